@@ -1,0 +1,45 @@
+"""Ocean models on unstructured meshes, built on PETSc.
+
+The names in `__all__` are the public API. Each is imported on first use, so that a tool which only reads
+a mesh or prints its help does not start MPI.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_PUBLIC = {
+    "errors": ["InputError", "RunError"],
+    "mesh.mesh": ["Mesh"],
+    "mesh.formats": ["MeshFile", "read_mesh"],
+    "mesh.generators.rectangle": ["Rectangle"],
+    "mesh.generators.bathymetry_grid": ["BathymetryGrid"],
+    "mesh.distribution": ["distribute"],
+    "assembly.space": ["Space"],
+    "assembly.field": ["Field"],
+    "assembly.halo": ["Halo"],
+    "assembly.assemble": ["assemble"],
+    "assembly.stencil": ["Stencil"],
+    "solvers.linear": ["LinearSolver"],
+    "forcing.tide": ["Constituent", "Tide"],
+    "physics.drag": ["LinearDrag", "ManningDrag", "QuadraticDrag"],
+    "physics.viscosity": ["BiharmonicFilter"],
+    "models.shallow_water": ["ShallowWater"],
+    "output.options": ["Output"],
+    "simulation.simulation": ["Simulation"],
+    "case.load": ["load_case"],
+}
+_MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}
+
+__all__ = sorted(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'fvpetsc' has no attribute {name!r}")
+    return getattr(import_module(f"fvpetsc.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

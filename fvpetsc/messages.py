@@ -1,0 +1,26 @@
+"""What the package tells its user: the logger "fvpetsc", silent on all ranks but the first."""
+
+import logging
+import os
+import sys
+
+
+def is_launched() -> bool:
+    """Whether mpiexec or srun started this process, so that other ranks may have the same to say."""
+    return any(name in os.environ for name in ("OMPI_COMM_WORLD_SIZE", "PMI_RANK", "PMIX_RANK"))
+
+
+class _Console(logging.Handler):
+    """Notes go to standard output and warnings to standard error."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.WARNING:
+            print(f"warning: {record.getMessage()}", file=sys.stderr, flush=True)
+        else:
+            print(record.getMessage(), flush=True)
+
+
+log = logging.getLogger("fvpetsc")
+log.addHandler(_Console())
+log.setLevel(logging.INFO)
+log.propagate = False

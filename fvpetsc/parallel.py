@@ -1,0 +1,123 @@
+"""Starts MPI and PETSc, and makes an error on one rank an error on all.
+
+Modules take `MPI` and `PETSc` from here, so that PETSc has always seen the command line.
+"""
+
+import pickle
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import TracebackType
+from typing import TypeVar
+
+import petsc4py
+from mpi4py import MPI
+
+from fvpetsc.errors import Error, RunError
+from fvpetsc.messages import log
+
+# These belong to the calling program; PETSc would answer them too.
+petsc4py.init([word for word in sys.argv if word not in ("-h", "-v", "-V")])
+
+from petsc4py import PETSc  # noqa: E402
+
+__all__ = ["MPI", "PETSc", "collective", "on_first_rank", "report_failure", "seconds_since_start", "world"]
+
+T = TypeVar("T")
+
+world = MPI.COMM_WORLD
+_started = time.perf_counter()
+
+# A failing rank may have left a collective call on `world` half done, so failures meet elsewhere.
+_failures = world.Dup()
+_SECONDS_TO_WAIT_FOR_OTHER_FAILURES = 3.0
+
+
+def seconds_since_start() -> float:
+    """Wall time since MPI and PETSc started."""
+    return time.perf_counter() - _started
+
+
+@contextmanager
+def collective(comm: MPI.Comm = world) -> Iterator[None]:
+    """Raise on every rank the error that the lowest failing rank met in this block.
+
+    The block itself must not communicate, since a failing rank leaves it early.
+    """
+    error: Exception | None = None
+    try:
+        yield
+    except Exception as caught:
+        error = caught
+    first = comm.allreduce(comm.size if error is None else comm.rank, op=MPI.MIN)
+    if first == comm.size:
+        return
+    shared = comm.bcast(_portable(error) if error is not None and comm.rank == first else None, root=first)
+    raise error if error is not None and comm.rank == first else shared
+
+
+def _portable(error: Exception) -> Exception:
+    """A copy of `error` that can be sent to other ranks, with the trace of an unexpected one."""
+    try:
+        copy: Exception = pickle.loads(pickle.dumps(error))
+    except Exception:
+        copy = RunError(f"{type(error).__name__}: {error}")
+    if not isinstance(error, Error):
+        copy.add_note(f"On rank {world.rank}:\n{''.join(traceback.format_exception(error))}")
+    return copy
+
+
+def on_first_rank(work: Callable[[], T], comm: MPI.Comm = world) -> T:
+    """Do `work` on the first rank alone; all ranks get its result or its error."""
+    result = None
+    with collective(comm):
+        if comm.rank == 0:
+            result = work()
+    return comm.bcast(result)
+
+
+def report_failure(error: BaseException) -> int:
+    """Print the error that ends the program, and return its exit code.
+
+    If all ranks failed, the first prints. If others are still at work they would wait for this rank for
+    ever, so it prints and aborts the job.
+    """
+    if isinstance(error, Error):
+        text, code = f"error: {error}\n", error.exit_code
+    else:
+        text, code = "".join(traceback.format_exception(error)), RunError.exit_code
+    together = _all_ranks_failed()
+    if world.rank == 0 or not together:
+        sys.stdout.flush()
+        sys.stderr.write(text if together else f"rank {world.rank}: {text}")
+        sys.stderr.flush()
+    if not together:
+        world.Abort(code)
+    # The launcher kills the job when the first rank exits with an error; let the message out before.
+    _failures.Barrier()
+    return code
+
+
+def _all_ranks_failed() -> bool:
+    meeting = _failures.Ibarrier()
+    # Higher ranks wait a little longer, so that of several failing ranks usually only one reports.
+    deadline = time.monotonic() + _SECONDS_TO_WAIT_FOR_OTHER_FAILURES * (1 + world.rank / world.size)
+    while not meeting.Test():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.002)
+    return True
+
+
+def _end_script(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+    interactive = hasattr(sys, "ps1") or sys.flags.inspect
+    if interactive or (world.size == 1 and not isinstance(error, Error)):
+        _previous_hook(kind, error, trace)
+    else:
+        sys.exit(report_failure(error))
+
+
+_previous_hook, sys.excepthook = sys.excepthook, _end_script
+log.disabled = world.rank != 0

@@ -1,0 +1,1 @@
+"""Reads the text files that people save or type."""
