@@ -1,0 +1,1 @@
+"""Meshes: plain arrays, file formats, generators, geometry and distribution by DMPlex."""

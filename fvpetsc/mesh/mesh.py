@@ -1,0 +1,99 @@
+"""A whole mesh as plain arrays, in the order of its file."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.errors import InputError
+from fvpetsc.mesh.edges import Edges
+from fvpetsc.mesh.shapes import CellShapes
+from fvpetsc.mesh.surface import Geometry, Surface
+from fvpetsc.options import Options
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mesh:
+    """Triangles and quads on the plane (metres) or the sphere (degrees).
+
+    A periodic mesh is closed in its connectivity: the cells at the seam join vertices from both ends.
+    """
+
+    x: Array
+    y: Array
+    cells: Array
+    """Vertex indices from 0: three columns, or four with -1 as the last of a triangle."""
+    _: KW_ONLY
+    geometry: Geometry = "plane"
+    periodic_x: float | None = None
+    periodic_y: float | None = None
+    depth: Array | None = None
+    """Metres below the datum at each vertex."""
+    levels: Array | None = None
+    """Depths of the layer interfaces, from 0."""
+    boundaries: Mapping[str, Array] = field(default_factory=dict)
+    """The edges of each named boundary, as pairs of vertex indices."""
+    open_boundaries: tuple[str, ...] = ()
+    """The names of the boundaries that the file marks as open."""
+    vertex_ids: Array | None = None
+    """What the file calls each vertex, for messages. By default they count from 1."""
+    cell_ids: Array | None = None
+
+    def __post_init__(self) -> None:
+        def store(name: str, value: object) -> None:
+            object.__setattr__(self, name, value)
+
+        for name in ("x", "y", "depth", "levels"):
+            if getattr(self, name) is not None:
+                store(name, np.ascontiguousarray(getattr(self, name), dtype=float))
+        cells = np.asarray(self.cells, dtype=np.int32)
+        if self.x.ndim != 1 or any(a is not None and a.shape != self.x.shape for a in (self.y, self.depth)):
+            raise InputError("a mesh needs x, y and depth as one value for each vertex")
+        if cells.ndim != 2 or cells.shape[1] not in (3, 4) or len(cells) == 0:
+            raise InputError(f"a mesh needs cells as rows of 3 or 4 vertex indices, not the shape {cells.shape}")
+        if cells[:, :3].min() < 0 or cells.min() < -1 or cells.max() >= len(self.x):
+            raise InputError(f"the cells must use vertex indices from 0 to {len(self.x) - 1}")
+        if self.geometry not in ("plane", "sphere"):
+            raise InputError(f"should be 'plane' or 'sphere', not {self.geometry!r}", "geometry")
+        store("cells", np.ascontiguousarray(cells[:, :3] if (cells[:, -1] < 0).all() else cells))
+        store("boundaries", {name: np.reshape(pairs, (-1, 2)) for name, pairs in self.boundaries.items()})
+
+    def __repr__(self) -> str:
+        return f"Mesh({len(self.x)} vertices, {self.triangles} triangles, {self.quads} quads, {self.geometry})"
+
+    @property
+    def quads(self) -> int:
+        return int((self.cells[:, 3:] >= 0).sum())
+
+    @property
+    def triangles(self) -> int:
+        return len(self.cells) - self.quads
+
+    @property
+    def surface(self) -> Surface:
+        return Surface(self.geometry, self.periodic_x, self.periodic_y)
+
+    @cached_property
+    def edges(self) -> Edges:
+        return Edges.of(self.cells)
+
+    @cached_property
+    def shapes(self) -> CellShapes:
+        return CellShapes.of(self.surface, self.x, self.y, self.cells)
+
+    def vertex_id(self, index: Array) -> Array:
+        return index + 1 if self.vertex_ids is None else self.vertex_ids[index]
+
+    def cell_id(self, index: Array) -> Array:
+        return index + 1 if self.cell_ids is None else self.cell_ids[index]
+
+
+class MeshSource(Options):
+    """A recipe for a mesh. A model that is given one builds the mesh on its first rank alone."""
+
+    @abstractmethod
+    def build(self) -> Mesh:
+        """The whole mesh. This does not communicate."""

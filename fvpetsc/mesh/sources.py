@@ -1,0 +1,10 @@
+"""The meshes that a case file can ask for. A new generator registers here."""
+
+from typing import Annotated
+
+from fvpetsc.mesh.formats import MeshFile
+from fvpetsc.mesh.generators.bathymetry_grid import BathymetryGrid
+from fvpetsc.mesh.generators.rectangle import Rectangle
+from fvpetsc.options import ByType
+
+AnyMeshSource = Annotated[MeshFile | Rectangle | BathymetryGrid, ByType(default="file")]

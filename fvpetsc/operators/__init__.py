@@ -1,0 +1,1 @@
+"""Linear operators as Mats, for each placement of the variables."""

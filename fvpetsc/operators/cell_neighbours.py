@@ -1,0 +1,79 @@
+"""Operators between a cell and the cells across its sides: Danilov & Androsov (2015), sections 2.2 to 2.4.
+
+A neighbour's vector is turned into the cell's own axes across their common edge. On the sphere that turn
+holds the metric terms. `walls` marks the local edges beyond which a ghost cell mirrors the flow; beyond any
+other boundary edge the flow continues unchanged.
+"""
+
+from typing import Literal
+
+import numpy as np
+
+from fvpetsc.arrays import Array, as_pairs, dot, unit
+from fvpetsc.assembly.assemble import assemble
+from fvpetsc.assembly.space import Space
+from fvpetsc.mesh.distributed import DistributedMesh
+from fvpetsc.parallel import PETSc
+
+WallCondition = Literal["free-slip", "no-slip"]
+
+
+def turn(mesh: DistributedMesh) -> Array:
+    """For each side, the factor that takes a vector from the neighbour's axes to the cell's; else 1."""
+    opposite = mesh.opposite_side
+    if not mesh.surface.is_sphere:
+        return np.ones(opposite.shape, dtype=complex)
+    along = unit(mesh.shapes.side)
+    return np.where(opposite >= 0, -along * along.ravel()[opposite].conj(), 1)
+
+
+def across(mesh: DistributedMesh, no_slip_walls: Array | None = None) -> PETSc.Mat:
+    """Cell vector to side vector: the neighbour's u, or −u_c at a no-slip wall, or else u_c itself."""
+    factor = turn(mesh)
+    if no_slip_walls is not None:
+        factor[_on(mesh, no_slip_walls)] = -1
+    opposite = mesh.opposite_side.reshape(-1, 1)
+    neighbour = np.where(opposite >= 0, opposite // mesh.width, mesh.connectivity("side", "cell"))
+    blocks = np.stack([as_pairs(factor), as_pairs(1j * factor)], axis=-1).reshape(-1, 2, 2)
+    return assemble(Space(mesh, "side", 2), Space(mesh, "cell", 2), blocks, over="side", column_points=neighbour)
+
+
+def reflection(mesh: DistributedMesh, free_slip_walls: Array) -> PETSc.Mat:
+    """Cell vector to side vector: −2 (u_c·n) n, which makes `across` the ghost of a free-slip wall."""
+    normal = as_pairs(unit(mesh.shapes.normal)).reshape(-1, 2)
+    cell = np.where(_on(mesh, free_slip_walls).reshape(-1, 1), mesh.connectivity("side", "cell"), -1)
+    blocks = -2 * normal[:, :, None] * normal[:, None, :]
+    return assemble(Space(mesh, "side", 2), Space(mesh, "cell", 2), blocks, over="side", column_points=cell)
+
+
+def centre_offsets(mesh: DistributedMesh) -> Array:
+    """For each side, r_cn: from the centroid to the neighbour's, or to its own mirror image."""
+    opposite, midpoint, normal = mesh.opposite_side, mesh.shapes.midpoint, unit(mesh.shapes.normal)
+    to_neighbour = midpoint - turn(mesh) * midpoint.ravel()[opposite]
+    return np.where(opposite >= 0, to_neighbour, 2 * dot(midpoint, normal) * normal)
+
+
+def least_squares(mesh: DistributedMesh) -> PETSc.Mat:
+    """Side scalar to cell vector: the gradient α that minimises Σ (u_n − u_c − α·r_cn)², from u_n − u_c."""
+    offset = centre_offsets(mesh)
+    x, y = offset.real, offset.imag
+    xx, yy, xy = (product.sum(axis=1, keepdims=True) for product in (x * x, y * y, x * y))
+    weights = np.stack([x * yy - y * xy, y * xx - x * xy], axis=1) / (xx * yy - xy**2)[:, None]
+    return assemble(Space(mesh, "cell", 2), Space(mesh, "side"), weights)
+
+
+def to_midpoints(mesh: DistributedMesh) -> PETSc.Mat:
+    """Cell vector to side scalar: the change α·r of a linear function from the centroid to the side."""
+    return assemble(Space(mesh, "side"), Space(mesh, "cell", 2), as_pairs(mesh.shapes.midpoint))
+
+
+def outflow(mesh: DistributedMesh) -> PETSc.Mat:
+    """Side vector to cell scalar: Σ (u·n l)_e / S_c over the sides that have a neighbour."""
+    weights = np.where(mesh.opposite_side >= 0, mesh.shapes.normal / mesh.shapes.area[:, None], 0)
+    matrices = as_pairs(weights).reshape(len(weights), 1, 2 * mesh.width)
+    return assemble(Space(mesh, "cell"), Space(mesh, "side", 2), matrices)
+
+
+def _on(mesh: DistributedMesh, marked_edges: Array) -> Array:
+    """Which sides lie on the marked edges."""
+    return marked_edges[mesh.cell_edges] & (mesh.cell_edges >= 0)

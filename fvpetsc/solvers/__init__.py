@@ -1,0 +1,1 @@
+"""Elliptic problems on PETSc KSP."""

@@ -1,0 +1,95 @@
+"""A KSP with its own options prefix, defaults that suit the PETSc at hand, and no silent failure."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Literal
+
+from fvpetsc.errors import RunError
+from fvpetsc.parallel import PETSc
+
+Method = Literal["auto", "direct", "multigrid"]
+
+# Every rank holds the whole factor, so factoring pays only for a few ranks and a matrix that fits.
+_MOST_RANKS_TO_FACTOR = 4
+_MOST_UNKNOWNS_TO_FACTOR = 1_000_000
+
+
+@contextmanager
+def default_options(prefix: str, defaults: Mapping[str, object]) -> Iterator[None]:
+    """In this block PETSc sees `defaults` for the options that the user has not set."""
+    options = PETSc.Options(prefix)
+    added = [name for name in defaults if not options.hasName(name)]
+    for name in added:
+        options[name] = defaults[name]
+    try:
+        yield
+    finally:
+        for name in added:
+            del options[name]
+
+
+class LinearSolver:
+    """Solves `matrix` x = b. PETSc options that start with `prefix` override every choice made here.
+
+    "direct" factors once. "multigrid" iterates from the x it is given, to the relative `tolerance`. "auto"
+    factors where that fits, which suits a constant two-dimensional matrix. A `symmetric` matrix must be
+    positive definite. `defaults` are further PETSc options, without the prefix.
+    """
+
+    def __init__(
+        self,
+        matrix: PETSc.Mat,
+        prefix: str,
+        *,
+        symmetric: bool = True,
+        method: Method = "auto",
+        tolerance: float = 1e-10,
+        defaults: Mapping[str, object] | None = None,
+    ) -> None:
+        ranks = matrix.getComm().getSize()
+        fits = ranks <= _MOST_RANKS_TO_FACTOR and matrix.getSize()[0] <= _MOST_UNKNOWNS_TO_FACTOR
+        chosen_by_user = PETSc.Options(prefix).hasName("pc_type")
+        direct = (method == "direct" or (method == "auto" and fits)) and not chosen_by_user
+        self._defaults = {
+            **(_direct(symmetric, ranks) if direct else _multigrid(symmetric)),
+            **(defaults or {}),
+        }
+        self._prefix = prefix
+        self._is_set_up = False
+        self.ksp = PETSc.KSP().create(matrix.getComm())
+        self.ksp.setOptionsPrefix(prefix)
+        self.ksp.setOperators(matrix)
+        self.ksp.setTolerances(rtol=tolerance, max_it=1000)
+        with default_options(prefix, self._defaults):
+            self.ksp.setFromOptions()
+        self.ksp.setInitialGuessNonzero(self.ksp.getType() != "preonly")
+
+    def solve(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        """Raises `RunError` on all ranks if the solve does not converge."""
+        if self._is_set_up:
+            self.ksp.solve(b, x)
+        else:  # Inner solvers read their options during the first solve.
+            with default_options(self._prefix, self._defaults):
+                self.ksp.solve(b, x)
+            self._is_set_up = True
+        if (reason := self.ksp.getConvergedReason()) < 0:
+            names = {value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
+            raise RunError(
+                f"the {self._prefix.strip('_').replace('_', ' ')} solve failed with {names.get(reason, reason)} "
+                f"after {self.ksp.getIterationNumber()} iterations; try a shorter time step, or look at it "
+                f"with -{self._prefix}ksp_monitor_true_residual"
+            )
+
+
+def _direct(symmetric: bool, ranks: int) -> dict[str, object]:
+    factor = {"pc_type": "cholesky" if symmetric else "lu", "pc_factor_mat_ordering_type": "nd"}
+    if ranks > 1:
+        factor = {"pc_type": "redundant", **{f"redundant_{name}": value for name, value in factor.items()}}
+    return {"ksp_type": "preonly", **factor}
+
+
+def _multigrid(symmetric: bool) -> dict[str, object]:
+    return {
+        "ksp_type": "cg" if symmetric else "gmres",
+        "pc_type": "hypre" if PETSc.Sys.hasExternalPackage("hypre") else "gamg",
+    }

@@ -1,0 +1,62 @@
+"""Parallel tests and long tests.
+
+`@pytest.mark.ranks(1, 2, 3)` runs a test's body on each of those rank counts. The fixture `on_ranks` calls
+a module-level function on some ranks and returns the first one's result. `@pytest.mark.validation` marks a
+long run, which `--validation` asks for.
+"""
+
+import inspect
+
+import pytest
+
+from tests.support.ranks import Job
+
+_jobs = {}
+
+
+def _call(count, function, *arguments, **keywords):
+    if count == 1:
+        return function(*arguments, **keywords)
+    if count in _jobs and not _jobs[count].is_sound:
+        _jobs.pop(count).close()
+    if count not in _jobs:
+        _jobs[count] = Job(count)
+    return _jobs[count].call(function, *arguments, **keywords)
+
+
+@pytest.fixture
+def on_ranks():
+    return _call
+
+
+@pytest.fixture(autouse=True)
+def rank_count():
+    return 1
+
+
+def pytest_addoption(parser):
+    parser.addoption("--validation", action="store_true", help="run the long validation runs, and only those")
+
+
+def pytest_collection_modifyitems(config, items):
+    chosen = [bool(item.get_closest_marker("validation")) == config.getoption("validation") for item in items]
+    config.hook.pytest_deselected(items=[item for item, keep in zip(items, chosen, strict=True) if not keep])
+    items[:] = [item for item, keep in zip(items, chosen, strict=True) if keep]
+
+
+def pytest_generate_tests(metafunc):
+    if marker := metafunc.definition.get_closest_marker("ranks"):
+        metafunc.parametrize("rank_count", marker.args, ids=lambda count: f"{count}ranks")
+
+
+def pytest_pyfunc_call(pyfuncitem):
+    if pyfuncitem.get_closest_marker("ranks"):
+        given = {name: pyfuncitem.funcargs[name] for name in inspect.signature(pyfuncitem.function).parameters}
+        _call(pyfuncitem.funcargs["rank_count"], pyfuncitem.function, **given)
+        return True
+    return None
+
+
+def pytest_sessionfinish():
+    for job in _jobs.values():
+        job.close()

@@ -1,0 +1,1 @@
+"""What the tests share: MPI jobs, the command line, sample meshes and public data."""
