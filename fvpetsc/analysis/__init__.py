@@ -1,0 +1,1 @@
+"""What is computed from the fields of a run."""

@@ -1,0 +1,1 @@
+"""Case files: the TOML form of the objects that a Python script would make."""

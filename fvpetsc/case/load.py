@@ -1,0 +1,68 @@
+"""Builds the simulation that a case file describes."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from fvpetsc.case.document import Document
+from fvpetsc.errors import InputError
+from fvpetsc.mesh.sources import AnyMeshSource
+from fvpetsc.models.model import model_of_type
+from fvpetsc.options import Options, about, paths_relative_to
+from fvpetsc.output.options import Output
+from fvpetsc.parallel import collective, on_first_rank
+from fvpetsc.simulation.simulation import Simulation
+from fvpetsc.simulation.time_step import Time
+
+
+class Case(Options):
+    """The tables of a case file. The model checks its own."""
+
+    mesh: AnyMeshSource
+    model: dict[str, Any]
+    initial: dict[str, Any] | None = None
+    forcing: dict[str, Any] | None = None
+    boundaries: dict[str, Any] | None = None
+    time: Time
+    output: Output = {}  # type: ignore[assignment]
+
+
+_TABLES_OF_THE_MODEL = ("initial", "forcing", "boundaries")
+
+
+def load_case(
+    file: str | PathLike[str], settings: Mapping[str, Any] | None = None, *, overwrite: bool = False
+) -> Simulation:
+    """The simulation of a case file, ready to run. `settings` replaces values by their dotted keys."""
+    path = Path(file)
+    document = on_first_rank(lambda: Document(path))
+    for key, value in (settings or {}).items():
+        document.set(key, value)
+    with paths_relative_to(path.parent), _located(document):
+        with collective():
+            case = Case(**document.tables)
+        keys = dict(case.model)
+        with about("model"):
+            if "type" not in keys:
+                raise InputError("this key is required", "type")
+            model_class = model_of_type(keys.pop("type"))
+            for name in keys.keys() & {"mesh", *_TABLES_OF_THE_MODEL}:
+                raise InputError(f"this belongs in a table of its own, [{name}]", name)
+        keys |= {name: getattr(case, name) for name in _TABLES_OF_THE_MODEL if getattr(case, name) is not None}
+        model = model_class(case.mesh, **keys)  # type: ignore[call-arg]
+        return Simulation(model, **dict(case.time), output=case.output, overwrite=overwrite)
+
+
+@contextmanager
+def _located(document: Document) -> Iterator[None]:
+    """Add the file and line to an error. A model names its keys without their table."""
+    try:
+        yield
+    except InputError as error:
+        table = error.key.partition(".")[0]
+        in_model = table in document.tables.get("model", ()) and table not in Case.model_fields
+        if in_model or (table and not table.startswith("-") and table not in {*Case.model_fields, *document.tables}):
+            error = error.under("model")
+        raise InputError(f"{document.place_of(error.key)}: {error}") from None

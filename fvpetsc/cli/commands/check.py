@@ -1,0 +1,26 @@
+"""Check a case and all its inputs, and print its time step, memory and output size."""
+
+import resource
+import sys
+from argparse import Namespace
+
+from fvpetsc.cli.case_arguments import add_case_arguments, settings
+from fvpetsc.messages import log
+
+TAKES_PETSC_OPTIONS = True
+
+add_arguments = add_case_arguments
+
+
+def execute(arguments: Namespace) -> None:
+    from rich.filesize import decimal
+
+    from fvpetsc.case.load import load_case
+
+    simulation = load_case(arguments.case, settings(arguments))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    peaks = simulation.model.mesh.comm.allgather(peak)
+    log.info(simulation.describe())
+    log.info(f"Memory: {decimal(sum(peaks))} at the peak of this set-up, {decimal(max(peaks))} on one rank")
+    log.info(f"Output: about {decimal(sum(writer.size() for writer in simulation.writers))}")
+    log.info(f"{arguments.case} is ready to run")

@@ -1,0 +1,66 @@
+"""Report versions, MPI, parallel HDF5 and solvers, and what to do about what is missing."""
+
+import shutil
+import subprocess
+from argparse import ArgumentParser, Namespace
+
+from fvpetsc.errors import InputError
+from fvpetsc.messages import log
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """It takes none."""
+
+
+def execute(arguments: Namespace) -> None:
+    try:
+        from fvpetsc.parallel import PETSc, world
+    except (ImportError, RuntimeError) as error:
+        raise InputError(f"PETSc or MPI does not load ({error}); ./run_mpi.sh sets both up") from None
+    from fvpetsc.mesh.plex import graph_partitioner
+    from fvpetsc.simulation.environment import versions
+
+    found = versions()
+    for name, version in found.items():
+        log.info(f"{name:15}{version}")
+    log.info(f"{'ranks':15}{world.size}")
+    checks = {
+        "mpiexec": (
+            _launcher(found["mpi"]),
+            "put the mpiexec of the MPI above on the PATH to run on several ranks",
+        ),
+        "parallel HDF5": (
+            _has_parallel_hdf5(),
+            "output goes through one rank; an h5py built with MPI avoids that",
+        ),
+        "partitioner": (
+            graph_partitioner(),
+            "a space-filling curve is used; PETSc's --download-ptscotch cuts better",
+        ),
+        "hypre": (
+            PETSc.Sys.hasExternalPackage("hypre"),
+            "GAMG is used; PETSc's --download-hypre is often faster",
+        ),
+        "MUMPS": (PETSc.Sys.hasExternalPackage("mumps"), "no default needs it"),
+    }
+    for name, (result, advice) in checks.items():
+        log.info(f"{name:15}{'yes' if result is True else result or f'no: {advice}'}")
+
+
+def _launcher(library: str) -> str | None:
+    """The mpiexec on the PATH, unless it belongs to another MPI and would start unconnected copies."""
+    path = shutil.which("mpiexec")
+    if path is None:
+        return None
+    answer = subprocess.run([path, "--version"], capture_output=True, text=True, check=False).stdout
+    is_open_mpi = any(name in answer for name in ("Open MPI", "OpenRTE"))
+    return path if is_open_mpi == library.startswith("Open MPI") else None
+
+
+def _has_parallel_hdf5() -> bool:
+    """Debian's h5py holds both builds, and picks the parallel one under mpiexec."""
+    from importlib.util import find_spec
+
+    import h5py
+
+    return bool(h5py.get_config().mpi or find_spec("h5py._debian_h5py_mpi"))

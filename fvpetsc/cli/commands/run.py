@@ -1,0 +1,21 @@
+"""Run a case.
+
+Options with one dash, such as -log_view or -ts_type rk, go to PETSc.
+"""
+
+from argparse import ArgumentParser, Namespace
+
+from fvpetsc.cli.case_arguments import add_case_arguments, settings
+
+TAKES_PETSC_OPTIONS = True
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_case_arguments(parser)
+    parser.add_argument("--overwrite", action="store_true", help="replace the output of an earlier run")
+
+
+def execute(arguments: Namespace) -> None:
+    from fvpetsc.case.load import load_case
+
+    load_case(arguments.case, settings(arguments), overwrite=arguments.overwrite).run()

@@ -1,0 +1,69 @@
+"""Parses the command line, runs a command, and turns its errors into a message and an exit code."""
+
+import argparse
+import os
+import pkgutil
+import re
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from fvpetsc import __version__
+from fvpetsc.cli import commands
+from fvpetsc.errors import Error, InputError
+from fvpetsc.messages import is_launched
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see '{self.prog} --help'")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="fvpetsc", description="Ocean models on unstructured meshes, built on PETSc.")
+    parser.add_argument("--version", action="version", version=f"fvpetsc {__version__}")
+    choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for found in pkgutil.iter_modules(commands.__path__):
+        module = import_module(f"{commands.__name__}.{found.name}")
+        text = module.__doc__ or ""
+        command = choices.add_parser(found.name, help=text.splitlines()[0], description=text, allow_abbrev=False)
+        command.set_defaults(execute=module.execute, takes_petsc_options=getattr(module, "TAKES_PETSC_OPTIONS", False))
+        module.add_arguments(command)
+    return parser
+
+
+def _split_off_petsc_options(words: Sequence[str]) -> tuple[list[str], list[str]]:
+    """PETSc's options start with one dash and a word, and may be followed by a value."""
+    ours: list[str] = []
+    petsc: list[str] = []
+    may_be_value = False
+    for word in words:
+        is_option = re.fullmatch(r"-[a-zA-Z]\w+", word) is not None
+        is_value = may_be_value and not word.startswith("--") and not word.endswith(".toml") and word != "-h"
+        (petsc if is_option or is_value else ours).append(word)
+        may_be_value = is_option
+    return ours, petsc
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    # Each rank has one core.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    try:
+        ours, petsc = _split_off_petsc_options(sys.argv[1:] if words is None else words)
+        arguments = _parser().parse_args(ours)
+        if petsc and not arguments.takes_petsc_options:
+            raise InputError(f"this command does not take '{petsc[0]}'")
+        # PETSc reads these when it starts, and at the end names any that nothing used.
+        sys.argv[1:] = [*petsc, "-options_left"] if petsc else []
+        return arguments.execute(arguments) or 0
+    except KeyboardInterrupt:
+        return 130
+    except Error as error:
+        if "fvpetsc.parallel" not in sys.modules and not is_launched():
+            print(f"error: {error}", file=sys.stderr)
+            return error.exit_code
+        from fvpetsc.parallel import report_failure
+
+        return report_failure(error)

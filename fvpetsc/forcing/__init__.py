@@ -1,0 +1,1 @@
+"""What drives a model: fields in space and time, wind, tides and boundary conditions."""

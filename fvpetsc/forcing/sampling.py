@@ -1,0 +1,72 @@
+"""Evaluates fields on a mesh, and refuses values that a model cannot use. All of it is collective."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.errors import InputError
+from fvpetsc.forcing.source import Places, Sampler, Source
+from fvpetsc.mesh.points import Points
+from fvpetsc.options import about
+from fvpetsc.parallel import collective
+from fvpetsc.timestepping.clock import Clock
+
+
+class Sampled:
+    """A field at the local `points`, or at those in `rows`, and at the heights `z` in 3D.
+
+    `values` holds it at time zero, and `update` moves it on. `key` names the option in messages.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        points: Points,
+        key: str,
+        clock: Clock | None,
+        *,
+        units: str | None = None,
+        z: Array | None = None,
+        rows: Array | slice = slice(None),
+        out: Array | None = None,
+    ) -> None:
+        x, y = points.x[rows], points.y[rows]
+        places = Places(points.surface, *((x, y) if z is None else (x[:, None], y[:, None])), z, units)
+        self.values = np.zeros(places.shape) if out is None else out
+        with collective(points.comm), about(key):
+            self._sampler: Sampler = source.sampler(places, clock)
+            self.values[...] = self._sampler.at(0.0)
+        self.steady = self._sampler.steady
+        self._points, self._rows, self._key = points, rows, key
+        self.require(np.isfinite, "is not a finite number")
+
+    def update(self, time: float) -> Array:
+        """The values at `time`. This does not communicate."""
+        if not self.steady:
+            self.values[...] = self._sampler.at(time)
+        return self.values
+
+    def require(self, holds: Callable[[Array], Array], complaint: str) -> None:
+        fails = np.zeros(len(self._points))
+        fails[self._rows] = (~holds(self.values)).any(axis=tuple(range(1, self.values.ndim)))
+        worst, place = self._points.largest(fails)
+        if worst > 0:
+            raise InputError(f"{complaint} at {place}", self._key)
+
+
+def initial_values(
+    source: Source, points: Points, key: str, *, units: str | None = None, z: Array | None = None
+) -> Array:
+    """A field at time zero."""
+    return Sampled(source, points, key, None, units=units, z=z).values
+
+
+def coefficient(source: Source, points: Points, key: str, *, units: str | None = None, signed: bool = False) -> Array:
+    """A field that is constant in time and, unless `signed`, nowhere negative."""
+    sampled = Sampled(source, points, key, None, units=units)
+    if not sampled.steady:
+        raise InputError("this field cannot change in time", key)
+    if not signed:
+        sampled.require(lambda values: values >= 0, "is negative")
+    return sampled.values

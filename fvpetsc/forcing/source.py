@@ -1,0 +1,53 @@
+"""What every kind of field offers: its values at given places, now or through a run."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.mesh.surface import Surface
+from fvpetsc.timestepping.clock import Clock
+
+
+@dataclass(frozen=True)
+class Places:
+    """Where a field is wanted. In 3D `x` and `y` are columns and `z` is a row, and values are (point, level)."""
+
+    surface: Surface
+    x: Array
+    y: Array
+    z: Array | None = None
+    units: str | None = None
+    """The units that the model expects, for sources that state their own."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(self.x.shape, np.shape(self.z))  # type: ignore[arg-type]
+
+    @property
+    def coordinates(self) -> dict[str, Array]:
+        named = {"x": self.x, "y": self.y}
+        if self.surface.is_sphere:
+            named |= {"lon": self.x, "lat": self.y}
+        return named if self.z is None else {**named, "z": self.z}
+
+
+class Sampler(NamedTuple):
+    at: Callable[[float], Any]
+    """The values at a time in seconds, in any shape that broadcasts to the places. It does not communicate."""
+    steady: bool
+
+
+class Source(ABC):
+    """A scalar field."""
+
+    @abstractmethod
+    def sampler(self, places: Places, clock: Clock | None) -> Sampler:
+        """Prepare for the times of `clock`, or for time zero alone. This does not communicate."""
+
+    @abstractmethod
+    def as_written(self) -> Any:
+        """The field as a case file would give it."""

@@ -1,0 +1,121 @@
+"""What the run loop needs of a model, and how a name finds a model."""
+
+import pkgutil
+from abc import ABC, abstractmethod
+from importlib import import_module
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.errors import InputError, suggest
+from fvpetsc.mesh.distributed import DistributedMesh
+from fvpetsc.mesh.distribution import AnyMesh
+from fvpetsc.mesh.points import Points
+from fvpetsc.models.variables import Variable
+from fvpetsc.options import Options
+from fvpetsc.parallel import PETSc
+from fvpetsc.timestepping.clock import Clock
+
+
+class StepLimit(NamedTuple):
+    seconds: float
+    cause: str
+    """Such as "gravity waves near vertex 17 at lon 3.1, lat 54.2"."""
+
+
+class Symptom(NamedTuple):
+    """A way in which a run goes wrong."""
+
+    complaint: str
+    points: Points
+    excess: Array
+    """Positive at the owned points where it has happened, and largest at the worst."""
+    cure: str
+
+
+class Model(ABC):
+    """Equations on a mesh. Every method is collective.
+
+    The constructor checks the options, distributes the mesh and sets the initial state. `begin` adds what
+    depends on the times of a run. A family of grids has a `default_grid`, and calling it makes the subclass
+    that the subfolder named by `grid` exports as `MODEL`.
+    """
+
+    type: ClassVar[str]
+    default_grid: ClassVar[str | None] = None
+
+    mesh: DistributedMesh
+    options: Options
+    levels: Array | None = None
+    """The depths of the layer interfaces of a three-dimensional model."""
+
+    def __new__(cls, mesh: AnyMesh, **options: Any) -> Self:
+        if "default_grid" in vars(cls) and cls.default_grid is not None:
+            cls = _exported(f"{__package__}.{_folder(cls.type)}", options.get("grid", cls.default_grid), "grid")
+        return super().__new__(cls)
+
+    @abstractmethod
+    def variables(self) -> list[Variable]:
+        """All fields. Those with the roles state and history decide the rest of the run, bit for bit."""
+
+    @abstractmethod
+    def step_limit(self) -> StepLimit:
+        """The longest step that is stable in the present state."""
+
+    @abstractmethod
+    def begin(self, clock: Clock) -> PETSc.TS:
+        """Prepare the forcing and the history for a run from the present state, and return its TS."""
+
+    @abstractmethod
+    def rehearse(self, clock: Clock) -> None:
+        """Do the work of a step once, so that all is compiled. State and history are put back afterwards."""
+
+    @abstractmethod
+    def refresh(self) -> None:
+        """Rebuild ghosts and derived fields after the owned rows of state and history were written to."""
+
+    def after_step(self, time: float) -> None:  # noqa: B027
+        """Complete a step that one of PETSc's own TS types took."""
+
+    @abstractmethod
+    def diagnostics(self, step: float) -> dict[str, float]:
+        """Global figures: "volume", "energy", "courant" and the model's own invariants."""
+
+    def symptoms(self, step: float) -> list[Symptom]:
+        """The checks of a run's health, in the order in which to report them."""
+        found = []
+        for variable in self.variables():
+            if variable.role == "state":
+                bad = ~np.isfinite(variable.owned)
+                excess = bad.any(axis=tuple(range(1, bad.ndim))).astype(float)
+                cure = "shorten the time step or add viscosity"
+                found.append(Symptom(f"{variable.name} is not a finite number", variable.points, excess, cure))
+        return found
+
+    def total(self, values: Array) -> float:
+        """The sum of owned values over all ranks."""
+        return self.mesh.comm.allreduce(float(values.sum()))
+
+    def field(self, name: str) -> Array:
+        """A variable's values in mesh-file order, on the first rank; an empty array on the others."""
+        variables = {variable.name: variable for variable in self.variables() if variable.role != "history"}
+        if name not in variables:
+            raise InputError(f"the model has no field '{name}'; {suggest(name, variables)}")
+        return variables[name].points.gather(variables[name].owned)
+
+
+def model_of_type(name: object) -> type[Model]:
+    return _exported(str(__package__), name, "type")
+
+
+def _folder(name: str) -> str:
+    return name.replace("-", "_")
+
+
+def _exported(package: str, name: object, key: str) -> Any:
+    folders = pkgutil.iter_modules(import_module(package).__path__)
+    names = [folder.name.replace("_", "-") for folder in folders if folder.ispkg]
+    if name not in names:
+        raise InputError(f"{name!r} is not known; {suggest(str(name), names)}", key)
+    return import_module(f"{package}.{_folder(str(name))}").MODEL

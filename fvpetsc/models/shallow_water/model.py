@@ -1,0 +1,59 @@
+"""What the shallow-water grids share: their equations, options and depth.
+
+∂u/∂t + f k × u + (u·∇)u + g ∇η = τ / (ρ H) − r u + viscosity
+∂η/∂t + ∇·(H u) = 0,    H = depth + η
+"""
+
+from fvpetsc.arrays import Array
+from fvpetsc.errors import InputError
+from fvpetsc.forcing.boundaries import Boundary
+from fvpetsc.forcing.fields import ZERO, FieldOption
+from fvpetsc.forcing.sampling import coefficient
+from fvpetsc.forcing.surface import SurfaceForcing
+from fvpetsc.mesh.distributed import DistributedMesh
+from fvpetsc.models.model import Model
+from fvpetsc.options import Options, Positive
+from fvpetsc.physics.drag import Drag
+
+
+class InitialState(Options):
+    """The `[initial]` table."""
+
+    elevation: FieldOption = ZERO
+    u: FieldOption = ZERO
+    v: FieldOption = ZERO
+
+
+class ShallowWaterOptions(Options):
+    depth: FieldOption | None = None
+    """Metres below the datum. By default the mesh's."""
+    coriolis: FieldOption | None = None
+    """f in 1/s. By default from the latitude on the sphere, and zero on the plane."""
+    linear: bool = False
+    """No advection, and the undisturbed depth in place of H."""
+    gravity: Positive = 9.81
+    density: Positive = 1025.0
+    drag: Drag | None = None
+    initial: InitialState = InitialState()
+    forcing: SurfaceForcing = SurfaceForcing()
+    boundaries: dict[str, Boundary] = {}
+    """A condition for each open boundary, by its name. "open" means all that the mesh marks as open."""
+
+
+class ShallowWater(Model):
+    """`ShallowWater(mesh, grid="cell-vertex", ...)`.
+
+    The keywords are the keys of a case file's `[model]` table, and `initial`, `forcing` and `boundaries`.
+    """
+
+    type = "shallow-water"
+    default_grid = "cell-vertex"
+
+
+def vertex_depth(given: FieldOption | None, mesh: DistributedMesh) -> Array:
+    """The given field, or else the depth that came with the mesh."""
+    if given is not None:
+        return coefficient(given, mesh.vertices, "depth", units="m", signed=True)
+    if mesh.depth is None:
+        raise InputError("the mesh has no depths, so this key is required", "depth")
+    return mesh.depth

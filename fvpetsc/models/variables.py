@@ -1,0 +1,69 @@
+"""How a model declares its fields. Output, checkpoints and health checks are generic over these."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from fvpetsc.arrays import Array
+from fvpetsc.mesh.points import Points
+from fvpetsc.timestepping.ab3_am4 import History
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One scalar field of a model."""
+
+    name: str
+    points: Points
+    values: Callable[[], Array]
+    """Returns one row for each owned or local point. All ranks call it together. For state it returns a
+    view, which a restart writes into."""
+    units: str
+    long_name: str
+    standard_name: str | None = None
+    """From the CF table, where that has one."""
+    role: Literal["state", "history", "diagnostic", "constant"] = "state"
+    """State is output and checkpointed. History, which is all else that the next step needs, is only
+    checkpointed. A diagnostic is only output, and a constant is output once."""
+    vertical: Literal["layer", "interface"] | None = None
+    """What the columns of a three-dimensional field stand for."""
+    wet: Array | None = None
+    """How many columns of each row lie in the water; the others are missing values."""
+
+    @property
+    def owned(self) -> Array:
+        return self.values()[: self.points.owned]
+
+    @property
+    def is_restarted(self) -> bool:
+        return self.role in ("state", "history")
+
+
+_STANDARD = {
+    "depth": ("m", "depth below the datum", "sea_floor_depth_below_geoid"),
+    "elevation": ("m", "surface elevation", "sea_surface_height_above_geoid"),
+    "u": ("m s-1", "eastward velocity", "eastward_sea_water_velocity"),
+    "v": ("m s-1", "northward velocity", "northward_sea_water_velocity"),
+    "w": ("m s-1", "upward velocity", "upward_sea_water_velocity"),
+    "vorticity": ("s-1", "relative vorticity", "ocean_relative_vorticity"),
+}
+
+
+def standard_variable(name: str, points: Points, values: Callable[[], Array], **details: Any) -> Variable:
+    """A variable that several models have, described alike in all."""
+    return Variable(name, points, values, *_STANDARD[name], **details)
+
+
+def history_variables(name: str, units: str, history: History) -> list[Variable]:
+    points = history.present.space.points
+    return [
+        Variable(
+            f"{name}_previous",
+            points,
+            lambda: history.previous.values,
+            units,
+            "one step back",
+            role="history",
+        ),
+        Variable(f"{name}_earlier", points, lambda: history.earlier.values, units, "two steps back", role="history"),
+    ]

@@ -1,0 +1,1 @@
+"""Physical terms and their parameters, shared by the models."""

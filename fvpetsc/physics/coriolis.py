@@ -1,0 +1,20 @@
+"""The Coriolis parameter."""
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.forcing.sampling import coefficient
+from fvpetsc.forcing.source import Source
+from fvpetsc.mesh.points import Points
+
+EARTH_ROTATION = 7.292115e-5
+"""Radians a second."""
+
+
+def coriolis_parameter(given: Source | None, points: Points) -> Array:
+    """f in 1/s: the given field, or else 2Ω sin(latitude) on the sphere and zero on the plane."""
+    if given is not None:
+        return coefficient(given, points, "coriolis", units="s-1", signed=True)
+    if points.surface.is_sphere:
+        return 2 * EARTH_ROTATION * np.sin(np.radians(points.y))
+    return np.zeros(len(points))

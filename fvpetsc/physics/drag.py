@@ -1,0 +1,76 @@
+"""Bottom drag, as the rate r in ∂u/∂t = −r u.
+
+Each law's `term` is the form for kernels, which call `drag_rate(term, point, (speed, thickness))`.
+"""
+
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.forcing.fields import Constant, FieldOption
+from fvpetsc.forcing.sampling import coefficient
+from fvpetsc.kernels import summed_method
+from fvpetsc.mesh.points import Points
+from fvpetsc.options import ByType, Options
+
+drag_rate = summed_method("drag_rate")
+
+
+class QuadraticLaw(NamedTuple):
+    coefficient: Array
+
+    def drag_rate(self, point: int, flow: tuple[float, float]) -> float:
+        speed, thickness = flow
+        return self.coefficient[point] * speed / thickness
+
+
+class QuadraticDrag(Options):
+    """r = C_d |u| / H."""
+
+    type: Literal["quadratic"] = "quadratic"
+    coefficient: FieldOption = Constant(0.0025)
+    """C_d."""
+
+    def term(self, points: Points, gravity: float) -> QuadraticLaw:
+        return QuadraticLaw(coefficient(self.coefficient, points, "drag.coefficient"))
+
+
+class ManningLaw(NamedTuple):
+    g_n_squared: Array
+
+    def drag_rate(self, point: int, flow: tuple[float, float]) -> float:
+        speed, thickness = flow
+        return self.g_n_squared[point] * speed / (thickness * np.cbrt(thickness))
+
+
+class ManningDrag(Options):
+    """r = g n² |u| / H^(4/3)."""
+
+    type: Literal["manning"] = "manning"
+    coefficient: FieldOption = Constant(0.025)
+    """Manning's n, in s/m^(1/3)."""
+
+    def term(self, points: Points, gravity: float) -> ManningLaw:
+        return ManningLaw(gravity * coefficient(self.coefficient, points, "drag.coefficient") ** 2)
+
+
+class LinearLaw(NamedTuple):
+    rate: Array
+
+    def drag_rate(self, point: int, flow: tuple[float, float]) -> float:
+        return self.rate[point]
+
+
+class LinearDrag(Options):
+    """A given r."""
+
+    type: Literal["linear"] = "linear"
+    rate: FieldOption
+    """r, in 1/s."""
+
+    def term(self, points: Points, gravity: float) -> LinearLaw:
+        return LinearLaw(coefficient(self.rate, points, "drag.rate", units="s-1"))
+
+
+Drag = Annotated[QuadraticDrag | ManningDrag | LinearDrag, ByType()]

@@ -1,0 +1,65 @@
+"""The `[time]` table, and the choice of the time step."""
+
+import math
+from datetime import UTC, date, datetime
+from fractions import Fraction
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from fvpetsc.errors import InputError
+from fvpetsc.messages import log
+from fvpetsc.models.model import StepLimit
+from fvpetsc.options import Options, PositiveDuration, duration_text, positive_seconds
+from fvpetsc.timestepping.clock import Clock
+
+SAFETY = 0.85
+"""The part of the stability limit that an automatic step takes. The rest is for the flow that will develop."""
+
+
+def _step(given: Any) -> float | str:
+    return "auto" if given == "auto" else positive_seconds(given)
+
+
+def _utc(given: Any) -> datetime:
+    """A date or a time, which is in UTC unless it says otherwise."""
+    try:
+        moment = datetime.fromisoformat(given.isoformat() if isinstance(given, date) else given)
+    except (TypeError, ValueError):
+        raise InputError(f"{given!r} is not a date; write it like 2024-03-01 or 2024-03-01T06:00:00") from None
+    return moment if moment.tzinfo is None else moment.astimezone(UTC).replace(tzinfo=None)
+
+
+class Time(Options):
+    duration: PositiveDuration
+    step: Annotated[float | str, BeforeValidator(_step)] = "auto"
+    """"auto", or a duration."""
+    start: Annotated[datetime, BeforeValidator(_utc)] | None = None
+    """The date of time zero, in UTC."""
+
+    def clock(self, limit: StepLimit, output_times: list[float]) -> Clock:
+        if isinstance(self.step, str):
+            step = _dividing_step(SAFETY * limit.seconds, self.duration, output_times)
+        else:
+            step = self.step
+            if step > limit.seconds:
+                log.warning(f"time.step is beyond the stable {duration_text(limit.seconds)}, set by {limit.cause}")
+        steps = max(math.ceil(self.duration / step - 1e-6), 1)
+        if not math.isclose(steps * step, self.duration, rel_tol=1e-9):
+            log.warning(f"time.step does not divide time.duration, so the run ends at {steps * step:.9g} s")
+        return Clock(step, steps, self.start)
+
+
+def _dividing_step(longest: float, duration: float, output_times: list[float]) -> float:
+    """The longest step that divides the duration, and as many output intervals as that costs little to meet."""
+    common = Fraction(duration).limit_denominator(10**6)
+    for time in sorted(output_times):
+        other = Fraction(time).limit_denominator(1000)
+        shared = Fraction(
+            math.gcd(common.numerator * other.denominator, other.numerator * common.denominator),
+            common.denominator * other.denominator,
+        )
+        if time < duration and shared >= min(longest, time) * (1 - 1e-9):
+            common = shared
+    parts = round(duration / common) * math.ceil(common / longest)
+    return duration / max(parts, 1)
