@@ -115,7 +115,7 @@ def _folder(name: str) -> str:
 
 def _exported(package: str, name: object, key: str) -> Any:
     folders = pkgutil.iter_modules(import_module(package).__path__)
-    names = [folder.name.replace("_", "-") for folder in folders if folder.ispkg]
+    names = [folder.name.replace("_", "-") for folder in folders if folder.ispkg and folder.name[0] != "_"]
     if name not in names:
         raise InputError(f"{name!r} is not known; {suggest(str(name), names)}", key)
     return import_module(f"{package}.{_folder(str(name))}").MODEL
