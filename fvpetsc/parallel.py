@@ -3,6 +3,7 @@
 Modules take `MPI` and `PETSc` from here, so that PETSc has always seen the command line.
 """
 
+import atexit
 import pickle
 import sys
 import time
@@ -119,5 +120,7 @@ def _end_script(kind: type[BaseException], error: BaseException, trace: Tracebac
         sys.exit(report_failure(error))
 
 
+# petsc4py would finalise after Python has, and then crash in destroying a TS or Mat of a Python type.
+atexit.register(PETSc._finalize)
 _previous_hook, sys.excepthook = sys.excepthook, _end_script
 log.disabled = world.rank != 0

@@ -33,6 +33,8 @@ def assemble(
     """
     mesh = rows.mesh
     with _EVENT:
+        # PETSc frees the Mats that Python has dropped only when all ranks ask it to.
+        PETSc.garbage_cleanup(mesh.dm.getComm())
         with collective(mesh.comm):
             row_points = mesh.connectivity(over, rows.location) if row_points is None else row_points
             column_points = mesh.connectivity(over, columns.location) if column_points is None else column_points
