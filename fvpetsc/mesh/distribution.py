@@ -12,7 +12,7 @@ from fvpetsc.mesh.checks import usable
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.edges import edge_keys
 from fvpetsc.mesh.mesh import Mesh, MeshSource
-from fvpetsc.mesh.ordering import hilbert_order
+from fvpetsc.mesh.ordering import front_order
 from fvpetsc.mesh.plex import serial_plex, spread
 from fvpetsc.mesh.points import Location, Points, broadcast
 from fvpetsc.mesh.shapes import CellShapes
@@ -91,10 +91,10 @@ class _Migration:
         kind = np.searchsorted(np.cumsum([header.cell_count, header.vertex_count]), self.serial_point, "right")
         cells, vertices, edges = (np.flatnonzero(kind == number) for number in range(3))
 
-        centre = self._of_cells(lambda m: np.column_stack([m.shapes.x, m.shapes.y]), float, 2)[cells]
-        cells = self._owned_first(cells[hilbert_order(*centre.T)])
+        sides = self._of_cells(lambda m: m.edges.of_cells, np.int32, header.width)
+        cells = self._owned_first(cells[front_order(sides[cells])])
+        sides = sides[cells]
         corners = self._of_cells(lambda m: m.cells, np.int32, header.width)[cells]
-        sides = self._of_cells(lambda m: m.edges.of_cells, np.int32, header.width)[cells]
 
         vertex_index = self.serial_point - header.cell_count
         vertices = self._in_order_of_use(vertices, positions_in(vertex_index[vertices], corners))
