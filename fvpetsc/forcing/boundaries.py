@@ -1,19 +1,110 @@
-"""The conditions that a named boundary can take. A boundary without one is a wall."""
+"""The conditions that a named boundary can take. A boundary without one is a wall.
 
+Their methods take the `rows` of any `points`, are collective, and return functions of time that are not.
+"""
+
+import math
 from collections.abc import Mapping
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.tide import Tide
+from fvpetsc.forcing.constituents import ConstituentName
+from fvpetsc.forcing.fields import ZERO, FieldOption, VectorField
+from fvpetsc.forcing.pressure import Barometer, boundary_rise
+from fvpetsc.forcing.ramp import ramp
+from fvpetsc.forcing.sampling import Sampled
+from fvpetsc.forcing.tide import Constituent, InTime, OpenSea, TidalSum, Tide
 from fvpetsc.mesh.distributed import DistributedMesh
+from fvpetsc.mesh.points import Points
 from fvpetsc.messages import log
-from fvpetsc.options import ByType, about
+from fvpetsc.options import ByType, Duration, Options, about
 from fvpetsc.parallel import MPI, collective
+from fvpetsc.timestepping.clock import Clock
 
-Boundary = Annotated[Tide, ByType()]
+
+class Elevation(Options):
+    """A boundary whose elevation is a field, such as a time series."""
+
+    type: Literal["elevation"] = "elevation"
+    level: FieldOption = ZERO
+    """Metres."""
+    ramp: Duration = 0.0
+    """The level grows from zero over this time, along half a cosine."""
+    inverse_barometer: bool = False
+    """Add the rise under the air pressure of `[forcing]`."""
+
+    def elevation(self, points: Points, rows: Array, clock: Clock, barometer: Barometer | None = None) -> InTime:
+        level = Sampled(self.level, points, "level", clock, units="m", rows=rows)
+        rise = boundary_rise(self.inverse_barometer, barometer, points, rows, clock)
+        return lambda time: ramp(time, self.ramp) * level.update(time) + rise(time)
+
+
+class TidalCurrent(Options):
+    """The constants of a current's components to the east and to the north, in m/s."""
+
+    x: Constituent = Constituent(amplitude=ZERO)
+    y: Constituent = Constituent(amplitude=ZERO)
+
+
+class Flather(OpenSea):
+    """A boundary that lets waves out: u·n = u_out·n + √(g / H) (η − η_out), with n outward (Flather 1976).
+
+    By default the sea outside is at rest. A wave comes in whole only if both its elevation and its current are
+    given; with its elevation alone, half of it does.
+    """
+
+    type: Literal["flather"] = "flather"
+    currents: dict[ConstituentName, TidalCurrent] = {}
+    """The tidal current outside. It is ramped with the tide."""
+    velocity: VectorField = VectorField()
+    """m/s added to that current. It is not ramped."""
+
+    def current(self, points: Points, rows: Array, clock: Clock) -> InTime:
+        """u_out, as east + i north."""
+        parts = []
+        for axis in "xy":
+            with about("currents"):
+                constituents = {name: getattr(current, axis) for name, current in self.currents.items()}
+                tide = TidalSum.of(constituents, points, rows, clock, units="m s-1")
+            source = getattr(self.velocity, axis)
+            parts.append((tide, Sampled(source, points, f"velocity.{axis}", clock, units="m s-1", rows=rows)))
+
+        def at(time: float) -> Array:
+            east, north = components = [given.update(time).copy() for _, given in parts]
+            for (tide, _), total in zip(parts, components, strict=True):
+                tide.add_to(total, time, ramp(time, self.ramp))
+            return east + 1j * north
+
+        return at
+
+
+class Discharge(Options):
+    """A river, or any boundary with a given flow of volume."""
+
+    type: Literal["discharge"] = "discharge"
+    rate: FieldOption
+    """m³/s into the domain through the whole boundary: a number, a formula in t or a time series."""
+    ramp: Duration = 0.0
+    """The rate grows from zero over this time, along half a cosine."""
+
+    def inflow(self, points: Points, rows: Array, clock: Clock, length: Array, thickness: Array) -> InTime:
+        """m³/s through each of the owned `rows`, which stands for `length` metres of the boundary.
+
+        The shares are fixed, in proportion to length × H^(5/3) as by Manning's law, for the given `thickness`
+        H. A boundary that is all dry shares by length.
+        """
+        rate = Sampled(self.rate, points, "rate", clock, units="m3 s-1", rows=rows)
+        for weight in (length * np.maximum(thickness, 0) ** (5 / 3), length):
+            if total := math.fsum(np.concatenate(points.comm.allgather(weight))):
+                return lambda time: (ramp(time, self.ramp) / total) * weight * rate.update(time)
+        raise InputError("this boundary has no edges")
+
+
+ClampedBoundary = Annotated[Tide | Elevation, ByType()]
+Boundary = Annotated[Tide | Elevation | Flather | Discharge, ByType()]
 
 
 def wall_edges(mesh: DistributedMesh, boundaries: Mapping[str, object]) -> Array:

@@ -1,44 +1,114 @@
-"""Tidal constituents and their frequencies."""
+"""Tidal constituents: their frequencies, their astronomical arguments and their nodal corrections."""
 
 import math
-from typing import Annotated
+from collections.abc import Iterable
+from datetime import timedelta
+from typing import Annotated, NamedTuple
 
+import numpy as np
 from pydantic import AfterValidator
 
+from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, suggest
+from fvpetsc.forcing import astronomy
+from fvpetsc.timestepping.clock import Clock
 
-# Degrees an hour of mean lunar time and of the mean longitudes of the Moon, the Sun and the lunar perigee.
-_SPEEDS = (14.49205212, 0.54901652, 0.04106864, 0.00464181)
 
-# Doodson's multipliers of those four angles.
-_DOODSON = {
-    "SA": (0, 0, 1, 0),
-    "SSA": (0, 0, 2, 0),
-    "MM": (0, 1, 0, -1),
-    "MF": (0, 2, 0, 0),
-    "Q1": (1, -2, 0, 1),
-    "O1": (1, -1, 0, 0),
-    "P1": (1, 1, -2, 0),
-    "K1": (1, 1, 0, 0),
-    "2N2": (2, -2, 0, 2),
-    "MU2": (2, -2, 2, 0),
-    "N2": (2, -1, 0, 1),
-    "NU2": (2, -1, 2, -1),
-    "M2": (2, 0, 0, 0),
-    "L2": (2, 1, 0, -1),
-    "S2": (2, 2, -2, 0),
-    "K2": (2, 2, 0, 0),
-    "MN4": (4, -1, 0, 1),
-    "M4": (4, 0, 0, 0),
-    "MS4": (4, 2, -2, 0),
-    "M6": (6, 0, 0, 0),
+class Line(NamedTuple):
+    """A line of the tidal potential."""
+
+    doodson: tuple[int, int, int, int, int]
+    """The multipliers of `astronomy.angles`. The first is the species: cycles a day, roughly."""
+    offset: float
+    """Degrees added to the argument."""
+    family: str | None
+    """The key of its nodal correction in `astronomy.modulations`. A solar line has none."""
+    amplitude: float = 0.0
+    """Metres of equilibrium tide. Zero for a line that the tidal potential does not offer."""
+    elasticity: float = 0.693
+    """1 + k − h: the part that the tide of the solid Earth leaves to the ocean."""
+
+
+LINES = {
+    "SA": Line((0, 0, 1, 0, 0), 0, None),
+    "SSA": Line((0, 0, 2, 0, 0), 0, None, 0.019446),
+    "MSM": Line((0, 1, -2, 1, 0), 0, "MM", 0.00421),
+    "MM": Line((0, 1, 0, -1, 0), 0, "MM", 0.022026),
+    "MF": Line((0, 2, 0, 0, 0), 0, "MF", 0.041742),
+    "MTM": Line((0, 3, 0, -1, 0), 0, "MF", 0.00799),
+    "2Q1": Line((1, -3, 0, 2, 0), -90, "O1", 0.00255, 0.695),
+    "SIG1": Line((1, -3, 2, 0, 0), -90, "O1", 0.00308, 0.695),
+    "Q1": Line((1, -2, 0, 1, 0), -90, "O1", 0.019256, 0.695),
+    "RHO1": Line((1, -2, 2, -1, 0), -90, "O1", 0.00366, 0.695),
+    "O1": Line((1, -1, 0, 0, 0), -90, "O1", 0.100514, 0.695),
+    "CHI1": Line((1, 0, 2, -1, 0), 90, "J1", 0.00151, 0.695),
+    "PI1": Line((1, 1, -3, 0, 1), -90, None, 0.00275, 0.701),
+    "P1": Line((1, 1, -2, 0, 0), -90, None, 0.046843, 0.706),
+    "S1": Line((1, 1, -1, 0, 0), 180, None),
+    "K1": Line((1, 1, 0, 0, 0), 90, "K1", 0.141565, 0.736),
+    "PHI1": Line((1, 1, 2, 0, 0), 90, None),
+    "THE1": Line((1, 2, -2, 1, 0), 90, "J1", 0.00151),
+    "J1": Line((1, 2, 0, -1, 0), 90, "J1", 0.00791),
+    "OO1": Line((1, 3, 0, 0, 0), 90, "OO1", 0.00433),
+    "EPS2": Line((2, -3, 2, 1, 0), 0, "M2", 0.00179),
+    "2N2": Line((2, -2, 0, 2, 0), 0, "M2", 0.00614),
+    "MU2": Line((2, -2, 2, 0, 0), 0, "M2", 0.00741),
+    "N2": Line((2, -1, 0, 1, 0), 0, "M2", 0.046398),
+    "NU2": Line((2, -1, 2, -1, 0), 0, "M2", 0.00881),
+    "M2": Line((2, 0, 0, 0, 0), 0, "M2", 0.242334),
+    "LDA2": Line((2, 1, -2, 1, 0), 180, "M2", 0.00179),
+    "L2": Line((2, 1, 0, -1, 0), 180, "L2", 0.00685),
+    "T2": Line((2, 2, -3, 0, 1), 0, None, 0.00662),
+    "S2": Line((2, 2, -2, 0, 0), 0, None, 0.112841),
+    "R2": Line((2, 2, -1, 0, -1), 180, None, 0.00094),
+    "K2": Line((2, 2, 0, 0, 0), 0, "K2", 0.030704),
+    "ETA2": Line((2, 3, 0, -1, 0), 0, "ETA2", 0.00172),
+    "M3": Line((3, 0, 0, 0, 0), 180, "M3"),
 }
+
+# Shallow water makes these from the lines.
+_COMPOUNDS = {
+    "MSF": {"S2": 1, "M2": -1},
+    "SO1": {"S2": 1, "O1": -1},
+    "MKS2": {"M2": 1, "K2": 1, "S2": -1},
+    "MSN2": {"M2": 1, "S2": 1, "N2": -1},
+    "2SM2": {"S2": 2, "M2": -1},
+    "MO3": {"M2": 1, "O1": 1},
+    "2MK3": {"M2": 2, "K1": -1},
+    "SO3": {"S2": 1, "O1": 1},
+    "MK3": {"M2": 1, "K1": 1},
+    "SK3": {"S2": 1, "K1": 1},
+    "N4": {"N2": 2},
+    "MN4": {"M2": 1, "N2": 1},
+    "M4": {"M2": 2},
+    "SN4": {"S2": 1, "N2": 1},
+    "MS4": {"M2": 1, "S2": 1},
+    "MK4": {"M2": 1, "K2": 1},
+    "S4": {"S2": 2},
+    "SK4": {"S2": 1, "K2": 1},
+    "2MK5": {"M2": 2, "K1": 1},
+    "2MN6": {"M2": 2, "N2": 1},
+    "M6": {"M2": 3},
+    "MSN6": {"M2": 1, "S2": 1, "N2": 1},
+    "2MS6": {"M2": 2, "S2": 1},
+    "2MK6": {"M2": 2, "K2": 1},
+    "2SM6": {"S2": 2, "M2": 1},
+    "S6": {"S2": 3},
+    "M8": {"M2": 4},
+}
+
+_PARTS = {name: {name: 1} for name in LINES} | _COMPOUNDS
+_OTHER_SPELLINGS = {"LAMBDA2": "LDA2", "LAM2": "LDA2", "LA2": "LDA2", "SIGMA1": "SIG1", "THETA1": "THE1", "RHO": "RHO1"}
+_DAY = 86400.0
+
+NAMES = tuple(_PARTS)
 
 
 def _known(name: str) -> str:
-    if name.upper() not in _DOODSON:
-        raise InputError(f"'{name}' is not a known constituent; {suggest(name, _DOODSON)}")
-    return name.upper()
+    standard = _OTHER_SPELLINGS.get(name.upper(), name.upper())
+    if standard not in NAMES:
+        raise InputError(f"'{name}' is not a known constituent; {suggest(name, NAMES)}")
+    return standard
 
 
 ConstituentName = Annotated[str, AfterValidator(_known)]
@@ -46,4 +116,41 @@ ConstituentName = Annotated[str, AfterValidator(_known)]
 
 def frequency(name: str) -> float:
     """Radians a second."""
-    return math.radians(sum(n * speed for n, speed in zip(_DOODSON[name], _SPEEDS, strict=True))) / 3600
+    return float(sum(count * (astronomy.SPEEDS @ LINES[line].doodson) for line, count in _PARTS[name].items()))
+
+
+class Phasors:
+    """Called with a time of `clock`, gives z for each of `names`, such that its tide is Re(A exp(−iφ) z).
+
+    Without a start date z = exp(iωt). With one z = f exp(i(V + u)), which makes φ the Greenwich phase. The
+    nodal corrections f and u follow the date through the run, linearly within each of its days.
+    """
+
+    def __init__(self, names: Iterable[str], clock: Clock) -> None:
+        self.names, self._start = list(names), clock.start
+        self._exponents = 1j * np.array([frequency(name) for name in self.names])
+        self._day: int | None = None
+
+    def __call__(self, time: float) -> Array:
+        turning = np.exp(self._exponents * time)
+        if self._start is None:
+            return turning
+        day = math.floor(time / _DAY)
+        if day != self._day:
+            self._day, self._first = day, self._slow_part(day * _DAY)
+            self._change = self._slow_part((day + 1) * _DAY) - self._first
+        return (self._first + (time / _DAY - day) * self._change) * turning
+
+    def _slow_part(self, time: float) -> Array:
+        """f exp(i(V + u − ωt))."""
+        assert self._start is not None
+        moment = self._start + timedelta(seconds=time)
+        angles, modulations = astronomy.angles(moment), astronomy.modulations(moment)
+        result = np.exp(-self._exponents * time)
+        for place, name in enumerate(self.names):
+            for part, count in _PARTS[name].items():
+                line = LINES[part]
+                z = np.exp(1j * (angles @ line.doodson + math.radians(line.offset)))
+                z *= modulations[line.family] if line.family else 1
+                result[place] *= (z if count > 0 else z.conjugate()) ** abs(count)
+        return result

@@ -1,38 +1,80 @@
-"""Forces on the sea surface."""
+"""The `[forcing]` table: what acts on the sea from above."""
+
+from typing import Self
 
 import numpy as np
+from pydantic import model_validator
 
-from fvpetsc.arrays import Array, as_complex
-from fvpetsc.forcing.fields import VectorField
-from fvpetsc.forcing.sampling import Sampled
+from fvpetsc.arrays import Array
+from fvpetsc.errors import InputError
+from fvpetsc.forcing.fields import FieldOption, VectorField
+from fvpetsc.forcing.potential import TidalPotential
+from fvpetsc.forcing.pressure import Barometer
+from fvpetsc.forcing.ramp import ramp
+from fvpetsc.forcing.wind import SurfaceStress, Wind
 from fvpetsc.mesh.points import Points
-from fvpetsc.options import Options
+from fvpetsc.options import Duration, Options
 from fvpetsc.timestepping.clock import Clock
 
 
-class SurfaceForcing(Options):
-    """The `[forcing]` table."""
+class WindForcing(Options):
+    """The table of a model that takes the wind alone."""
 
     wind_stress: VectorField | None = None
     """N/m²."""
+    wind: Wind | None = None
+    """The velocity at 10 m, in place of a stress."""
+    ramp: Duration = 0.0
+    """All of this table grows from zero over this time, along half a cosine."""
 
-    def stress(self, points: Points, clock: Clock) -> "SurfaceStress | None":
+    @model_validator(mode="after")
+    def _one_wind(self) -> Self:
+        if self.wind is not None and self.wind_stress is not None:
+            raise InputError("give either wind or wind_stress", "wind")
+        if isinstance(self.wind_stress, Wind):
+            raise InputError("this is a velocity; give it as wind", "wind_stress")
+        return self
+
+    def stress(self, points: Points, clock: Clock) -> SurfaceStress | None:
         """The stress at `points`, if there is any."""
-        return None if self.wind_stress is None else SurfaceStress(self.wind_stress, points, clock)
+        given = self.wind or self.wind_stress
+        return None if given is None else SurfaceStress(given, points, clock, self.ramp)
 
 
-class SurfaceStress:
-    """`values` is the stress in N/m², east + i north; `update` rewrites it in place."""
+class SurfaceForcing(WindForcing):
+    """With the air pressure and the tidal potential, the pressure force is −g `attraction` ∇(η − equilibrium)."""
 
-    def __init__(self, stress: VectorField, points: Points, clock: Clock) -> None:
-        pairs = np.zeros((len(points), 2))
-        self.values = as_complex(pairs)
-        self._components = [
-            Sampled(source, points, f"forcing.wind_stress.{name}", clock, units="N m-2", out=pairs[:, axis])
-            for axis, (name, source) in enumerate([("x", stress.x), ("y", stress.y)])
-        ]
+    pressure: FieldOption | None = None
+    """The air pressure at sea level, in Pa."""
+    tidal_potential: TidalPotential | None = None
+
+    @property
+    def attraction(self) -> float:
+        """1 − β: what self-attraction leaves of gravity."""
+        return 1.0 if self.tidal_potential is None else 1 - self.tidal_potential.self_attraction
+
+    def barometer(self, gravity: float, density: float) -> Barometer | None:
+        return None if self.pressure is None else Barometer(self.pressure, gravity * density, self.ramp)
+
+    def equilibrium(self, points: Points, clock: Clock, gravity: float, density: float) -> "Equilibrium | None":
+        """The elevation at `points` at which the sea would rest, unless that is level."""
+        if self.pressure is None and self.tidal_potential is None:
+            return None
+        return Equilibrium(self, points, clock, self.barometer(gravity, density))
+
+
+class Equilibrium:
+    """`values` is the inverse barometer plus η_eq / (1 − β), in metres; `update` rewrites it in place."""
+
+    def __init__(self, forcing: SurfaceForcing, points: Points, clock: Clock, barometer: Barometer | None) -> None:
+        self._forcing, potential = forcing, forcing.tidal_potential
+        self._tide = None if potential is None else potential.equilibrium_tide(points, clock)
+        self._barometer = None if barometer is None else barometer.at(points, slice(None), clock)
+        self.values = np.zeros(len(points))
+        self.update(0.0)
 
     def update(self, time: float) -> Array:
-        for component in self._components:
-            component.update(time)
+        self.values[:] = 0 if self._barometer is None else self._barometer(time)
+        if self._tide is not None:
+            self._tide.add_to(self.values, time, ramp(time, self._forcing.ramp) / self._forcing.attraction)
         return self.values

@@ -1,6 +1,6 @@
-"""Tidal elevation on an open boundary."""
+"""Tidal constants, their sum in time, and the boundary that it drives."""
 
-import math
+from collections.abc import Callable, Mapping
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -9,14 +9,19 @@ from pydantic import Field, model_validator
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.forcing import scattered
-from fvpetsc.forcing.constituents import ConstituentName, frequency
+from fvpetsc.forcing.constituents import ConstituentName, Phasors
 from fvpetsc.forcing.fields import ZERO, FieldOption
+from fvpetsc.forcing.pressure import Barometer, boundary_rise
+from fvpetsc.forcing.ramp import ramp
 from fvpetsc.forcing.sampling import Sampled
+from fvpetsc.kernels import kernel
 from fvpetsc.mesh.points import Points
 from fvpetsc.options import Duration, InputPath, Options, about
 from fvpetsc.parallel import collective
 from fvpetsc.text.table import read_table
 from fvpetsc.timestepping.clock import Clock
+
+InTime = Callable[[float], Array]
 
 
 class Constituent(Options):
@@ -37,10 +42,10 @@ class Constituent(Options):
             raise InputError("give either amplitude and phase, or file, or points")
         return self
 
-    def at(self, name: str, points: Points, rows: Array) -> Array:
+    def at(self, name: str, points: Points, rows: Array, units: str = "m") -> Array:
         """A exp(−iφ). Tables are interpolated in this form, which is smooth across 360° and amphidromes."""
         if self.amplitude is not None:
-            amplitude = Sampled(self.amplitude, points, "amplitude", None, units="m", rows=rows)
+            amplitude = Sampled(self.amplitude, points, "amplitude", None, units=units, rows=rows)
             phase = Sampled(self.phase or ZERO, points, "phase", None, units="degree", rows=rows)
             if not (amplitude.steady and phase.steady):
                 raise InputError("amplitude and phase cannot change in time")
@@ -66,34 +71,64 @@ def amplitude_and_phase(values: Array) -> tuple[Array, Array]:
     return np.abs(values), -np.degrees(np.angle(values)) % 360
 
 
-class Tide(Options):
+class TidalSum:
+    """Σ Re(a z) at some points, for `amplitudes` a with one row a constituent."""
+
+    def __init__(self, amplitudes: Array, phasors: Phasors) -> None:
+        self._amplitudes, self._phasors = amplitudes, phasors
+
+    @classmethod
+    def of(
+        cls, constituents: Mapping[str, Constituent], points: Points, rows: Array, clock: Clock, units: str = "m"
+    ) -> Self:
+        """At the `rows` of `points`. Collective."""
+        amplitudes = np.zeros((len(constituents), len(rows)), dtype=complex)
+        for row, (name, constituent) in zip(amplitudes, constituents.items(), strict=True):
+            with about(name):
+                row[:] = constituent.at(name, points, rows, units)
+        return cls(amplitudes, Phasors(constituents, clock))
+
+    def add_to(self, total: Array, time: float, factor: float = 1.0) -> None:
+        if self._phasors.names:
+            _add_constituents(self._amplitudes, factor * self._phasors(time), total)
+
+
+@kernel
+def _add_constituents(amplitudes: Array, phasors: Array, total: Array) -> None:
+    for k in range(len(phasors)):
+        for point in range(len(total)):
+            total[point] += (amplitudes[k, point] * phasors[k]).real
+
+
+class OpenSea(Options):
+    """The level of the sea outside a boundary."""
+
+    constituents: dict[ConstituentName, Constituent] = {}
+    """The tide."""
+    ramp: Duration = 0.0
+    """The tide grows from zero over this time, along half a cosine."""
+    level: FieldOption = ZERO
+    """Metres added to the tide, such as a mean level or a surge. It is not ramped."""
+    inverse_barometer: bool = False
+    """Add the rise under the air pressure of `[forcing]`."""
+
+    def elevation(self, points: Points, rows: Array, clock: Clock, barometer: Barometer | None = None) -> InTime:
+        """The elevation outside the boundary."""
+        with about("constituents"):
+            tide = TidalSum.of(self.constituents, points, rows, clock)
+        level = Sampled(self.level, points, "level", clock, units="m", rows=rows)
+        rise = boundary_rise(self.inverse_barometer, barometer, points, rows, clock)
+
+        def at(time: float) -> Array:
+            total = level.update(time) + rise(time)
+            tide.add_to(total, time, ramp(time, self.ramp))
+            return total
+
+        return at
+
+
+class Tide(OpenSea):
     """A boundary whose elevation is a sum of constituents."""
 
     type: Literal["tide"] = "tide"
     constituents: Annotated[dict[ConstituentName, Constituent], Field(min_length=1)]
-    ramp: Duration = 0.0
-    """The tide grows from zero over this time, along half a cosine."""
-
-    def elevation(self, points: Points, rows: Array, clock: Clock) -> "TidalElevation":
-        amplitudes = []
-        for name, constituent in self.constituents.items():
-            with about(f"constituents.{name}"):
-                amplitudes.append(constituent.at(name, points, rows))
-        return TidalElevation(np.array(amplitudes), [frequency(name) for name in self.constituents], self.ramp)
-
-
-class TidalElevation:
-    """Called with a time, gives the elevation at the boundary's points."""
-
-    def __init__(self, amplitudes: Array, frequencies: list[float], ramp_time: float) -> None:
-        self._amplitudes = amplitudes
-        self._exponents = 1j * np.array(frequencies)[:, None]
-        self._ramp_time = ramp_time
-        self.highest = np.abs(amplitudes).sum(axis=0)
-
-    def __call__(self, time: float) -> Array:
-        return ramp(time, self._ramp_time) * (self._amplitudes * np.exp(self._exponents * time)).real.sum(axis=0)
-
-
-def ramp(time: float, duration: float) -> float:
-    return 1.0 if time >= duration else (1 - math.cos(math.pi * time / duration)) / 2

@@ -1,0 +1,73 @@
+"""The wind, given as a stress or as a velocity."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from fvpetsc.arrays import Array, as_complex
+from fvpetsc.errors import InputError, suggest
+from fvpetsc.forcing.fields import VectorField
+from fvpetsc.forcing.ramp import ramp
+from fvpetsc.forcing.sampling import Sampled
+from fvpetsc.mesh.points import Points
+from fvpetsc.options import Positive
+from fvpetsc.timestepping.clock import Clock
+
+_LAWS = ("garratt", "large-pond")
+
+
+def _law_or_number(given: Any) -> Any:
+    if isinstance(given, str) and given not in _LAWS:
+        raise InputError(f"{given!r} is not known; {suggest(given, _LAWS)}")
+    if not isinstance(given, str) and not (isinstance(given, float) and 0 < given < 0.1):
+        raise InputError(f"should be {', '.join(_LAWS)} or a coefficient such as 0.0013, not {given!r}")
+    return given
+
+
+class Wind(VectorField):
+    """The velocity U of the air at 10 m, in m/s. Its stress is ρ_air C_d |U| U."""
+
+    drag: Annotated[Literal["garratt", "large-pond"] | float, BeforeValidator(_law_or_number)] = "garratt"
+    """C_d, or its law. 1000 C_d is 0.75 + 0.067 |U| after Garratt (1977), up to 3.5. After Large & Pond (1981)
+    it is 0.49 + 0.065 |U|, from 1.2 up to its value at 25 m/s."""
+    air_density: Positive = 1.225
+    """kg/m³."""
+
+    def stress(self, velocity: Array) -> Array:
+        speed = np.sqrt(velocity.real**2 + velocity.imag**2)
+        return self.air_density * self._coefficient(speed) * speed * velocity
+
+    def _coefficient(self, speed: Array) -> Array | float:
+        if isinstance(self.drag, float):
+            return self.drag
+        if self.drag == "garratt":
+            return 1e-3 * np.minimum(0.75 + 0.067 * speed, 3.5)
+        return 1e-3 * np.maximum(0.49 + 0.065 * np.minimum(speed, 25), 1.2)
+
+
+class SurfaceStress:
+    """`values` is the stress in N/m², east + i north; `update` rewrites it in place."""
+
+    def __init__(self, given: VectorField, points: Points, clock: Clock, ramp_time: float = 0.0) -> None:
+        self._wind = given if isinstance(given, Wind) else None
+        key, units = ("wind", "m s-1") if self._wind else ("wind_stress", "N m-2")
+        pairs = np.zeros((len(points), 2))
+        self._components = [
+            Sampled(source, points, f"forcing.{key}.{name}", clock, units=units, out=pairs[:, axis])
+            for axis, (name, source) in enumerate([("x", given.x), ("y", given.y)])
+        ]
+        self._given, self._ramp_time = as_complex(pairs), ramp_time
+        self._steady = all(component.steady for component in self._components)
+        self._ramp: float | None = None
+        self.values = np.zeros(len(points), dtype=complex)
+        self.update(0.0)
+
+    def update(self, time: float) -> Array:
+        factor = ramp(time, self._ramp_time)
+        if not self._steady or factor != self._ramp:
+            for component in self._components:
+                component.update(time)
+            np.multiply(self._wind.stress(self._given) if self._wind else self._given, factor, out=self.values)
+            self._ramp = factor
+        return self.values
