@@ -59,6 +59,9 @@ class Model(ABC):
     def variables(self) -> list[Variable]:
         """All fields. Those with the roles state and history decide the rest of the run, bit for bit."""
 
+    def anticipate(self, clock: Clock) -> None:  # noqa: B027
+        """Look at the forcing at the times of `clock`, so that `step_limit` allows for the flow to come."""
+
     @abstractmethod
     def step_limit(self) -> StepLimit:
         """The longest step that is stable in the present state."""

@@ -112,11 +112,16 @@ def _acceleration(flow: Flow, momentum: Momentum, elevation: Array, c: int) -> c
 
 @kernel
 def advance_velocity(flow: Flow, momentum: Momentum, elevation: Array, step: float, velocity: Array) -> None:
-    """Equation (8), whose drag is implicit in u with the speed of the old step."""
+    """Equation (8), with the drag rate at the speed of the old step.
+
+    The paper's implicit drag is first order in time. Here u decays by 1 / (1 + x + x²/2), x = r Δt, which is
+    second order for a given rate, as stable for any x, and keeps the same steady state.
+    """
     for c in range(momentum.cell_count):
         u = velocity[c]
-        drag = drag_rate(momentum.drag, c, (length(u), flow.thickness[c]))
-        velocity[c] = (u + step * _acceleration(flow, momentum, elevation, c)) * (1 / (1 + step * drag))
+        x = step * drag_rate(momentum.drag, c, (length(u), flow.thickness[c]))
+        push = step * (1 + 0.5 * x) * _acceleration(flow, momentum, elevation, c)
+        velocity[c] = (u + push) * (1 / (1 + x + 0.5 * x * x))
 
 
 @kernel

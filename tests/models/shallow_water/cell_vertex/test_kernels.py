@@ -120,9 +120,9 @@ def test_a_step_equals_its_mat_products(case):
     carrier, thickness = ab3 @ us, mats.thickness(ab3 @ etas)
     elevation = etas[0] + STEP * mats.elevation_rate(carrier, thickness)
     centred = 0.614 * elevation + np.array([0.285, 0.088, 0.013]) @ etas
-    velocity = (us[0] + STEP * mats.acceleration(carrier, thickness, centred)) / (
-        1 + STEP * mats.drag(us[0], thickness)
-    )
+    rate = mats.drag(us[0], thickness)
+    balanced = mats.acceleration(carrier, thickness, centred) / rate
+    velocity = balanced + (us[0] - balanced) / (1 + STEP * rate + (STEP * rate) ** 2 / 2)
 
     model.equations.advance(0.0, STEP)
     assert_same(model.mesh, model.elevation.values - etas[0], elevation - etas[0])
