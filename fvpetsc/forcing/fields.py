@@ -1,8 +1,8 @@
-"""The ways to give a field: a number, a formula or a Python function."""
+"""The ways to give a field: a number, a formula, a file or a Python function."""
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Annotated, Any
 
@@ -11,6 +11,7 @@ from pydantic import PlainSerializer, PlainValidator
 
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.expression import Expression
+from fvpetsc.forcing.file_field import FileField
 from fvpetsc.forcing.source import Places, Sampler, Source
 from fvpetsc.options import Options
 from fvpetsc.timestepping.clock import Clock
@@ -63,9 +64,11 @@ def as_source(given: Any) -> Source:
         return Constant(float(given))
     if isinstance(given, str):
         return Expression(given)
+    if isinstance(given, Mapping):
+        return FileField(**given)
     if callable(given):
         return Function(given)
-    raise InputError(f"a field is a number, a formula or a function, not {given!r}")
+    raise InputError(f"a field is a number, a formula, a table with file and variable, or a function, not {given!r}")
 
 
 FieldOption = Annotated[Source, PlainValidator(as_source), PlainSerializer(lambda source: source.as_written())]

@@ -1,15 +1,16 @@
 """Evaluates fields on a mesh, and refuses values that a model cannot use. All of it is collective."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.source import Places, Sampler, Source
+from fvpetsc.forcing.source import Places, Remark, Sampler, Source
 from fvpetsc.mesh.points import Points
+from fvpetsc.messages import log
 from fvpetsc.options import about
-from fvpetsc.parallel import collective
+from fvpetsc.parallel import MPI, collective
 from fvpetsc.timestepping.clock import Clock
 
 
@@ -37,6 +38,7 @@ class Sampled:
         with collective(points.comm), about(key):
             self._sampler: Sampler = source.sampler(places, clock)
             self.values[...] = self._sampler.at(0.0)
+        report(self._sampler.remarks, key, points.comm)
         self.steady = self._sampler.steady
         self._points, self._rows, self._key = points, rows, key
         self.require(np.isfinite, "is not a finite number")
@@ -53,6 +55,13 @@ class Sampled:
         worst, place = self._points.largest(fails)
         if worst > 0:
             raise InputError(f"{complaint} at {place}", self._key)
+
+
+def report(remarks: Sequence[Remark], key: str, comm: MPI.Comm) -> None:
+    """Warn of each remark once, in the words of the rank where it weighs most."""
+    for alike in zip(*comm.allgather(remarks), strict=True):
+        if max(alike).weight > 0:
+            log.warning(f"{key}: {max(alike).text}")
 
 
 def initial_values(

@@ -1,7 +1,7 @@
 """What every kind of field offers: its values at given places, now or through a run."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -35,10 +35,19 @@ class Places:
         return named if self.z is None else {**named, "z": self.z}
 
 
+class Remark(NamedTuple):
+    """A warning about a field. Of those that the ranks have, the one with the most weight above zero is shown."""
+
+    weight: float = 0.0
+    text: str = ""
+
+
 class Sampler(NamedTuple):
     at: Callable[[float], Any]
     """The values at a time in seconds, in any shape that broadcasts to the places. It does not communicate."""
     steady: bool
+    remarks: Sequence[Remark] = ()
+    """As many on every rank."""
 
 
 class Source(ABC):

@@ -1,0 +1,130 @@
+"""Fields that are read from files."""
+
+import glob
+from datetime import date, datetime
+from functools import lru_cache
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, PlainValidator, model_validator
+
+from fvpetsc.errors import InputError
+from fvpetsc.forcing.records import NetcdfRecords, Records, TableRecords
+from fvpetsc.forcing.source import Places, Remark, Sampler, Source
+from fvpetsc.forcing.timeline import Timeline
+from fvpetsc.gridded.netcdf import is_netcdf
+from fvpetsc.options import NonNegative, Options, existing, positive_seconds
+from fvpetsc.text.dates import parse_date
+from fvpetsc.timestepping.clock import Clock
+
+
+def _paths(given: Any) -> tuple[Path, ...]:
+    names = given if isinstance(given, list | tuple) and given else [given]
+    paths = []
+    for name in names:
+        if not isinstance(name, str | PathLike):
+            raise InputError(f"should be a path, a pattern such as 'wind_*.nc' or a list of paths, not {given!r}")
+        parts = Path(name).parts
+        plain = next((count for count, part in enumerate(parts) if glob.has_magic(part)), len(parts))
+        found = sorted(existing(Path(*parts[:plain])).glob(str(Path(*parts[plain:])))) if plain < len(parts) else []
+        paths += found or [existing(Path(name))]
+    return tuple(paths)
+
+
+def _date(given: Any) -> datetime:
+    try:
+        return parse_date(given.isoformat() if isinstance(given, date) else str(given))
+    except InputError as error:
+        raise InputError(f"'{given}' is {error}") from None
+
+
+def _cycle(given: Any) -> bool | float:
+    return given if isinstance(given, bool) else positive_seconds(given)
+
+
+class FileField(Options, Source):
+    """A variable on a grid in netCDF, or a column of a table of times or of positions.
+
+    It is interpolated linearly in space and time, and converted to the model's units.
+    """
+
+    file: Annotated[tuple[Path, ...], BeforeValidator(_paths)]
+    """A path; for a series of files in time, a pattern such as "wind_*.nc" or a list."""
+    variable: str
+    units: str | None = None
+    """The units of the values, where the file states none or wrong ones."""
+    scale: float = 1.0
+    """Multiplies the converted values; -1 turns heights into depths."""
+    offset: float = 0.0
+    """Is added after `scale`."""
+    minimum: float | None = None
+    """Smaller results are raised to this."""
+    maximum: float | None = None
+    depth: NonNegative | None = None
+    """Takes the values at this depth alone, in metres."""
+    extend_down: bool = False
+    """Whether the file's deepest level also stands for all below it."""
+    time: Annotated[datetime, PlainValidator(_date)] | None = None
+    """Takes the values at this date for the whole run."""
+    cyclic: Annotated[bool | float, PlainValidator(_cycle)] | None = None
+    """True if the records repeat every year, or else their period. By default a climatology repeats."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.minimum is not None and self.maximum is not None and self.minimum > self.maximum:
+            raise InputError("this must not be above the maximum", "minimum")
+        return self
+
+    def as_written(self) -> dict[str, Any]:
+        keys = {name: value for name, value in self if value != type(self).model_fields[name].default}
+        keys["file"] = str(self.file[0]) if len(self.file) == 1 else [str(path) for path in self.file]
+        return keys | ({"time": self.time.isoformat()} if self.time else {})
+
+    def sampler(self, places: Places, clock: Clock | None) -> Sampler:
+        records = self._records(places)
+        timeline = self._timeline(records, clock)
+        # A step looks at the two records around it, and its stages may straddle a third.
+        record = lru_cache(maxsize=3)(records.values)
+        limited = self.minimum is not None or self.maximum is not None
+
+        def at(time: float) -> Any:
+            parts = [((0, 0), 1.0)] if timeline is None else timeline.around(0.0 if self.time else time)
+            values = sum(self.scale * weight * record(*which) for which, weight in parts) + self.offset
+            return np.clip(values, self.minimum, self.maximum) if limited else values
+
+        at(0.0)
+        assumed = Remark()
+        if timeline and timeline.remark:
+            cause = f"is taken as if the run had no start date: {timeline.remark.partition(', ')[2]}; 'time' sets it"
+            assumed = Remark(1, f"has dates; {timeline.remark}" if clock else cause)
+        remarks = [Remark(weight, f"{self._name} {text}") for weight, text in [assumed, *records.remarks()]]
+        return Sampler(at, steady=timeline is None or self.time is not None, remarks=remarks)
+
+    @property
+    def _name(self) -> str:
+        return f"{self.variable} in {self.file[0]}{f' and {len(self.file) - 1} more' * (len(self.file) > 1)}"
+
+    def _records(self, places: Places) -> Records:
+        if is_netcdf(self.file[0]):
+            return NetcdfRecords(self.file, self.variable, places, self.units, self.depth, self.extend_down)
+        if self.depth is not None or self.extend_down:
+            raise InputError(
+                f"{self.file[0]} is a table, which has no levels", "extend_down" if self.extend_down else "depth"
+            )
+        return TableRecords(self.file, self.variable, places, self.units)
+
+    def _timeline(self, records: Records, clock: Clock | None) -> Timeline | None:
+        if len(records.axes) < len(self.file):
+            for key, given in (("file", len(self.file) > 1), ("time", self.time), ("cyclic", self.cyclic)):
+                if given:
+                    raise InputError(f"{self._name} has no series of times", key)
+            return None
+        if self.time and not records.axes[0].is_dated:
+            raise InputError(f"{self._name} has no dates", "time")
+        start, duration = (self.time, 0.0) if self.time or clock is None else (clock.start, clock.duration)
+        try:
+            return Timeline.of(records.axes, start, duration, self.cyclic)
+        except InputError as error:
+            raise InputError(f"{self._name}: {error.cause}", error.key) from None
