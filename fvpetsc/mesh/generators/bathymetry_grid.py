@@ -15,7 +15,7 @@ from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, suggest
 from fvpetsc.mesh.checks import without_unused_vertices
 from fvpetsc.mesh.edges import Edges
-from fvpetsc.mesh.generators.rectangle import lattice_quads
+from fvpetsc.mesh.generators.lattice import lattice_quads
 from fvpetsc.mesh.mesh import Mesh, MeshSource
 from fvpetsc.mesh.surface import EARTH_RADIUS
 from fvpetsc.options import InputPath, Positive

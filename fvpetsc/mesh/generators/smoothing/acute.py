@@ -1,0 +1,80 @@
+"""Removes the obtuse angles that Lloyd's iteration leaves, by local changes.
+
+Where moving vertices is not enough, one is added or taken away, and the neighbourhood settles again. Each
+round mends a good part of the faults, so their number falls geometrically.
+"""
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.mesh.generators.smoothing.lloyd import relax
+from fvpetsc.mesh.generators.smoothing.triangulation import FREE, SLIDING, Triangulation, following, preceding
+
+LARGEST_ANGLE = np.radians(88.0)
+
+_AIM = np.radians([28.0, 83.0])
+_MOST_ROUNDS = 200
+
+
+def blunt(triangles: Triangulation) -> Array:
+    """Which triangles have an angle above `LARGEST_ANGLE`."""
+    return (triangles.angle > LARGEST_ANGLE).any(axis=1)
+
+
+def make_acute(triangles: Triangulation, random: np.random.Generator) -> None:
+    bad = blunt(triangles)
+    for attempt in range(_MOST_ROUNDS):
+        if not bad.any():
+            return
+        near = triangles.touching(triangles.touching(triangles.touching(bad)))
+        part = triangles.part(near)
+        if attempt > 0:
+            _change_vertex_count(part, random)
+            relax(part, 4)
+        for _ in range(4):
+            _squeeze_angles(part, 8)
+            part.make_delaunay()
+        triangles.replace(near, part)
+        bad = np.append(bad[~near], blunt(part))
+
+
+def _squeeze_angles(triangles: Triangulation, steps: int) -> None:
+    """Jacobi steps on the sum of the squares of the amounts by which angles lie outside `_AIM`."""
+    for _ in range(steps):
+        excess = triangles.angle - triangles.angle.clip(*_AIM)
+        weight = (excess > 0) + 0.1 * (excess < 0)
+        # The gradients, by the position of a corner, of the angles at the next and the previous corner.
+        of_next, of_previous = -1j / triangles.ahead.conj(), 1j / triangles.behind.conj()
+        gradients = (-of_next - of_previous, np.asarray), (of_next, following), (of_previous, preceding)
+        slope = sum(gradient * at(weight * excess) for gradient, at in gradients)
+        curvature = sum(np.abs(gradient) ** 2 * at(weight) for gradient, at in gradients)
+        total = triangles.at_vertices(curvature)
+        triangles.move(-0.6 * triangles.at_vertices(slope) / np.where(total > 0, total, np.inf))
+
+
+def _change_vertex_count(triangles: Triangulation, random: np.random.Generator) -> None:
+    """Split the longest side of a blunt triangle that is too large, or merge the shortest of one too small."""
+    cell = _far_apart(triangles, np.flatnonzero(blunt(triangles)), random)
+    corners, length = triangles.cells[cell], np.abs(triangles.ahead[cell])
+    rows = np.arange(len(cell))
+
+    # A free vertex can be merged into any neighbour, and a sliding one along the boundary.
+    start, end = np.hstack([corners, following(corners)]), np.hstack([following(corners), corners])
+    on_boundary = np.tile(triangles.twin.reshape(-1, 3)[cell] < 0, 2)
+    allowed = (triangles.freedom[start] == FREE) | ((triangles.freedom[start] == SLIDING) & on_boundary)
+    valence = np.bincount(triangles.cells.ravel())[start] + 3 * (triangles.freedom[start] == SLIDING)
+    choice = np.where(allowed, np.tile(length, 2) * valence, np.inf).argmin(axis=1)
+
+    fullness = length.mean(axis=1) / triangles.size[corners].mean(axis=1)
+    merged = allowed.any(axis=1) & (fullness * np.exp(0.2 * random.standard_normal(len(cell))) < 1)
+    triangles.split((3 * cell + length.argmax(axis=1))[~merged])
+    triangles.merge(start[rows, choice][merged], end[rows, choice][merged])
+
+
+def _far_apart(triangles: Triangulation, cell: Array, random: np.random.Generator) -> Array:
+    """A random choice among the triangles `cell`, of which no two are joined by an edge."""
+    rank = random.permutation(len(cell)) + 1
+    highest = np.zeros(len(triangles.x), dtype=int)
+    np.maximum.at(highest, triangles.cells[cell], rank[:, None])
+    np.maximum.at(highest, triangles.cells, highest[triangles.cells].max(axis=1, keepdims=True))
+    return cell[highest[triangles.cells[cell]].max(axis=1) == rank]

@@ -1,0 +1,49 @@
+"""Carries depths and boundary names from a mesh of triangles to another of the same domain."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fvpetsc.arrays import Array, cross
+from fvpetsc.mesh.generators.smoothing.triangulation import following, preceding
+from fvpetsc.mesh.mesh import Mesh
+
+
+def with_data_of(old: Mesh, new: Mesh) -> Mesh:
+    """`new` with the depths of `old`, interpolated linearly, and with its boundaries."""
+    depth = None
+    if old.depth is not None:
+        cell, weight = _locate(old, new.x, new.y)
+        weight = weight.clip(min=0)
+        depth = (weight * old.depth[old.cells[cell]]).sum(axis=1) / weight.sum(axis=1)
+    boundaries = {}
+    if old.boundaries:
+        pairs = new.edges.vertices[new.edges.cell_count == 1]
+        x, y = new.x[pairs], new.y[pairs]
+        middle = new.surface.moved(x[:, 0], y[:, 0], new.surface.offset(x[:, 0], y[:, 0], x[:, 1], y[:, 1]) / 2)
+        cell, weight = _locate(old, *middle)
+        edge = old.edges.of_cells[cell, (weight.argmin(axis=1) + 1) % 3]
+        boundaries = {name: pairs[np.isin(edge, old.edges.find(named))] for name, named in old.boundaries.items()}
+    return replace(new, depth=depth, levels=old.levels, boundaries=boundaries, open_boundaries=old.open_boundaries)
+
+
+def _locate(mesh: Mesh, x: Array, y: Array) -> tuple[Array, Array]:
+    """The triangle that holds each point, and the point's barycentric weights in it."""
+    surface = mesh.surface
+    tree, points = KDTree(surface.embedded(mesh.shapes.x, mesh.shapes.y)), surface.embedded(x, y)
+    cell, weight = np.zeros(len(x), dtype=int), np.zeros((len(x), 3))
+    lost = np.arange(len(x))
+    for count in (2, 12, 200):
+        if len(lost) == 0:
+            break
+        near = tree.query(points[lost], k=range(1, min(count, len(mesh.cells)) + 1))[1]
+        vertices, point = mesh.cells[near.ravel()], np.repeat(lost, near.shape[1])[:, None]
+        corner = surface.offset(x[point], y[point], mesh.x[vertices], mesh.y[vertices])
+        part = cross(following(corner), preceding(corner))
+        # Seen from a distant point, a triangle may be torn by a periodic seam.
+        part = (part / np.abs(part).sum(axis=1, keepdims=True)).reshape(*near.shape, 3)
+        best = np.arange(len(lost)), part.min(axis=2).argmax(axis=1)
+        cell[lost], weight[lost] = near[best], part[best]
+        lost = lost[weight[lost].min(axis=1) < -1e-3]
+    return cell, weight
