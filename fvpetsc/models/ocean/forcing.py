@@ -1,0 +1,45 @@
+"""The ocean's `[forcing]` table."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from fvpetsc.errors import InputError
+from fvpetsc.forcing.fields import FieldOption
+from fvpetsc.forcing.source import Source
+from fvpetsc.forcing.surface import WindForcing
+from fvpetsc.options import Options, PositiveDuration
+
+
+class Relaxation(Options):
+    """∂T/∂t = weight × (target − T) / timescale, for each tracer that is given a target."""
+
+    timescale: PositiveDuration
+    weight: FieldOption = 1.0  # type: ignore[assignment]
+    """A steady field of the horizontal position that marks the zone: 1 for the full rate, and 0 outside."""
+    temperature: FieldOption | None = None
+    salinity: FieldOption | None = None
+    tracers: dict[str, FieldOption] = {}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.temperature is None and self.salinity is None and not self.tracers:
+            raise InputError("give a target: temperature, salinity or tracers")
+        return self
+
+    def targets(self) -> dict[str, Source]:
+        """The targets by their keys."""
+        named = {"temperature": self.temperature, "salinity": self.salinity}
+        passive = {f"tracers.{name}": source for name, source in self.tracers.items()}
+        return {key: source for key, source in named.items() if source is not None} | passive
+
+
+class OceanForcing(WindForcing):
+    heat_flux: FieldOption | None = None
+    """W/m² into the ocean."""
+    fresh_water_flux: FieldOption | None = None
+    """m/s into the ocean. It has the temperature of the sea surface, and no salt or passive tracer."""
+    restoring: Relaxation | None = None
+    """Of the top layer."""
+    relaxation: list[Relaxation] = []
+    """Of whole columns, as in buffer zones."""

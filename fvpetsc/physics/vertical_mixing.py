@@ -1,0 +1,71 @@
+"""Vertical viscosity and diffusivity, in m²/s.
+
+Each scheme's `term` is the form for kernels, which call `mixing(term, point, (N², shear²))` for a block of
+interfaces and get the viscosity and the diffusivity.
+"""
+
+from typing import Annotated, Literal, NamedTuple
+
+from fvpetsc.assembly.lanes import Lanes, where
+from fvpetsc.kernels import summed_method
+from fvpetsc.options import ByType, NonNegative, Options
+
+mixing = summed_method("mixing")
+
+# In 1/s². Below this, N² and the squared shear are round-off, which must not switch mixing on and off.
+_NEUTRAL = 1e-14
+
+
+class ConstantCoefficients(NamedTuple):
+    viscosity: float
+    diffusivity: float
+
+    def mixing(self, point: int, column: tuple[Lanes, Lanes]) -> tuple[Lanes, Lanes]:
+        return self.viscosity, self.diffusivity
+
+
+class ConstantMixing(Options):
+    """The same everywhere, with no convection."""
+
+    type: Literal["constant"] = "constant"
+    viscosity: NonNegative = 1e-4
+    diffusivity: NonNegative = 1e-5
+
+    def term(self) -> ConstantCoefficients:
+        return ConstantCoefficients(self.viscosity, self.diffusivity)
+
+
+class RichardsonCoefficients(NamedTuple):
+    viscosity: float
+    diffusivity: float
+    maximum: float
+    convection: float
+
+    def mixing(self, point: int, column: tuple[Lanes, Lanes]) -> tuple[Lanes, Lanes]:
+        stratification, shear = column
+        factor = shear / (shear + 5 * max(stratification, 0.0) + _NEUTRAL)
+        viscosity = self.maximum * factor * factor + self.viscosity
+        return viscosity, viscosity * factor + self.diffusivity + where(stratification < -_NEUTRAL, self.convection, 0)
+
+
+class PacanowskiPhilander(Options):
+    """ν = ν₀ / (1 + 5 Ri)² + ν_b and κ = ν / (1 + 5 Ri) + κ_b, with Ri = N² / |∂u/∂z|² or zero if that is more.
+
+    Pacanowski & Philander (1981).
+    """
+
+    type: Literal["pacanowski-philander"] = "pacanowski-philander"
+    viscosity: NonNegative = 1e-4
+    """The background ν_b."""
+    diffusivity: NonNegative = 1e-5
+    """The background κ_b."""
+    maximum: NonNegative = 0.01
+    """ν₀."""
+    convection: NonNegative = 0.1
+    """Added to the diffusivity where the water is unstable."""
+
+    def term(self) -> RichardsonCoefficients:
+        return RichardsonCoefficients(self.viscosity, self.diffusivity, self.maximum, self.convection)
+
+
+VerticalMixing = Annotated[PacanowskiPhilander | ConstantMixing, ByType()]
