@@ -24,7 +24,16 @@ petsc4py.init([word for word in sys.argv if word not in ("-h", "-v", "-V")])
 
 from petsc4py import PETSc  # noqa: E402
 
-__all__ = ["MPI", "PETSc", "collective", "on_first_rank", "report_failure", "seconds_since_start", "world"]
+__all__ = [
+    "MPI",
+    "PETSc",
+    "all_ranks_failed",
+    "collective",
+    "on_first_rank",
+    "report_failure",
+    "seconds_since_start",
+    "world",
+]
 
 T = TypeVar("T")
 
@@ -89,7 +98,7 @@ def report_failure(error: BaseException) -> int:
         text, code = f"error: {error}\n", error.exit_code
     else:
         text, code = "".join(traceback.format_exception(error)), RunError.exit_code
-    together = _all_ranks_failed()
+    together = all_ranks_failed()
     if world.rank == 0 or not together:
         sys.stdout.flush()
         sys.stderr.write(text if together else f"rank {world.rank}: {text}")
@@ -101,7 +110,8 @@ def report_failure(error: BaseException) -> int:
     return code
 
 
-def _all_ranks_failed() -> bool:
+def all_ranks_failed() -> bool:
+    """Called on meeting an error: whether all other ranks meet one too, within a few seconds."""
     meeting = _failures.Ibarrier()
     # Higher ranks wait a little longer, so that of several failing ranks usually only one reports.
     deadline = time.monotonic() + _SECONDS_TO_WAIT_FOR_OTHER_FAILURES * (1 + world.rank / world.size)

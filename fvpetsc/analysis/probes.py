@@ -1,11 +1,12 @@
 """Values of mesh fields at chosen positions."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from fvpetsc.arrays import Array, cross, dot
+from fvpetsc.arrays import Array, cross, dot, positions_in
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Points
 from fvpetsc.parallel import MPI
@@ -13,46 +14,65 @@ from fvpetsc.parallel import MPI
 _CANDIDATES = 24
 
 
+class _Share(NamedTuple):
+    """The weight of each term of each position, and the terms whose points this rank owns."""
+
+    weights: Array
+    places: tuple[Array, ...]
+    rows: Array
+
+    @classmethod
+    def of(cls, points: Points, index: Array, weights: Array) -> "_Share":
+        rows = positions_in(points.index[: points.owned], index)
+        # A corner without weight must not count, for it may be below the bed.
+        places = np.nonzero((rows >= 0) & (weights > 1e-13))
+        return cls(weights, places, rows[places])
+
+
 @dataclass(frozen=True)
 class Probes:
     """Each position belongs to the cell that holds it, or else to the nearest point of the nearest cell."""
 
-    mesh: DistributedMesh
     distance: Array
     """Metres from each position to the mesh; zero inside."""
     cell_size: Array
     """The longest side of each position's cell."""
-    mine: Array
-    """The positions whose cell this rank owns."""
-    cell: Array
-    corner_weights: Array
+    shares: dict[str, _Share]
+    """For fields on cells, which are constant in a cell, and on vertices, which are linear between them."""
 
     @classmethod
     def at(cls, mesh: DistributedMesh, x: Array, y: Array) -> "Probes":
-        comm = mesh.comm
-        cell, nearest, distance = _nearest_owned_cells(mesh, x, y)
+        comm, shapes = mesh.comm, mesh.shapes
+        cell, nearest, own_distance = _nearest_owned_cells(mesh, x, y)
+        distance = own_distance.copy()
+        comm.Allreduce(MPI.IN_PLACE, distance, op=MPI.MIN)
         # A position on an edge goes to the cell that comes first in the file, on any number of ranks.
-        claims = np.column_stack([distance, np.append(mesh.cells.index, 0)[cell]])
-        all_claims = np.array(comm.allgather(claims))
-        winner = np.lexsort((all_claims[..., 1], all_claims[..., 0]), axis=0)[0]
-        mine = np.flatnonzero(winner == comm.rank)
-        size = np.zeros(len(x))
-        size[mine] = np.abs(mesh.shapes.side[cell[mine]]).max(axis=1)
-        comm.Allreduce(MPI.IN_PLACE, size)
-        weights = _corner_weights(mesh.shapes.corner[cell[mine]], mesh.shapes.is_triangle[cell[mine]], nearest[mine])
-        return cls(mesh, all_claims[..., 0].min(axis=0), size, mine, cell[mine], weights)
+        claim = np.where(own_distance == distance, np.append(mesh.cells.index, 0)[cell], mesh.cells.total)
+        cell_index = claim.copy()
+        comm.Allreduce(MPI.IN_PLACE, cell_index, op=MPI.MIN)
+        mine = claim == cell_index
+        cell = cell[mine]
+        size, corners, weights = np.zeros(len(x)), np.zeros((len(x), mesh.width), int), np.zeros((len(x), mesh.width))
+        size[mine] = np.abs(shapes.side[cell]).max(axis=1)
+        corners[mine] = mesh.vertices.index[mesh.cell_vertices[cell]]
+        weights[mine] = _corner_weights(shapes.corner[cell], shapes.is_triangle[cell], nearest[mine])
+        for values in (size, corners, weights):
+            comm.Allreduce(MPI.IN_PLACE, values)
+        on_cells = _Share.of(mesh.cells, cell_index[:, None], np.ones((len(x), 1)))
+        return cls(distance, size, {"cell": on_cells, "vertex": _Share.of(mesh.vertices, corners, weights)})
 
-    def sample(self, points: Points, values: Array) -> Array:
-        """One row for each position, on all ranks: linear between vertices, and constant in a cell."""
-        mesh = self.mesh
-        result = np.zeros((len(self.distance), *values.shape[1:]), dtype=values.dtype)
-        if points.location == "cell":
-            result[self.mine] = values[self.cell]
-        else:
-            corners = mesh.cell_vertices[self.cell]
-            result[self.mine] = np.einsum("pk,pk...->p...", self.corner_weights, points.with_ghosts(values)[corners])
-        mesh.comm.Allreduce(MPI.IN_PLACE, result)
-        return result
+    def rows(self, points: Points) -> Array:
+        """The owned points whose values `combine` needs."""
+        return self.shares[points.location].rows
+
+    def combine(self, points: Points, picked: Array) -> Array:
+        """One row for each position, on all ranks, from each rank's values at `rows(points)`."""
+        share = self.shares[points.location]
+        terms = np.zeros((*share.weights.shape, *picked.shape[1:]), dtype=np.result_type(picked, float))
+        terms[share.places] = picked * share.weights[share.places].reshape(-1, *[1] * (picked.ndim - 1))
+        # Each term comes from one rank, so the result does not depend on the partition.
+        points.comm.Allreduce(MPI.IN_PLACE, terms)
+        return terms.sum(axis=1)
 
 
 def _nearest_owned_cells(mesh: DistributedMesh, x: Array, y: Array) -> tuple[Array, Array, Array]:

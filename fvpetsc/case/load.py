@@ -33,7 +33,11 @@ _TABLES_OF_THE_MODEL = ("initial", "forcing", "boundaries")
 
 
 def load_case(
-    file: str | PathLike[str], settings: Mapping[str, Any] | None = None, *, overwrite: bool = False
+    file: str | PathLike[str],
+    settings: Mapping[str, Any] | None = None,
+    *,
+    overwrite: bool = False,
+    resume: bool = False,
 ) -> Simulation:
     """The simulation of a case file, ready to run. `settings` replaces values by their dotted keys."""
     path = Path(file)
@@ -52,7 +56,7 @@ def load_case(
                 raise InputError(f"this belongs in a table of its own, [{name}]", name)
         keys |= {name: getattr(case, name) for name in _TABLES_OF_THE_MODEL if getattr(case, name) is not None}
         model = model_class(case.mesh, **keys)  # type: ignore[call-arg]
-        return Simulation(model, **dict(case.time), output=case.output, overwrite=overwrite)
+        return Simulation(model, **dict(case.time), output=case.output, overwrite=overwrite, resume=resume)
 
 
 @contextmanager

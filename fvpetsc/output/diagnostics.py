@@ -1,33 +1,90 @@
 """`diagnostics.csv`: global figures through the run."""
 
+import os
 from pathlib import Path
+from typing import Any
 
+from fvpetsc.errors import InputError
 from fvpetsc.models.model import Model
-from fvpetsc.output.netcdf import writing
+from fvpetsc.output.checkpoint import Checkpoint, Entries
+from fvpetsc.output.disk import writing
 from fvpetsc.output.options import DiagnosticOutput
-from fvpetsc.output.writer import Writer
+from fvpetsc.output.writer import Writer, require_unchanged
+from fvpetsc.parallel import on_first_rank
 from fvpetsc.timestepping.clock import Clock
 
 _RECORDS_BY_DEFAULT = 100
 
 
 class DiagnosticWriter(Writer):
-    def __init__(self, model: Model, clock: Clock, options: DiagnosticOutput) -> None:
-        self.model, self.clock = model, clock
+    name = "diagnostics"
+
+    def __init__(self, model: Model, clock: Clock, directory: Path, options: DiagnosticOutput) -> None:
+        self.model, self.clock, self._path = model, clock, directory / "diagnostics.csv"
         self.every = options.every or clock.step * max(clock.steps // _RECORDS_BY_DEFAULT, 1)
+        self._pending: list[dict[str, float]] = []
+        self._header, self._bytes, self._latest = "", 0, clock.origin
 
     def size(self) -> int:
         return 100 * self.records
 
-    def open(self, directory: Path) -> None:
-        self._path = directory / "diagnostics.csv"
+    def memory(self) -> Entries:
+        return {"layout": f"the columns {self._header}", "bytes": self._bytes, "latest": self._latest}
+
+    def recall(self, checkpoint: Checkpoint, group: str) -> None:
+        self._header = ",".join(self._figures(self.clock.first))
+        require_unchanged(checkpoint, group, f"the columns {self._header}")
+        self._bytes, self._latest = checkpoint[f"{group}/bytes"], checkpoint[f"{group}/latest"]
+        path = self._path
+        if on_first_rank(lambda: path.stat().st_size if path.is_file() else 0, self.model.mesh.comm) < self._bytes:
+            raise InputError(
+                f"{path} is missing or lacks rows that the run wrote; put it back, or start a new case from the "
+                "checkpoint with time.from_checkpoint"
+            )
+
+    def open(self) -> None:
+        if self._bytes:
+            self._append(b"")
 
     def write(self, number: int) -> None:
+        self._pending.append(self._figures(number))
+        self._latest = self.clock.time(number)
+
+    def forget(self, time: float) -> None:
+        self._pending = [figures for figures in self._pending if figures["time"] < time]
+
+    def flush(self) -> None:
+        if not self._pending:
+            return
+        lines = [",".join(repr(float(value)) for value in figures.values()) for figures in self._pending]
+        if not self._bytes:
+            self._header = ",".join(self._pending[0])
+            lines.insert(0, self._header)
+        self._pending = []
+        self._append(self.model.mesh.comm.bcast("".join(f"{line}\n" for line in lines).encode()))
+
+    def finish(self) -> dict[str, Any]:
+        if self._latest < self.clock.duration - self.clock.step / 2:
+            self.write(self.clock.steps)
+        self.flush()
+        return {}
+
+    def _figures(self, number: int) -> dict[str, float]:
+        return {"time": self.clock.time(number), **self.model.diagnostics(self.clock.step)}
+
+    def _append(self, text: bytes) -> None:
+        """Let `text` follow the rows that are known to be whole."""
         comm = self.model.mesh.comm
-        figures = {"time": self.clock.time(number), **self.model.diagnostics(self.clock.step)}
         with writing(self._path, comm):
             if comm.rank == 0:
-                with self._path.open("a") as file:
-                    if file.tell() == 0:
-                        print(*figures, sep=",", file=file)
-                    print(*(repr(float(value)) for value in figures.values()), sep=",", file=file)
+                try:
+                    with self._path.open("ab") as file:
+                        file.truncate(self._bytes)
+                        file.write(text)
+                        file.flush()
+                        os.fsync(file.fileno())
+                except OSError:
+                    if self._path.is_file():
+                        os.truncate(self._path, self._bytes)
+                    raise
+        self._bytes += len(text)

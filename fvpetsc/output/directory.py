@@ -1,33 +1,144 @@
-"""The output directory."""
+"""The output directory: who may write to it, and what it holds. These functions are for the first rank."""
 
+import errno
+import fcntl
+import json
+import os
+import re
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fvpetsc.errors import InputError
+from fvpetsc.messages import log
+from fvpetsc.output.disk import DRAFTS
 
-_WRITTEN_BY_A_RUN = (
-    "fields*.nc",
-    "harmonics.nc",
-    "stations.nc",
-    "diagnostics.csv",
-    "summary.json",
-    "gauges.csv",
+_WRITTEN_BY_A_RUN = re.compile(
+    r"summary\.json|diagnostics\.csv|gauges\.csv|harmonics\.nc|paraview\.h5"
+    r"|(fields|means|stations|failure)(_\d{4,})?\.nc|(fields|means|failure)(_layer|_interface)?\.xdmf"
 )
+_CHECKPOINT = re.compile(r"checkpoint_(\d+)\.h5")
+# The ranks of a job that was killed outlive their launcher by a moment.
+_SECONDS_TO_WAIT_FOR_THE_LOCK = 4.0
 
 
-def claim(directory: Path, overwrite: bool, inputs: list[Path]) -> None:
-    """Make `directory` ready for a new run. Only files that a run writes are ever removed, and never `inputs`."""
-    earlier = [path for pattern in _WRITTEN_BY_A_RUN for path in sorted(directory.glob(pattern))]
-    if clash := next((path for path in earlier if path.resolve() in inputs), None):
+def checkpoints(folder: Path) -> list[Path]:
+    """The checkpoints in `folder`, the oldest first."""
+    return sorted((path for path in folder.glob("*.h5") if _CHECKPOINT.fullmatch(path.name)), key=_serial_number)
+
+
+def next_checkpoint(folder: Path) -> Path:
+    return folder / f"checkpoint_{max(map(_serial_number, checkpoints(folder)), default=0) + 1:06d}.h5"
+
+
+def _serial_number(path: Path) -> int:
+    return int(path.stem.rpartition("_")[2])
+
+
+def earlier_output(directory: Path) -> list[Path]:
+    """In the order in which to remove it: checkpoints must not outlast the files that they continue."""
+    files = sorted(path for path in directory.glob("*") if _WRITTEN_BY_A_RUN.fullmatch(path.name))
+    return [*checkpoints(directory / "checkpoints"), *directory.glob("checkpoints/checkpoint_*.damaged"), *files]
+
+
+def has_had_checkpoint(directory: Path) -> bool:
+    try:
+        return bool(json.loads((directory / "summary.json").read_text()).get("checkpoint"))
+    except (OSError, ValueError, AttributeError):
+        # A run writes its summary first, so any other output here is not that of a run that was killed early.
+        return bool(earlier_output(directory))
+
+
+def require_idle(directory: Path) -> None:
+    """Raises `InputError` if a run is writing to `directory`."""
+    with suppress(OSError), (directory / ".lock").open("r+b") as file:
+        _lock(file.fileno(), directory)
+
+
+@contextmanager
+def locked(directory: Path) -> Iterator[None]:
+    """No other run can write to `directory` during this block. The lock ends with the process, however that ends."""
+    with _preparing(directory):
+        directory.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(directory / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
+    try:
+        try:
+            _lock(descriptor, directory)
+        except OSError as error:
+            log.warning(f"{directory} cannot be locked ({error.strerror}), so make sure that no other run uses it")
+        with _preparing(directory):
+            remove_drafts(directory)
+            os.ftruncate(descriptor, 0)
+            os.write(descriptor, f"process {os.getpid()} on {socket.gethostname()}".encode())
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                remove_drafts(directory)
+                os.ftruncate(descriptor, 0)
+    finally:
+        os.close(descriptor)
+
+
+def remove_drafts(directory: Path) -> None:
+    for path in [*directory.glob(DRAFTS), *directory.glob(f"checkpoints/{DRAFTS}")]:
+        path.unlink(missing_ok=True)
+
+
+def refuse_to_replace(directory: Path, inputs: list[Path]) -> None:
+    if clash := next((path for path in earlier_output(directory) if path.resolve() in inputs), None):
         raise InputError(f"the output would replace the input {clash}; choose another directory", "output.directory")
+
+
+def clear(directory: Path, overwrite: bool) -> None:
+    """Make `directory` ready for a new run. Only files that a run writes are ever removed."""
+    earlier = earlier_output(directory)
     if earlier and not overwrite:
         raise InputError(
-            f"{directory} already holds output ({earlier[0].name}); choose another directory, or replace it "
-            "with --overwrite (overwrite=True in Python)",
+            f"{directory} already holds output ({earlier[-1].name}); choose another directory, go on with --resume, "
+            "or replace it with --overwrite (resume=True or overwrite=True in Python)",
             "output.directory",
         )
-    try:
-        directory.mkdir(parents=True, exist_ok=True)
+    with _preparing(directory):
         for path in earlier:
             path.unlink()
+
+
+def set_aside_after(checkpoint: Path) -> None:
+    """Rename the damaged checkpoints that are newer than the one from which a run goes on, and drop its failure."""
+    directory = checkpoint.parents[1]
+    with _preparing(directory):
+        for path in checkpoints(checkpoint.parent):
+            if _serial_number(path) > _serial_number(checkpoint):
+                path.replace(path.with_suffix(".damaged"))
+        for path in earlier_output(directory):
+            if path.name.startswith("failure"):
+                path.unlink()
+
+
+@contextmanager
+def _preparing(directory: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
-        raise InputError(f"{error.filename} cannot be written: {error.strerror}", "output.directory") from None
+        path = directory if not error.filename or Path(error.filename).name == ".lock" else error.filename
+        raise InputError(f"{path} cannot be written: {error.strerror}", "output.directory") from None
+
+
+def _lock(descriptor: int, directory: Path) -> None:
+    deadline = time.monotonic() + _SECONDS_TO_WAIT_FOR_THE_LOCK
+    while True:
+        try:
+            return fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno not in (errno.EWOULDBLOCK, errno.EACCES):
+                raise
+        if time.monotonic() > deadline:
+            holder = os.pread(descriptor, 200, 0).decode(errors="replace")
+            raise InputError(
+                f"another run ({holder}) is writing to {directory}; wait for it, or choose another directory",
+                "output.directory",
+            )
+        time.sleep(0.05)

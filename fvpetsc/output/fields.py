@@ -1,56 +1,60 @@
-"""`fields.nc`: the model's fields on the mesh."""
+"""`fields*.nc`: the model's fields on the mesh."""
 
 from pathlib import Path
+from typing import Any
 
-import h5netcdf
 import numpy as np
 
+from fvpetsc.arrays import Array
 from fvpetsc.models.model import Model
-from fvpetsc.output import netcdf
-from fvpetsc.output.options import FieldOutput
-from fvpetsc.output.writer import Writer
+from fvpetsc.models.variables import Variable
+from fvpetsc.output.hdf5 import Rows
+from fvpetsc.output.netcdf import DIMENSION, Contents, description, masked, on_mesh
+from fvpetsc.output.options import FieldOutput, RecordOutput
+from fvpetsc.output.records import RecordWriter
+from fvpetsc.output.writer import chosen_variables, columns
 from fvpetsc.timestepping.clock import Clock
 
 
-class FieldWriter(Writer):
-    """The file is closed between records, so it can be read while the run goes on."""
+class FieldWriter(RecordWriter):
+    name = "fields"
+    time_attributes: dict[str, Any] = {}
+    variable_attributes: dict[str, Any] = {}
 
-    def __init__(self, model: Model, clock: Clock, options: FieldOutput) -> None:
-        self.model, self.clock, self.every = model, clock, options.every
-        self._changing = [v for v in model.variables() if v.role in ("state", "diagnostic")]
-        self._constant = [v for v in model.variables() if v.role == "constant"]
+    def __init__(self, model: Model, clock: Clock, directory: Path, options: RecordOutput) -> None:
+        variables = chosen_variables(model, options.variables, list(DIMENSION))
+        values = sum(variable.points.total * columns(model, variable) for variable in variables)
+        super().__init__(model, clock, directory, options, variables, values)
 
     def size(self) -> int:
-        layers = 1 if self.model.levels is None else len(self.model.levels)
-        record = sum(8 * v.points.total * (layers if v.vertical else 1) for v in self._changing)
-        return self.records * record + 56 * self.model.mesh.cells.total
+        return super().size() + 56 * self.model.mesh.cells.total
 
-    def open(self, directory: Path) -> None:
-        mesh, self._path = self.model.mesh, directory / "fields.nc"
-        netcdf.create_with_mesh(self._path, mesh)
-        constants = [v.points.gather(netcdf.wet_values(v)).T for v in self._constant]
-        with netcdf.writing(self._path, mesh.comm):
-            if mesh.comm.rank != 0:
-                return
-            with h5netcdf.File(self._path, "a") as file:
-                netcdf.add_time(file, self.clock)
-                netcdf.add_levels(file, self.model.levels)
-                for variable in self._constant + self._changing:
-                    location, is_constant = variable.points.location, variable.role == "constant"
-                    names = (None if is_constant else "time", variable.vertical, netcdf.DIMENSION[location])
-                    dimensions = tuple(name for name in names if name)
-                    chunks = (*[1] * (len(dimensions) - 1), min(variable.points.total, 2**20))
-                    stored = file.create_variable(variable.name, dimensions, float, fillvalue=np.nan, chunks=chunks)
-                    netcdf.set_attributes(stored, **netcdf.description(variable), **netcdf.on_mesh(location))
-                for variable, values in zip(self._constant, constants, strict=True):
-                    file[variable.name][...] = values
+    def contents(self) -> Contents:
+        model = self.model
+        constants = [v for v in model.variables() if v.role == "constant" and v.points.location in DIMENSION]
+        contents = Contents(model.mesh.comm)
+        contents.add_time(self.clock, **self.time_attributes)
+        contents.add_levels(model.levels)
+        contents.add_mesh(model.mesh, [variable.points for variable in constants + self.variables])
+        for v in constants:
+            contents.add_map(v.name, v.points, masked(v, v.owned.astype(float)), v.vertical, **description(v))
+        for v in self.variables:
+            attributes = description(v) | on_mesh(v.points) | self.variable_attributes
+            dimensions = "time", v.vertical, DIMENSION[v.points.location]
+            contents.declare(v.name, dimensions, self.dtype, _FillValue=self.dtype.type(np.nan), **attributes)
+        return contents
 
     def write(self, number: int) -> None:
-        comm = self.model.mesh.comm
-        fields = {v.name: v.points.gather(netcdf.wet_values(v)).T for v in self._changing}
-        with netcdf.writing(self._path, comm):
-            if comm.rank == 0:
-                with h5netcdf.File(self._path, "a") as file:
-                    record = netcdf.append_time(file, self.clock.time(number))
-                    for name, values in fields.items():
-                        file[name][record] = values
+        self.keep(self.clock.time(number), [masked(v, v.owned).astype(self.dtype) for v in self.variables])
+
+    def rows(self, variable: Variable, records: Array) -> Rows:
+        return Rows(variable.name, records, variable.points, axis=-1)
+
+
+class FailureWriter(FieldWriter):
+    """`failure.nc`: all fields at the step where a run went wrong."""
+
+    name = "failure"
+
+    def __init__(self, model: Model, clock: Clock, directory: Path) -> None:
+        super().__init__(model, clock, directory, FieldOutput())

@@ -1,60 +1,92 @@
-"""`harmonics.nc` and `gauges.csv`: tidal constants of the elevation, and their score against observed ones."""
+"""`harmonics.nc` and `gauges.csv`: tidal constants, and their score against observed ones."""
 
 import csv
+from io import StringIO
 from pathlib import Path
 from typing import Any
 
-import h5netcdf
 import numpy as np
 
-from fvpetsc.analysis.harmonics import HarmonicFit
+from fvpetsc.analysis.harmonics import HarmonicFit, ellipse
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.tide import amplitude_and_phase, complex_amplitude
+from fvpetsc.forcing.tide import amplitude_and_phase
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model
-from fvpetsc.options import about
-from fvpetsc.output import netcdf
+from fvpetsc.options import duration_text
+from fvpetsc.output.checkpoint import Checkpoint, Entries
+from fvpetsc.output.disk import write_text
+from fvpetsc.output.netcdf import Contents, masked
 from fvpetsc.output.options import HarmonicOutput
 from fvpetsc.output.stations import Stations
-from fvpetsc.output.writer import Writer
+from fvpetsc.output.writer import Writer, chosen_variables, columns, require_unchanged
+from fvpetsc.text.table import as_spreadsheet_text
 from fvpetsc.timestepping.clock import Clock
 
 
 class HarmonicWriter(Writer):
-    def __init__(self, model: Model, clock: Clock, options: HarmonicOutput, stations: Stations | None) -> None:
-        self.model, self.clock, self.stations = model, clock, stations
-        variables = {variable.name: variable for variable in model.variables()}
-        with about("output.harmonics"):
-            if "elevation" not in variables:
-                raise InputError("this model has no elevation to analyse")
-            self._elevation = variables["elevation"]
-            self._fit = HarmonicFit(list(dict.fromkeys(options.constituents)), self._elevation.points.owned)
-            self._fit.require_resolved(clock.duration - options.start)
+    name = "harmonics"
+
+    def __init__(
+        self, model: Model, clock: Clock, directory: Path, options: HarmonicOutput, stations: Stations | None
+    ) -> None:
+        self.model, self.clock, self.stations, self._directory = model, clock, stations, directory
+        offered = {v.name: v for v in chosen_variables(model, None, ("vertex", "cell"))}
+        if options.currents and not {"u", "v"} <= offered.keys():
+            raise InputError("this model has no u and v to analyse", "currents")
+        if not options.currents and "elevation" not in offered:
+            raise InputError("this model has no elevation; analyse its currents with currents = true")
+        names = ["elevation", "u", "v"] if options.currents else ["elevation"]
+        self._variables = {name: offered[name] for name in names if name in offered}
+        shapes = {
+            name: (v.points.owned, columns(model, v)) if v.vertical else (v.points.owned,)
+            for name, v in self._variables.items()
+        }
+        self._fit = HarmonicFit(list(dict.fromkeys(options.constituents)), clock, shapes)
+        self._fit.require_resolved(clock.length - options.start, clock.step)
         self._first = clock.first_step_from(options.start)
         self._stride = max(int(self._fit.sampling_interval / clock.step), 1)
-        with about("output.stations.file"):
-            self._observed = {} if stations is None else _observed(stations, self._fit.constituents)
+        self._layout = (
+            f"{', '.join(self._fit.constituents)} of {', '.join(self._variables)} from {options.start:.12g} s"
+        )
+        self._observed = {} if stations is None else stations.observed(self._fit.constituents)
 
     def next_due(self, number: int) -> int:
         return self._first + max((number - self._first) // self._stride + 1, 0) * self._stride
 
     def size(self) -> int:
-        return 8 * self._elevation.points.total * self._fit.sums.shape[1] + 48 * self.model.mesh.cells.total
+        values = sum(v.points.total * columns(self.model, v) for v in self._variables.values())
+        return 8 * values * len(self._fit.normal_matrix) + 48 * self.model.mesh.cells.total
 
-    def open(self, directory: Path) -> None:
-        self._directory = directory
+    def memory(self) -> Entries:
+        if not self._fit.normal_matrix.any():
+            return {}
+        sums = {f"sums/{name}": (v.points, self._fit.sums[name]) for name, v in self._variables.items()}
+        return {"layout": self._layout, "normal_matrix": self._fit.normal_matrix, **sums}
+
+    def recall(self, checkpoint: Checkpoint, group: str) -> None:
+        if checkpoint.get(f"{group}/layout") is not None:
+            require_unchanged(checkpoint, group, self._layout)
+            self._fit.normal_matrix = checkpoint[f"{group}/normal_matrix"]
+            for name, variable in self._variables.items():
+                self._fit.sums[name] = checkpoint.rows(f"{group}/sums/{name}", variable.points)
+        elif self._first < self.clock.first:
+            done = duration_text(self.clock.first * self.clock.step)
+            raise InputError(f"the run has done {done} without this analysis, so it cannot start earlier", "start")
+        elif self._first == self.clock.first:
+            self.write(self._first)
 
     def write(self, number: int) -> None:
-        if number >= self._first:
-            self._fit.add(self.clock.time(number), self._elevation.owned)
+        self._fit.add(self.clock.time(number), {name: v.owned for name, v in self._variables.items()})
 
     def finish(self) -> dict[str, Any]:
-        mean, constants = self._fit.solve()
-        self._write_maps(mean, constants)
-        if self.stations is None:
+        fitted = {name: self._fit.solve(name) for name in self._variables}
+        self._write_maps(fitted)
+        if self.stations is None or "elevation" not in fitted:
             return {}
-        modelled = {name: self.stations.sample(self._elevation.points, values) for name, values in constants.items()}
+        points = self._variables["elevation"].points
+        rows = self.stations.probes.rows(points)
+        modelled = {name: self.stations.combine(points, tide[rows]) for name, tide in fitted["elevation"][1].items()}
         errors = {name: np.abs(modelled[name] - observed) for name, observed in self._observed.items()}
         self._write_gauges(self.stations, modelled, errors)
         scores = {}
@@ -64,48 +96,48 @@ class HarmonicWriter(Writer):
                 log.info(f"{name}: the mean vector error at {count} gauges is {scores[name]:.3f} m")
         return {"mean_vector_error": scores} if scores else {}
 
-    def _write_maps(self, mean: Array, constants: dict[str, Array]) -> None:
-        mesh, points, path = self.model.mesh, self._elevation.points, self._directory / "harmonics.nc"
-        maps = {"mean_elevation": (mean, "m", "mean elevation over the analysed time")}
-        for name, values in constants.items():
-            amplitude, phase = amplitude_and_phase(values)
-            maps[f"{name}_amplitude"] = amplitude, "m", f"{name} amplitude of the elevation"
-            maps[f"{name}_phase"] = phase, "degree", f"{name} phase lag of the elevation"
-        maps = {name: (points.gather(values), *rest) for name, (values, *rest) in maps.items()}  # type: ignore[misc]
-        netcdf.create_with_mesh(path, mesh)
-        with netcdf.writing(path, mesh.comm):
-            if mesh.comm.rank == 0:
-                with h5netcdf.File(path, "a") as file:
-                    dimensions, placing = (
-                        (netcdf.DIMENSION[points.location],),
-                        netcdf.on_mesh(points.location),
-                    )
-                    for name, (values, units, long_name) in maps.items():
-                        netcdf.add(file, name, dimensions, values, units=units, long_name=long_name, **placing)
+    def _write_maps(self, fitted: dict[str, tuple[Array, dict[str, Array]]]) -> None:
+        mesh, start = self.model.mesh, self.clock.start
+        lag = "Greenwich phase lag" if start else "phase lag"
+        convention = "f A cos(V + u - phase)" if start else "A cos(omega t - phase)"
+        contents = Contents(mesh.comm, phase_convention=convention)
+        contents.add_levels(self.model.levels if "u" in fitted else None)
+        contents.add_mesh(mesh, [])
+
+        def add(of: str, name: str, values: Array, long_name: str, units: str | None = None) -> None:
+            v = self._variables[of]
+            contents.add_map(name, v.points, masked(v, values), v.vertical, units=units or v.units, long_name=long_name)
+
+        for name, (mean, _) in fitted.items():
+            add(name, f"mean_{name}", mean, f"mean {self._variables[name].long_name} over the analysed time")
+        for name in self._fit.constituents:
+            if "elevation" in fitted:
+                amplitude, phase = amplitude_and_phase(fitted["elevation"][1][name])
+                add("elevation", f"{name}_amplitude", amplitude, f"{name} amplitude of the elevation")
+                add("elevation", f"{name}_phase", phase, f"{name} {lag} of the elevation", "degree")
+            if "u" in fitted:
+                major, minor, inclination, phase = ellipse(fitted["u"][1][name], fitted["v"][1][name])
+                add("u", f"{name}_major", major, f"{name} semi-major axis of the current")
+                add("u", f"{name}_minor", minor, f"{name} semi-minor axis of the current, positive anticlockwise")
+                add("u", f"{name}_inclination", inclination, f"{name} major axis, anticlockwise from east", "degree")
+                add("u", f"{name}_current_phase", phase, f"{name} {lag} of the current along its major axis", "degree")
+        contents.write(self._directory / "harmonics.nc")
 
     def _write_gauges(self, stations: Stations, modelled: dict[str, Array], errors: dict[str, Array]) -> None:
-        mesh, path = self.model.mesh, self._directory / "gauges.csv"
+        mesh = self.model.mesh
         axes = ("lon", "lat") if mesh.surface.is_sphere else ("x", "y")
-        columns = {axes[0]: stations.x, axes[1]: stations.y, "distance": stations.probes.distance}
+        table = {axes[0]: stations.x, axes[1]: stations.y, "distance": stations.probes.distance}
         for name, values in modelled.items():
-            columns[f"{name}_amplitude"], columns[f"{name}_phase"] = amplitude_and_phase(values)
+            table[f"{name}_amplitude"], table[f"{name}_phase"] = amplitude_and_phase(values)
             if name in errors:
                 observed = amplitude_and_phase(self._observed[name])
-                columns[f"{name}_observed_amplitude"], columns[f"{name}_observed_phase"] = observed
-                columns[f"{name}_vector_error"] = errors[name]
-        with netcdf.writing(path, mesh.comm):
-            if mesh.comm.rank == 0:
-                with path.open("w", newline="", encoding="utf-8") as file:
-                    table = csv.writer(file, lineterminator="\n")
-                    table.writerow(["name", *columns])
-                    for name, *row in zip(stations.names, *columns.values(), strict=True):
-                        table.writerow([name, *("" if np.isnan(value) else f"{value:.10g}" for value in row)])
-
-
-def _observed(stations: Stations, constituents: list[str]) -> dict[str, Array]:
-    table = stations.table
-    return {
-        name: complex_amplitude(*(table.numbers(f"{name}_{part}", optional=True) for part in ("amplitude", "phase")))
-        for name in constituents
-        if table.has(f"{name}_amplitude", f"{name}_phase")
-    }
+                table[f"{name}_observed_amplitude"], table[f"{name}_observed_phase"] = observed
+                table[f"{name}_vector_error"] = errors[name]
+        text = StringIO()
+        # Without this mark a spreadsheet does not take the file for UTF-8.
+        text.write("" if "".join(stations.names).isascii() else "\ufeff")
+        lines = csv.writer(text, lineterminator="\n")
+        lines.writerow(["name", *table])
+        for name, *row in zip(stations.names, *table.values(), strict=True):
+            lines.writerow([as_spreadsheet_text(name), *("" if np.isnan(value) else f"{value:.10g}" for value in row)])
+        write_text(self._directory / "gauges.csv", text.getvalue(), mesh.comm)

@@ -1,29 +1,33 @@
 """`stations.nc`: time series at chosen positions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import h5netcdf
 import h5py
 import numpy as np
 
 from fvpetsc.analysis.probes import Probes
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
+from fvpetsc.forcing.tide import complex_amplitude
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Points
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model
+from fvpetsc.models.variables import Variable
 from fvpetsc.options import about
-from fvpetsc.output import netcdf
+from fvpetsc.output.checkpoint import checksum
+from fvpetsc.output.hdf5 import Rows
+from fvpetsc.output.netcdf import Contents, axes, description, masked
 from fvpetsc.output.options import StationOutput
-from fvpetsc.output.writer import Writer
-from fvpetsc.parallel import on_first_rank
+from fvpetsc.output.records import RecordWriter
+from fvpetsc.output.writer import chosen_variables, columns
+from fvpetsc.parallel import MPI, on_first_rank
 from fvpetsc.text.table import Table, read_table
 from fvpetsc.timestepping.clock import Clock
 
 _CELLS_TO_MOVE_BY_DEFAULT = 3
-_RECORDS_IN_A_WRITE = 256
 
 
 @dataclass(frozen=True)
@@ -54,59 +58,59 @@ class Stations:
             )
         return cls(table, names, x, y, probes, too_far)
 
-    def sample(self, points: Points, values: Array) -> Array:
-        sampled = self.probes.sample(points, values)
-        sampled[self.too_far] = np.nan
-        return sampled
+    def observed(self, constituents: Sequence[str]) -> dict[str, Array]:
+        """A exp(−iφ) of the constituents for which the list has columns; NaN where it has no value."""
+        table = self.table
+        return {
+            name: complex_amplitude(
+                table.numbers(f"{name}_amplitude", optional=True, units="m"),
+                table.numbers(f"{name}_phase", optional=True),
+            )
+            for name in constituents
+            if table.has(f"{name}_amplitude", f"{name}_phase")
+        }
+
+    def combine(self, points: Points, picked: Array) -> Array:
+        """As `Probes.combine`, with missing values at the stations that are too far out."""
+        values = self.probes.combine(points, picked)
+        values[self.too_far] = np.nan
+        return values
 
 
-class StationWriter(Writer):
-    def __init__(self, model: Model, clock: Clock, stations: Stations, every: float) -> None:
-        self.model, self.clock, self.stations, self.every = model, clock, stations, every
-        self._variables = [
-            v for v in model.variables() if v.role in ("state", "diagnostic") and v.points.location != "edge"
-        ]
-        self._pending: list[tuple[float, list[Array]]] = []
+class StationWriter(RecordWriter):
+    """A record costs no message: each rank keeps its own points until the batch is written."""
 
-    def size(self) -> int:
-        layers = 1 if self.model.levels is None else len(self.model.levels)
-        return 8 * self.records * len(self.stations.names) * sum(layers if v.vertical else 1 for v in self._variables)
+    name = "stations"
 
-    def open(self, directory: Path) -> None:
-        mesh, stations, self._path = self.model.mesh, self.stations, directory / "stations.nc"
-        with netcdf.writing(self._path, mesh.comm):
-            if mesh.comm.rank != 0:
-                return
-            with netcdf.create(self._path, "CF-1.10") as file:
-                netcdf.set_attributes(file, featureType="timeSeries")
-                file.dimensions["station"] = len(stations.names)
-                netcdf.add_time(file, self.clock)
-                netcdf.add_levels(file, self.model.levels)
-                netcdf.add_positions(file, mesh.surface, "station", stations.x, stations.y)
-                names = np.array(stations.names, dtype=h5py.string_dtype())
-                netcdf.add(file, "station_name", ("station",), names, cf_role="timeseries_id")
-                moved = {"units": "m", "long_name": "distance from the station to the mesh"}
-                netcdf.add(file, "distance", ("station",), stations.probes.distance, **moved)
-                for variable in self._variables:
-                    dimensions = tuple(name for name in ("time", variable.vertical, "station") if name)
-                    stored = file.create_variable(variable.name, dimensions, float, fillvalue=np.nan)
-                    coordinates = "station_x station_y station_name"
-                    netcdf.set_attributes(stored, **netcdf.description(variable), coordinates=coordinates)
+    def __init__(self, model: Model, clock: Clock, directory: Path, options: StationOutput, stations: Stations) -> None:
+        variables = chosen_variables(model, options.variables, ("vertex", "cell"))
+        values = len(stations.names) * sum(columns(model, variable) for variable in variables)
+        super().__init__(model, clock, directory, options, variables, values)
+        self.stations = stations
+        places = checksum(np.column_stack([stations.x, stations.y]), np.arange(len(stations.x)), MPI.COMM_SELF)
+        self.layout += f", at {len(stations.names)} stations (list {places[:8]})"
+
+    def contents(self) -> Contents:
+        stations = self.stations
+        contents = Contents(self.model.mesh.comm, "CF-1.10", featureType="timeSeries")
+        contents.add_time(self.clock)
+        contents.add_levels(self.model.levels)
+        contents.add_dimension("station", len(stations.names))
+        for axis, attributes in axes(self.model.mesh.surface).items():
+            contents.add(f"station_{axis}", ["station"], getattr(stations, axis), **attributes)
+        names = np.array(stations.names, dtype=h5py.string_dtype())
+        contents.add("station_name", ["station"], names, cf_role="timeseries_id")
+        moved = {"units": "m", "long_name": "distance from the station to the mesh"}
+        contents.add("distance", ["station"], stations.probes.distance, **moved)
+        for v in self.variables:
+            attributes = description(v) | {"coordinates": "station_x station_y station_name"}
+            dimensions = "time", v.vertical, "station"
+            contents.declare(v.name, dimensions, self.dtype, _FillValue=self.dtype.type(np.nan), **attributes)
+        return contents
 
     def write(self, number: int) -> None:
-        samples = [self.stations.sample(v.points, netcdf.wet_values(v)).T for v in self._variables]
-        self._pending.append((self.clock.time(number), samples))
-        if len(self._pending) == _RECORDS_IN_A_WRITE:
-            self.flush()
+        picked = [(v, self.stations.probes.rows(v.points)) for v in self.variables]
+        self.keep(self.clock.time(number), [masked(v, v.values()[rows], rows) for v, rows in picked])
 
-    def flush(self) -> None:
-        pending, self._pending = self._pending, []
-        comm = self.model.mesh.comm
-        with netcdf.writing(self._path, comm):
-            if comm.rank == 0 and pending:
-                with h5netcdf.File(self._path, "a") as file:
-                    first = file.dimensions["time"].size
-                    file.resize_dimension("time", first + len(pending))
-                    file["time"][first:] = [time for time, _ in pending]
-                    for column, variable in enumerate(self._variables):
-                        file[variable.name][first:] = np.array([samples[column] for _, samples in pending])
+    def rows(self, variable: Variable, records: Array) -> Rows:
+        return Rows(variable.name, np.moveaxis(self.stations.combine(variable.points, records), 0, -1))

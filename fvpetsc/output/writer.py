@@ -1,42 +1,95 @@
 """What the run loop needs of anything that it writes."""
 
 from abc import ABC, abstractmethod
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, ClassVar
 
+from fvpetsc.errors import InputError, suggest
+from fvpetsc.models.model import Model
+from fvpetsc.models.variables import Variable
+from fvpetsc.output.checkpoint import Checkpoint, Entries
 from fvpetsc.timestepping.clock import Clock
 
 
 class Writer(ABC):
-    """The constructor checks its input and touches no file. Every method is collective."""
+    """The constructor and `recall` check their input and change no file. Every method is collective.
 
+    Records stay in memory until `flush`, which the loop calls once it knows that the run is healthy.
+    """
+
+    name: ClassVar[str]
+    """Its key in the `[output]` table."""
     clock: Clock
     every: float | None = None
+    held = 0
+    """The bytes of the records in memory, on all ranks together."""
 
     def next_due(self, number: int) -> int:
-        """The first step after `number` at which to write. Step zero and the last step are always due."""
-        due = self.clock.steps if self.every is None else self.clock.next_due(number, self.every)
-        return min(due, self.clock.steps)
+        """The first step after `number` at which to write. The schedule starts at step zero and has no end."""
+        if self.every is None:
+            return 0 if number < 0 else self.clock.steps + 1
+        return self.clock.next_due(number, self.every)
 
     @property
     def records(self) -> int:
-        """About how many times `write` is called."""
-        return 2 if self.every is None else min(round(self.clock.duration / self.every), self.clock.steps) + 1
+        """About how many records the run makes."""
+        return 2 if self.every is None else min(round(self.clock.length / self.every), self.clock.steps) + 1
 
     @abstractmethod
     def size(self) -> int:
         """About how many bytes the files will take."""
 
     @abstractmethod
-    def open(self, directory: Path) -> None: ...
+    def memory(self) -> Entries:
+        """What a checkpoint keeps of this writer, after `flush`."""
+
+    @abstractmethod
+    def recall(self, checkpoint: Checkpoint, group: str) -> None:
+        """Go on from the `memory` that lies in `group`, or from nothing if the run had no such writer."""
+
+    def open(self) -> None:  # noqa: B027
+        """Remove what the files hold beyond the point from which the run goes on."""
 
     @abstractmethod
     def write(self, number: int) -> None:
         """Record the model's state, which is that after `number` steps."""
 
-    def flush(self) -> None:  # noqa: B027
-        """Put the records that are still held in memory on disk."""
+    def forget(self, time: float) -> None:  # noqa: B027
+        """Drop the records in memory from `time` on."""
 
+    def flush(self) -> None:  # noqa: B027
+        """Put the records that are in memory on disk."""
+
+    @abstractmethod
     def finish(self) -> dict[str, Any]:
-        """Write what needs the whole run, and return entries for the summary."""
-        return {}
+        """Write what belongs to the end of the run, and return entries for the summary.
+
+        This follows the last checkpoint, so a run that is made longer writes as if it had never ended.
+        """
+
+
+def require_unchanged(checkpoint: Checkpoint, group: str, layout: str) -> None:
+    """`layout` says in words what a writer's files or sums hold."""
+    if (before := checkpoint[f"{group}/layout"]) != layout:
+        raise InputError(
+            f"the run that is resumed has {before}, and this case asks for {layout}; keep that as it was, or "
+            "start a new case with time.from_checkpoint"
+        )
+
+
+def chosen_variables(model: Model, names: Sequence[str] | None, locations: Sequence[str]) -> list[Variable]:
+    """The variables that change in time and lie on `locations`: those with `names`, or else all."""
+    offered = {
+        v.name: v for v in model.variables() if v.role in ("state", "diagnostic") and v.points.location in locations
+    }
+    for name in names or ():
+        if name not in offered:
+            raise InputError(f"'{name}' is not a field that can be written here; {suggest(name, offered)}", "variables")
+    return [variable for name, variable in offered.items() if names is None or name in names]
+
+
+def columns(model: Model, variable: Variable) -> int:
+    """How many values a variable has at a point."""
+    if variable.vertical is None or model.levels is None:
+        return 1
+    return len(model.levels) - (variable.vertical == "layer")

@@ -1,6 +1,7 @@
 """The software that a run uses."""
 
 import platform
+from functools import cache
 from importlib import metadata
 
 import h5py
@@ -9,6 +10,7 @@ from fvpetsc import __version__
 from fvpetsc.parallel import MPI, PETSc
 
 
+@cache
 def versions() -> dict[str, str]:
     return {
         "fvpetsc": __version__,

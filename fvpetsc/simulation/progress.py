@@ -32,8 +32,8 @@ def _is_watched() -> bool:
 
 
 class Progress:
-    def __init__(self, clock: Clock, first: int = 0) -> None:
-        self._clock, self._first = clock, first
+    def __init__(self, clock: Clock) -> None:
+        self._clock, first = clock, clock.first
         self._started = self._last_line = time.monotonic()
         self._lines = _LINES * first // clock.steps
         self._bar = None
@@ -63,6 +63,6 @@ class Progress:
 
     def _text(self, number: int, now: float) -> str:
         clock = self._clock
-        left = (now - self._started) * (clock.steps - number) / max(number - self._first, 1)
-        done = f"{duration_text(clock.time(number))} of {duration_text(clock.duration)}"
+        left = (now - self._started) * (clock.steps - number) / max(number - clock.first, 1)
+        done = f"{duration_text(number * clock.step)} of {duration_text(clock.length)}"
         return f"{done}, {duration_text(round(left))} left"

@@ -1,6 +1,7 @@
 """The `[time]` table, and the choice of the time step."""
 
 import math
+from dataclasses import replace
 from datetime import UTC, date, datetime
 from fractions import Fraction
 from typing import Annotated, Any
@@ -10,7 +11,7 @@ from pydantic import BeforeValidator
 from fvpetsc.errors import InputError
 from fvpetsc.messages import log
 from fvpetsc.models.model import StepLimit
-from fvpetsc.options import Options, PositiveDuration, duration_text, positive_seconds
+from fvpetsc.options import InputPath, Options, PositiveDuration, duration_text, positive_seconds
 from fvpetsc.timestepping.clock import Clock
 
 SAFETY = 0.85
@@ -36,18 +37,38 @@ class Time(Options):
     """"auto", or a duration."""
     start: Annotated[datetime, BeforeValidator(_utc)] | None = None
     """The date of time zero, in UTC."""
+    from_checkpoint: InputPath | None = None
+    """A checkpoint of another case on this mesh, or that case's output directory, to take the initial state from."""
+    wall_time: PositiveDuration | None = None
+    """The run stops at a checkpoint once the program has been running for this long."""
 
-    def clock(self, limit: StepLimit, output_times: list[float]) -> Clock:
+    def clock(self, limit: StepLimit, output_times: list[float], origin: float = 0.0) -> Clock:
         if isinstance(self.step, str):
             step = _dividing_step(SAFETY * limit.seconds, self.duration, output_times)
         else:
             step = self.step
             if step > limit.seconds:
                 log.warning(f"time.step is beyond the stable {duration_text(limit.seconds)}, set by {limit.cause}")
+        return self._clock(step, origin)
+
+    def resumed_clock(self, step: float, number: int, origin: float) -> Clock:
+        """The clock that takes over after `number` steps of `step` seconds. An automatic step stays as it was."""
+        done = number * step
+        clock = self._clock(step if isinstance(self.step, str) else self.step, origin)
+        first = round(done / clock.step)
+        if not math.isclose(first * clock.step, done, rel_tol=1e-12):
+            raise InputError(
+                f"a new step must divide the {done:.12g} s that the run has done, as {step / 2!r} s does", "time.step"
+            )
+        if first > clock.steps:
+            raise InputError(f"the run has done {duration_text(done)} already, which is more", "time.duration")
+        return replace(clock, first=first)
+
+    def _clock(self, step: float, origin: float) -> Clock:
         steps = max(math.ceil(self.duration / step - 1e-6), 1)
         if not math.isclose(steps * step, self.duration, rel_tol=1e-9):
-            log.warning(f"time.step does not divide time.duration, so the run ends at {steps * step:.9g} s")
-        return Clock(step, steps, self.start)
+            log.warning(f"the time step does not divide time.duration, so the run lasts {steps * step:.9g} s")
+        return Clock(step, steps, self.start, origin)
 
 
 def _dividing_step(longest: float, duration: float, output_times: list[float]) -> float:

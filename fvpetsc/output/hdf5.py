@@ -1,0 +1,179 @@
+"""Fills the arrays of an HDF5 file from all ranks.
+
+The first rank alone writes a file's structure. Values on the mesh follow through collective parallel HDF5
+where h5py has MPI, and otherwise through the first rank, one rank's slab at a time.
+"""
+
+import math
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+from numpy.typing import DTypeLike
+
+from fvpetsc.arrays import Array
+from fvpetsc.mesh.points import Points
+from fvpetsc.output.disk import reserve, writing
+from fvpetsc.output.slabs import slabs_of
+from fvpetsc.parallel import MPI
+
+_MOST_VALUES_IN_A_CHUNK = 2**19
+_FEWEST_VALUES_IN_A_CHUNK = 2**9
+_BYTES_OF_STRUCTURE = 2**15
+_BYTES_TO_INDEX_A_CHUNK = 256
+
+
+class Rows(NamedTuple):
+    """Values for the array `name` of a file."""
+
+    name: str
+    values: Array
+    points: Points | None = None
+    """With points, `values` has a row for each owned one. Without, the first rank's values count."""
+    axis: int = 0
+    """The axis of the array in the file along which the points lie."""
+    start: int = 0
+    """Where the values begin along the first axis, if that is not the axis of the points."""
+
+
+def is_parallel() -> bool:
+    return bool(h5py.get_config().mpi) and os.environ.get("FVPETSC_PARALLEL_HDF5") != "0"
+
+
+def open_file(path: Path, mode: str = "r") -> Any:
+    """Without HDF5's locks, which many cluster file systems lack and which a user's open dataset would hold."""
+    return h5py.File(path, mode, locking=False)
+
+
+def create_array(file: Any, name: str, shape: Sequence[int | None], dtype: DTypeLike) -> Any:
+    """An array that takes no room until it is filled. It can grow if its first length is None."""
+    settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    settings.set_obj_track_times(False)
+    settings.set_attr_creation_order(h5py.h5p.CRT_ORDER_TRACKED | h5py.h5p.CRT_ORDER_INDEXED)
+    # h5py's own call would have every chunk written twice, first with a fill value.
+    settings.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+    lengths = [length or 0 for length in shape]
+    limits = [h5py.h5s.UNLIMITED if length is None else length for length in shape]
+    if shape[0] is None:
+        settings.set_chunk(_chunk(lengths[1:]))
+        settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    space = h5py.h5s.create_simple(tuple(lengths), tuple(limits))
+    return h5py.Dataset(h5py.h5d.create(file.id, name.encode(), h5py.h5t.py_create(dtype, True), space, settings))
+
+
+def _chunk(record: list[int]) -> tuple[int, ...]:
+    """Several records of a small array, and for a large one equal parts of a layer."""
+    size = math.prod(record)
+    if size <= _MOST_VALUES_IN_A_CHUNK:
+        return max(_FEWEST_VALUES_IN_A_CHUNK // size, 1), *record
+    parts = math.ceil(record[-1] / _MOST_VALUES_IN_A_CHUNK)
+    return *[1] * len(record), math.ceil(record[-1] / parts)
+
+
+def fill(
+    draft: Path, path: Path, comm: MPI.Comm, parts: Sequence[Rows], image: bytes = b"", records: int | None = None
+) -> None:
+    """Write `parts` to the draft of `path`, which is first made from `image` if there is one.
+
+    With `records`, the arrays that can grow get that length. Collective.
+    """
+    with writing(path, comm):
+        if comm.rank == 0:
+            if image:
+                draft.write_bytes(image)
+            reserve(draft, _room(draft, parts))
+            with open_file(draft, "r+") as file:
+                for array in file.values() if records is not None else ():
+                    if array.maxshape[:1] == (None,):
+                        array.resize(records, axis=0)
+                for part in parts:
+                    if part.points is None:
+                        file[part.name][part.start : part.start + len(part.values)] = part.values
+                if comm.size == 1:
+                    for name, corner, block in _blocks(parts):
+                        _write_block(file[name], corner, block)
+    if comm.size > 1 and any(part.points is not None for part in parts):
+        (_fill_together if is_parallel() else _fill_through_first_rank)(draft, path, comm, parts)
+
+
+def _room(draft: Path, parts: Sequence[Rows]) -> int:
+    """An upper bound on the bytes that `parts` add to the file."""
+    room = _BYTES_OF_STRUCTURE
+    with open_file(draft) as file:
+        for part in parts:
+            array = file[part.name]
+            if array.chunks is None:
+                room += array.size * array.dtype.itemsize
+                continue
+            records = part.values.shape[0 if part.points is None else 1]
+            shape = (records + array.chunks[0] - 1, *array.shape[1:])
+            chunks = math.prod(math.ceil(length / chunk) for length, chunk in zip(shape, array.chunks, strict=True))
+            room += chunks * (math.prod(array.chunks) * array.dtype.itemsize + _BYTES_TO_INDEX_A_CHUNK) + 2**13
+    return room
+
+
+def _blocks(parts: Sequence[Rows]) -> Iterator[tuple[str, tuple[int, ...], Array]]:
+    """This rank's slab of each part on the mesh, and the place of its first value in the array. Collective."""
+    for part in parts:
+        if part.points is not None:
+            slabs = slabs_of(part.points)
+            block = np.ascontiguousarray(np.moveaxis(slabs.from_owned(part.values), 0, part.axis))
+            corner = [part.start, *[0] * (block.ndim - 1)]
+            corner[part.axis] = slabs.first
+            yield part.name, tuple(corner), block
+
+
+def _write_block(array: Any, corner: tuple[int, ...], block: Array, transfer: Any = None) -> None:
+    """h5py's indexing would skip an empty block, and leave the other ranks waiting in a collective write."""
+    in_file, in_memory = array.id.get_space(), h5py.h5s.create_simple(block.shape if block.size else (1,))
+    if block.size:
+        in_file.select_hyperslab(corner, block.shape)
+    else:
+        in_file.select_none()
+        in_memory.select_none()
+    array.id.write(in_memory, in_file, block if block.size else np.zeros(1, block.dtype), dxpl=transfer)
+
+
+def _fill_together(draft: Path, path: Path, comm: MPI.Comm, parts: Sequence[Rows]) -> None:
+    transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
+    transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+    with writing(path, comm):
+        draft.open("r+b").close()  # Every rank must see the file before any waits for the others to open it.
+    with writing(path, comm):
+        file = h5py.File(draft, "r+", driver="mpio", comm=comm)
+    try:
+        for name, corner, block in _blocks(parts):
+            with writing(path, comm):
+                _write_block(file[name], corner, block, transfer)
+        file.flush()
+    finally:
+        file.close()
+
+
+def _fill_through_first_rank(draft: Path, path: Path, comm: MPI.Comm, parts: Sequence[Rows]) -> None:
+    with ExitStack() as opened:
+        with writing(path, comm):
+            file = opened.enter_context(open_file(draft, "r+")) if comm.rank == 0 else None
+        for name, corner, block in _blocks(parts):
+            failure = None
+            for rank, (place, shape) in enumerate(comm.gather((corner, block.shape)) or []):
+                if rank > 0:
+                    block = np.empty(shape, block.dtype)
+                    comm.send(None, rank)
+                    comm.Recv([block, MPI.BYTE], rank)
+                try:
+                    _write_block(file[name], place, block)  # type: ignore[index]
+                except OSError as error:
+                    failure = error
+            if comm.rank > 0:
+                comm.recv(source=0)  # Sent unasked, the slabs of all ranks could pile up on the first.
+                comm.Send([block, MPI.BYTE], 0)
+            with writing(path, comm):
+                if failure is not None:
+                    raise failure
+        with writing(path, comm):
+            opened.close()

@@ -1,0 +1,193 @@
+"""Puts a run into a checkpoint, and takes it out again."""
+
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fvpetsc import __version__
+from fvpetsc.errors import InputError
+from fvpetsc.mesh.distributed import DistributedMesh
+from fvpetsc.messages import log
+from fvpetsc.models.model import Model
+from fvpetsc.models.variables import Variable
+from fvpetsc.options import about
+from fvpetsc.output import directory
+from fvpetsc.output.checkpoint import Checkpoint, DamagedCheckpoint, Entries, checksum, write_checkpoint
+from fvpetsc.output.disk import writing
+from fvpetsc.output.netcdf import description
+from fvpetsc.output.writer import Writer
+from fvpetsc.parallel import MPI, on_first_rank
+from fvpetsc.timestepping.clock import Clock
+
+_INSTEAD = "start a new case from it with time.from_checkpoint"
+
+
+def model_name(model: Model) -> str:
+    return ", ".join(filter(None, [model.type, getattr(model.options, "grid", None)]))
+
+
+def date_text(clock_start: Any) -> str:
+    return "none" if clock_start is None else clock_start.isoformat()
+
+
+def mesh_checksum(mesh: DistributedMesh) -> str:
+    """Of the cells, and of the vertices in single precision, which the round-off of another machine leaves alone."""
+    vertices, cells = mesh.vertices, mesh.cells
+    corners = mesh.cell_vertices[: cells.owned]
+    corners = np.where(corners < 0, -1, vertices.index[corners]).astype(np.int64)
+    positions = _rounded(np.column_stack([vertices.x, vertices.y])[: vertices.owned])
+    hashes = (checksum(rows, p.index[: p.owned], mesh.comm) for p, rows in ((cells, corners), (vertices, positions)))
+    return "-".join([mesh.surface.geometry, *hashes])
+
+
+def _rounded(values: Any) -> Any:
+    return np.round(values, 9).astype(np.float32).astype(float) + 0.0
+
+
+def _hash_of(variable: Variable, values: Any) -> str:
+    points = variable.points
+    return checksum(_rounded(values[: points.owned]), points.index[: points.owned], points.comm)
+
+
+class CheckpointWriter:
+    """Writes to `folder`, and keeps the newest `keep`."""
+
+    def __init__(
+        self, model: Model, clock: Clock, writers: Sequence[Writer], folder: Path, keep: int, case: dict[str, Any]
+    ) -> None:
+        self.model, self.clock, self.writers, self.folder, self.keep = model, clock, writers, folder, keep
+        self._lasting: Entries = {
+            "source": f"fvpetsc {__version__}",
+            "model": model_name(model),
+            "mesh_checksum": mesh_checksum(model.mesh),
+            "vertices": model.mesh.vertices.total,
+            "cells": model.mesh.cells.total,
+            "time_step": clock.step,
+            "origin": clock.origin,
+            "start": date_text(clock.start),
+            "case": np.frombuffer(json.dumps(case).encode(), dtype=np.uint8),
+        }
+        if model.levels is not None:
+            self._lasting["levels"] = np.asarray(model.levels, dtype=float)
+        for v in model.variables():
+            if v.role == "constant":
+                self._lasting[f"constants/{v.name}"] = _hash_of(v, v.owned)
+            elif v.is_restarted:
+                self._lasting |= {f"{v.role}/{v.name}/{key}": text for key, text in description(v).items()}
+                if v.wet is not None:
+                    self._lasting[f"{v.role}/{v.name}/wet_checksum"] = _hash_of(v, v.wet)
+
+    def write(self, number: int) -> Path:
+        """The writers must have been flushed."""
+        comm = self.model.mesh.comm
+        entries = self._lasting | {"steps": number, "time": self.clock.time(number)}
+        entries |= {f"{v.role}/{v.name}": (v.points, v.owned) for v in self.model.variables() if v.is_restarted}
+        for writer in self.writers:
+            entries |= {f"output/{writer.name}/{name}": value for name, value in writer.memory().items()}
+        with writing(self.folder, comm):
+            if comm.rank == 0:
+                self.folder.mkdir(exist_ok=True)
+        path = on_first_rank(lambda: directory.next_checkpoint(self.folder), comm)
+        write_checkpoint(path, entries, comm)
+        with writing(self.folder, comm):
+            if comm.rank == 0:
+                for old in directory.checkpoints(self.folder)[: -self.keep]:
+                    old.unlink()
+        return path
+
+
+def newest_whole(paths: Sequence[Path], comm: MPI.Comm) -> Checkpoint:
+    """The last of `paths` that is not damaged."""
+    for path in reversed(paths[1:]):
+        try:
+            return Checkpoint(path, comm)
+        except DamagedCheckpoint as error:
+            log.warning(f"{error}; falling back to the checkpoint before it")
+    try:
+        return Checkpoint(paths[0], comm)
+    except DamagedCheckpoint as error:
+        raise InputError(f"{error}; there is no checkpoint before it") from None
+
+
+def named_checkpoint(path: Path, comm: MPI.Comm) -> Checkpoint:
+    """The checkpoint `path`, or the newest of a run's directory or of its folder of checkpoints."""
+
+    def candidates() -> list[Path]:
+        return directory.checkpoints(path / "checkpoints") or directory.checkpoints(path) if path.is_dir() else [path]
+
+    if not (paths := on_first_rank(candidates, comm)):
+        raise InputError(f"{path} holds no checkpoint")
+    return newest_whole(paths, comm)
+
+
+def require_same_mesh(checkpoint: Checkpoint, model: Model) -> None:
+    mesh = model.mesh
+    if checkpoint["mesh_checksum"] != mesh_checksum(mesh):
+        raise InputError(
+            f"{checkpoint.path} belongs to another mesh, with {checkpoint['vertices']:,} vertices and "
+            f"{checkpoint['cells']:,} cells; this one has {mesh.vertices.total:,} and {mesh.cells.total:,}, "
+            "and the checksums of their coordinates and cells differ"
+        )
+    levels = checkpoint.get("levels")
+    if np.shape(levels) != np.shape(model.levels) or (levels is not None and not np.allclose(levels, model.levels)):
+        raise InputError(f"{checkpoint.path} has other levels than this case")
+
+
+def require_same_run(checkpoint: Checkpoint, model: Model, clock: Clock) -> None:
+    """What the output so far rests on cannot change in a run that is resumed."""
+    if checkpoint["model"] != model_name(model):
+        raise InputError(f"{checkpoint.path} is of the model {checkpoint['model']}, not {model_name(model)}")
+    if checkpoint["start"] != date_text(clock.start):
+        raise InputError(f"in {checkpoint.path} this is {checkpoint['start']}; keep it, or {_INSTEAD}", "time.start")
+    for v in model.variables():
+        if v.role == "constant" and checkpoint.get(f"constants/{v.name}") not in (None, _hash_of(v, v.owned)):
+            raise InputError(f"{checkpoint.path} was made with another {v.name}; keep that, or {_INSTEAD}")
+
+
+def has_history(checkpoint: Checkpoint, model: Model) -> bool:
+    """Whether the checkpoint holds just the history that the model's schemes need."""
+    wanted = {f"history/{v.name}" for v in model.variables() if v.role == "history"}
+    return wanted == {name for name in checkpoint.shapes if name.startswith("history/")}
+
+
+def restore(checkpoint: Checkpoint, model: Model, roles: Sequence[str]) -> None:
+    for v in model.variables():
+        if v.role in roles:
+            name, owned = f"{v.role}/{v.name}", v.owned
+            found = checkpoint.get(f"{name}/location"), checkpoint.shapes.get(name)
+            if found != (v.points.location, (v.points.total, *owned.shape[1:])):
+                raise InputError(
+                    f"this model needs {v.name} on each {v.points.location}, which {checkpoint.path}, of the model "
+                    f"{checkpoint['model']}, does not hold"
+                )
+            if v.wet is not None and checkpoint.get(f"{name}/wet_checksum") != _hash_of(v, v.wet):
+                raise InputError(f"{checkpoint.path} has other wet layers than this case; keep the depth as it was")
+            owned[...] = checkpoint.rows(name, v.points)
+    model.refresh()
+
+
+def recall_output(checkpoint: Checkpoint, writers: Sequence[Writer]) -> None:
+    names = {name.split("/")[1] for name in checkpoint.attributes if name.startswith("output/")}
+    for name in sorted(names - {writer.name for writer in writers}):
+        raise InputError(f"the run that is resumed writes this; keep it, or {_INSTEAD}", f"output.{name}")
+    for writer in writers:
+        with about(f"output.{writer.name}"):
+            writer.recall(checkpoint, f"output/{writer.name}")
+
+
+def changed_keys(checkpoint: Checkpoint, case: dict[str, Any]) -> list[str]:
+    """The keys of the model and its forcing in which `case` differs from that of the checkpoint."""
+    before = json.loads(checkpoint["case"].tobytes())
+    tables = "model", "forcing", "boundaries"
+    return [key for name in tables for key in _differences(name, before.get(name), case.get(name))]
+
+
+def _differences(key: str, before: Any, now: Any) -> Iterator[str]:
+    if isinstance(before, dict) and isinstance(now, dict):
+        for name in before | now:
+            yield from _differences(f"{key}.{name}", before.get(name), now.get(name))
+    elif before != now:
+        yield key

@@ -1,0 +1,95 @@
+"""A split run equals an unbroken one, for every model and grid.
+
+Each file in cases/ is a small case with `time.step`, some forty steps and no `[output]`. Its first line states
+the tolerance, relative to the largest value of a field, for a run that changes its rank count.
+"""
+
+import math
+import pkgutil
+import shutil
+import tomllib
+from importlib import import_module
+from unittest import mock
+
+import numpy as np
+import pytest
+
+import fvpetsc.models
+from fvpetsc.forcing import astronomy
+from fvpetsc.forcing.constituents import frequency
+from fvpetsc.models.model import model_of_type
+from fvpetsc.options import seconds
+from fvpetsc.parallel import world
+from tests.support.runs import CASES, assert_same_output, load, run_until, written
+
+ALL = sorted(CASES.glob("*.toml"))
+
+
+def folders(package):
+    return [found.name.replace("_", "-") for found in pkgutil.iter_modules(package.__path__) if found.ispkg]
+
+
+def test_every_model_and_grid_has_a_case():
+    models = [tomllib.loads(path.read_text())["model"] for path in ALL]
+    covered = {(model["type"], model.get("grid", model_of_type(model["type"]).default_grid)) for model in models}
+    for name in folders(fvpetsc.models):
+        package = import_module(f"fvpetsc.models.{name.replace('-', '_')}")
+        for grid in folders(package) if package.MODEL.default_grid else [None]:
+            assert (name, grid) in covered, f"add a case for {name}, {grid} to {CASES}"
+
+
+def run(case, directory, stop=None, **flags):
+    """With every kind of output. The stop falls inside a mean, between two records and within the analysis."""
+    time = tomllib.loads(case.read_text())["time"]
+    step, duration = seconds(time["step"]), seconds(time["duration"])
+    settings = {
+        "output.fields": {"every": 4 * step, "records_per_file": 3},
+        "output.means": {"every": 7 * step},
+        "output.checkpoint": {"every": (round(duration / step) // 2 | 1) * step},
+        "output.stations": {"file": directory.parent / "stations.csv", "every": 3 * step},
+        "output.harmonics": {"constituents": ["M2"], "start": 2 * step, "currents": True},
+    }
+    # The sums of the analysis are what is tested, so the tide is made as fast as the case is short.
+    speed = 4 * math.pi / duration
+    with (
+        mock.patch.object(astronomy, "SPEEDS", astronomy.SPEEDS * speed / frequency("M2")),
+    ):
+        simulation = load(case, directory, settings, **flags)
+        if stop:
+            run_until(simulation, round(duration / step) // 2 | 1)
+        else:
+            return simulation.run()
+
+
+def write_stations(case, folder):
+    cells = load(case, folder / "none").model.mesh.cells
+    x, y = cells.gather(cells.x), cells.gather(cells.y)
+    if world.rank == 0:
+        axes = "lon,lat" if cells.surface.is_sphere else "x,y"
+        rows = [f"s{n},{x[n]:.17g},{y[n]:.17g}" for n in np.linspace(0, len(x) - 1, 4).astype(int)]
+        (folder / "stations.csv").write_text("\n".join([f"name,{axes}", *rows]))
+
+
+def go_on_as_a_new_case(case, folder):
+    summary = load(case, folder / "new", {"time.from_checkpoint": folder / "2"}).run()
+    assert summary["time"] == pytest.approx(2 * summary["steps"] * summary["time_step"])
+
+
+@pytest.mark.parametrize("case", ALL, ids=lambda path: path.stem)
+def test_a_split_run_equals_an_unbroken_one(case, tmp_path, on_ranks):
+    tolerance = tomllib.loads(case.read_text().splitlines()[0].lstrip("# "))["tolerance"]
+    on_ranks(2, write_stations, case, tmp_path)
+    whole = on_ranks(2, run, case, tmp_path / "whole")
+    on_ranks(2, run, case, tmp_path / "stopped", stop=True)
+    for ranks in (2, 3, 1):
+        shutil.copytree(tmp_path / "stopped", tmp_path / str(ranks))
+        summary = on_ranks(ranks, run, case, tmp_path / str(ranks), resume=True)
+        assert 0 < summary["first_step"] < summary["steps"] == whole["steps"]
+        assert_same_output(tmp_path / str(ranks), tmp_path / "whole", 0 if ranks == 2 else tolerance)
+
+    arrays = written(tmp_path / "whole")
+    assert np.nanmax(arrays["harmonics.nc", "M2_major"]) > 0, "the case must have a flow that changes"
+    on_ranks(1, go_on_as_a_new_case, case, tmp_path)
+    last = max(file for file, _ in arrays if file.startswith("fields"))
+    first_speed = written(tmp_path / "new")["fields.nc", "u"][0]
+    np.testing.assert_allclose(first_speed, arrays[last, "u"][-1], atol=1e-6 * np.nanmax(np.abs(first_speed)))
