@@ -1,5 +1,8 @@
 """Builds the DMPlex of a mesh on the first rank and spreads it over all."""
 
+import ctypes
+import os
+
 import numpy as np
 
 from fvpetsc.arrays import Array
@@ -13,8 +16,16 @@ _FEWEST_CELLS_PER_RANK_FOR_GRAPHS = 16
 
 
 def graph_partitioner() -> str | None:
-    """The graph partitioner that this PETSc was built with."""
-    return next((name for name in ("ptscotch", "parmetis") if PETSc.Sys.hasExternalPackage(name)), None)
+    """The graph partitioner that this PETSc was built with, if it can be made to repeat itself."""
+    if PETSc.Sys.hasExternalPackage("ptscotch") and hasattr(ctypes.CDLL(PETSc.__file__), "SCOTCH_randomReset"):
+        return "ptscotch"
+    return "parmetis" if PETSc.Sys.hasExternalPackage("parmetis") else None
+
+
+def _make_scotch_repeatable() -> None:
+    """Its threads race, and its random numbers run on from call to call. A solver's round-off follows the parts."""
+    os.environ.update(SCOTCH_PTHREAD_NUMBER="1", SCOTCH_DETERMINISTIC="1", SCOTCH_RANDOM_FIXED_SEED="1")
+    ctypes.CDLL(PETSc.__file__).SCOTCH_randomReset()
 
 
 def serial_plex(mesh: Mesh | None, comm: MPI.Comm) -> PETSc.DMPlex:
@@ -50,6 +61,8 @@ def spread(plex: PETSc.DMPlex, mesh: Mesh | None, overlap: int, weights: Array |
     large_enough = cell_count >= _FEWEST_CELLS_PER_RANK_FOR_GRAPHS * comm.size
     partitioner.setType((graph_partitioner() if large_enough else None) or "shell")
     partitioner.setFromOptions()
+    if partitioner.getType() == graph_partitioner() == "ptscotch":
+        _make_scotch_repeatable()
     if partitioner.getType() == "shell":
         partitioner.setShellPartition(comm.size, *_cut_along_curve(mesh, weights, comm.size))
     elif comm.bcast(weights is not None):

@@ -42,23 +42,19 @@ def run(case, directory, stop=None, **flags):
     """With every kind of output. The stop falls inside a mean, between two records and within the analysis."""
     time = tomllib.loads(case.read_text())["time"]
     step, duration = seconds(time["step"]), seconds(time["duration"])
+    middle = round(duration / step) // 2 | 1
     settings = {
         "output.fields": {"every": 4 * step, "records_per_file": 3},
         "output.means": {"every": 7 * step},
-        "output.checkpoint": {"every": (round(duration / step) // 2 | 1) * step},
+        "output.checkpoint": {"every": middle * step},
         "output.stations": {"file": directory.parent / "stations.csv", "every": 3 * step},
         "output.harmonics": {"constituents": ["M2"], "start": 2 * step, "currents": True},
     }
     # The sums of the analysis are what is tested, so the tide is made as fast as the case is short.
     speed = 4 * math.pi / duration
-    with (
-        mock.patch.object(astronomy, "SPEEDS", astronomy.SPEEDS * speed / frequency("M2")),
-    ):
+    with mock.patch.object(astronomy, "SPEEDS", astronomy.SPEEDS * speed / frequency("M2")):
         simulation = load(case, directory, settings, **flags)
-        if stop:
-            run_until(simulation, round(duration / step) // 2 | 1)
-        else:
-            return simulation.run()
+        return run_until(simulation, middle) if stop else simulation.run()
 
 
 def write_stations(case, folder):
