@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from fvpetsc.arrays import Array
+from fvpetsc.arrays import Array, positions_in
 from fvpetsc.errors import InputError
-from fvpetsc.mesh.edges import Edges
+from fvpetsc.mesh.edges import Edges, edge_keys
 from fvpetsc.mesh.shapes import CellShapes
 from fvpetsc.mesh.surface import Geometry, Surface
 from fvpetsc.options import Options
@@ -35,7 +35,8 @@ class Mesh:
     levels: Array | None = None
     """Depths of the layer interfaces, from 0."""
     boundaries: Mapping[str, Array] = field(default_factory=dict)
-    """The edges of each named boundary, as pairs of vertex indices."""
+    """The edges of each named boundary, as pairs of vertex indices. One boundary may stand under several
+    names, such as "open_1" and its tag "1"."""
     open_boundaries: tuple[str, ...] = ()
     """The names of the boundaries that the file marks as open."""
     vertex_ids: Array | None = None
@@ -59,7 +60,16 @@ class Mesh:
         if self.geometry not in ("plane", "sphere"):
             raise InputError(f"should be 'plane' or 'sphere', not {self.geometry!r}", "geometry")
         store("cells", np.ascontiguousarray(cells[:, :3] if (cells[:, -1] < 0).all() else cells))
-        store("boundaries", {name: np.reshape(pairs, (-1, 2)) for name, pairs in self.boundaries.items()})
+        store("boundaries", {str(n): np.asarray(p, dtype=int).reshape(-1, 2) for n, p in self.boundaries.items()})
+        for name, pairs in self.boundaries.items():
+            if pairs.min(initial=0) < 0 or pairs.max(initial=0) >= len(self.x):
+                raise InputError(f"boundary '{name}' must use vertex indices from 0 to {len(self.x) - 1}")
+        for name in set(self.open_boundaries) - set(self.boundaries):
+            raise InputError(f"the open boundary '{name}' is not among the boundaries")
+        if (levels := self.levels) is not None and not (levels.ndim == 1 and len(levels) > 1 and _go_down(levels)):
+            raise InputError("the levels must be depths that start at 0 and increase")
+        if not all(period is None or 0 < period < np.inf for period in (self.periodic_x, self.periodic_y)):
+            raise InputError("a period must be a positive number")
 
     def __repr__(self) -> str:
         return f"Mesh({len(self.x)} vertices, {self.triangles} triangles, {self.quads} quads, {self.geometry})"
@@ -84,11 +94,23 @@ class Mesh:
     def shapes(self) -> CellShapes:
         return CellShapes.of(self.surface, self.x, self.y, self.cells)
 
+    def on_rim(self, named: Mapping[str, Array]) -> dict[str, Array]:
+        """For each set of pairs of vertices, which of them are boundary edges."""
+        if not named:
+            return {}
+        rim = edge_keys(*self.edges.vertices[self.edges.cell_count == 1].T)
+        found = positions_in(rim, edge_keys(*np.vstack(list(named.values())).T)) >= 0
+        return dict(zip(named, np.split(found, np.cumsum([len(p) for p in named.values()])[:-1]), strict=True))
+
     def vertex_id(self, index: Array) -> Array:
         return index + 1 if self.vertex_ids is None else self.vertex_ids[index]
 
     def cell_id(self, index: Array) -> Array:
         return index + 1 if self.cell_ids is None else self.cell_ids[index]
+
+
+def _go_down(levels: Array) -> bool:
+    return bool(levels[0] == 0 and np.isfinite(levels).all() and (np.diff(levels) > 0).all())
 
 
 class MeshSource(Options):

@@ -1,89 +1,192 @@
 """SCHISM gr3 and ADCIRC fort.14: a title, two counts, vertices, cells, then open and land boundaries."""
 
+import re
+from collections import Counter, defaultdict
 from pathlib import Path
+from typing import NamedTuple, TextIO
 
 import numpy as np
 
-from fvpetsc.arrays import Array, positions_in
-from fvpetsc.errors import InputError
+from fvpetsc.arrays import Array
+from fvpetsc.mesh.formats.boundaries import along, chains, is_among, named_boundaries, rim_among, with_water_on_the_left
+from fvpetsc.mesh.formats.content import Content, Numbering, blame, padded, stated_surface, surface_text
+from fvpetsc.mesh.formats.polygons import without_repeats
 from fvpetsc.mesh.mesh import Mesh
-from fvpetsc.text.decoding import read_text
+from fvpetsc.text.decoding import first_text
+from fvpetsc.text.lines import Lines, leading_numbers
+
+# ADCIRC's IBTYPE. Its tens and hundreds mostly choose the numerical form of the same condition.
+_NOT_MODELLED = {
+    **dict.fromkeys([2, 12, 22, 32, 52, 102, 112, 122], "prescribed flux"),
+    **dict.fromkeys([3, 13, 23], "external weir"),
+    **dict.fromkeys([4, 24, 64], "internal weir"),
+    **dict.fromkeys([5, 25], "internal weir with pipes"),
+    **dict.fromkeys([30, 40, 41], "radiating or zero-gradient"),
+    94: "periodic",
+}
+_WITH_TWO_SIDES = (4, 24, 64, 5, 25)
 
 
-class _Lines:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.lines = read_text(path).rstrip().split("\n")
-        self.number = 1
+class _Listed(NamedTuple):
+    """A boundary as the file lists it."""
 
-    def error(self, cause: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.path}, line {line or self.number}: {cause}")
-
-    def take(self, what: str, *kinds: type) -> list:
-        if self.number >= len(self.lines):
-            raise self.error(f"the file ends here, before {what}")
-        self.number += 1
-        return self.again(what, *kinds)
-
-    def again(self, what: str, *kinds: type) -> list:
-        line = self.lines[self.number - 1]
-        try:
-            return [kind(word) for kind, word in zip(kinds, line.split()[: len(kinds)], strict=True)]
-        except ValueError:
-            raise self.error(f"expected {what}, found '{line.strip()[:60]}'") from None
+    name: str | None
+    kind: int
+    rows: Array
+    vertices: Array
+    """One column, or one for each side of a weir."""
 
 
-def read(path: Path) -> Mesh:
-    lines = _Lines(path)
-    cell_count, vertex_count = lines.take("the numbers of cells and vertices", int, int)
+def _counts_row(lines: list[str]) -> int | None:
+    """The counts are the first two whole numbers that stand above a vertex, or else on the second line."""
+    numbers = [leading_numbers(line.replace(",", " ")) for line in lines[:30]]
+    has_counts = [len(row) >= 2 and row[0].is_integer() and row[1].is_integer() for row in numbers]
+    for row in range(len(numbers) - 1):
+        if has_counts[row] and len(numbers[row]) < 4 and len(numbers[row + 1]) >= 4:
+            return row
+    return 1 if any(has_counts[1:2]) else None
+
+
+def recognises(path: Path, start: str) -> bool:
+    return _counts_row([line for line in start.split("\n") if line.strip(" \t,;")]) is not None
+
+
+def read(path: Path) -> Content:
+    lines = Lines(path)
+    lines.next = _counts_row(lines.text[:30].tolist()) or 0
+    cell_count, vertex_count = lines.counts("the numbers of cells and vertices", 2)
     if min(cell_count, vertex_count) < 1:
         raise lines.error("the numbers of cells and vertices must be positive")
-    rows = [lines.take("a vertex: number, x, y, depth", int, float, float, float) for _ in range(vertex_count)]
-    ids, x, y, depth = np.array(rows).T
-    ids = ids.astype(int)
-    first_line = lines.number + 1
-    cells = np.array([_cell(lines) for _ in range(cell_count)])
-    corners = _indices(lines, ids, cells[:, 1:], first_line)
-    opened = _open_boundaries(lines, ids)
-    return Mesh(
+    rows = lines.take(vertex_count, "vertices")
+    ids, x, y, depth = lines.table(rows, "ifff", "a vertex: number, x, y, depth").T
+    numbering = Numbering(ids, blame(lines, rows))
+    cell_ids, cells = _cells(lines, lines.take(cell_count, "cells"), numbering)
+    opened, land = _listed(lines, numbering, "open"), _listed(lines, numbering, "land")
+    boundaries, open_names = _boundaries(lines, cells, numbering, opened, land)
+    geometry, periodic_x, periodic_y = stated_surface(first_text(path)[:1000])
+    mesh = Mesh(
         x,
         y,
-        corners,
+        cells,
         depth=depth,
-        boundaries=opened,
-        open_boundaries=tuple(opened),
-        vertex_ids=ids,
-        cell_ids=cells[:, 0],
+        boundaries=boundaries,
+        open_boundaries=open_names,
+        vertex_ids=numbering.ids,
+        cell_ids=cell_ids,
+        periodic_x=periodic_x,
+        periodic_y=periodic_y,
     )
+    return Content("gr3 or fort.14", mesh, geometry, numbering.notes, _not_modelled(land))
 
 
-def _cell(lines: _Lines) -> list[int]:
+def _cells(lines: Lines, rows: Array, numbering: Numbering) -> tuple[Array, Array]:
     what = "a cell: number, 3 or 4, and as many vertices"
-    _, corners = lines.take(what, int, int)
-    if corners not in (3, 4):
-        raise lines.error(f"a cell has 3 or 4 vertices, not {corners}")
-    number, _, *vertices = lines.again(what, *[int] * (2 + corners))
-    return [number, *vertices, *[-1] * (4 - corners)]
+    table = lines.table(rows, "iiiii", what)
+    ids, sides, corners = table[:, 0].astype(np.int64), table[:, 1], table[:, 2:]
+    if (bad := (sides != 3) & (sides != 4)).any():
+        raise lines.error(f"a cell has 3 or 4 vertices, not {sides[bad.argmax()]:.0f}", rows[bad.argmax()])
+    if (sides == 3).all():
+        return ids, numbering.indices(corners, blame(lines, rows))
+    corners = padded(corners, 4)
+    corners[sides == 4, 3] = lines.table(rows[sides == 4], "iiiiii", what)[:, 5]
+    return ids, without_repeats(numbering.indices(corners, blame(lines, rows)))
 
 
-def _indices(lines: _Lines, ids: Array, rows: Array, first_line: int) -> Array:
-    found = positions_in(ids, rows)
-    if (unknown := (found < 0) & (rows != -1)).any():
-        row, column = np.argwhere(unknown)[0]
-        raise lines.error(f"there is no vertex {rows[row, column]}", first_line + row)
+def _listed(lines: Lines, numbering: Numbering, kind: str) -> list[_Listed]:
+    if lines.left == 0:
+        return []
+    if lines.width(lines.next) >= 5:
+        raise lines.error("this looks like one more cell than the header counts", lines.next)
+    (count,) = lines.counts(f"the number of {kind} boundaries")
+    if count or lines.left:
+        lines.counts(f"the total number of {kind} boundary vertices")
+    found: list[_Listed] = []
+    # SCHISM's tools may list more land boundaries than they count.
+    while len(found) < count or (kind == "land" and _is_uncounted_boundary(lines)):
+        (length,) = lines.counts(f"the number of vertices of {kind} boundary {len(found) + 1}")
+        title = lines.text[lines.next - 1]
+        code = int(np.nan_to_num([*leading_numbers(title.replace(",", " ")), 0][1]))
+        rows = lines.take(length, f"the vertices of {kind} boundary {len(found) + 1}")
+        layout = "ii" if kind == "land" and code in _WITH_TWO_SIDES else "i"
+        vertices = numbering.indices(lines.table(rows, layout, "a boundary vertex"), blame(lines, rows))
+        name = re.search(r'"(.+)"', title)
+        found.append(_Listed(name[1] if name else None, code, rows, vertices))
     return found
 
 
-def _open_boundaries(lines: _Lines, ids: Array) -> dict[str, Array]:
-    if lines.number >= len(lines.lines):
-        return {}
-    (count,) = lines.take("the number of open boundaries", int)
-    lines.take("the total number of open boundary vertices", int)
-    boundaries = {}
-    for number in range(1, count + 1):
-        (length,) = lines.take(f"the number of vertices of open boundary {number}", int)
-        first_line = lines.number + 1
-        rows = np.array([lines.take("a boundary vertex", int) for _ in range(length)]).reshape(-1, 1)
-        chain = _indices(lines, ids, rows, first_line)[:, 0]
-        boundaries[f"open_{number}"] = np.column_stack([chain[:-1], chain[1:]])
-    return boundaries
+def _is_uncounted_boundary(lines: Lines) -> bool:
+    return lines.width(lines.next) == 2 and "land boundary" in lines.text[lines.next].lower()
+
+
+def _boundaries(
+    lines: Lines, cells: Array, numbering: Numbering, opened: list[_Listed], land: list[_Listed]
+) -> tuple[dict[str, Array], tuple[str, ...]]:
+    """Open boundary k is "open_k" and has the tag k; land boundary k is "land_k". A name in quotes counts too."""
+    if not opened and not land:
+        return {}, ()
+    rim = rim_among(cells, np.concatenate([listed.vertices.ravel() for listed in opened + land]))
+    by_place, by_name = {}, defaultdict(list)
+    for number, listed in enumerate(opened, start=1):
+        # The models that write these files force the vertices, so their order does not matter.
+        pairs = by_place[f"open_{number}"] = by_place[str(number)] = rim[np.isin(rim, listed.vertices).all(axis=1)]
+        if (astray := ~np.isin(listed.vertices[:, 0], pairs)).any():
+            vertex = numbering.ids[listed.vertices[astray.argmax(), 0]]
+            cause = f"vertex {vertex} of open boundary {number} shares no boundary edge with another of its vertices"
+            raise lines.error(cause, listed.rows[astray.argmax()])
+        by_name[listed.name].append(pairs)
+    for number, listed in enumerate(land, start=1):
+        is_island = listed.kind in (1, 11, 21)
+        pairs = np.vstack([along(np.append(side, side[: int(is_island)])) for side in listed.vertices.T])
+        by_place[f"land_{number}"] = pairs[is_among(pairs, rim)]
+        by_name[listed.name].append(by_place[f"land_{number}"])
+    named = {name: np.vstack(parts) for name, parts in by_name.items() if name}
+    open_names = [listed.name or f"open_{number}" for number, listed in enumerate(opened, start=1)]
+    return named | by_place | named, tuple(dict.fromkeys(open_names))
+
+
+def _not_modelled(land: list[_Listed]) -> list[str]:
+    kinds = Counter(_NOT_MODELLED[listed.kind] for listed in land if listed.kind in _NOT_MODELLED)
+    warnings = []
+    for kind, count in kinds.items():
+        first = next(number for number, listed in enumerate(land, start=1) if _NOT_MODELLED.get(listed.kind) == kind)
+        warnings.append(
+            f"ADCIRC's {kind} condition is not modelled; land_{first}{f' and {count - 1} more' * (count > 1)} "
+            "will be walls unless the case gives them a condition"
+        )
+    return warnings
+
+
+def write(mesh: Mesh, path: Path) -> list[str]:
+    """Returns what the format cannot hold."""
+    depth = np.zeros(len(mesh.x)) if mesh.depth is None else mesh.depth
+    with path.open("w", encoding="utf-8") as file:
+        file.write(f"fvpetsc {surface_text(mesh)}\n{len(mesh.cells)} {len(mesh.x)}\n")
+        vertices = zip(mesh.x.tolist(), mesh.y.tolist(), depth.tolist(), strict=True)
+        file.writelines(f"{number} {x!r} {y!r} {h!r}\n" for number, (x, y, h) in enumerate(vertices, start=1))
+        for number, corners in enumerate((mesh.cells + 1).tolist(), start=1):
+            corners = corners if corners[-1] else corners[:3]
+            file.write(f"{number} {len(corners)} {' '.join(map(str, corners))}\n")
+        _write_boundaries(mesh, file)
+    lost = ["has no levels, so the mesh's are left out"] if mesh.levels is not None else []
+    return lost + ["needs depths, and the mesh has none: they are written as 0"] * (mesh.depth is None)
+
+
+def _write_boundaries(mesh: Mesh, file: TextIO) -> None:
+    """ADCIRC and SCHISM need every boundary edge listed once, with the water on its left."""
+    rim = with_water_on_the_left(mesh, mesh.edges.vertices[mesh.edges.cell_count == 1])
+    free = np.ones(len(rim), dtype=bool)
+    lists: dict[str, list[tuple[str, list[int]]]] = {"open": [], "land": []}
+    for boundary in named_boundaries(mesh):
+        chosen = is_among(rim, boundary.pairs) & free
+        free &= ~chosen
+        lists["open" if boundary.is_open else "land"] += [(f' "{boundary.names[0]}"', c) for c in chains(rim[chosen])]
+    lists["land"] += [("", chain) for chain in chains(rim[free])]
+    for kind, listed in lists.items():
+        # A loop is marked as such in place of repeating its first vertex.
+        parts = [(name, chain[0] == chain[-1], chain[: len(chain) - (chain[0] == chain[-1])]) for name, chain in listed]
+        file.write(f"{len(parts)} = Number of {kind} boundaries\n")
+        file.write(f"{sum(len(chain) for *_, chain in parts)} = Total number of {kind} boundary nodes\n")
+        for number, (name, is_loop, chain) in enumerate(parts, start=1):
+            code = f" {int(is_loop)}" if kind == "land" else ""
+            file.write(f"{len(chain)}{code} = Number of nodes for {kind} boundary {number}{name}\n")
+            file.writelines(f"{vertex + 1}\n" for vertex in chain)

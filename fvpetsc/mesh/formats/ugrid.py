@@ -1,59 +1,188 @@
-"""Two-dimensional meshes in netCDF files that follow the UGRID conventions."""
+"""Two-dimensional meshes in netCDF files that follow the UGRID conventions, or D-Flow FM's and FVCOM's older ones."""
 
+import re
 from pathlib import Path
 from typing import Any
 
 import netCDF4
 import numpy as np
 
+from fvpetsc import __version__
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
+from fvpetsc.gridded.coordinates import is_in_degrees, is_positive_down, role_of
+from fvpetsc.gridded.netcdf import attribute, find_variable, numbers
+from fvpetsc.mesh.formats.boundaries import named_boundaries, numbered, stretches
+from fvpetsc.mesh.formats.content import Content, on_vertices
+from fvpetsc.mesh.formats.polygons import as_cells
 from fvpetsc.mesh.mesh import Mesh
-from fvpetsc.mesh.surface import Geometry
+from fvpetsc.mesh.surface import Geometry, Surface
+from fvpetsc.text.units import size_in
+
+_BEFORE_UGRID = {"NetElemNode": "NetNode_x NetNode_y", "nv": "lon lat x y"}
+_BED_STANDARD_NAME = r"sea_floor_depth(_below_(geoid|mean_sea_level|reference_ellipsoid))?|(bedrock_)?altitude"
+_DEPTH_NAME, _HEIGHT_NAME = r"(.*_)?(depth|bathymetry)|h|dv", r".*node_z|.*flowelem_bl|(bed_)?elevation|bed_?level"
 
 
-def recognises(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(4).startswith((b"CDF", b"\x89HDF"))
-
-
-def read(path: Path) -> tuple[Mesh, Geometry | None]:
-    """The mesh, and its geometry where the file states it."""
-    try:
-        with netCDF4.Dataset(path) as file:
-            return _mesh(file)
-    except (OSError, KeyError, IndexError, AttributeError, ValueError) as error:
-        raise InputError(f"{path} cannot be read as a UGRID mesh: {error}") from None
-
-
-def _mesh(file: Any) -> tuple[Mesh, Geometry | None]:
-    topologies = file.get_variables_by_attributes(cf_role="mesh_topology", topology_dimension=2)
-    if not topologies:
-        raise InputError("it has no two-dimensional mesh topology")
-    topology = topologies[0]
-    x, y = (file[name] for name in topology.node_coordinates.split()[:2])
-    faces = file[topology.face_node_connectivity]
-    cells = _connectivity(faces)
-    if faces.dimensions[0] != getattr(topology, "face_dimension", faces.dimensions[0]):
-        cells = cells.T
-    if (large := (cells[:, 4:] >= 0).any(axis=1)).any():
-        raise InputError(f"{large.sum()} faces have more than four corners; the first is face {large.argmax() + 1}")
-    units = getattr(x, "units", "").lower()
-    geometry: Geometry | None = "sphere" if units.startswith("degree") else "plane" if units == "m" else None
-    depths = file.get_variables_by_attributes(standard_name="sea_floor_depth_below_geoid", location="node")
+def read(file: Any) -> Content:
+    topology, faces, coordinates, warnings = _topology(file)
+    x, y, geometry, dimension = _positions(coordinates)
+    if faces.ndim != 2:
+        raise InputError(f"{faces.name} should have two dimensions")
+    face_dimension = attribute(topology, "face_dimension")
+    if face_dimension not in faces.dimensions:
+        face_dimension = faces.dimensions[faces.shape[0] <= 4 and (faces.shape[1] > 12 or faces.name == "nv")]
+    corners, first = _indices(faces, len(x))
+    corners = corners if face_dimension == faces.dimensions[0] else corners.T
+    if corners.size == 0:
+        raise InputError("the mesh has no faces")
+    periodic_x, periodic_y = (float(attribute(topology, f"periodic_{axis}") or 0) or None for axis in "xy")
+    surface = Surface(geometry or "plane", periodic_x, periodic_y)
+    cells, cell_ids, notes = as_cells(corners, np.arange(len(corners)) + first, x, y, surface)
+    depth = None
+    if bed := _bed(file, dimension) or _bed(file, face_dimension):
+        variable, depth = bed
+        if variable.dimensions != (dimension,):
+            depth = on_vertices(depth, corners, len(x))
+            notes.append(f"averaged {variable.name} from the faces to the vertices, as the bed")
+        if missing := np.isnan(depth[cells[cells >= 0]]).any():
+            warnings.append(f"{variable.name} has missing values and is not used; give the model a depth")
+        depth = None if missing else depth
+    boundaries, opened = _boundaries(file, topology, len(x))
     mesh = Mesh(
-        np.ma.filled(x[:], np.nan),
-        np.ma.filled(y[:], np.nan),
-        cells[:, :4],
-        depth=np.ma.filled(depths[0][:], np.nan) if depths else None,
-        periodic_x=getattr(topology, "periodic_x", None),
-        periodic_y=getattr(topology, "periodic_y", None),
+        x,
+        y,
+        cells,
+        depth=depth,
+        levels=numbers(file["interface"]) if "interface" in file.variables else None,
+        periodic_x=periodic_x,
+        periodic_y=periodic_y,
+        boundaries=boundaries,
+        open_boundaries=opened,
+        vertex_ids=np.arange(len(x)) + first,
+        cell_ids=cell_ids,
     )
-    return mesh, geometry
+    return Content("UGRID", mesh, geometry, notes, warnings)
 
 
-def _connectivity(variable: Any) -> Array:
-    indices = np.ma.masked_invalid(variable[:]) - int(getattr(variable, "start_index", 0))
-    return np.ma.filled(indices.astype(float), -1).astype(int).clip(min=-1)
+def _topology(file: Any) -> tuple[Any, Any, list[Any], list[str]]:
+    """The owner of the mesh's attributes, its faces, its coordinates, and what is left out."""
+    meshes = [variable for variable in file.variables.values() if attribute(variable, "cf_role") == "mesh_topology"]
+    flat = [mesh for mesh in meshes if attribute(mesh, "face_node_connectivity") in file.variables]
+    if flat:
+        faces = file[attribute(flat[0], "face_node_connectivity")]
+        names = attribute(flat[0], "node_coordinates").split()
+        others = [mesh.name for mesh in meshes if mesh is not flat[0]]
+        warnings = [f"only the mesh {flat[0].name} is modelled, not {', '.join(others)}"] if others else []
+        return flat[0], faces, [find_variable(file, name) for name in names], warnings
+    for name, coordinates in _BEFORE_UGRID.items():
+        if name in file.variables and file[name].ndim == 2:
+            return file, file[name], [file[other] for other in coordinates.split() if other in file.variables], []
+    if "NetLink" in file.variables or any(attribute(mesh, "topology_dimension") == "2" for mesh in meshes):
+        raise InputError("the mesh lists no faces; in D-Flow FM, save the net with cell info")
+    if meshes:
+        names = ", ".join(mesh.name for mesh in meshes)
+        raise InputError(f"it holds only a 1D network ({names}); a 2D mesh of triangles or quads is needed")
+    raise InputError("it holds no UGRID or MPAS mesh; 'fvpetsc mesh generate' makes a mesh from gridded bathymetry")
+
+
+def _positions(coordinates: list[Any]) -> tuple[Array, Array, Geometry | None, str]:
+    """The first pair of coordinates that is filled in, its geometry, and the dimension of the vertices."""
+    pairs = [(a, b) if role_of(a) != "y" else (b, a) for a, b in zip(coordinates[::2], coordinates[1::2], strict=False)]
+    if not pairs or any(v.ndim != 1 or v.size == 0 or v.dimensions != pairs[0][0].dimensions for v in coordinates):
+        raise InputError("the mesh needs two coordinates with one value for each node")
+    x, y = next((pair for pair in pairs if np.ptp(numbers(pair[0])) > 0), pairs[0])
+    in_degrees, units = is_in_degrees(x), attribute(x, "units")
+    size = size_in(units, "m") or size_in(units, "degree") or 1.0
+    geometry: Geometry | None = None if in_degrees is None else "sphere" if in_degrees else "plane"
+    return size * numbers(x), size * numbers(y), geometry, x.dimensions[0]
+
+
+def _indices(variable: Any, vertex_count: int) -> tuple[Array, int]:
+    """Indices from 0 with -1 for padding, and the number that the file counts from."""
+    values = numbers(variable)
+    values = np.where(values >= 0, values, -1)
+    first = int(float(attribute(variable, "start_index") or values.max(initial=0) == vertex_count))
+    if (beyond := values >= vertex_count + first).any():
+        raise InputError(f"{variable.name} names node {values[beyond][0]:.0f}, but there are {vertex_count}")
+    return (values - first).clip(min=-1).astype(np.int64), first
+
+
+def _bed(file: Any, dimension: str) -> tuple[Any, Array] | None:
+    """The variable along `dimension` that gives the bed, and its values as depths."""
+    along = [variable for variable in file.variables.values() if variable.dimensions == (dimension,)]
+    stated = [v for v in along if re.fullmatch(_BED_STANDARD_NAME, attribute(v, "standard_name"))]
+    for variable in stated + [v for v in along if re.fullmatch(f"{_DEPTH_NAME}|{_HEIGHT_NAME}", v.name.lower())]:
+        is_depth = is_positive_down(variable)
+        if is_depth is None:
+            is_depth = re.fullmatch(_DEPTH_NAME, variable.name.lower()) is not None
+        depth = numbers(variable) * (size_in(attribute(variable, "units"), "m") or 1) * (1 if is_depth else -1)
+        if not np.isnan(depth).all():
+            return variable, depth
+    return None
+
+
+def _boundaries(file: Any, topology: Any, vertex_count: int) -> tuple[dict[str, Array], tuple[str, ...]]:
+    """Those that `write` stores, or the edges that D-Flow FM flags as open."""
+    boundaries, opened = {}, []
+    for variable in file.variables.values():
+        meanings = attribute(variable, "flag_meanings").split()
+        if names := attribute(variable, "boundary_names").splitlines():
+            boundaries |= dict.fromkeys(names, _indices(variable, vertex_count)[0].reshape(-1, 2))
+            opened += names[:1] * (attribute(variable, "boundary_type") == "open")
+        elif {"boundary", "boundary_closed"} <= {*meanings} and attribute(variable, "mesh") == topology.name:
+            edges = _indices(find_variable(file, attribute(topology, "edge_node_connectivity")), vertex_count)[0]
+            is_open = numbers(variable) == variable.flag_values[meanings.index("boundary")]
+            boundaries |= (found := numbered("open", stretches(edges[is_open])))
+            opened += found
+    return boundaries, tuple(opened)
+
+
+def write(mesh: Mesh, path: Path) -> list[str]:
+    """The names are those of a run's output. Returns what the format cannot hold, which is nothing."""
+    with netCDF4.Dataset(path, "w") as file:
+
+        def add(name: str, dimensions: tuple[str, ...], values: Array, fill: Any = None, **attributes: Any) -> None:
+            for dimension, size in zip(dimensions, values.shape, strict=True):
+                if dimension not in file.dimensions:
+                    file.createDimension(dimension, size)
+            variable = file.createVariable(name, values.dtype, dimensions, fill_value=fill)
+            variable.setncatts({key: value for key, value in attributes.items() if value is not None})
+            variable[...] = values
+
+        file.setncatts({"Conventions": "CF-1.10 UGRID-1.0", "source": f"fvpetsc {__version__}"})
+        add(
+            "mesh",
+            (),
+            np.array(0, dtype=np.int32),
+            cf_role="mesh_topology",
+            topology_dimension=np.int32(2),
+            node_coordinates="node_x node_y",
+            face_node_connectivity="face_nodes",
+            face_dimension="face",
+            periodic_x=mesh.periodic_x,
+            periodic_y=mesh.periodic_y,
+        )
+        for axis, values, name, towards in (("x", mesh.x, "longitude", "east"), ("y", mesh.y, "latitude", "north")):
+            units, name = (
+                (f"degrees_{towards}", name) if mesh.surface.is_sphere else ("m", f"projection_{axis}_coordinate")
+            )
+            add(f"node_{axis}", ("node",), values, units=units, standard_name=name)
+        from_zero = {"start_index": np.int32(0)}
+        add("face_nodes", ("face", "corner"), mesh.cells, -1, cf_role="face_node_connectivity", **from_zero)
+        if mesh.depth is not None:
+            name = "sea_floor_depth_below_geoid"
+            add("depth", ("node",), mesh.depth, units="m", standard_name=name, mesh="mesh", location="node")
+        if mesh.levels is not None:
+            add("interface", ("interface",), mesh.levels, units="m", standard_name="depth", positive="down")
+        for number, boundary in enumerate(named_boundaries(mesh), start=1):
+            add(
+                f"boundary_{number}",
+                (f"boundary_{number}_edge", "two"),
+                boundary.pairs.astype(np.int32),
+                long_name="nodes of the edges of a boundary",
+                boundary_names="\n".join(boundary.names),
+                boundary_type="open" if boundary.is_open else "closed",
+                **from_zero,
+            )
+    return []

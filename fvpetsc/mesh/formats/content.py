@@ -1,0 +1,103 @@
+"""What a reader finds in a mesh file, and the steps that all readers share."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from fvpetsc.arrays import Array, positions_in
+from fvpetsc.errors import InputError
+from fvpetsc.mesh.mesh import Mesh
+from fvpetsc.mesh.surface import Geometry
+from fvpetsc.text.lines import Lines
+
+Blame = Callable[[str, int], InputError]
+"""Makes the error for a cause in the n-th row of an array."""
+
+
+@dataclass
+class Content:
+    """A mesh as its file has it, before any repair."""
+
+    format: str
+    mesh: Mesh
+    geometry: Geometry | None = None
+    """Where the file states it."""
+    notes: list[str] = field(default_factory=list)
+    """What was changed or assumed."""
+    warnings: list[str] = field(default_factory=list)
+    """What the file has and the models do not."""
+    is_always_in_degrees: bool = False
+    """Whether the format gives a plane mesh in degrees of the equator too."""
+
+
+def blame(lines: Lines, rows: Array) -> Blame:
+    return lambda cause, position: lines.error(cause, rows[position])
+
+
+class Numbering:
+    """The file's ids of its vertices, which may have gaps and any order."""
+
+    def __init__(self, ids: Array, error: Blame) -> None:
+        self.ids = ids.astype(np.int64)
+        self._is_regular = len(ids) > 0 and bool((np.diff(self.ids) == 1).all())
+        if not self._is_regular:
+            order = np.argsort(self.ids, kind="stable")
+            if len(twice := order[1:][np.diff(self.ids[order]) == 0]):
+                raise error(f"vertex {self.ids[twice[0]]} is given twice", twice[0])
+
+    def indices(self, ids: Array, error: Blame) -> Array:
+        """The positions of the vertices in rows of `ids`. NaN is padding and gives -1."""
+        is_padding = np.isnan(ids)
+        wanted = np.where(is_padding, 0, ids).astype(np.int64)
+        found = wanted - self.ids[0] if self._is_regular else positions_in(self.ids, wanted)
+        if (unknown := ((found < 0) | (found >= len(self.ids))) & ~is_padding).any():
+            place = tuple(np.argwhere(unknown)[0])
+            raise error(f"there is no vertex {wanted[place]}", place[0])
+        return np.where(is_padding, -1, found)
+
+    @property
+    def notes(self) -> list[str]:
+        has_gaps = len(self.ids) and np.ptp(self.ids) >= len(self.ids)
+        return ["the vertex ids have gaps; output keeps the file's order without them"] if has_gaps else []
+
+
+def padded(ids: Array, width: int) -> Array:
+    """Rows of vertex ids with NaN up to `width`."""
+    return np.pad(ids.astype(float), ((0, 0), (0, width - ids.shape[1])), constant_values=np.nan)
+
+
+def on_vertices(values: Array, cells: Array, vertex_count: int) -> Array:
+    """The mean of the values on the cells around each vertex."""
+    cell, vertex = np.nonzero(cells >= 0)[0], cells[cells >= 0]
+    return np.bincount(vertex, values[cell], vertex_count) / np.bincount(vertex, minlength=vertex_count).clip(1)
+
+
+def companion(folder: Path, name: str) -> Path | None:
+    """The file of this name in any letter case."""
+    return next((path for path in sorted(folder.iterdir()) if path.name.lower() == name.lower()), None)
+
+
+def required(folder: Path, name: str) -> Path:
+    if (path := companion(folder, name)) is None:
+        raise InputError(f"{folder} has no {name}, which this format needs")
+    return path
+
+
+def surface_text(mesh: Mesh) -> str:
+    """The geometry and the periods, for the title of a format that has no place for them."""
+    periods = [f"periodic_{a}={float(p)!r}" for a, p in (("x", mesh.periodic_x), ("y", mesh.periodic_y)) if p]
+    return " ".join([f"geometry={mesh.geometry}", *periods])
+
+
+def stated_surface(text: str) -> tuple[Geometry | None, float | None, float | None]:
+    """The inverse of `surface_text`."""
+    periods = [re.search(rf"periodic_{axis}=(\d+\.?\d*(e[-+]\d\d)?)", text.lower()) for axis in "xy"]
+    x, y = (float(found[1]) or None if found else None for found in periods)
+    geometry: Geometry
+    for geometry in ("sphere", "plane"):
+        if f"geometry={geometry}" in text.lower():
+            return geometry, x, y
+    return None, x, y
