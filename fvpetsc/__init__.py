@@ -24,6 +24,7 @@ _PUBLIC = {
     "solvers.linear": ["LinearSolver"],
     "forcing.tide": ["Constituent", "Tide"],
     "forcing.boundaries": ["Discharge", "Elevation", "Flather"],
+    "forcing.file_field": ["FileField"],
     "forcing.wind": ["Wind"],
     "forcing.potential": ["TidalPotential"],
     "physics.drag": ["LinearDrag", "ManningDrag", "QuadraticDrag"],
