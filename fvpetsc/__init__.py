@@ -12,7 +12,7 @@ __version__ = "0.1.0"
 _PUBLIC = {
     "errors": ["InputError", "RunError"],
     "mesh.mesh": ["Mesh"],
-    "mesh.formats": ["MeshFile", "read_mesh"],
+    "mesh.formats": ["MeshFile", "read_mesh", "write_mesh"],
     "mesh.generators.rectangle": ["Rectangle"],
     "mesh.generators.bathymetry_grid": ["BathymetryGrid"],
     "mesh.distribution": ["distribute"],
