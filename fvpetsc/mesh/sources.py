@@ -5,11 +5,12 @@ from typing import Annotated
 from fvpetsc.mesh.formats import MeshFile
 from fvpetsc.mesh.generators.annulus import Annulus, Disc
 from fvpetsc.mesh.generators.bathymetry_grid import BathymetryGrid
+from fvpetsc.mesh.generators.bathymetry_triangles import BathymetryTriangles
 from fvpetsc.mesh.generators.bent_channel import BentChannel
 from fvpetsc.mesh.generators.globe import Globe
 from fvpetsc.mesh.generators.rectangle import Rectangle
 from fvpetsc.options import ByType
 
 AnyMeshSource = Annotated[
-    MeshFile | Rectangle | Disc | Annulus | BentChannel | Globe | BathymetryGrid, ByType(default="file")
+    MeshFile | Rectangle | Disc | Annulus | BentChannel | Globe | BathymetryGrid | BathymetryTriangles, ByType(default="file")
 ]

@@ -21,6 +21,12 @@ def corners(region: list[Point]) -> Array:
     return points if signed_area(points) > 0 else points[::-1]
 
 
+def bounds(region: list[Point]) -> tuple[tuple[float, float], tuple[float, float]]:
+    """The western and eastern limits, and the southern and northern."""
+    x, y = zip(*region, strict=True)
+    return (min(x), max(x)), (min(y), max(y))
+
+
 def signed_area(loop: Array) -> float:
     return float(cross(loop - loop[:1], np.roll(loop, -1) - loop[:1]).sum() / 2)
 

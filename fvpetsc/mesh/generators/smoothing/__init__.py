@@ -12,18 +12,19 @@ from fvpetsc.mesh.checks import usable, without_unused_vertices
 from fvpetsc.mesh.generators.smoothing.acute import blunt, make_acute
 from fvpetsc.mesh.generators.smoothing.lloyd import relax, scramble
 from fvpetsc.mesh.generators.smoothing.transfer import with_data_of
-from fvpetsc.mesh.generators.smoothing.triangulation import FIXED, FREE, Triangulation
+from fvpetsc.mesh.generators.smoothing.triangulation import FIXED, FREE, HELD, Triangulation
 from fvpetsc.mesh.mesh import Mesh
 
 Triangles = Literal["equilateral", "unstructured", "irregular"]
 Seed = Annotated[int, Field(ge=0)]
 
 
-def smooth_mesh(mesh: Mesh, iterations: int = 20) -> Mesh:
+def smooth_mesh(mesh: Mesh, *, iterations: int = 20, move_coast: bool = False) -> Mesh:
     """A mesh of the same domain and grading, close to centroidal, with no angle above 88°.
 
-    Every boundary vertex stays where it is. Others move, and a few are added or removed. Depths are
-    interpolated, and boundaries keep their names. `iterations` counts Lloyd's steps.
+    Inner vertices move, in `iterations` of Lloyd's steps, and a few are added or removed. Depths are
+    interpolated, and boundaries keep their names. Every boundary vertex stays where it is, so a cramped bay
+    gets smaller triangles. With `move_coast` the coast gives way there instead; open boundaries still stay.
     """
     if mesh.quads:
         raise InputError(f"only triangles can be smoothed, and this mesh has {mesh.quads} quads")
@@ -31,6 +32,10 @@ def smooth_mesh(mesh: Mesh, iterations: int = 20) -> Mesh:
         raise InputError(f"should be 0 or more, not {iterations}", "iterations")
     mesh, random = usable(mesh), np.random.default_rng(0)
     triangles = _triangulation(mesh)
+    if move_coast:
+        triangles.freedom[triangles.freedom == FIXED] = HELD
+        for name in mesh.open_boundaries:
+            triangles.freedom[mesh.boundaries[name]] = FIXED
     relax(triangles, iterations)
     # Halved squares are centroidal already, and would keep their right angles.
     if blunt(triangles).mean() > 0.25:

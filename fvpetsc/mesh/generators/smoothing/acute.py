@@ -8,12 +8,14 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.mesh.generators.smoothing.lloyd import relax
-from fvpetsc.mesh.generators.smoothing.triangulation import FREE, SLIDING, Triangulation, following, preceding
+from fvpetsc.mesh.generators.smoothing.triangulation import FREE, HELD, RELEASED, SLIDING, Triangulation, following, preceding
 
 LARGEST_ANGLE = np.radians(88.0)
 
 _AIM = np.radians([28.0, 83.0])
-_MOST_ROUNDS = 200
+_ROUNDS_BEFORE_RELEASE = 2
+_ROUNDS_AT_FULL_SIZE = 12
+_ROUNDS_WITHOUT_GAIN = 80
 
 
 def blunt(triangles: Triangulation) -> Array:
@@ -22,25 +24,38 @@ def blunt(triangles: Triangulation) -> Array:
 
 
 def make_acute(triangles: Triangulation, random: np.random.Generator) -> None:
+    """Go on until no triangle is blunt, or their number has stopped falling."""
     bad = blunt(triangles)
-    for attempt in range(_MOST_ROUNDS):
-        if not bad.any():
-            return
+    counts = [bad.sum()]
+    while bad.any() and (rounds := len(counts) - 1) - np.argmin(counts) < _ROUNDS_WITHOUT_GAIN:
         near = triangles.touching(triangles.touching(triangles.touching(bad)))
         part = triangles.part(near)
-        if attempt > 0:
+        corners = part.cells[bad[near]]
+        if rounds >= _ROUNDS_BEFORE_RELEASE:
+            part.freedom[corners[part.freedom[corners] == HELD]] = RELEASED
+            _squeeze_angles(part)
+        if rounds >= _ROUNDS_AT_FULL_SIZE:
+            _ask_for_smaller(part)
+        if rounds > 0 and blunt(part).any():
             _change_vertex_count(part, random)
             relax(part, 4)
-        for _ in range(4):
-            _squeeze_angles(part, 8)
-            part.make_delaunay()
+        _squeeze_angles(part)
         triangles.replace(near, part)
         bad = np.append(bad[~near], blunt(part))
+        counts.append(bad.sum())
 
 
-def _squeeze_angles(triangles: Triangulation, steps: int) -> None:
+def _ask_for_smaller(triangles: Triangulation) -> None:
+    """A fault that lasts, where the coast cannot give way, needs smaller triangles."""
+    size, corners = triangles.size, triangles.cells[blunt(triangles)]
+    size[corners[(triangles.freedom[corners] != RELEASED).all(axis=1)]] *= 0.97
+    for other, side in ((following, triangles.ahead), (preceding, triangles.behind)):
+        np.minimum.at(size, triangles.cells, other(size[triangles.cells]) + 0.3 * np.abs(side))
+
+
+def _squeeze_angles(triangles: Triangulation) -> None:
     """Jacobi steps on the sum of the squares of the amounts by which angles lie outside `_AIM`."""
-    for _ in range(steps):
+    for step in range(1, 25):
         excess = triangles.angle - triangles.angle.clip(*_AIM)
         weight = (excess > 0) + 0.1 * (excess < 0)
         # The gradients, by the position of a corner, of the angles at the next and the previous corner.
@@ -50,6 +65,8 @@ def _squeeze_angles(triangles: Triangulation, steps: int) -> None:
         curvature = sum(np.abs(gradient) ** 2 * at(weight) for gradient, at in gradients)
         total = triangles.at_vertices(curvature)
         triangles.move(-0.6 * triangles.at_vertices(slope) / np.where(total > 0, total, np.inf))
+        if step % 8 == 0:
+            triangles.make_delaunay()
 
 
 def _change_vertex_count(triangles: Triangulation, random: np.random.Generator) -> None:
@@ -58,11 +75,11 @@ def _change_vertex_count(triangles: Triangulation, random: np.random.Generator) 
     corners, length = triangles.cells[cell], np.abs(triangles.ahead[cell])
     rows = np.arange(len(cell))
 
-    # A free vertex can be merged into any neighbour, and a sliding one along the boundary.
+    # A free vertex can be merged into any neighbour, and the others that can move along the boundary.
     start, end = np.hstack([corners, following(corners)]), np.hstack([following(corners), corners])
     on_boundary = np.tile(triangles.twin.reshape(-1, 3)[cell] < 0, 2)
-    allowed = (triangles.freedom[start] == FREE) | ((triangles.freedom[start] == SLIDING) & on_boundary)
-    valence = np.bincount(triangles.cells.ravel())[start] + 3 * (triangles.freedom[start] == SLIDING)
+    allowed = (triangles.freedom[start] == FREE) | (np.isin(triangles.freedom[start], (RELEASED, SLIDING)) & on_boundary)
+    valence = np.bincount(triangles.cells.ravel())[start] + 3 * (triangles.freedom[start] != FREE)
     choice = np.where(allowed, np.tile(length, 2) * valence, np.inf).argmin(axis=1)
 
     fullness = length.mean(axis=1) / triangles.size[corners].mean(axis=1)

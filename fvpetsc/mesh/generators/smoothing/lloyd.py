@@ -3,7 +3,7 @@
 import numpy as np
 
 from fvpetsc.arrays import Array, cross
-from fvpetsc.mesh.generators.smoothing.triangulation import Triangulation, following, preceding
+from fvpetsc.mesh.generators.smoothing.triangulation import RELEASED, Triangulation, following, preceding
 
 _OVER_RELAXATION = 1.7
 
@@ -12,7 +12,7 @@ def relax(triangles: Triangulation, steps: int) -> None:
     """Move each vertex to the centroid of its Voronoi cell and restore the Delaunay edges, `steps` times."""
     triangles.make_delaunay()
     for _ in range(steps):
-        triangles.move(_OVER_RELAXATION * _to_centroid(triangles))
+        triangles.move(_OVER_RELAXATION * _to_centroid(triangles) * (triangles.freedom != RELEASED))
         triangles.make_delaunay()
 
 

@@ -20,12 +20,23 @@ def with_data_of(old: Mesh, new: Mesh) -> Mesh:
     boundaries = {}
     if old.boundaries:
         pairs = new.edges.vertices[new.edges.cell_count == 1]
-        x, y = new.x[pairs], new.y[pairs]
-        middle = new.surface.moved(x[:, 0], y[:, 0], new.surface.offset(x[:, 0], y[:, 0], x[:, 1], y[:, 1]) / 2)
-        cell, weight = _locate(old, *middle)
-        edge = old.edges.of_cells[cell, (weight.argmin(axis=1) + 1) % 3]
+        edge = _nearest_boundary_edge(old, *_middles(new, pairs))
         boundaries = {name: pairs[np.isin(edge, old.edges.find(named))] for name, named in old.boundaries.items()}
     return replace(new, depth=depth, levels=old.levels, boundaries=boundaries, open_boundaries=old.open_boundaries)
+
+
+def _middles(mesh: Mesh, pairs: Array) -> tuple[Array, Array]:
+    (x0, x1), (y0, y1) = mesh.x[pairs].T, mesh.y[pairs].T
+    return mesh.surface.moved(x0, y0, mesh.surface.offset(x0, y0, x1, y1) / 2)
+
+
+def _nearest_boundary_edge(mesh: Mesh, x: Array, y: Array) -> Array:
+    surface, edges = mesh.surface, np.flatnonzero(mesh.edges.cell_count == 1)
+    tree = KDTree(surface.embedded(*_middles(mesh, mesh.edges.vertices[edges])))
+    near = edges[tree.query(surface.embedded(x, y), k=min(32, len(edges)))[1]]
+    start, end = (surface.offset(x[:, None], y[:, None], mesh.x[v], mesh.y[v]) for v in mesh.edges.vertices.T[:, near])
+    along = (-start / (end - start)).real.clip(0, 1)
+    return near[np.arange(len(x)), np.abs(start + along * (end - start)).argmin(axis=1)]
 
 
 def _locate(mesh: Mesh, x: Array, y: Array) -> tuple[Array, Array]:
@@ -41,7 +52,6 @@ def _locate(mesh: Mesh, x: Array, y: Array) -> tuple[Array, Array]:
         vertices, point = mesh.cells[near.ravel()], np.repeat(lost, near.shape[1])[:, None]
         corner = surface.offset(x[point], y[point], mesh.x[vertices], mesh.y[vertices])
         part = cross(following(corner), preceding(corner))
-        # Seen from a distant point, a triangle may be torn by a periodic seam.
         part = (part / np.abs(part).sum(axis=1, keepdims=True)).reshape(*near.shape, 3)
         best = np.arange(len(lost)), part.min(axis=2).argmax(axis=1)
         cell[lost], weight[lost] = near[best], part[best]

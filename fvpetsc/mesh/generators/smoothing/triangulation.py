@@ -9,7 +9,11 @@ from fvpetsc.arrays import Array, cross, dot, unit
 from fvpetsc.mesh.edges import edge_keys
 from fvpetsc.mesh.surface import Surface
 
-FIXED, SLIDING, FREE = range(3)
+# A vertex is fixed; on a coast that may be released, or has been; sliding along a straight boundary; or free.
+FIXED, HELD, RELEASED, SLIDING, FREE = range(5)
+
+_FLAT = 1e-3
+_MOST_FLIP_PASSES = 100
 
 
 def following(values: Array) -> Array:
@@ -31,7 +35,6 @@ class Triangulation:
     size: Array
     """The edge length that is wanted at each vertex, in metres."""
     freedom: Array
-    """For each vertex FIXED, SLIDING along a straight boundary, or FREE."""
     cells: Array
 
     @cached_property
@@ -78,16 +81,16 @@ class Triangulation:
 
     def move(self, shift: Array) -> None:
         """Displace the vertices by `shift` metres, as far as they are free to."""
-        rim = np.flatnonzero(self.twin < 0)
+        rim = np.flatnonzero((self.twin < 0) & (self.freedom == SLIDING)[self.cells.ravel()])
         vertex, along = self.cells.ravel()[rim], unit(self.ahead.ravel()[rim])
-        shift[vertex] = along * dot(shift[vertex], along) * (self.freedom[vertex] == SLIDING)
-        moving = (self.freedom != FIXED) & (shift != 0)
+        shift[vertex] = along * dot(shift[vertex], along)
+        moving = (self.freedom > HELD) & (shift != 0)
         x, y = self.x.copy(), self.y.copy()
         self.x[moving], self.y[moving] = self.surface.moved(x[moving], y[moving], shift[moving])
         self._forget("ahead", "behind", "angle")
-        while moving[back := self.cells[(self.angle <= _FLAT).any(axis=1)]].any():
+        while moving[back := self.cells[flat := (self.angle <= _FLAT).any(axis=1)]].any():
             self.x[back], self.y[back], moving[back] = x[back], y[back], False
-            self._measure(self.touching((self.angle <= _FLAT).any(axis=1)))
+            self._measure(self.touching(flat))
 
     def make_delaunay(self) -> None:
         """Flip edges until the angles that face each are together no larger than the four beside it."""
@@ -167,7 +170,3 @@ class Triangulation:
     def _forget(self, *names: str) -> None:
         for name in names:
             self.__dict__.pop(name, None)
-
-
-_FLAT = 1e-3
-_MOST_FLIP_PASSES = 100
