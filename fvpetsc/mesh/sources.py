@@ -11,6 +11,5 @@ from fvpetsc.mesh.generators.globe import Globe
 from fvpetsc.mesh.generators.rectangle import Rectangle
 from fvpetsc.options import ByType
 
-AnyMeshSource = Annotated[
-    MeshFile | Rectangle | Disc | Annulus | BentChannel | Globe | BathymetryGrid | BathymetryTriangles, ByType(default="file")
-]
+Generator = Rectangle | Disc | Annulus | BentChannel | Globe | BathymetryGrid | BathymetryTriangles
+AnyMeshSource = Annotated[MeshFile | Generator, ByType(default="file")]

@@ -74,7 +74,7 @@ class BathymetryTriangles(SeaMesh):
         mesh = Mesh(lon, lat, cells, geometry="sphere", boundaries={"cuts": cuts}, open_boundaries=("cuts",))
         if self.smooth:
             with about("smooth"):
-                mesh = smooth_mesh(mesh, move_coast=True)
+                mesh = smooth_mesh(mesh)
         mesh = self._opened(mesh, mesh.boundaries["cuts"])
 
         # Each vertex has the mean depth of the water around it.

@@ -19,12 +19,12 @@ Triangles = Literal["equilateral", "unstructured", "irregular"]
 Seed = Annotated[int, Field(ge=0)]
 
 
-def smooth_mesh(mesh: Mesh, *, iterations: int = 20, move_coast: bool = False) -> Mesh:
+def smooth_mesh(mesh: Mesh, *, iterations: int = 20, keep_coast: bool = False) -> Mesh:
     """A mesh of the same domain and grading, close to centroidal, with no angle above 88°.
 
     Inner vertices move, in `iterations` of Lloyd's steps, and a few are added or removed. Depths are
-    interpolated, and boundaries keep their names. Every boundary vertex stays where it is, so a cramped bay
-    gets smaller triangles. With `move_coast` the coast gives way there instead; open boundaries still stay.
+    interpolated, and boundaries keep their names. The coast gives way a little where a cramped bay leaves no other
+    choice; with `keep_coast` such a bay gets smaller triangles instead. Open boundaries never move.
     """
     if mesh.quads:
         raise InputError(f"only triangles can be smoothed, and this mesh has {mesh.quads} quads")
@@ -32,7 +32,7 @@ def smooth_mesh(mesh: Mesh, *, iterations: int = 20, move_coast: bool = False) -
         raise InputError(f"should be 0 or more, not {iterations}", "iterations")
     mesh, random = usable(mesh), np.random.default_rng(0)
     triangles = _triangulation(mesh)
-    if move_coast:
+    if not keep_coast:
         triangles.freedom[triangles.freedom == FIXED] = HELD
         for name in mesh.open_boundaries:
             triangles.freedom[mesh.boundaries[name]] = FIXED
@@ -48,7 +48,7 @@ def rearranged(mesh: Mesh, kind: Triangles, seed: int) -> Mesh:
     """Triangles of the given kind, from rows of nearly equilateral ones."""
     triangles, random = _triangulation(mesh), np.random.default_rng(seed)
     if kind == "equilateral":
-        return smooth_mesh(mesh) if blunt(triangles).any() else mesh
+        return smooth_mesh(mesh, keep_coast=True) if blunt(triangles).any() else mesh
     scramble(triangles, random)
     if kind == "irregular":
         relax(triangles, 8)
@@ -97,7 +97,7 @@ def _acute(triangles: Triangulation, original: Mesh, random: np.random.Generator
     if (bad := blunt(triangles)).any():
         vertex = triangles.cells[bad.argmax(), 0]
         place = original.surface.describe(triangles.x[vertex], triangles.y[vertex])
-        raise InputError(f"{bad.sum()} triangles stay obtuse, the first at {place}; make the coast smoother there")
+        raise InputError(f"{bad.sum()} triangles stay obtuse, the first at {place}, where the boundary is too cramped")
     return _mesh(triangles, original)
 
 

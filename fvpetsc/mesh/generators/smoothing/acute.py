@@ -8,13 +8,21 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.mesh.generators.smoothing.lloyd import relax
-from fvpetsc.mesh.generators.smoothing.triangulation import FREE, HELD, RELEASED, SLIDING, Triangulation, following, preceding
+from fvpetsc.mesh.generators.smoothing.triangulation import (
+    FREE,
+    HELD,
+    RELEASED,
+    SLIDING,
+    Triangulation,
+    following,
+    preceding,
+)
 
 LARGEST_ANGLE = np.radians(88.0)
 
 _AIM = np.radians([28.0, 83.0])
-_ROUNDS_BEFORE_RELEASE = 2
-_ROUNDS_AT_FULL_SIZE = 12
+_ROUNDS_BEFORE_RELEASE = 10
+_ROUNDS_AT_FULL_SIZE = 15
 _ROUNDS_WITHOUT_GAIN = 80
 
 
@@ -78,7 +86,9 @@ def _change_vertex_count(triangles: Triangulation, random: np.random.Generator) 
     # A free vertex can be merged into any neighbour, and the others that can move along the boundary.
     start, end = np.hstack([corners, following(corners)]), np.hstack([following(corners), corners])
     on_boundary = np.tile(triangles.twin.reshape(-1, 3)[cell] < 0, 2)
-    allowed = (triangles.freedom[start] == FREE) | (np.isin(triangles.freedom[start], (RELEASED, SLIDING)) & on_boundary)
+    allowed = (triangles.freedom[start] == FREE) | (
+        np.isin(triangles.freedom[start], (RELEASED, SLIDING)) & on_boundary
+    )
     valence = np.bincount(triangles.cells.ravel())[start] + 3 * (triangles.freedom[start] != FREE)
     choice = np.where(allowed, np.tile(length, 2) * valence, np.inf).argmin(axis=1)
 
