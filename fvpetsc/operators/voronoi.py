@@ -1,0 +1,71 @@
+"""The Voronoi cells around the vertices of a mesh: Chen & Ju, section 3.1.
+
+They are the paper's primal cells, and the mesh's own cells are its dual ones. A face of a Voronoi cell joins
+the circumcentres on the two sides of an edge. On the coast it ends at the edge's midpoint, which leaves a
+partial cell.
+"""
+
+import numpy as np
+
+from fvpetsc.arrays import Array, dot, unit
+from fvpetsc.errors import InputError
+from fvpetsc.mesh.distributed import DistributedMesh
+from fvpetsc.mesh.points import Points
+from fvpetsc.mesh.shapes import CellShapes
+
+_MOST_SKEW = 0.02
+"""How far a quad's centre may lie from the bisector of a side, as a part of the quad's size."""
+_MOST_OVERLAP = 1e-3
+"""How far two circumcentres may have passed each other, as a part of the edge. Rounded coordinates do that."""
+_SMOOTH = "'fvpetsc mesh smooth IN OUT' makes a centroidal Voronoi-Delaunay mesh of it"
+
+
+class Voronoi:
+    """The measures of the local points. Collective. Refuses a mesh that has no orthogonal dual."""
+
+    def __init__(self, mesh: DistributedMesh) -> None:
+        self.mesh = mesh
+        shapes = mesh.shapes
+        to_side = shapes.midpoint - _circumcentre(shapes)[:, None]
+        height = dot(to_side, unit(shapes.normal))
+        kite = shapes.to_corners(height * np.abs(shapes.side) / 4)
+
+        self.kite_share = kite / shapes.area[:, None]
+        """|A_i,ν| / |A_ν| for each corner of each cell."""
+        self.face_length = _summed_on(mesh.edges, mesh.cells, mesh.cell_edges, height)
+        """l_e. It is zero between two cells on one circle, and negative at a coast that an obtuse angle faces."""
+        self.area = _summed_on(mesh.vertices, mesh.cells, mesh.cell_vertices, kite)
+        """|A_i|."""
+
+        skew = np.abs(dot(to_side, unit(shapes.side))).max(axis=1) / shapes.size
+        _refuse(mesh.cells, skew - _MOST_SKEW, "is a quad that is not orthogonal: its corners lie on no circle")
+        overlap = np.where(mesh.on_boundary, 0, -self.face_length / mesh.edge_length)
+        overlap = np.where(mesh.cell_edges < 0, 0, overlap[mesh.cell_edges]).max(axis=1)
+        _refuse(mesh.cells, overlap - _MOST_OVERLAP, "is not Delaunay: a neighbour's corner lies inside its circle")
+        _refuse(mesh.vertices, 1e-3 - self.area / mesh.dual_area, "has no Voronoi area, as a cell there is too obtuse")
+
+    @property
+    def diamond_area(self) -> Array:
+        """|A_e| = d_e l_e / 2."""
+        return self.mesh.edge_length * self.face_length / 2
+
+
+def _circumcentre(shapes: CellShapes) -> Array:
+    """The point nearest to the bisectors of all sides, by least squares."""
+    along = unit(shapes.side)
+    moment = 2 * (dot(shapes.midpoint, along) * along).sum(axis=1)
+    trace, twist = (np.abs(along) ** 2).sum(axis=1), (along**2).sum(axis=1)
+    return (trace * moment - twist * moment.conj()) / (trace**2 - np.abs(twist) ** 2)
+
+
+def _summed_on(points: Points, cells: Points, of_cells: Array, parts: Array) -> Array:
+    """The sum at each point of its cells' `parts`, in mesh-file order."""
+    order = np.argsort(cells.index)
+    point, part = of_cells[order], parts[order]
+    return points.with_ghosts(np.bincount(point[point >= 0], part[point >= 0], minlength=len(points)).astype(float))
+
+
+def _refuse(points: Points, excess: Array, fault: str) -> None:
+    if count := points.comm.allreduce(int((excess[: points.owned] > 0).sum())):
+        others = f", like {count - 1} more" if count > 1 else ""
+        raise InputError(f"{points.largest(excess)[1]} {fault}{others}; {_SMOOTH}", "mesh")
