@@ -73,8 +73,7 @@ def curl(voronoi: Voronoi) -> PETSc.Mat:
 
 def stiffness(voronoi: Voronoi, coefficient: Array | None = None) -> PETSc.Mat:
     """The symmetric −|A_i| ∇·(a∇), for a coefficient a at vertices. Without one it is −|A_i| times (30)."""
-    mesh = voronoi.mesh
-    weight = voronoi.face_length / mesh.edge_length
+    mesh, weight = voronoi.mesh, voronoi.conductance
     if coefficient is not None:
         weight = weight * coefficient[mesh.edge_vertices].mean(axis=1)
     matrices = weight[:, None, None] * np.outer(_OUTWARD, _OUTWARD)

@@ -39,10 +39,15 @@ class Voronoi:
 
         skew = np.abs(dot(to_side, unit(shapes.side))).max(axis=1) / shapes.size
         _refuse(mesh.cells, skew - _MOST_SKEW, "is a quad that is not orthogonal: its corners lie on no circle")
-        overlap = np.where(mesh.on_boundary, 0, -self.face_length / mesh.edge_length)
+        overlap = np.where(mesh.on_boundary, 0, -self.conductance)
         overlap = np.where(mesh.cell_edges < 0, 0, overlap[mesh.cell_edges]).max(axis=1)
         _refuse(mesh.cells, overlap - _MOST_OVERLAP, "is not Delaunay: a neighbour's corner lies inside its circle")
         _refuse(mesh.vertices, 1e-3 - self.area / mesh.dual_area, "has no Voronoi area, as a cell there is too obtuse")
+
+    @property
+    def conductance(self) -> Array:
+        """l_e / d_e, the weight of an edge in the Laplacian."""
+        return self.face_length / self.mesh.edge_length
 
     @property
     def diamond_area(self) -> Array:

@@ -1,0 +1,89 @@
+"""Solves for a stream function that is constant on each coast and has no mean: Chen & Ju, (8) to (11).
+
+An island has one unknown and one equation, the sum of those of its vertices. That sum is the circulation round
+the island. The mainland's equation follows from the others, and the conservation of mass takes its place.
+"""
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.assembly.field import Field
+from fvpetsc.assembly.space import Space
+from fvpetsc.models.quasi_geostrophic.coasts import Coasts
+from fvpetsc.parallel import MPI, PETSc
+from fvpetsc.solvers.linear import LinearSolver
+from fvpetsc.solvers.substructuring import SUBSTRUCTURING
+
+_EVENT = PETSc.Log.Event("StreamFunction")
+
+# Beyond these the interface, which every rank solves for, or a rank's own factor grows too large.
+_MOST_RANKS_TO_FACTOR = 32
+_MOST_UNKNOWNS_ON_A_RANK = 1_000_000
+
+
+class Inversion:
+    """`matrix` ψ = load, on a KSP that is set up once. `area` holds the weights of the mean."""
+
+    def __init__(self, matrix: PETSc.Mat, coasts: Coasts, area: Array, prefix: str, *, symmetric: bool = True) -> None:
+        self._coasts, self._comm = coasts, coasts.mesh.comm
+        space = Space(coasts.mesh, "vertex")
+        tied = _tied(matrix, coasts, space)
+        ranks = self._comm.size
+        if not symmetric:
+            self.solver = LinearSolver(tied, prefix, symmetric=False, method="direct")
+        elif ranks <= _MOST_RANKS_TO_FACTOR and space.points.total <= ranks * _MOST_UNKNOWNS_ON_A_RANK:
+            self.solver = LinearSolver(tied, prefix, method="direct", defaults=SUBSTRUCTURING)
+        else:
+            self.solver = LinearSolver(tied, prefix, method="multigrid")
+
+        self._area = Field(space, area).owned
+        self._collect(self._area)
+        self._shared = np.zeros(coasts.count)
+        # ψ₂ is 1 on the mainland and has no load. It is kept divided by its integral.
+        self._rise, load = Field(space, 1.0), Field(space)
+        matrix.mult(self._rise.vec, load.vec)
+        deficit = self._solve_below_mainland(load, self._rise.vec)
+        self._rise.values[:] = (1 - self._rise.values) / (self._comm.allreduce(area[: len(self._area)].sum()) - deficit)
+
+    def solve(self, load: Field, stream_function: PETSc.Vec) -> None:
+        """This spoils `load`."""
+        with _EVENT:
+            integral = self._solve_below_mainland(load, stream_function)
+            stream_function.axpy(-integral, self._rise.vec)
+
+    def _solve_below_mainland(self, load: Field, solution: PETSc.Vec) -> float:
+        """ψ₁, which is zero on the mainland. Returns its integral."""
+        coasts, shared = self._coasts, self._shared
+        self._collect(load.owned)
+        if self.solver.ksp.getInitialGuessNonzero():
+            solution.zeroEntries()
+        self.solver.solve(load.vec, solution)
+        with solution as values:
+            # One reduction carries the islands' values and, in the mainland's place, the integral.
+            shared[:] = 0
+            shared[0], shared[coasts.led] = self._area @ values, values[coasts.leaders]
+            self._comm.Allreduce(MPI.IN_PLACE, shared)
+            integral, shared[0] = shared[0], 0.0
+            values[coasts.rows] = shared[coasts.coast]
+        return float(integral)
+
+    def _collect(self, values: Array) -> None:
+        """Move the values on each island to its leader, and drop those on the mainland."""
+        coasts = self._coasts
+        sums = coasts.sums(values)[coasts.led] if coasts.count > 1 else 0.0
+        values[coasts.rows] = 0
+        values[coasts.leaders] = sums
+
+
+def _tied(matrix: PETSc.Mat, coasts: Coasts, space: Space) -> PETSc.Mat:
+    """`matrix` on the free vertices and the leaders. The other rows have a diagonal of the usual size alone."""
+    tied, diagonal = matrix.ptap(coasts.tie()), Field(space)
+    matrix.getDiagonal(diagonal.vec)
+    size = diagonal.vec.norm(PETSc.NormType.INFINITY)
+    diagonal.values[:] = 0
+    diagonal.values[np.setdiff1d(coasts.rows, coasts.leaders)] = size
+    rows = np.arange(space.points.owned + 1, dtype=PETSc.IntType)
+    csr = rows, space.points.number[: space.points.owned].astype(PETSc.IntType), diagonal.owned
+    whole = PETSc.Mat().createAIJ((space.sizes, space.sizes), csr=csr, comm=space.mesh.comm)
+    whole.axpy(1.0, tied)
+    return whole

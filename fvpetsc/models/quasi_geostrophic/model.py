@@ -1,0 +1,198 @@
+"""The barotropic quasi-geostrophic model with a free surface: its fields and diagnostics.
+
+∂q/∂t + u·∇q = ∇ × τ / (ρ H) − α ζ + μ Δζ,    q = ζ + β y − F ψ + f₀ b / H
+u = k × ∇ψ,    ζ = Δψ,    F = f₀² / (g H)
+
+ψ is in m²/s: g / f₀ times that of Chen & Ju, whose equations the numbers in this package refer to.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.assembly.field import Field
+from fvpetsc.assembly.space import Space
+from fvpetsc.errors import InputError
+from fvpetsc.forcing.boundaries import wall_edges
+from fvpetsc.forcing.sampling import initial_values
+from fvpetsc.mesh.distribution import AnyMesh, distribute
+from fvpetsc.messages import log
+from fvpetsc.models.model import Model, StepLimit, Symptom
+from fvpetsc.models.quasi_geostrophic import stability
+from fvpetsc.models.quasi_geostrophic.basin import Basin
+from fvpetsc.models.quasi_geostrophic.equations import Equations, SemiImplicitEuler
+from fvpetsc.models.quasi_geostrophic.options import QuasiGeostrophicOptions
+from fvpetsc.models.quasi_geostrophic.steady import solve_steady
+from fvpetsc.models.quasi_geostrophic.tendency import Tendency
+from fvpetsc.models.quasi_geostrophic.wind import WindCurl
+from fvpetsc.models.variables import Variable, standard_variable
+from fvpetsc.operators import cell_vertex, primal_dual
+from fvpetsc.parallel import PETSc
+from fvpetsc.timestepping.clock import Clock
+from fvpetsc.timestepping.ts import create_ts
+
+_ROUND_OFF = 1e-9
+"""The part of its range by which a field may miss a constraint before it is made to fit."""
+
+
+class QuasiGeostrophic(Model):
+    """`QuasiGeostrophic(mesh, depth=4000, ...)`.
+
+    The keywords are the keys of a case file's `[model]` table, and `initial` and `forcing`.
+    """
+
+    type = "quasi-geostrophic"
+    options: QuasiGeostrophicOptions
+
+    def __init__(self, mesh: AnyMesh, **given: Any) -> None:
+        self.options = options = QuasiGeostrophicOptions(**given)
+        self.mesh = mesh = distribute(mesh)
+        wall_edges(mesh, {})  # Warns of those that the mesh marks as open.
+        self.basin = basin = Basin(mesh, options)
+        self.tendency = Tendency(basin)
+        self.stream_function = Field(basin.space)
+        self._carried = Field(basin.space) if options.chosen_scheme == "ivfv1" else None
+        self._state = [field for field in (self.stream_function, self._carried) if field is not None]
+        self._gradient = cell_vertex.gradient(mesh)
+        self._transport = primal_dual.transport(basin.voronoi)
+        self._wind_driven_speed = 0.0
+        self._set_initial_flow()
+
+    def variables(self) -> list[Variable]:
+        basin, psi, vertices, cells = self.basin, self.stream_function, self.mesh.vertices, self.mesh.cells
+        return [
+            standard_variable("depth", vertices, lambda: basin.depth, role="constant"),
+            Variable("stream_function", vertices, lambda: psi.values, "m2 s-1", "stream function"),
+            Variable(
+                "potential_vorticity",
+                vertices,
+                self._potential_vorticity,
+                "s-1",
+                "quasi-geostrophic potential vorticity",
+                role="diagnostic" if self._carried is None else "state",
+            ),
+            standard_variable("vorticity", vertices, self._vorticity, role="diagnostic"),
+            standard_variable("elevation", vertices, self._elevation, role="diagnostic"),
+            standard_variable("u", cells, lambda: self._velocity().real, role="diagnostic"),
+            standard_variable("v", cells, lambda: self._velocity().imag, role="diagnostic"),
+        ]
+
+    def anticipate(self, clock: Clock) -> None:
+        self._wind_driven_speed = stability.wind_driven_speed(self.basin, clock)
+
+    def step_limit(self) -> StepLimit:
+        speed = max(self.mesh.cells.largest(np.abs(self._velocity()))[0], self._wind_driven_speed)
+        return stability.step_limit(self.basin, 0.0 if self.options.linear else speed)
+
+    def begin(self, clock: Clock) -> PETSc.TS:
+        self._fit_to_coasts()
+        wind = WindCurl(self.basin, clock)
+        self._equations = Equations(self.tendency, wind)
+        is_implicit = self.options.chosen_scheme == "vsfv1"
+        stepper = SemiImplicitEuler(self.stream_function, self.tendency, wind) if is_implicit else None
+        ts = create_ts(self._state, stepper, self._equations.rates)
+        self._stepper = stepper if ts.getType() == "python" else None
+        return ts
+
+    def rehearse(self, clock: Clock) -> None:
+        if self._stepper is not None:
+            self._stepper.advance(0.0, clock.step)
+        else:
+            state = [field.vec for field in self._state]
+            self._equations.rates(0.0, state, [vec.duplicate() for vec in state])
+
+    def refresh(self) -> None:
+        """Nothing is kept but the owned rows of the state."""
+
+    def diagnostics(self, step: float) -> dict[str, float]:
+        basin, options, psi = self.basin, self.options, self.stream_function.owned
+        potential_vorticity = self._potential_vorticity()
+        self.tendency.take(psi)
+        half_mass = options.density * basin.mean_depth / 2
+        kinetic = -half_mass * basin.integral(psi * self.tendency.vorticity)
+        return {
+            "volume": basin.mean_depth * basin.total_area + basin.integral(self._elevation()),
+            "energy": kinetic + half_mass * basin.stretching * basin.integral(psi**2),
+            "kinetic_energy": kinetic,
+            "courant": step * basin.largest(self._crossing_rate()),
+            "total_potential_vorticity": basin.integral(potential_vorticity),
+            "potential_enstrophy": basin.integral(potential_vorticity**2) / 2,
+        }
+
+    def symptoms(self, step: float) -> list[Symptom]:
+        found = super().symptoms(step)
+        if not self.options.linear:
+            excess = step * self._crossing_rate() - 2 * stability.RK4_LIMIT
+            complaint = "the flow crosses more than five cells in a step"
+            found.append(Symptom(complaint, self.mesh.vertices, excess, "shorten the time step or add friction"))
+        return found
+
+    def _set_initial_flow(self) -> None:
+        basin, initial, psi = self.basin, self.options.initial, self.stream_function
+        if initial.steady:
+            solve_steady(basin, psi)
+        elif initial.stream_function is not None:
+            key = "initial.stream_function"
+            psi.values[:] = initial_values(initial.stream_function, self.mesh.vertices, key, units="m2 s-1")
+        elif initial.elevation is not None:
+            if basin.f0 == 0:
+                raise InputError("with f0 = 0 no flow balances an elevation; give f0", "initial.elevation")
+            elevation = initial_values(initial.elevation, self.mesh.vertices, "initial.elevation", units="m")
+            psi.values[:] = self.options.gravity / basin.f0 * elevation
+        psi.values[:] -= basin.mean(psi.values)
+        self._fit_to_coasts()
+
+    def _fit_to_coasts(self) -> None:
+        """Make a state that came from outside obey the scheme. One that does so already stays as it is."""
+        basin, psi = self.basin, self.stream_function
+        spread = basin.spread(psi.values)
+        if basin.coasts.unevenness(psi.owned) > _ROUND_OFF * spread:
+            # The flow of the same potential vorticity, and of the same circulation round each island.
+            load, given = Field(basin.space), psi.owned.copy()
+            basin.helmholtz.mult(psi.vec, load.vec)
+            basin.inversion.solve(load, psi.vec)
+            if (change := basin.spread(psi.owned - given) / spread) > 0.1:
+                log.warning(f"the initial flow crosses the coast; removing that changed it by {change:.0%}")
+        if self._carried is not None:
+            fitting = self._of_stream_function(slips=True)
+            mismatch = np.abs(self._carried.owned - fitting)
+            mismatch[basin.coasts.shore] = 0
+            if basin.largest(mismatch) > _ROUND_OFF**0.5 * basin.largest(np.abs(fitting)):
+                self._carried.owned[:] = fitting
+
+    def _of_stream_function(self, *, slips: bool) -> Array:
+        """q from ψ, with ζ = 0 on a coast that lets the flow slip, (44), and else (60)."""
+        self.tendency.take(self.stream_function.owned)
+        vorticity = self.tendency.vorticity.copy()
+        if slips:
+            vorticity[self.basin.coasts.shore] = 0
+        return vorticity + self._without_vorticity()
+
+    def _without_vorticity(self) -> Array:
+        psi = self.stream_function.owned
+        return self.basin.background[: len(psi)] - self.basin.stretching * psi
+
+    def _potential_vorticity(self) -> Array:
+        if self._carried is not None:
+            return self._carried.owned
+        return self._of_stream_function(slips=self.options.chosen_scheme == "ivfv2")
+
+    def _vorticity(self) -> Array:
+        return self._potential_vorticity() - self._without_vorticity()
+
+    def _elevation(self) -> Array:
+        return self.basin.f0 / self.options.gravity * self.stream_function.owned
+
+    def _velocity(self) -> Array:
+        """k × ∇ψ on the owned cells."""
+        slope = Field(Space(self.mesh, "cell", 2))
+        self._gradient.mult(self.stream_function.vec, slope.vec)
+        return 1j * slope.vectors[: self.mesh.cells.owned]
+
+    def _crossing_rate(self) -> Array:
+        """The part of each owned Voronoi cell that the flow replaces in a second."""
+        flux = Field(Space(self.mesh, "edge"))
+        self._transport.mult(self.stream_function.vec, flux.vec)
+        flux.update_ghosts()
+        return stability.around(self.basin, flux.values) / (2 * self.basin.area)

@@ -1,0 +1,66 @@
+"""The options of the quasi-geostrophic model."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from fvpetsc.errors import InputError
+from fvpetsc.forcing.fields import FieldOption
+from fvpetsc.forcing.surface import WindForcing
+from fvpetsc.options import ByType, Options, Positive
+from fvpetsc.physics.drag import LinearDrag
+from fvpetsc.physics.viscosity import Harmonic
+
+Scheme = Literal["ivfv1", "ivfv2", "vsfv1", "vsfv2"]
+_Number = Annotated[float, Field(strict=True)]
+
+
+class InitialFlow(Options):
+    """The `[initial]` table: at most one of its keys. By default the sea is at rest."""
+
+    stream_function: FieldOption | None = None
+    """ψ in m²/s, with u = −∂ψ/∂y and v = ∂ψ/∂x."""
+    elevation: FieldOption | None = None
+    """η = f₀ ψ / g in metres."""
+    steady: bool = False
+    """The steady solution of the linear equation: the Stommel or the Munk gyre."""
+
+    @model_validator(mode="after")
+    def _only_one(self) -> Self:
+        given = [name for name, value in self if value not in (None, False)]
+        if len(given) > 1:
+            raise InputError(f"{given[0]} sets the whole flow already; give one of the two", given[1])
+        return self
+
+
+class QuasiGeostrophicOptions(Options):
+    scheme: Scheme | None = None
+    """By default "vsfv2" with a viscosity and "ivfv2" without."""
+    depth: FieldOption | None = None
+    """Metres; by default the mesh's. Its mean is H, and what departs from the mean is the topography."""
+    f0: _Number | None = None
+    """f₀ in 1/s. By default the mean of f on the sphere, and zero, a rigid lid, on the plane."""
+    beta: _Number | None = None
+    """df/dy in 1/(m s), on the plane. By default zero."""
+    linear: bool = False
+    """The flow carries only the planetary and the topographic vorticity."""
+    gravity: Positive = 9.81
+    """A reduced gravity gives the model of one active layer over a deep one at rest."""
+    density: Positive = 1025.0
+    drag: Annotated[LinearDrag, ByType()] | None = None
+    viscosity: list[Annotated[Harmonic, ByType()]] = []
+    """The terms add up."""
+    initial: InitialFlow = InitialFlow()
+    forcing: WindForcing = WindForcing()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.viscosity and self.chosen_scheme in ("ivfv1", "ivfv2"):
+            raise InputError(f"'{self.scheme}' is inviscid; choose the scheme 'vsfv2' or 'vsfv1'", "viscosity")
+        if self.initial.steady and self.forcing.ramp:
+            raise InputError("a run that starts from the steady flow needs the whole wind at once", "forcing.ramp")
+        return self
+
+    @property
+    def chosen_scheme(self) -> Scheme:
+        return self.scheme or ("vsfv2" if self.viscosity else "ivfv2")
