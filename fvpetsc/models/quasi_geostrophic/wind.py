@@ -24,7 +24,7 @@ class WindCurl:
             self._on_edges = Field(Space(basin.mesh, "edge", 2))
             self._faces = primal_dual.face_circulation(basin.voronoi)
             self._coast = primal_dual.coast_circulation(basin.voronoi)
-            self.steady = self._stress.steady
+            self.steady = self._stress._steady
             self._integrate(0.0)
 
     def update(self, time: float) -> None:

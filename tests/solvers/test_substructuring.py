@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from scipy import sparse
+
+import fvpetsc as fv
+from fvpetsc.parallel import PETSc, world
+from fvpetsc.solvers.substructuring import SUBSTRUCTURING
+
+
+def grid(n, shift):
+    line = sparse.diags([-1, 2, -1], [-1, 0, 1], (n, n))
+    return sparse.kronsum(line, line) + shift * sparse.eye(n * n)
+
+
+def with_hub():
+    spokes = sparse.csr_matrix(-(np.arange(900)[None] % 7 == 0).astype(float))
+    return sparse.bmat([[sparse.csr_matrix([[200.0]]), spokes], [spokes.T, grid(30, 1)]])
+
+
+MATRICES = {
+    "grid": lambda: grid(41, 0),
+    "hub": with_hub,
+    "underflow": lambda: grid(30, 1e60),
+    "diagonal": lambda: sparse.diags(np.arange(1.0, 8)),
+    "dense": lambda: sparse.csr_matrix(np.eye(70) + 1),
+    "fewer rows than ranks": lambda: sparse.csr_matrix([[2.0, -1], [-1, 2]]),
+}
+
+
+def solved(matrix, b):
+    first, last = (len(b) * rank // world.size for rank in (world.rank, world.rank + 1))
+    rows, sizes = sparse.csr_matrix(matrix)[first:last], (last - first, len(b))
+    mat = PETSc.Mat().createAIJ((sizes, sizes), csr=(rows.indptr, rows.indices, rows.data))
+    x, given = mat.createVecs()
+    given.array[:] = b[first:last]
+    solver = fv.LinearSolver(mat, "test_", method="direct", defaults=SUBSTRUCTURING)
+    for _ in range(2):
+        solver.solve(given, x)
+    assert solver.ksp.getPC().getType() == "python"
+    return np.concatenate(world.allgather(x.array))
+
+
+@pytest.mark.ranks(1, 2, 3)
+@pytest.mark.parametrize("name", MATRICES)
+def test_it_recovers_a_known_solution(name):
+    matrix = MATRICES[name]()
+    x = np.random.default_rng(0).standard_normal(matrix.shape[0])
+    np.testing.assert_allclose(solved(matrix, matrix @ x), x, atol=1e-12)
+
+
+def test_an_indefinite_matrix_is_an_error():
+    with pytest.raises(fv.RunError, match="not positive definite"):
+        solved(grid(8, -1), np.ones(64))
