@@ -97,10 +97,10 @@ class QuasiGeostrophic(Model):
 
     def rehearse(self, clock: Clock) -> None:
         if self._stepper is not None:
-            self._stepper.advance(0.0, clock.step)
+            self._stepper.advance(clock.first_time, clock.step)
         else:
             state = [field.vec for field in self._state]
-            self._equations.rates(0.0, state, [vec.duplicate() for vec in state])
+            self._equations.rates(clock.first_time, state, [vec.duplicate() for vec in state])
 
     def refresh(self) -> None:
         """Nothing is kept but the owned rows of the state."""

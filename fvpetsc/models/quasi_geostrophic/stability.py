@@ -16,7 +16,6 @@ RK4_LIMIT = 2.78
 _FASTEST_CURRENT = 2.0
 """m/s. No wind is expected to drive more."""
 _SLOWEST_RATE = 1 / (365 * 86400)
-_WIND_SAMPLES = 24
 
 
 def crossing_rate(basin: Basin, speed: Array | float) -> Array:
@@ -27,8 +26,8 @@ def crossing_rate(basin: Basin, speed: Array | float) -> Array:
 def wind_driven_speed(basin: Basin, clock: Clock) -> float:
     """The scale of the western boundary current: Sverdrup's transport over the width of its boundary layer."""
     wind, curl = WindCurl(basin, clock), 0.0
-    for time in [clock.duration] if wind.steady else np.linspace(0, clock.duration, _WIND_SAMPLES):
-        wind.update(time)
+    for number in range(clock.steps if wind.steady else 0, clock.steps + 1):
+        wind.update(clock.time(number))
         values = wind.strength * (wind.along_faces.values + wind.along_coast.values) / basin.area
         # Round an island the wind drives a flow even where it has no curl.
         islands = wind.strength * np.abs(basin.coasts.sums(wind.along_faces.values)[1:]).max(initial=0)

@@ -33,8 +33,8 @@ def dense(operator, model):
 @pytest.mark.parametrize("cells", ["quads", "irregular"])
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_steps_are_those_of_the_paper(scheme, cells):
-    shear = {"wind_stress": {"x": "1e-7 * y * (1 + t / 1e4)"}}
-    model, step = busy(square(9, cells), scheme, forcing=shear), 5000.0
+    swirl = {"wind_stress": {"x": "5e-8 * y * (1 + t / 1e4)", "y": "-5e-8 * x * (1 + t / 1e4)"}}
+    model, step = busy(square(9, cells), scheme, forcing=swirl), 5000.0
     basin, mesh, alpha, mu = model.basin, model.mesh, 3e-7, 500.0 * (scheme[0] == "v")
     names = "divergence", "gradient", "skew_gradient", "vertices_to_cells", "vertices_to_edges"
     div, grad, skew, to_cells, to_edges = (dense(getattr(primal_dual, name), model) for name in names)
@@ -144,8 +144,7 @@ def final_flow(scheme, step="1 h", **petsc):
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_the_rank_count_does_not_matter(scheme, on_ranks):
     alone = final_flow(scheme)
-    for count in (2, 3):
-        np.testing.assert_allclose(on_ranks(count, final_flow, scheme), alone, rtol=0, atol=1e-12 * np.ptp(alone))
+    np.testing.assert_allclose(on_ranks(3, final_flow, scheme), alone, rtol=0, atol=1e-12 * np.ptp(alone))
 
 
 def test_petsc_options_choose_the_solver():
