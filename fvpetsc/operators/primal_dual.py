@@ -90,8 +90,9 @@ def coast_circulation(voronoi: Voronoi) -> PETSc.Mat:
     """Edge vector to vertex: its integral along the piece of coast that closes a partial cell."""
     mesh = voronoi.mesh
     sea_on_left = np.where(mesh.edge_sides[:, 0] >= 0, 1, -1)
-    half = mesh.on_boundary * sea_on_left * _direction(mesh) * mesh.edge_length / 2
-    return _around_vertices(mesh, np.column_stack([half, half]))
+    half = sea_on_left * _direction(mesh) * mesh.edge_length / 2
+    ends = np.where(mesh.on_boundary[:, None], mesh.edge_vertices, -1)
+    return _around_vertices(mesh, np.column_stack([half, half]), ends)
 
 
 def _direction(mesh: DistributedMesh) -> Array:
@@ -100,8 +101,8 @@ def _direction(mesh: DistributedMesh) -> Array:
     return unit(mesh.surface.offset(mesh.edges.x, mesh.edges.y, mesh.vertices.x[end], mesh.vertices.y[end]))
 
 
-def _around_vertices(mesh: DistributedMesh, weights: Array) -> PETSc.Mat:
+def _around_vertices(mesh: DistributedMesh, weights: Array, ends: Array | None = None) -> PETSc.Mat:
     """From each edge's weights for its two vertices: numbers, or vectors to take the dot product with."""
-    if np.iscomplexobj(weights):
-        return assemble(Space(mesh, "vertex"), Space(mesh, "edge", 2), as_pairs(weights), over="edge")
-    return assemble(Space(mesh, "vertex"), Space(mesh, "edge"), weights[:, :, None], over="edge")
+    matrices = as_pairs(weights) if np.iscomplexobj(weights) else weights[:, :, None]
+    edges = Space(mesh, "edge", matrices.shape[2])
+    return assemble(Space(mesh, "vertex"), edges, matrices, over="edge", row_points=ends)

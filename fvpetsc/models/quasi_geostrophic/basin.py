@@ -72,6 +72,11 @@ class Basin:
         """Of `helmholtz`: the problem (37)."""
         return Inversion(self.helmholtz, self.coasts, self.area, "stream_function_")
 
+    @cached_property
+    def circulations(self) -> tuple[PETSc.Mat, PETSc.Mat]:
+        """Of a vector on the edges: along a Voronoi cell's faces, and along its piece of coast."""
+        return primal_dual.face_circulation(self.voronoi), primal_dual.coast_circulation(self.voronoi)
+
     def friction(self) -> PETSc.Mat:
         """−∇·(α∇) + Δ(μΔ), which takes the stream function to the rate at which friction changes q."""
         matrix = primal_dual.stiffness(self.voronoi, self.drag)

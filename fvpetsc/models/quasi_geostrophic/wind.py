@@ -7,7 +7,6 @@ from fvpetsc.assembly.space import Space
 from fvpetsc.forcing.ramp import ramp
 from fvpetsc.forcing.wind import SurfaceStress
 from fvpetsc.models.quasi_geostrophic.basin import Basin
-from fvpetsc.operators import primal_dual
 from fvpetsc.timestepping.clock import Clock
 
 
@@ -22,8 +21,7 @@ class WindCurl:
         if (given := forcing.wind or forcing.wind_stress) is not None:
             self._stress = SurfaceStress(given, basin.mesh.edges, clock)
             self._on_edges = Field(Space(basin.mesh, "edge", 2))
-            self._faces = primal_dual.face_circulation(basin.voronoi)
-            self._coast = primal_dual.coast_circulation(basin.voronoi)
+            self._faces, self._coast = basin.circulations
             self.steady = self._stress._steady
             self._integrate(0.0)
 

@@ -134,6 +134,6 @@ def test_poiseuille_flow_in_a_channel(scheme, wall):
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_linear_run_ends_in_the_steady_flow(scheme):
     mesh = fv.distribute(with_islands(square(14), (0.4, 0.6, 0.4, 0.7)))
-    options = {"drag": f"1e-5 * (1 + x / {SIDE})", "viscosity": 1e3 * ("v" == scheme[0]), "scheme": scheme, "f0": 1e-4}
+    options = {"drag": f"1e-5 * (1 + x / {SIDE})", "viscosity": 1e3 * (scheme[0] == "v"), "scheme": scheme, "f0": 1e-4}
     model = run(sea(mesh, beta=BETA, forcing=WIND, linear=True, **options), 2.5e6, 2.5e4)
     assert relative_error(model, steady_gyre(mesh, **options).stream_function.owned) < 1e-8
