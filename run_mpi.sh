@@ -4,6 +4,7 @@ set -euo pipefail
 
 root=$(cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")" && pwd)
 venv=${FVPETSC_VENV:-$root/.venv}
+FOR_OTHER_HOSTS='^(PATH|LD_LIBRARY_PATH|PYTHONPATH|VIRTUAL_ENV|.*_NUM_THREADS|(FVPETSC|PETSC|NUMBA|H5PY|HDF5)_.*)$'
 
 usage() {
     cat <<'EOF'
@@ -13,10 +14,13 @@ usage: run_mpi.sh [-n RANKS]                       run the North Sea example and
        run_mpi.sh test [PYTEST ARGUMENTS]          run the tests
        run_mpi.sh exec COMMAND [...]               run any command in the environment
 
-Each form first installs what is missing. RANKS defaults to the number of cores.
-  FVPETSC_VENV   where the environment lives (default: .venv beside this script)
-  FVPETSC_PETSC  where PETSc comes from: existing, apt or pypi (default: the first that works)
-  PYTHON         the interpreter to look for an existing petsc4py in
+Each form first installs what is missing. RANKS defaults to the number of cores. Inside a SLURM job srun
+starts the job's tasks. With --hostfile FILE, beside -n, mpiexec starts the slots that FILE lists.
+SIGTERM, SIGINT and SIGUSR1 stop a run at a checkpoint, with the exit code 75.
+  FVPETSC_LAUNCHER  the words that start the ranks, such as "srun --mpi=pmix" or "mpiexec"
+  FVPETSC_VENV      where the environment lives (default: .venv beside this script)
+  FVPETSC_PETSC     where PETSc comes from: existing, apt or pypi (default: the first that works)
+  PYTHON            the interpreter to look for an existing petsc4py in
 EOF
 }
 
@@ -35,28 +39,71 @@ core_count() {
 
 # Sets `launcher` to the words that start a command on all ranks.
 choose_launcher() {
-    launcher=(mpiexec -n "${ranks:-$(core_count)}")
-    if mpiexec --version 2>&1 | grep -qiE 'open ?(mpi|rte)'; then
-        launcher+=(--quiet)
-        [ "${ranks:-1}" -le "$(core_count)" ] || launcher+=(--oversubscribe)
+    local name
+    # Debian's h5py knows mpiexec, but not srun.
+    export H5PY_ALWAYS_USE_MPI=1
+    if [ -n "${FVPETSC_LAUNCHER:-}" ]; then
+        read -ra launcher <<<"$FVPETSC_LAUNCHER"
+    elif [[ -n ${SLURM_JOB_ID:-} && -z $hostfile ]] && command -v srun >/dev/null; then
+        # If a rank crashes, the others must not wait for it until the job's time is up.
+        launcher=(srun --wait=60)
+    else
+        launcher=(mpiexec)
+        [ -n "$hostfile" ] || ranks=${ranks:-$(core_count)}
+        if mpiexec --version 2>&1 | grep -qiE 'open ?(mpi|rte)'; then
+            [ -n "$hostfile" ] || launcher+=(--quiet)
+            [[ -n $hostfile || $ranks -le $(core_count) ]] || launcher+=(--oversubscribe)
+            # Ranks on other hosts get only the variables that are named.
+            for name in $(compgen -e); do
+                [[ -n $hostfile && $name =~ $FOR_OTHER_HOSTS ]] && launcher+=(-x "$name")
+            done
+        fi
     fi
+    command -v "${launcher[0]}" >/dev/null || fail "${launcher[0]} is not on the PATH"
+    [ -z "$hostfile" ] || launcher+=(-hostfile "$hostfile")
+    [ -z "$ranks" ] || launcher+=(-n "$ranks")
+}
+
+# Launchers answer SIGTERM and SIGINT by killing their ranks, but pass SIGUSR1 on. So the launcher gets a process
+# group of its own, and every request to stop reaches it as SIGUSR1. A second SIGINT does not wait.
+launch() {
+    local job interrupt=USR1 status tied=()
+    if setpriv --pdeathsig TERM true 2>/dev/null; then tied=(setpriv --pdeathsig TERM); fi
+    [ ! -t 0 ] || exec </dev/null
+    set -m
+    "${tied[@]}" "${launcher[@]}" "$@" <&0 &
+    job=$!
+    set +m
+    trap 'kill -USR1 "$job" 2>/dev/null || true' TERM USR1
+    trap 'kill "-$interrupt" "$job" 2>/dev/null || true; interrupt=TERM' INT
+    # A trap ends the wait, but not the job.
+    while kill -0 "$job" 2>/dev/null; do wait "$job" || true; done
+    wait "$job" && status=0 || status=$?
+    trap - TERM USR1 INT
+    return "$status"
 }
 
 run_example() {
     local output=north-sea-out number=1
     while [ -e "$output" ]; do output=north-sea-out-$((++number)); done
-    "${launcher[@]}" fvpetsc run "$root/examples/north_sea/case.toml" --output "$output"
+    launch fvpetsc run "$root/examples/north_sea/case.toml" --output "$output"
     fvpetsc plot "$output"
     echo "The tidal chart is $PWD/$output/plots/M2_chart.png"
 }
 
 ranks=
+hostfile=
 while [ $# -gt 0 ]; do
     case $1 in
     -h | --help) usage; exit 0 ;;
     -n)
         [[ ${2:-} =~ ^[1-9][0-9]*$ ]] || fail "-n takes a number of ranks, not '${2:-}'"
         ranks=$2
+        shift 2
+        ;;
+    --hostfile)
+        [[ -f ${2:-} && -r ${2:-} ]] || fail "--hostfile takes a file of host names, and '${2:-}' is none"
+        hostfile=$2
         shift 2
         ;;
     *) break ;;
@@ -74,10 +121,10 @@ run | *.py)
     choose_launcher
     [[ $1 == run && ${2:-} == *.py ]] && shift
     [ "$1" = run ] && program=fvpetsc || program=python
-    exec "${launcher[@]}" "$program" "$@"
+    launch "$program" "$@"
     ;;
 test | exec)
-    [ -z "$ranks" ] || fail "'$1' starts no ranks itself, so -n has no effect on it"
+    [ -z "$ranks$hostfile" ] || fail "'$1' starts no ranks itself, so -n and --hostfile have no effect on it"
     [ "$1" = test ] || [ $# -gt 1 ] || fail "exec needs a command"
     if [ "$1" = exec ]; then
         enter_environment

@@ -62,7 +62,7 @@ class Contents:
 
     def add_levels(self, levels: Array | None) -> None:
         if levels is not None:
-            for name, depths in (("layer", (levels[:-1] + levels[1:]) / 2), ("interface", levels)):
+            for name, depths in depths_of(levels).items():
                 self.add_dimension(name, len(depths))
                 self.add(name, [name], depths, units="m", standard_name="depth", positive="down", axis="Z")
 
@@ -121,6 +121,10 @@ def set_attributes(owner: Any, **attributes: Any) -> None:
     for name, value in attributes.items():
         if value is not None:
             owner.attrs[name] = np.bytes_(value.encode()) if isinstance(value, str) else value
+
+
+def depths_of(levels: Array) -> dict[str, Array]:
+    return {"layer": (levels[:-1] + levels[1:]) / 2, "interface": levels}
 
 
 def axes(surface: Surface) -> dict[str, dict[str, str]]:

@@ -19,10 +19,11 @@ class RecordOutput(Options):
 
 
 class FieldOutput(RecordOutput):
-    pass
+    xdmf: bool = True
+    """Write the files through which ParaView reads the series."""
 
 
-class MeanOutput(RecordOutput):
+class MeanOutput(FieldOutput):
     every: PositiveDuration | None = None
     """The length of each mean. By default there is one, over the whole run."""
 

@@ -52,6 +52,9 @@ class RecordWriter(Writer):
     def time_rows(self, times: Array) -> list[Rows]:
         return [Rows("time", times)]
 
+    def files_changed(self) -> None:
+        """Called when the files have gained or lost records."""
+
     def size(self) -> int:
         return self.records * self._record_size
 
@@ -66,6 +69,7 @@ class RecordWriter(Writer):
 
     def open(self) -> None:
         self._series.cut()
+        self.files_changed()
 
     def forget(self, time: float) -> None:
         self._pending = [record for record in self._pending if record[0] < time]
@@ -78,6 +82,8 @@ class RecordWriter(Writer):
             del batch, records
             parts = [self.rows(variable, values) for variable, values in zip(self.variables, stacked, strict=True)]
             self._series.append(len(times), [*self.time_rows(np.array(times)), *parts])
+            if not self._pending:
+                self.files_changed()
         self.held = 0
 
     def finish(self) -> dict[str, Any]:
