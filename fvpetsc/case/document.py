@@ -7,19 +7,35 @@ from pathlib import Path
 from typing import Any
 
 from fvpetsc.errors import InputError
-from fvpetsc.text.decoding import read_text
+from fvpetsc.text.decoding import read_bytes, read_text
+
+_MOST_BYTES = 4_000_000
+_DEEPEST_NESTING = 32
+_STRING = r"""(?:"(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
+_SLIPS = {
+    r"[“”„‘’]": 'it has typographic quotes; write plain ones, "like these"',
+    r'"[^"]*\\': "a backslash in double quotes starts an escape; write paths with / or in 'single quotes'",
+    r"=\s*[-+]?\d+,\d": "write decimals with a point",
+    r"=\s*(True|False|TRUE|FALSE)\b": "write true and false in small letters",
+    r"=\s*[-+]?(\.\d|\d+\.(?!\d))": "a decimal point needs a digit on each side, as in 0.5 and 5.0",
+    r"=\s*[-+]?[\d.]+[dD][-+]?\d": "write exponents with e",
+    r"=\s*([\d.]+\s*(?![eE][-+]?\d)[a-zA-Z]|(?!true|false)[a-zA-Z])": 'text needs quotes, as in "10 min" or "sphere"',
+    r"^[^=\[\]]*$": "a line needs the form key = value, and a title or comment starts with #",
+}
 
 
 class Document:
     def __init__(self, path: Path) -> None:
         self.path = path
-        text = read_text(path)
+        if len(read_bytes(path, _MOST_BYTES + 1)) > _MOST_BYTES:
+            raise InputError(
+                f"{path} is over the limit of {_MOST_BYTES:,} bytes for a case file; is it the right file?"
+            )
+        text = _with_plain_spaces(read_text(path))
         try:
-            self.tables: dict[str, Any] = tomllib.loads(text)
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{path} is not valid TOML: {error}") from None
-        except RecursionError:
-            raise InputError(f"{path} nests its values too deeply") from None
+            self.tables: dict[str, Any] = _parsed(text)
+        except ValueError as error:
+            raise InputError(_explained(path, text, str(error))) from None
         self._places = {key: f"{path}, line {line}" for key, line in _lines_of_keys(text).items()}
 
     def set(self, key: str, value: Any) -> None:
@@ -47,9 +63,45 @@ def parse_setting(text: str) -> tuple[str, Any]:
     if not (key and equals):
         raise InputError(f"--set takes key=value, such as time.duration='2 d', not '{text}'")
     try:
-        return key, tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
+        return key, _parsed(f"value = {value}")["value"]
+    except ValueError:
         return key, value
+
+
+def _with_plain_spaces(text: str) -> str:
+    """Text that is copied from a page brings other kinds of space, which TOML allows only in strings."""
+    return re.sub(rf"({_STRING})|[\xa0\u2000-\u200b\u202f\u3000]", lambda found: found[1] or " ", text)
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    too_deep = ValueError(f"its keys or values are nested more than {_DEEPEST_NESTING} deep")
+    # The parser takes a time that grows with the square of the parts of a key.
+    if re.search(rf"\.(?:[\w \t-]+\.){{{_DEEPEST_NESTING}}}", re.sub(rf"{_STRING}|#.*", "s", text)):
+        raise too_deep
+    try:
+        tables = tomllib.loads(text)
+    except RecursionError:
+        raise too_deep from None
+    level: list[Any] = [tables]
+    for _ in range(_DEEPEST_NESTING + 1):
+        inner = (item for outer in level for item in (outer.values() if isinstance(outer, dict) else outer))
+        level = [item for item in inner if isinstance(item, dict | list)]
+    if level:
+        raise too_deep
+    return tables
+
+
+def _explained(path: Path, text: str, cause: str) -> str:
+    """The parser's complaint, with the line and the likely slip."""
+    lines = text.split("\n")
+    place = re.search(r" \(at (?:line (\d+).*|end of document)\)$", cause)
+    if place is None:
+        return f"{path} cannot be read: {cause}"
+    number = int(place[1]) if place[1] else len(text.rstrip().split("\n"))
+    line = lines[number - 1].strip()[:200]
+    slips = (advice for pattern, advice in _SLIPS.items() if re.search(pattern, line.partition(" #")[0]))
+    advice = None if cause.startswith("Cannot") or not place[1] else next(slips, None)
+    return f"{path}, line {number}: `{line[:80]}` is not valid TOML: {advice or cause[: place.start()].lower()}"
 
 
 def _lines_of_keys(text: str) -> dict[str, int]:

@@ -85,7 +85,8 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
         yield f"  and {more} more, which --json lists"
     if "area" in (quality := report["quality"]):
         shortest, median, longest = (metres(quality[f"{which}_edge"]) for which in ("shortest", "median", "longest"))
-        yield f"Size: edges from {shortest} to {longest}, median {median}; area {quality['area'] / 1e6:.6g} km²"
+        area = f"{quality['area'] / 1e6:,.1f} km²" if quality["area"] > 1e6 else f"{quality['area']:.6g} m²"
+        yield f"Size: edges from {shortest} to {longest}, median {median}; area {area}"
     if quality:
         yield (
             "Shape{}: angles from {smallest_angle:.1f}° (cell {cell_with_smallest_angle}) to {largest_angle:.1f}°, "

@@ -94,11 +94,12 @@ class FileField(Options, Source):
             values = sum(self.scale * weight * record(*which) for which, weight in parts) + self.offset
             return np.clip(values, self.minimum, self.maximum) if limited else values
 
-        at(0.0)
-        assumed = Remark()
-        if timeline and timeline.remark:
-            cause = f"is taken as if the run had no start date: {timeline.remark.partition(', ')[2]}; 'time' sets it"
-            assumed = Remark(1, f"has dates; {timeline.remark}" if clock else cause)
+        at(clock.first_time if clock else 0.0)
+        assumed, when = Remark(), timeline and timeline.assumed_start
+        if when and clock:
+            assumed = Remark(1, f"has dates and the run has no time.start, so the run starts at {when}")
+        elif when:
+            assumed = Remark(1, f"is taken at {when}; the key 'time' chooses another date")
         remarks = [Remark(weight, f"{self._name} {text}") for weight, text in [assumed, *records.remarks()]]
         return Sampler(at, steady=timeline is None or self.time is not None, remarks=remarks)
 
@@ -123,8 +124,7 @@ class FileField(Options, Source):
             return None
         if self.time and not records.axes[0].is_dated:
             raise InputError(f"{self._name} has no dates", "time")
-        start, duration = (self.time, 0.0) if self.time or clock is None else (clock.start, clock.duration)
         try:
-            return Timeline.of(records.axes, start, duration, self.cyclic)
+            return Timeline.of(records.axes, clock if clock and not self.time else Clock(1, 0, self.time), self.cyclic)
         except InputError as error:
             raise InputError(f"{self._name}: {error.cause}", error.key) from None

@@ -17,7 +17,7 @@ from fvpetsc.timestepping.clock import Clock
 class Sampled:
     """A field at the local `points`, or at those in `rows`, and at the heights `z` in 3D.
 
-    `values` holds it at time zero, and `update` moves it on. `key` names the option in messages.
+    `values` holds it at the first time of `clock`, and `update` moves it on. `key` names the option in messages.
     """
 
     def __init__(
@@ -37,7 +37,7 @@ class Sampled:
         self.values = np.zeros(places.shape) if out is None else out
         with collective(points.comm), about(key):
             self._sampler: Sampler = source.sampler(places, clock)
-            self.values[...] = self._sampler.at(0.0)
+            self.values[...] = self._sampler.at(clock.first_time if clock else 0.0)
         report(self._sampler.remarks, key, points.comm)
         self.steady = self._sampler.steady
         self._points, self._rows, self._key = points, rows, key

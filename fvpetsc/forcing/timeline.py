@@ -11,6 +11,7 @@ from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.gridded.calendars import TimeAxis, date_text, in_year, year_of
 from fvpetsc.options import duration_text
+from fvpetsc.timestepping.clock import Clock
 
 _YEAR = 365 * 86400.0
 """Of a run that has no date."""
@@ -27,44 +28,41 @@ class Timeline:
     records: Array
     """For each time, the number of its file and of its record there."""
     period: float | None = None
-    remark: str = ""
-    """What had to be assumed."""
+    assumed_start: str = ""
+    """What time zero stands for, where the records have dates and the run has none."""
 
     @classmethod
-    def of(
-        cls, axes: Sequence[TimeAxis], start: datetime | None, duration: float, cyclic: bool | float | None
-    ) -> "Timeline":
+    def of(cls, axes: Sequence[TimeAxis], clock: Clock, cyclic: bool | float | None) -> "Timeline":
         """The records of all `axes`, which must cover the run. `cyclic` is a period, or true for a year."""
         seconds, records = _joined(axes)
-        first = axes[records[0, 0]]
+        first, start = axes[records[0, 0]], clock.start
         if any(axis.is_dated != first.is_dated for axis in axes):
             raise InputError("some of the files have dates and others have none")
         if cyclic is None:
             cyclic = first.period or bool(first.is_climatology and np.ptp(seconds) < _YEAR)
         if cyclic is True and first.is_dated:
-            return _yearly(seconds, records, start, duration)
-        zero, remark = 0.0, ""
+            return _yearly(seconds, records, start, clock.duration)
+        zero, assumed = 0.0, ""
         if first.is_dated:
             zero = seconds[0] if start is None else since_1970(start)
-            remark = "" if start else f"with no start date, time zero is the first record, {date_text(zero)}"
+            assumed = "" if start else f"its first record, {date_text(zero)}"
         if cyclic:
-            return _repeating(seconds - zero, records, _YEAR if cyclic is True else cyclic, remark)
+            return _repeating(seconds - zero, records, _YEAR if cyclic is True else cyclic, assumed)
 
         def text(time: float) -> str:
             return date_text(time) if first.is_dated else duration_text(time)
 
         low, high = first.limits[0], axes[records[-1, 0]].limits[1]
-        slack = 1e-6 * duration + 1e-3
-        if zero < low - slack or zero + duration > high + slack:
-            wanted = f"the run lasts from {text(zero)} to {text(zero + duration)}" if duration else f"not {text(zero)}"
+        begin, end, slack = zero + clock.first_time, zero + clock.duration, 1e-9 * clock.duration + 1e-3
+        if begin < low - slack or end > high + slack:
+            wanted = f"but the run lasts from {text(begin)} to {text(end)}" if end > begin else f"not {text(begin)}"
             raise InputError(
-                f"the records cover {text(low)} to {text(high)}, {'but ' * bool(duration)}{wanted}; "
-                "if they are to repeat, set cyclic"
+                f"the records cover {text(low)} to {text(high)}, {wanted}; if they are to repeat, set cyclic"
             )
         for before in _holes(seconds, records):
-            if seconds[before] < zero + duration and seconds[before + 1] > zero:
+            if seconds[before] < end and seconds[before + 1] > begin:
                 raise InputError(f"a file is missing between {text(seconds[before])} and {text(seconds[before + 1])}")
-        return cls(seconds - zero, records, None, remark)
+        return cls(seconds - zero, records, None, assumed)
 
     def around(self, time: float) -> list[tuple[tuple[int, int], float]]:
         """The one or two records that make up the value at `time`, with their weights."""
@@ -98,11 +96,11 @@ def _holes(seconds: Array, records: Array) -> Array:
     return np.flatnonzero(between_files & (steps > 1.5 * usual))
 
 
-def _repeating(times: Array, records: Array, period: float, remark: str = "") -> Timeline:
+def _repeating(times: Array, records: Array, period: float, assumed: str = "") -> Timeline:
     if times[-1] - times[0] > period * (1 + 1e-9):
         raise InputError(f"the records span {duration_text(np.ptp(times))}, which is more than one cycle", "cyclic")
     once = times < times[0] + period * (1 - 1e-9)
-    return Timeline(np.append(times[once], times[0] + period), np.vstack([records[once], records[:1]]), period, remark)
+    return Timeline(np.append(times[once], times[0] + period), np.vstack([records[once], records[:1]]), period, assumed)
 
 
 def _yearly(seconds: Array, records: Array, start: datetime | None, duration: float) -> Timeline:
@@ -113,5 +111,5 @@ def _yearly(seconds: Array, records: Array, start: datetime | None, duration: fl
     years = np.array([1970]) if start is None else np.arange(year_of(zero) - 1, year_of(zero + duration) + 2)
     times, which = np.unique(in_year(seconds, years[:, None]), return_index=True)
     if start is None:
-        return _repeating(times, records[which], _YEAR, "with no start date, time zero is 1 January")
+        return _repeating(times, records[which], _YEAR, "1 January")
     return Timeline(times - zero, records[which % len(seconds)])

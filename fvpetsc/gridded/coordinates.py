@@ -104,4 +104,4 @@ def depths_of(coordinate: Any) -> Array:
         raise InputError(f"the levels in {coordinate.name} are not depths or heights; interpolate to such first")
     down = is_positive_down(coordinate)
     # An ocean has no levels in the air, whatever the attribute says.
-    return size * (values if values.min() >= 0 or (down and values.max() > 0) else -values)
+    return size * (values if values.min() >= 0 or (down and values.max() > 0) else 0 - values)

@@ -12,6 +12,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, suggest
+from fvpetsc.gridded.classic import require_whole
 from fvpetsc.text.decoding import read_bytes
 
 MOST_VALUES = 500_000_000
@@ -29,9 +30,8 @@ def is_netcdf(path: Path) -> bool:
 def opened(path: Path) -> Iterator[Any]:
     """The file for reading. Errors in the block get its name."""
     try:
+        require_whole(path)
         with netCDF4.Dataset(path) as file:
-            if file.data_model.startswith("NETCDF3") and (size := path.stat().st_size) < _least_size(file):
-                raise InputError(f"it is cut short, at {size:,} of the {_least_size(file):,} bytes that it declares")
             yield file
     except InputError as error:
         raise InputError(f"{path}: {error.cause}", error.key) from None
@@ -79,21 +79,3 @@ def _as_number(given: Any) -> float:
         return float(given)
     except ValueError:
         return math.nan
-
-
-def _least_size(file: Any) -> int:
-    """The bytes of a classic file's header and data. The library reads zeros beyond the end of a short one."""
-
-    def padded(size: int) -> int:
-        return size + -size % 4
-
-    def of_attributes(owner: Any) -> int:
-        values = {name: owner.getncattr(name) for name in owner.ncattrs()}
-        sizes = {name: len(v) if isinstance(v, str) else np.asarray(v).nbytes for name, v in values.items()}
-        return 8 + sum(12 + padded(len(name)) + padded(size) for name, size in sizes.items())
-
-    size = 24 + sum(8 + padded(len(name)) for name in file.dimensions) + of_attributes(file)
-    for name, variable in file.variables.items():
-        size += 20 + 4 * (file.data_model != "NETCDF3_CLASSIC") + padded(len(name)) + 4 * variable.ndim
-        size += of_attributes(variable) + math.prod(variable.shape) * variable.dtype.itemsize
-    return size

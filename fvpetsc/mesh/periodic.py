@@ -34,7 +34,7 @@ def joined(mesh: Mesh, axes: Sequence[str]) -> tuple[Mesh, list[str]]:
         mesh = _merged(mesh, axis, period)
         if len(mesh.x) == count:
             raise InputError(
-                f"no cell crosses a seam, and no boundary vertices lie {period:g} apart; they span {extent:g}", key
+                f"no cell crosses a seam, and no two sides lie {period:g} apart; the vertices span {extent:g}", key
             )
         notes.append(f"joined {count - len(mesh.x)} vertices to those a period away along {axis}")
     return mesh, notes
@@ -50,20 +50,22 @@ def _merged(mesh: Mesh, axis: str, period: float) -> Mesh:
     shift = period * np.array([axis == "x", axis == "y"])
     distance, nearest = KDTree(points[vertices]).query(points[vertices] - shift)
     twin = (distance <= _SAME_PLACE * shortest[vertices]) & (vertices[nearest] != vertices)
-    if not twin.any():
-        return mesh
-    kept = np.append(np.arange(len(points)), -1)
-    kept[vertices[twin]] = vertices[nearest[twin]]
     along = getattr(mesh, axis)
     at_the_ends = np.minimum(along - along.min(), along.max() - along) <= _SAME_PLACE * shortest
     paired = np.isin(np.arange(len(points)), [vertices[twin], vertices[nearest[twin]]])
-    if (alone := vertices[at_the_ends[vertices] & ~paired[vertices]]).size and np.ptp(along) < 1.001 * period:
+    if (alone := vertices[at_the_ends[vertices] & ~paired[vertices]]).size and abs(np.ptp(along) / period - 1) < 1e-3:
         raise InputError(
             f"vertex {mesh.vertex_id(alone[0])} lies on the seam, but no vertex matches it at the other end",
             f"periodic_{axis}",
         )
+    # A wall along the axis has vertices a wrong period apart too, but a seam also runs across the axis.
+    seam = np.abs(np.diff(points[rim[np.isin(rim, vertices[twin]).all(axis=1)]], axis=1))[..., int(axis == "x")]
+    if seam.sum() <= _SAME_PLACE * shortest.min():
+        return mesh
     if np.abs(np.diff(along[mesh.edges.vertices], axis=1)).max() >= period / 2:
         raise InputError("a periodic direction needs at least 3 cells", f"periodic_{axis}")
+    kept = np.append(np.arange(len(points)), -1)
+    kept[vertices[twin]] = vertices[nearest[twin]]
     closed = replace(mesh, cells=kept[mesh.cells], boundaries={n: kept[pairs] for n, pairs in mesh.boundaries.items()})
     on_rim = closed.on_rim(closed.boundaries)
     boundaries = {name: pairs[on_rim[name]] for name, pairs in closed.boundaries.items()}

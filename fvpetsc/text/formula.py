@@ -17,7 +17,7 @@ DEEPEST_NESTING = 100
 
 _Part = Callable[[Mapping[str, Any]], Any]
 
-_TYPESET = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "π": "pi", "²": "**2", "³": "**3"})
+_TYPESET = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "π": "pi", "\0": "?", "²": "**2", "³": "**3"})
 _CONSTANTS = {"pi": np.pi, "e": np.e}
 _UFUNCS = """sin cos tan arcsin arccos arctan arctan2 sinh cosh tanh arcsinh arccosh arctanh exp expm1 log log10
 log1p log2 sqrt cbrt square abs sign floor ceil hypot minimum maximum power mod heaviside radians degrees

@@ -96,9 +96,9 @@ def _depth_file(folder: Path) -> Path | None:
 def _depths(lines: Lines, x: Array, y: Array) -> Array:
     """The six nearest points, weighted by inverse squared distance. Files of heights are turned over."""
     table = lines.read(max(lines.left, 1), "fff", "x, y and depth")
-    if (bad := ~np.isfinite(table).all(axis=1)).any():
-        raise lines.error("this is not a number", bad.argmax())
+    if (bad := ~(np.abs(table) < 1e12).all(axis=1)).any():
+        raise lines.error("this is no position and depth", bad.argmax())
     places = np.nan_to_num(np.column_stack([x, y])).clip(-1e12, 1e12)
-    distance, nearest = KDTree(table[:, :2].clip(-1e12, 1e12)).query(places, k=range(1, min(6, len(table)) + 1))
+    distance, nearest = KDTree(table[:, :2]).query(places, k=range(1, min(6, len(table)) + 1))
     weights = np.maximum(distance, 1e-9) ** -2.0
     return (weights * table[nearest, 2]).sum(axis=1) / weights.sum(axis=1) * (-1 if np.median(table[:, 2]) < 0 else 1)

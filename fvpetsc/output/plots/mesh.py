@@ -30,9 +30,7 @@ def mesh_figure(mesh: Mesh, name: str) -> Figure:
         canvas.colour(axes, mesh.depth, "node", "depth (m)", cmap=cmocean.cm.deep)
     else:
         size = np.sqrt(np.abs(mesh.shapes.area))
-        canvas.colour(
-            axes, size, "face", "square root of the cell area (m)", cmap=cmocean.cm.dense, vmin=0, vmax=1.5 * size.max()
-        )
+        canvas.colour(axes, size, "face", "cell size (m)", cmap="Blues", vmin=0, vmax=1.5 * size.max())
 
     def draw(pairs: Array, **style: object) -> None:
         ends = np.stack([mesh.x[pairs], mesh.y[pairs]], axis=-1)
@@ -44,10 +42,10 @@ def mesh_figure(mesh: Mesh, name: str) -> Figure:
     shown = [boundary for boundary in named_boundaries(mesh) if not boundary.names[0].startswith("land_")]
     for boundary, colour in zip(shown, _COLOURS, strict=False):
         label = boundary.names[0] + " (open)" * (boundary.is_open and "open" not in boundary.names[0])
-        draw(boundary.pairs, colors=colour, linewidths=2.5, label=label, zorder=4, clip_on=False)
+        draw(boundary.pairs, colors=colour, linewidths=2.5, label=label, zorder=4 + boundary.is_open, clip_on=False)
     if found := faults(mesh):
         vertices = np.concatenate([fault.vertices for fault in found])
-        axes.plot(mesh.x[vertices], mesh.y[vertices], "x", color="red", label="faults", zorder=5, clip_on=False)
+        axes.plot(mesh.x[vertices], mesh.y[vertices], "x", color="red", label="faults", zorder=6, clip_on=False)
     if shown or found:
         figure.legend(loc="outside lower center", ncols=5, frameon=False)
     return figure
