@@ -3,6 +3,8 @@
 
 PETSC_PACKAGES=(python3-petsc4py python3-petsc4py-real libpetsc-real-dev python3-mpi4py python3-h5py
     python3-h5py-mpi python3-venv openmpi-bin)
+# The gmsh wheel loads these even when it opens no window.
+GMSH_PACKAGES=(libgl1 libglu1-mesa libgomp1 libxcursor1 libxft2 libxinerama1)
 BUILD_PACKAGES=(build-essential libopenblas-dev python3-dev python3-venv)
 
 missing_packages() {
@@ -141,6 +143,9 @@ install() (
     [[ -e $venv/has-petsc && -x $venv/bin/python ]] || create_environment
     local extras="[$1]"
     [ "$1" != base ] || extras=
+    if [[ $1 =~ mesh|test ]]; then
+        apt_install "${GMSH_PACKAGES[@]}" || say "gmsh may need the system packages ${GMSH_PACKAGES[*]}"
+    fi
     say "installing fvpetsc$extras and the Python packages of pyproject.toml into $venv"
     pip_install --constraint "$venv/constraints.txt" --editable "$root$extras" ||
         fail "pip could not install the packages; see the messages above"

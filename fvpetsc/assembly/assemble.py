@@ -44,7 +44,7 @@ def assemble(
             if matrices.shape != shape:
                 raise InputError(f"the element matrices have the shape {matrices.shape}, and need {shape}")
             summed = _summed(rows, columns, matrices, order, row_points, column_points)
-        csr = summed.indptr.astype(PETSc.IntType), summed.indices.astype(PETSc.IntType), summed.data
+        csr = *(np.asarray(part, PETSc.IntType) for part in (summed.indptr, summed.indices)), summed.data
         sizes, blocks = (rows.sizes, columns.sizes), (rows.block, columns.block)
         return PETSc.Mat().createAIJ(sizes, blocks, csr=csr, comm=mesh.comm)
 

@@ -28,9 +28,8 @@ class Stencil(NamedTuple):
         """Copy the coefficients of `mat`, which maps the space `columns` to the space `rows`."""
         if mat.getSizes() != (rows.sizes, columns.sizes):
             raise InputError(f"a Mat of the size {mat.getSize()} does not map between these spaces")
-        starts, numbers, values = mat.getValuesCSR()
-        owned_rows = sparse.csr_matrix((values, numbers, starts), shape=(rows.sizes[0], columns.sizes[1]))
-        blocks = owned_rows.tobsr((rows.block, columns.block))
+        shape = rows.sizes[0], columns.sizes[1]
+        blocks = sparse.csr_matrix(mat.getValuesCSR()[::-1], shape=shape).tobsr((rows.block, columns.block))
         point = positions_in(columns.points.number, blocks.indices)
         with collective(rows.mesh.comm):
             if (point < 0).any():

@@ -101,10 +101,13 @@ class DistributedMesh:
     @cached_property
     def dual_area(self) -> Array:
         """The area of the median-dual control volume of each vertex. The first use is collective."""
-        in_file_order = np.argsort(self.cells.index)
-        vertex, part = self.cell_vertices[in_file_order], self.shapes.corner_area[in_file_order]
-        area = np.bincount(vertex[vertex >= 0], part[vertex >= 0], minlength=len(self.vertices))
-        return self.vertices.with_ghosts(area.astype(float))
+        return self.summed_on("vertex", self.shapes.corner_area)
+
+    def summed_on(self, location: Location, parts: Array) -> Array:
+        """The sum at each vertex or edge of the `parts` that its cells give it, in mesh-file order. Collective."""
+        points, order = self.points(location), np.argsort(self.cells.index)
+        point, part = self.connectivity("cell", location)[order], parts[order]
+        return points.with_ghosts(np.bincount(point[point >= 0], part[point >= 0], minlength=len(points)).astype(float))
 
     def connectivity(self, element: Location, location: Location) -> Array:
         """The points of `location` that belong to each `element`, one element a row."""

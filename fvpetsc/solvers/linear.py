@@ -6,12 +6,15 @@ from typing import Literal
 
 from fvpetsc.errors import RunError
 from fvpetsc.parallel import PETSc
+from fvpetsc.solvers.substructuring import SUBSTRUCTURING
 
 Method = Literal["auto", "direct", "multigrid"]
 
-# Every rank holds the whole factor, so factoring pays only for a few ranks and a matrix that fits.
-_MOST_RANKS_TO_FACTOR = 4
-_MOST_UNKNOWNS_TO_FACTOR = 1_000_000
+# Beyond these a rank's own factor, or the interface that every rank solves for, grows too large. A matrix that is
+# not symmetric is factored whole on every rank.
+_MOST_UNKNOWNS_IN_A_FACTOR = 1_000_000
+_MOST_RANKS_TO_SHARE_A_FACTOR = 32
+_MOST_RANKS_TO_REPEAT_A_FACTOR = 4
 
 
 @contextmanager
@@ -47,7 +50,7 @@ class LinearSolver:
         defaults: Mapping[str, object] | None = None,
     ) -> None:
         ranks = matrix.getComm().getSize()
-        fits = ranks <= _MOST_RANKS_TO_FACTOR and matrix.getSize()[0] <= _MOST_UNKNOWNS_TO_FACTOR
+        fits = _factor_fits(symmetric, ranks, matrix.getSize()[0])
         chosen_by_user = PETSc.Options(prefix).hasName("pc_type")
         direct = (method == "direct" or (method == "auto" and fits)) and not chosen_by_user
         self._defaults = {
@@ -81,8 +84,16 @@ class LinearSolver:
             )
 
 
+def _factor_fits(symmetric: bool, ranks: int, unknowns: int) -> bool:
+    if symmetric:
+        return ranks <= _MOST_RANKS_TO_SHARE_A_FACTOR and unknowns <= ranks * _MOST_UNKNOWNS_IN_A_FACTOR
+    return ranks <= _MOST_RANKS_TO_REPEAT_A_FACTOR and unknowns <= _MOST_UNKNOWNS_IN_A_FACTOR
+
+
 def _direct(symmetric: bool, ranks: int) -> dict[str, object]:
-    factor = {"pc_type": "cholesky" if symmetric else "lu", "pc_factor_mat_ordering_type": "nd"}
+    if symmetric:
+        return {"ksp_type": "preonly", **SUBSTRUCTURING}
+    factor = {"pc_type": "lu", "pc_factor_mat_ordering_type": "nd"}
     if ranks > 1:
         factor = {"pc_type": "redundant", **{f"redundant_{name}": value for name, value in factor.items()}}
     return {"ksp_type": "preonly", **factor}
