@@ -29,19 +29,19 @@ SPEEDS = _ANGLES[:, 1] / _CENTURY
 _OBLIQUITY, _INCLINATION = math.radians(23.452), math.radians(5.145)
 
 
-def _powers_of_time(moment: datetime) -> Array:
-    return ((moment - _EPOCH).total_seconds() / _CENTURY) ** np.arange(3)
+def _at(moment: datetime, polynomial: Array) -> Array:
+    return np.polynomial.polynomial.polyval((moment - _EPOCH).total_seconds() / _CENTURY, polynomial.T)
 
 
 def angles(moment: datetime) -> Array:
     """Doodson's τ, s, h, p and p′ in radians: mean lunar time at Greenwich, and the mean longitudes of the
     Moon, the Sun, the lunar perigee and the perihelion."""
-    return _ANGLES @ _powers_of_time(moment) % (2 * math.pi)
+    return _at(moment, _ANGLES) % (2 * math.pi)
 
 
 def modulations(moment: datetime) -> dict[str, complex]:
     """The nodal correction f exp(iu) of each family of lunar constituents, by the name of its main member."""
-    node, perigee = (math.radians(angle @ _powers_of_time(moment)) for angle in (_NODE, _PERIGEE))
+    node, perigee = (math.radians(_at(moment, angle)) for angle in (_NODE, _PERIGEE))
     # I is the tilt of the Moon's orbit to the equator. ν and ξ place their crossing on the equator and the orbit.
     sin_w, cos_w, sin_i, cos_i = (f(angle) for angle in (_OBLIQUITY, _INCLINATION) for f in (math.sin, math.cos))
     tilt = math.acos(cos_i * cos_w - sin_i * sin_w * math.cos(node))

@@ -1,8 +1,9 @@
 """Tidal constituents: their frequencies, their astronomical arguments and their nodal corrections."""
 
+import cmath
 import math
 from collections.abc import Iterable
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -116,7 +117,7 @@ ConstituentName = Annotated[str, AfterValidator(_known)]
 
 def frequency(name: str) -> float:
     """Radians a second."""
-    return float(sum(count * (astronomy.SPEEDS @ LINES[line].doodson) for line, count in _PARTS[name].items()))
+    return sum(count * math.fsum(astronomy.SPEEDS * LINES[line].doodson) for line, count in _PARTS[name].items())
 
 
 class Phasors:
@@ -126,31 +127,31 @@ class Phasors:
     nodal corrections f and u follow the date through the run, linearly within each of its days.
     """
 
+    # In plain Python, so that no BLAS or SIMD path can change the last bit of a resumed run.
     def __init__(self, names: Iterable[str], clock: Clock) -> None:
         self.names, self._start = list(names), clock.start
-        self._exponents = 1j * np.array([frequency(name) for name in self.names])
+        self._frequencies = [frequency(name) for name in self.names]
         self._day: int | None = None
 
     def __call__(self, time: float) -> Array:
-        turning = np.exp(self._exponents * time)
-        if self._start is None:
-            return turning
-        day = math.floor(time / _DAY)
-        if day != self._day:
-            self._day, self._first = day, self._slow_part(day * _DAY)
-            self._change = self._slow_part((day + 1) * _DAY) - self._first
-        return (self._first + (time / _DAY - day) * self._change) * turning
+        values = [cmath.exp(1j * omega * time) for omega in self._frequencies]
+        if self._start is not None:
+            day = math.floor(time / _DAY)
+            if day != self._day:
+                self._day, self._ends = day, [self._slow_parts(self._start, end * _DAY) for end in (day, day + 1)]
+            part = time / _DAY - day
+            values = [z * (first + part * (last - first)) for z, first, last in zip(values, *self._ends, strict=True)]
+        return np.array(values, dtype=complex)
 
-    def _slow_part(self, time: float) -> Array:
+    def _slow_parts(self, start: datetime, time: float) -> list[complex]:
         """f exp(i(V + u − ωt))."""
-        assert self._start is not None
-        moment = self._start + timedelta(seconds=time)
+        moment = start + timedelta(seconds=time)
         angles, modulations = astronomy.angles(moment), astronomy.modulations(moment)
-        result = np.exp(-self._exponents * time)
+        values = [cmath.exp(-1j * omega * time) for omega in self._frequencies]
         for place, name in enumerate(self.names):
             for part, count in _PARTS[name].items():
                 line = LINES[part]
-                z = np.exp(1j * (angles @ line.doodson + math.radians(line.offset)))
+                z = cmath.exp(1j * (math.fsum(angles * line.doodson) + math.radians(line.offset)))
                 z *= modulations[line.family] if line.family else 1
-                result[place] *= (z if count > 0 else z.conjugate()) ** abs(count)
-        return result
+                values[place] *= (z if count > 0 else z.conjugate()) ** abs(count)
+        return values

@@ -35,7 +35,7 @@ class WindForcing(Options):
             raise InputError("this is a velocity; give it as wind", "wind_stress")
         return self
 
-    def stress(self, points: Points, clock: Clock) -> SurfaceStress | None:
+    def stress(self, points: Points, clock: Clock | None) -> SurfaceStress | None:
         """The stress at `points`, if there is any."""
         given = self.wind or self.wind_stress
         return None if given is None else SurfaceStress(given, points, clock, self.ramp)

@@ -9,11 +9,13 @@ from pydantic import Field, model_validator
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.forcing import scattered
+from fvpetsc.forcing.atlas import read_atlas
 from fvpetsc.forcing.constituents import ConstituentName, Phasors
 from fvpetsc.forcing.fields import ZERO, FieldOption
 from fvpetsc.forcing.pressure import Barometer, boundary_rise
 from fvpetsc.forcing.ramp import ramp
-from fvpetsc.forcing.sampling import Sampled
+from fvpetsc.forcing.sampling import Sampled, report
+from fvpetsc.gridded.netcdf import is_netcdf
 from fvpetsc.kernels import kernel
 from fvpetsc.mesh.points import Points
 from fvpetsc.options import Duration, InputPath, Options, about
@@ -31,7 +33,7 @@ class Constituent(Options):
     phase: FieldOption | None = None
     """With `amplitude`; zero if left out."""
     file: InputPath | None = None
-    """A table with the columns lon, lat (or x, y), amplitude and phase."""
+    """A netCDF atlas, or a table with the columns lon, lat (or x, y), amplitude and phase."""
     points: Annotated[list[tuple[float, float, float, float]], Field(min_length=1)] | None = None
     """The rows of such a table."""
 
@@ -50,15 +52,23 @@ class Constituent(Options):
             if not (amplitude.steady and phase.steady):
                 raise InputError("amplitude and phase cannot change in time")
             return complex_amplitude(amplitude.values, phase.values)
+        at, remarks = (points.x[rows], points.y[rows]), []
         with collective(points.comm):
-            x, y, *constants = np.array(self.points).T if self.file is None else _columns(self.file, name)
-            values = complex_amplitude(*constants)
-            return scattered.interpolate(points.surface, x, y, values, points.x[rows], points.y[rows])
+            if self.file is not None and is_netcdf(self.file):
+                if units != "m":
+                    raise InputError("an atlas gives elevations only; give amplitude and phase as fields", "file")
+                values, *remarks = read_atlas(self.file, name, points.surface, *at)
+            else:
+                x, y, *constants = np.array(self.points).T if self.file is None else _columns(self.file, name, units)
+                values = scattered.interpolate(points.surface, x, y, complex_amplitude(*constants), *at)
+        report(remarks, name, points.comm)
+        return values
 
 
-def _columns(path: InputPath, name: str) -> tuple[Array, ...]:
+def _columns(path: InputPath, name: str, units: str) -> tuple[Array, ...]:
     table = read_table(path)
-    amplitude, phase = (table.numbers(column, f"{name}_{column}") for column in ("amplitude", "phase"))
+    amplitude = table.numbers("amplitude", f"{name}_amplitude", units=units)
+    phase = table.numbers("phase", f"{name}_phase", units="degree")
     return *table.positions(), amplitude, phase
 
 
@@ -75,7 +85,7 @@ class TidalSum:
     """Σ Re(a z) at some points, for `amplitudes` a with one row a constituent."""
 
     def __init__(self, amplitudes: Array, phasors: Phasors) -> None:
-        self._amplitudes, self._phasors = amplitudes, phasors
+        self.amplitudes, self._phasors = amplitudes, phasors
 
     @classmethod
     def of(
@@ -90,7 +100,7 @@ class TidalSum:
 
     def add_to(self, total: Array, time: float, factor: float = 1.0) -> None:
         if self._phasors.names:
-            _add_constituents(self._amplitudes, factor * self._phasors(time), total)
+            _add_constituents(self.amplitudes, factor * self._phasors(time), total)
 
 
 @kernel
@@ -111,6 +121,11 @@ class OpenSea(Options):
     """Metres added to the tide, such as a mean level or a surge. It is not ramped."""
     inverse_barometer: bool = False
     """Add the rise under the air pressure of `[forcing]`."""
+
+    def amplitude(self, points: Points, rows: Array) -> Array:
+        """The sum of the tide's amplitudes."""
+        with about("constituents"):
+            return np.abs(TidalSum.of(self.constituents, points, rows, Clock(1.0, 1)).amplitudes).sum(axis=0)
 
     def elevation(self, points: Points, rows: Array, clock: Clock, barometer: Barometer | None = None) -> InTime:
         """The elevation outside the boundary."""

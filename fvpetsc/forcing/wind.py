@@ -49,7 +49,7 @@ class Wind(VectorField):
 class SurfaceStress:
     """`values` is the stress in N/m², east + i north; `update` rewrites it in place."""
 
-    def __init__(self, given: VectorField, points: Points, clock: Clock, ramp_time: float = 0.0) -> None:
+    def __init__(self, given: VectorField, points: Points, clock: Clock | None, ramp_time: float = 0.0) -> None:
         self._wind = given if isinstance(given, Wind) else None
         key, units = ("wind", "m s-1") if self._wind else ("wind_stress", "N m-2")
         pairs = np.zeros((len(points), 2))
@@ -58,14 +58,14 @@ class SurfaceStress:
             for axis, (name, source) in enumerate([("x", given.x), ("y", given.y)])
         ]
         self._given, self._ramp_time = as_complex(pairs), ramp_time
-        self._steady = all(component.steady for component in self._components)
+        self.steady = all(component.steady for component in self._components)
         self._ramp: float | None = None
         self.values = np.zeros(len(points), dtype=complex)
         self.update(0.0)
 
     def update(self, time: float) -> Array:
         factor = ramp(time, self._ramp_time)
-        if not self._steady or factor != self._ramp:
+        if not self.steady or factor != self._ramp:
             for component in self._components:
                 component.update(time)
             np.multiply(self._wind.stress(self._given) if self._wind else self._given, factor, out=self.values)

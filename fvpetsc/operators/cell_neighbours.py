@@ -36,7 +36,7 @@ def across(mesh: DistributedMesh, no_slip_walls: Array | None = None) -> PETSc.M
         factor[_on(mesh, no_slip_walls)] = -1
     opposite = mesh.opposite_side.reshape(-1, 1)
     neighbour = np.where(opposite >= 0, opposite // mesh.width, mesh.connectivity("side", "cell"))
-    blocks = _turning(factor)
+    blocks = turning_blocks(factor)
     return assemble(Space(mesh, "side", 2), Space(mesh, "cell", 2), blocks, over="side", column_points=neighbour)
 
 
@@ -111,7 +111,7 @@ def laplacian(
     jump.axpy(1.0, reflection(mesh, walls & (condition == "free-slip")))
 
     both_halves = assemble(sides, sides, identity, over="side")
-    both_halves.axpy(-1.0, assemble(sides, sides, _turning(turn(mesh)), over="side", column_points=opposite))
+    both_halves.axpy(-1.0, assemble(sides, sides, turning_blocks(turn(mesh)), over="side", column_points=opposite))
     half = _on_components(skewness(mesh).matMult(least_squares(mesh)), sides, sides)
     corrected = both_halves.matMult(half).matMult(jump)
     corrected.axpy(1.0, jump)
@@ -131,7 +131,7 @@ def _on_components(scalar: PETSc.Mat, rows: Space, columns: Space) -> PETSc.Mat:
     return PETSc.Mat().createAIJ((rows.sizes, columns.sizes), (2, 2), csr=csr, comm=rows.mesh.comm)
 
 
-def _turning(factor: Array) -> Array:
+def turning_blocks(factor: Array) -> Array:
     """The 2 × 2 blocks that multiply by these complex numbers."""
     return np.stack([as_pairs(factor), as_pairs(1j * factor)], axis=-1).reshape(-1, 2, 2)
 

@@ -1,55 +1,73 @@
-"""Momentum advection: Danilov & Androsov (2015), section 2.3."""
+"""Momentum advection: Danilov & Androsov (2015), section 2.3 and the appendix.
+
+Each scheme gives the acceleration of equation (8). For a flux form that is the flux's divergence less u times
+the divergence of the mass, and `mass_outflow` gives the latter back to equation (5).
+"""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from fvpetsc.arrays import Array, as_complex
+from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
-from fvpetsc.kernels import dot
+from fvpetsc.kernels import dot, inlined
 from fvpetsc.models.shallow_water.cell_vertex.flow import (
+    Corners,
     Flow,
-    Neighbourhood,
+    Stage,
     Term,
-    VelocityGradient,
+    VectorGradient,
+    acceleration,
+    around_dual,
+    from_corners,
+    mass_outflow,
     side,
     turned,
-    velocity_gradient,
+    vector_gradient,
 )
-from fvpetsc.operators import cell_neighbours
+from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood, turning_weights
+from fvpetsc.operators import cell_neighbours, cell_vertex
+
+Advection = Literal["gradient", "upwind", "upwind-first-order", "scalar-volumes", "vector-invariant", "none"]
+
+_LARGEST_RENEWAL = 0.5
 
 
 class GradientAdvection(NamedTuple):
     """−(u·∇)u, with the cell's own velocity and its least-squares gradient."""
 
-    gradient: VelocityGradient
+    gradient: VectorGradient
 
     def acceleration(self, c: int, flow: Flow) -> complex:
-        d_dx, d_dy = velocity_gradient(self.gradient, c, flow)
+        d_dx, d_dy = vector_gradient(flow, self.gradient, flow.velocity, c)
         u = flow.velocity[c]
         return -(u.real * d_dx + u.imag * d_dy)
 
 
+@inlined
+def _twice_the_flux(flow: Flow, outflow: Array, c: int, s: int, inner: complex, outer: complex) -> float:
+    """2 (H u·n l)_e / S_c, from the transports on both sides."""
+    return dot(outflow[s], flow.thickness[c] * inner + flow.thickness[flow.neighbour[s]] * outer)
+
+
 class UpwindAdvection(NamedTuple):
-    """Variant A, less u times the mass balance so that it fits equation (8):
+    """Variant A: −Σ_e (H u·n l)_e (u_e − u_c) / (S_c H_c).
 
-        −Σ_e (u·n l H)_e (u_e − u_c) / (S_c H_c).
-
-    Each cell's linear reconstruction gives a velocity at the edge. Their mean carries, and u_e is the one
-    from upstream. H_e is the mean of the two cells.
+    Each cell's linear reconstruction gives a velocity at the edge. The mean of the two transports carries,
+    and u_e is the velocity from upstream.
     """
 
-    gradient: VelocityGradient
+    gradient: VectorGradient
     midpoint: Array
     outflow: Array
     opposite: Array
     on_sides: Array
 
     def prepare(self, c: int, flow: Flow) -> float:
-        d_dx, d_dy = velocity_gradient(self.gradient, c, flow)
+        d_dx, d_dy = vector_gradient(flow, self.gradient, flow.velocity, c)
         u = flow.velocity[c]
         for k in range(len(flow.slots)):
             s = side(flow, c, k)
@@ -57,30 +75,154 @@ class UpwindAdvection(NamedTuple):
         return 0.0
 
     def acceleration(self, c: int, flow: Flow) -> complex:
-        u, thickness = flow.velocity[c], flow.thickness[c]
+        u = flow.velocity[c]
         total = 0j
         for k in range(len(flow.slots)):
             s = side(flow, c, k)
             inner, outer = self.on_sides[s], turned(flow.turn, s, self.on_sides[self.opposite[s]])
-            flux = dot(self.outflow[s], inner + outer) * (thickness + flow.thickness[flow.neighbour[s]])
+            flux = _twice_the_flux(flow, self.outflow, c, s, inner, outer)
             total += max(flux, 0.0) * (inner - u) + min(flux, 0.0) * (outer - u)
-        return total * (-0.25 / thickness)
+        return total * (-0.5 / flow.thickness[c])
+
+    def mass_outflow(self, c: int, flow: Flow) -> float:
+        total = 0.0
+        for k in range(len(flow.slots)):
+            s = side(flow, c, k)
+            outer = turned(flow.turn, s, self.on_sides[self.opposite[s]])
+            total += _twice_the_flux(flow, self.outflow, c, s, self.on_sides[s], outer)
+        return 0.5 * total
+
+
+class FirstOrderAdvection(NamedTuple):
+    """Variant A with the cells' own velocities. A step renews at most half of a cell's water, however thin."""
+
+    outflow: Array
+    step: Array
+
+    def acceleration(self, c: int, flow: Flow) -> complex:
+        u = flow.velocity[c]
+        total, inflow = 0j, 0.0
+        for k in range(len(flow.slots)):
+            s = side(flow, c, k)
+            outer = turned(flow.turn, s, flow.velocity[flow.neighbour[s]])
+            entering = -0.5 * min(_twice_the_flux(flow, self.outflow, c, s, u, outer), 0.0)
+            total += entering * (outer - u)
+            inflow += entering
+        return total * (1 / max(flow.thickness[c], inflow * self.step[0] / _LARGEST_RENEWAL))
+
+    def mass_outflow(self, c: int, flow: Flow) -> float:
+        total = 0.0
+        for k in range(len(flow.slots)):
+            s = side(flow, c, k)
+            outer = turned(flow.turn, s, flow.velocity[flow.neighbour[s]])
+            total += _twice_the_flux(flow, self.outflow, c, s, flow.velocity[c], outer)
+        return 0.5 * total
+
+
+class ScalarVolumeAdvection(NamedTuple):
+    """Variant B: ∇·(H u u) and ∇·(H u) on the duals, and their means on cells."""
+
+    divergence: Stencil
+    to_vertex_axes: Array
+    corners: Corners
+    vector_mean: Array
+    momentum: Array
+    mass: Array
+
+    def prepare(self, v: int, flow: Flow) -> float:
+        momentum, mass = 0j, 0.0
+        for j in range(np.uint64(self.divergence.start[v]), np.uint64(self.divergence.start[v + 1])):
+            c = self.divergence.point[j]
+            flux = flow.thickness[c] * dot(self.divergence.weight[j], flow.velocity[c])
+            momentum += flux * (self.to_vertex_axes[j] * flow.velocity[c])
+            mass += flux
+        self.momentum[v], self.mass[v] = momentum, mass
+        return 0.0
+
+    def acceleration(self, c: int, flow: Flow) -> complex:
+        momentum = from_corners(flow, self.corners.vertex, self.vector_mean, self.momentum, c)
+        mass = from_corners(flow, self.corners.vertex, self.corners.mean, self.mass, c)
+        return (mass * flow.velocity[c] - momentum) * (1 / flow.thickness[c])
+
+
+class VectorInvariantAdvection(NamedTuple):
+    """−ω k × u − ∇(u²/2), with ω and u²/2 at vertices. It conserves energy and potential vorticity."""
+
+    curl: Stencil
+    dual_mean: Array
+    corners: Corners
+    vorticity: Array
+    energy: Array
+
+    def prepare(self, v: int, flow: Flow) -> float:
+        energy = 0.0
+        for j in range(np.uint64(self.curl.start[v]), np.uint64(self.curl.start[v + 1])):
+            u = flow.velocity[self.curl.point[j]]
+            energy += self.dual_mean[j] * dot(u, u)
+        self.vorticity[v], self.energy[v] = around_dual(self.curl, flow.velocity, v), 0.5 * energy
+        return 0.0
+
+    def acceleration(self, c: int, flow: Flow) -> complex:
+        vorticity = from_corners(flow, self.corners.vertex, self.corners.mean, self.vorticity, c)
+        slope = from_corners(flow, self.corners.vertex, self.corners.gradient, self.energy, c)
+        return -1j * vorticity * flow.velocity[c] - slope
+
+
+class AdvectionWithShore(NamedTuple):
+    """First order in the cells of the shore, where the thickness has no smooth variation."""
+
+    offshore: Any
+    shore: FirstOrderAdvection
+    wetness: Array
+
+    def acceleration(self, c: int, flow: Flow) -> complex:
+        if self.wetness[c] < 1:
+            return acceleration(self.shore, c, flow)
+        return acceleration(self.offshore, c, flow)
+
+    def mass_outflow(self, c: int, flow: Flow) -> float:
+        return mass_outflow(self.offshore, c, flow)
+
+
+def with_shore(term: Term, near: Neighbourhood, wetness: Field) -> Term:
+    return term._replace(compiled=AdvectionWithShore(term.compiled, _first_order(near).compiled, wetness.values))
 
 
 def _gradient(near: Neighbourhood) -> Term:
-    return Term(GradientAdvection(near.velocity_gradient))
+    return Term(GradientAdvection(near.vector_gradient))
 
 
 def _upwind(near: Neighbourhood) -> Term:
+    midpoint = near.stencil(cell_neighbours.to_midpoints(near.mesh), "side", "cell").weight
+    on_sides = Field(Space(near.mesh, "side", 2))
+    scheme = UpwindAdvection(near.vector_gradient, midpoint, near.outflow, near.opposite, on_sides.vectors)
+    return Term(scheme, (Stage(scheme, (on_sides,)),))
+
+
+def _first_order(near: Neighbourhood) -> Term:
+    return Term(FirstOrderAdvection(near.outflow, near.step))
+
+
+def _scalar_volumes(near: Neighbourhood) -> Term:
     mesh = near.mesh
-    side_vectors = Space(mesh, "side", 2)
-    midpoint = Stencil.of(cell_neighbours.to_midpoints(mesh), Space(mesh, "side"), Space(mesh, "cell", 2))
-    outflow = Stencil.of(cell_neighbours.outflow(mesh), Space(mesh, "cell"), side_vectors)
-    opposite = mesh.opposite_side.ravel()
-    opposite = np.where(opposite < 0, np.arange(len(opposite)), opposite).astype(np.uint32)
-    on_sides = Field(side_vectors)
-    weights = as_complex(midpoint.weight), as_complex(outflow.weight)
-    return Term(UpwindAdvection(near.velocity_gradient, *weights, opposite, on_sides.vectors), (on_sides,))
+    to_vertex_axes = turning_weights(near.stencil(cell_vertex.vectors_around_vertices(mesh), "vertex", "cell"))
+    mean = turning_weights(near.stencil(cell_vertex.vectors_to_cells(mesh), "cell", "vertex").padded(mesh.width))
+    momentum, mass = Field(Space(mesh, "vertex", 2)), Field(Space(mesh, "vertex"))
+    scheme = ScalarVolumeAdvection(near.divergence, to_vertex_axes, near.corners, mean, momentum.vectors, mass.values)
+    return Term(scheme, (Stage(scheme, (momentum, mass)),))
 
 
-SCHEMES: dict[str, Callable[[Neighbourhood], Term]] = {"gradient": _gradient, "upwind": _upwind}
+def _vector_invariant(near: Neighbourhood) -> Term:
+    mean = near.stencil(cell_vertex.cells_to_vertices(near.mesh), "vertex", "cell").weight
+    vorticity, energy = (Field(Space(near.mesh, "vertex")) for _ in range(2))
+    scheme = VectorInvariantAdvection(near.curl, mean, near.corners, vorticity.values, energy.values)
+    return Term(scheme, (Stage(scheme, (vorticity, energy)),))
+
+
+SCHEMES: dict[str, Callable[[Neighbourhood], Term]] = {
+    "gradient": _gradient,
+    "upwind": _upwind,
+    "upwind-first-order": _first_order,
+    "scalar-volumes": _scalar_volumes,
+    "vector-invariant": _vector_invariant,
+}

@@ -1,26 +1,22 @@
 """What a term of the momentum equation sees, and what it must offer.
 
 A term is a named tuple with the method `acceleration(self, c, flow)`, which returns its part of ∂u/∂t in
-cell c. If it needs results from the neighbouring cells, it writes those in `prepare(self, c, flow)`, into
-fields whose ghosts are then updated.
+cell c. What it needs from the points around is written beforehand by its stages: named tuples with the method
+`prepare(self, point, flow)`, which write into fields whose ghosts are then updated.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fvpetsc.arrays import Array, as_complex
+from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
-from fvpetsc.kernels import inlined, summed_method
-from fvpetsc.mesh.distributed import DistributedMesh
-from fvpetsc.operators import cell_neighbours
+from fvpetsc.kernels import dot, inlined, summed_method
 
 prepare = summed_method("prepare")
 acceleration = summed_method("acceleration")
+mass_outflow = summed_method("mass_outflow")
 
 
 class Flow(NamedTuple):
@@ -34,15 +30,44 @@ class Flow(NamedTuple):
     """For each side the factor that takes the neighbour's vectors to this cell; None if all are 1."""
     slots: tuple[int, ...]
     """As long as a cell has sides. The length of a tuple is known at compile time, so loops over it unroll."""
+    wetness: Array | None = None
+    """For each cell 0 if it is dry, 1 if it is offshore, and else SHORE; None without wetting and drying."""
+
+
+SHORE = 0.5
+
+
+class Stage(NamedTuple):
+    """A pass over the owned points of `fields`, which it writes."""
+
+    compiled: Any
+    fields: tuple[Field, ...]
+    lead: int = 0
+    """How many passes of its term follow, one after another, before the acceleration is taken."""
 
 
 class Term(NamedTuple):
     """A term as the model holds it."""
 
     compiled: Any
-    exchanged: tuple[Field, ...] = ()
-    damping_rate: float = 0.0
-    """A bound on its eigenvalues in 1/s, for a term that limits the time step by damping."""
+    stages: tuple[Stage, ...] = ()
+    damping_rate: Array | float = 0.0
+    """A bound on its eigenvalues at each cell in 1/s, for a term that limits the time step by damping."""
+    damping_per_crossing: float = 0.0
+    """A further such bound, in units of √(g H / S)."""
+
+
+class Corners(NamedTuple):
+    """The stencils from a cell's vertices, padded to one entry for each of its sides."""
+
+    vertex: Array
+    gradient: Array
+    mean: Array
+
+
+class VectorGradient(NamedTuple):
+    least_squares: Array
+    reflection: Stencil
 
 
 @inlined
@@ -56,56 +81,59 @@ def turned(turn: Array | None, s: int, vector: complex) -> complex:
 
 
 @inlined
-def jump(flow: Flow, vectors: Array, c: int, s: int) -> complex:
-    """The value beyond side s less the value in its cell c."""
-    return turned(flow.turn, s, vectors[flow.neighbour[s]]) - vectors[c]
-
-
-@dataclass(frozen=True)
-class Neighbourhood:
-    """The stencils between neighbouring cells that several terms share, each made on first use."""
-
-    mesh: DistributedMesh
-    walls: Array
-    condition: cell_neighbours.WallCondition
-
-    def flow(self, velocity: Field, thickness: Field) -> Flow:
-        no_slip = self.condition == "no-slip"
-        across = self._to_sides(cell_neighbours.across(self.mesh, self.walls if no_slip else None))
-        turns = no_slip or self.mesh.surface.is_sphere
-        turn = as_complex(np.ascontiguousarray(across.weight[:, :, 0])) if turns else None
-        return Flow(velocity.vectors, thickness.values, across.point, turn, tuple(range(self.mesh.width)))
-
-    @cached_property
-    def velocity_gradient(self) -> "VelocityGradient":
-        mesh = self.mesh
-        fit = Stencil.of(cell_neighbours.least_squares(mesh), Space(mesh, "cell", 2), Space(mesh, "side"))
-        free_slip_walls = self.walls & (self.condition == "free-slip")
-        return VelocityGradient(
-            as_complex(fit.weight), self._to_sides(cell_neighbours.reflection(mesh, free_slip_walls))
-        )
-
-    def _to_sides(self, mat: Any) -> Stencil:
-        return Stencil.of(mat, Space(self.mesh, "side", 2), Space(self.mesh, "cell", 2))
-
-
-class VelocityGradient(NamedTuple):
-    least_squares: Array
-    reflection: Stencil
+def between_wet(wetness: Array | None, c: int, n: int, vector: complex) -> complex:
+    """`vector`, or zero if one of two cells is dry: water slips along the shore."""
+    if wetness is None:
+        return vector
+    return vector if wetness[c] * wetness[n] > 0 else 0j
 
 
 @inlined
-def velocity_gradient(stencils: VelocityGradient, c: int, flow: Flow) -> tuple[complex, complex]:
-    """∂u/∂x and ∂u/∂y of the vector u in cell c, by least squares: section 2.2."""
+def jump(flow: Flow, vectors: Array, c: int, s: int) -> complex:
+    """The value beyond side s less the value in its cell c."""
+    n = flow.neighbour[s]
+    return between_wet(flow.wetness, c, n, turned(flow.turn, s, vectors[n]) - vectors[c])
+
+
+@inlined
+def mirrored_jump(flow: Flow, mirror: Stencil, vectors: Array, c: int, s: int) -> complex:
+    """`jump`, with the ghost cell of a free-slip wall."""
+    difference = jump(flow, vectors, c, s)
+    if flow.neighbour[s] == c:
+        u = vectors[c]
+        for j in range(mirror.start[s], mirror.start[s + np.uint64(1)]):
+            m = mirror.weight[j]
+            difference += complex(m[0, 0] * u.real + m[0, 1] * u.imag, m[1, 0] * u.real + m[1, 1] * u.imag)
+    return difference
+
+
+@inlined
+def vector_gradient(flow: Flow, stencils: VectorGradient, vectors: Array, c: int) -> tuple[complex, complex]:
+    """∂/∂x and ∂/∂y of a vector in cell c, by least squares: section 2.2."""
     d_dx = d_dy = 0j
     for k in range(len(flow.slots)):
         s = side(flow, c, k)
-        difference = jump(flow, flow.velocity, c, s)
-        if flow.neighbour[s] == c:
-            u, mirror = flow.velocity[c], stencils.reflection
-            for j in range(mirror.start[s], mirror.start[s + np.uint64(1)]):
-                m = mirror.weight[j]
-                difference += complex(m[0, 0] * u.real + m[0, 1] * u.imag, m[1, 0] * u.real + m[1, 1] * u.imag)
+        difference = mirrored_jump(flow, stencils.reflection, vectors, c, s)
         d_dx += stencils.least_squares[s].real * difference
         d_dy += stencils.least_squares[s].imag * difference
     return d_dx, d_dy
+
+
+@inlined
+def from_corners(flow: Flow, vertex: Array, weight: Array, values: Array, c: int) -> Any:
+    """A row of one of the stencils of `Corners`, times values at vertices."""
+    first = side(flow, c, 0)
+    total = weight[first] * values[vertex[first]]
+    for k in range(1, len(flow.slots)):
+        s = side(flow, c, k)
+        total += weight[s] * values[vertex[s]]
+    return total
+
+
+@inlined
+def around_dual(stencil: Stencil, vectors: Array, v: int) -> float:
+    """The divergence or the curl at vertex v."""
+    total = 0.0
+    for j in range(np.uint64(stencil.start[v]), np.uint64(stencil.start[v + 1])):
+        total += dot(stencil.weight[j], vectors[stencil.point[j]])
+    return total

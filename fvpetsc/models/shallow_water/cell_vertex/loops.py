@@ -7,17 +7,30 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, inlined, kernel, length
-from fvpetsc.models.shallow_water.cell_vertex.flow import Flow, acceleration, prepare, side
+from fvpetsc.models.shallow_water.cell_vertex.flow import (
+    Corners,
+    Flow,
+    acceleration,
+    around_dual,
+    between_wet,
+    from_corners,
+    mass_outflow,
+)
+from fvpetsc.models.shallow_water.cell_vertex.shore import Segments, force_on_shore
 from fvpetsc.physics.drag import drag_rate
 from fvpetsc.timestepping.ab3_am4 import ab3, am4_of_past
 
 
-class Corners(NamedTuple):
-    """The stencils from a cell's vertices, padded to one entry for each of its sides."""
+class TransportForm(NamedTuple):
+    """What equation (5) needs beyond equation (8)."""
 
-    vertex: Array
-    gradient: Array
-    mean: Array
+    cell_depth: Array
+    newest: Array
+    centred: Array
+    tendency: Array
+    """These three are η at the end of the step, η^AM4 and ∂η/∂t."""
+    by_edges: Array
+    """The cells whose flux of momentum has a balance of mass of its own, `mass_outflow`."""
 
 
 class Momentum(NamedTuple):
@@ -27,7 +40,10 @@ class Momentum(NamedTuple):
     gravity: float
     corners: Corners
     terms: tuple[Any, ...]
+    wind: tuple[Any, ...]
     drag: tuple[Any, ...]
+    shore: Segments | None
+    transport: TransportForm | None
 
 
 class Coriolis(NamedTuple):
@@ -70,11 +86,7 @@ def extrapolate_velocity(now: Array, previous: Array, earlier: Array, ahead: Arr
 def set_thickness(flow: Flow, corners: Corners, depth: Array, elevation: Array, count: int) -> None:
     """H_c, the cell mean of depth + η, from the cell mean `depth`."""
     for c in range(count):
-        total = depth[c]
-        for k in range(len(flow.slots)):
-            s = side(flow, c, k)
-            total += corners.mean[s] * elevation[corners.vertex[s]]
-        flow.thickness[c] = total
+        flow.thickness[c] = depth[c] + from_corners(flow, corners.vertex, corners.mean, elevation, c)
 
 
 @kernel
@@ -89,9 +101,9 @@ def add_inflow(flow: Flow, divergence: Stencil, step: float, elevation: Array) -
 
 
 @kernel
-def prepare_terms(flow: Flow, terms: tuple[Any, ...], count: int) -> None:
-    for c in range(count):
-        prepare(terms, c, flow)
+def on_duals(operator: Stencil, vectors: Array, result: Array) -> None:
+    for v in range(len(result)):
+        result[v] = around_dual(operator, vectors, v)
 
 
 @kernel
@@ -101,18 +113,36 @@ def add_scaled(factor: float, values: Array, total: Array) -> None:
 
 
 @inlined
-def _acceleration(flow: Flow, momentum: Momentum, elevation: Array, c: int) -> complex:
-    """∂u/∂t without drag."""
-    slope = 0j
-    for k in range(len(flow.slots)):
-        s = side(flow, c, k)
-        slope += momentum.corners.gradient[s] * elevation[momentum.corners.vertex[s]]
-    return acceleration(momentum.terms, c, flow) - momentum.gravity * slope
+def _acceleration(
+    flow: Flow, momentum: Momentum, shore: Segments | None, elevation: Array, u: complex, c: int
+) -> complex:
+    """∂u/∂t without drag, in a cell whose velocity is u."""
+    explicit, wind = acceleration(momentum.terms, c, flow), acceleration(momentum.wind, c, flow)
+    if shore is not None:  # noqa: SIM102 (Numba drops this branch only if it stands alone)
+        if shore.wetness[c] < 1:
+            return explicit + force_on_shore(flow, shore, momentum.gravity, elevation, wind + 0j, c)
+    pressure = -momentum.gravity * from_corners(flow, momentum.corners.vertex, momentum.corners.gradient, elevation, c)
+    return _in_form(flow, momentum, momentum.transport, explicit + wind, pressure, u, c)
+
+
+@inlined
+def _in_form(
+    flow: Flow, momentum: Momentum, form: TransportForm | None, explicit: complex, pressure: complex, u: complex, c: int
+) -> complex:
+    """Equation (8), or equation (5) solved for the change of u."""
+    if form is None:
+        return explicit + pressure
+    vertex, mean, depth = momentum.corners.vertex, momentum.corners.mean, form.cell_depth[c]
+    thickening = from_corners(flow, vertex, mean, form.tendency, c)
+    outflow = mass_outflow(momentum.terms, c, flow) if form.by_edges[c] else -thickening
+    force = flow.thickness[c] * explicit + (depth + from_corners(flow, vertex, mean, form.centred, c)) * pressure
+    newest = max(depth + from_corners(flow, vertex, mean, form.newest, c), 0.5 * flow.thickness[c])
+    return (force - outflow * flow.velocity[c] - thickening * u) * (1 / newest)
 
 
 @kernel
 def advance_velocity(flow: Flow, momentum: Momentum, elevation: Array, step: float, velocity: Array) -> None:
-    """Equation (8), with the drag rate at the speed of the old step.
+    """Equation (5) or (8), with the drag rate at the speed of the old step.
 
     The paper's implicit drag is first order in time. Here u decays by 1 / (1 + x + x²/2), x = r Δt, which is
     second order for a given rate, as stable for any x, and keeps the same steady state.
@@ -120,8 +150,8 @@ def advance_velocity(flow: Flow, momentum: Momentum, elevation: Array, step: flo
     for c in range(momentum.cell_count):
         u = velocity[c]
         x = step * drag_rate(momentum.drag, c, (length(u), flow.thickness[c]))
-        push = step * (1 + 0.5 * x) * _acceleration(flow, momentum, elevation, c)
-        velocity[c] = (u + push) * (1 / (1 + x + 0.5 * x * x))
+        push = step * (1 + 0.5 * x) * _acceleration(flow, momentum, momentum.shore, elevation, u, c)
+        velocity[c] = between_wet(flow.wetness, c, c, (u + push) * (1 / (1 + x + 0.5 * x * x)))
 
 
 @kernel
@@ -130,4 +160,4 @@ def velocity_rate(flow: Flow, momentum: Momentum, elevation: Array, rate: Array)
     for c in range(momentum.cell_count):
         u = flow.velocity[c]
         drag = drag_rate(momentum.drag, c, (length(u), flow.thickness[c]))
-        rate[c] = _acceleration(flow, momentum, elevation, c) - drag * u
+        rate[c] = _acceleration(flow, momentum, momentum.shore, elevation, u, c) - drag * u

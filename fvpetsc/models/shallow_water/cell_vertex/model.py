@@ -1,9 +1,8 @@
-"""The cell-vertex shallow-water model: its options, fields and diagnostics."""
+"""The cell-vertex shallow-water model: its fields and diagnostics."""
 
-from typing import Any, Literal, Self
+from typing import Any
 
 import numpy as np
-from pydantic import model_validator
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
@@ -12,42 +11,25 @@ from fvpetsc.assembly.space import Space
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.boundaries import wall_edges
 from fvpetsc.forcing.sampling import initial_values
+from fvpetsc.forcing.tide import OpenSea
 from fvpetsc.mesh.distribution import AnyMesh, distribute
 from fvpetsc.models.model import StepLimit, Symptom
-from fvpetsc.models.shallow_water.cell_vertex import advection
+from fvpetsc.models.shallow_water.cell_vertex import loops, stability
 from fvpetsc.models.shallow_water.cell_vertex.equations import Equations
-from fvpetsc.models.shallow_water.cell_vertex.flow import Neighbourhood
-from fvpetsc.models.shallow_water.cell_vertex.viscosity import viscous_term
-from fvpetsc.models.shallow_water.model import ShallowWater, ShallowWaterOptions, vertex_depth
+from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
+from fvpetsc.models.shallow_water.cell_vertex.open_boundaries import OpenBoundaries
+from fvpetsc.models.shallow_water.cell_vertex.options import CellVertexOptions
+from fvpetsc.models.shallow_water.cell_vertex.viscosity import viscous_terms
+from fvpetsc.models.shallow_water.model import ShallowWater, vertex_depth
 from fvpetsc.models.variables import Variable, history_variables, standard_variable
-from fvpetsc.operators import cell_vertex
-from fvpetsc.operators.cell_neighbours import WallCondition
-from fvpetsc.parallel import PETSc
+from fvpetsc.options import about
+from fvpetsc.parallel import MPI, PETSc
+from fvpetsc.physics import wetting_drying
 from fvpetsc.physics.coriolis import coriolis_parameter
-from fvpetsc.physics.viscosity import BiharmonicFilter, Viscosity
+from fvpetsc.physics.wetting_drying import WettingDrying
 from fvpetsc.timestepping import ab3_am4
 from fvpetsc.timestepping.clock import Clock
-from fvpetsc.timestepping.spectrum import largest_eigenvalue
 from fvpetsc.timestepping.ts import create_ts
-
-
-class CellVertexOptions(ShallowWaterOptions):
-    grid: Literal["cell-vertex"] = "cell-vertex"
-    momentum_advection: Literal["gradient", "upwind", "none"] | None = None
-    """By default "upwind", or "none" in a linear model."""
-    viscosity: list[Viscosity] = [BiharmonicFilter()]
-    """The terms add up. An empty list means none."""
-    walls: WallCondition = "free-slip"
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.linear and self.advection != "none":
-            raise InputError("a linear model has no advection; leave this key out", "momentum_advection")
-        return self
-
-    @property
-    def advection(self) -> str:
-        return self.momentum_advection or ("none" if self.linear else "upwind")
 
 
 class CellVertexShallowWater(ShallowWater):
@@ -57,14 +39,14 @@ class CellVertexShallowWater(ShallowWater):
         self.options = options = CellVertexOptions(**given)
         self.mesh = mesh = distribute(mesh)
         self.depth = vertex_depth(options.depth, mesh)
-        self.cell_depth = self._cell_mean(self.depth)
+        self.cell_depth = self.cell_mean(self.depth)
         self.coriolis = coriolis_parameter(options.coriolis, mesh.cells)
         self.drag = () if options.drag is None else (options.drag.term(mesh.cells, options.gravity),)
 
         self.neighbourhood = Neighbourhood(mesh, wall_edges(mesh, options.boundaries), options.walls)
-        self.terms = [viscous_term(scheme, self.neighbourhood) for scheme in options.viscosity]
-        if options.advection != "none":
-            self.terms.append(advection.SCHEMES[options.advection](self.neighbourhood))
+        _ = self.neighbourhood.across  # Its assembly is the peak of memory, so it comes before the other stencils.
+        by_thickness = options.momentum_form == "transport"
+        self.viscous_terms = viscous_terms(options.viscosity, self.neighbourhood, options.gravity, by_thickness)
 
         self.elevation = Field(Space(mesh, "vertex"))
         self.elevation.values[:] = initial_values(
@@ -77,40 +59,63 @@ class CellVertexShallowWater(ShallowWater):
         self.elevation_history = ab3_am4.History(self.elevation)
         self.velocity_history = ab3_am4.History(self.velocity)
 
-        height, place = mesh.vertices.largest(-self._water_column())
-        if height >= 0:
-            raise InputError(f"there is no water at {place}; depth is positive down", "depth")
+        self.drying = self._choose_drying()
+        if self.drying is not None:
+            np.maximum(self.elevation.values, -self.depth, out=self.elevation.values)
+            self.velocity.values[self.cell_mean(self.water_column()) < self.drying.minimum_depth] = 0
+        self._initial_column = self.water_column()
+        self._outlook = stability.Outlook()
+
+    def _choose_drying(self) -> WettingDrying | None:
+        mesh, options, amplitude = self.mesh, self.options, 0.0
+        option = False if options.linear else options.wetting_drying
+        for name, boundary in options.boundaries.items():
+            if option == "auto" and isinstance(boundary, OpenSea):
+                with about(f"boundaries.{name}"):
+                    here = boundary.amplitude(mesh.vertices, mesh.boundary_vertices(name)).max(initial=0)
+                amplitude = max(amplitude, mesh.comm.allreduce(float(here), op=MPI.MAX))
+        # Bays amplify the tide.
+        return wetting_drying.chosen(option, mesh.vertices, self.water_column(), 2 * amplitude)
 
     def variables(self) -> list[Variable]:
         vertices, cells = self.mesh.vertices, self.mesh.cells
+        water_depth = Variable(
+            "water_depth",
+            vertices,
+            self.water_column,
+            "m",
+            "water depth",
+            "sea_floor_depth_below_sea_surface",
+            "diagnostic",
+        )
         return [
             standard_variable("depth", vertices, lambda: self.depth, role="constant"),
             standard_variable("elevation", vertices, lambda: self.elevation.values),
             standard_variable("u", cells, lambda: self.velocity.values[:, 0]),
             standard_variable("v", cells, lambda: self.velocity.values[:, 1]),
+            standard_variable("vorticity", vertices, self._vorticity, role="diagnostic"),
+            *([water_depth] if self.drying else []),
             *history_variables("elevation", "m", self.elevation_history),
             *history_variables("velocity", "m s-1", self.velocity_history),
         ]
 
+    def open_boundaries(self, clock: Clock) -> OpenBoundaries:
+        return OpenBoundaries(self.mesh, self.options, clock, self.depth, self._initial_column, self.drying is not None)
+
+    def anticipate(self, clock: Clock) -> None:
+        if not self.options.linear:
+            self._outlook = stability.Outlook.of(self, clock)
+
     def step_limit(self) -> StepLimit:
-        cells = self.mesh.cells
-        rotation, where_rotating = cells.largest(np.abs(self.coriolis))
-        crossing, where_fast = cells.largest(self._crossing_rate())
-        waves, where_deep = self._fastest_wave()
-        rates = {
-            f"gravity waves near {where_deep}": (waves + 2 * crossing) / ab3_am4.WAVE_LIMIT,
-            f"the Coriolis term in {where_rotating}": rotation / ab3_am4.OSCILLATION_LIMIT,
-            f"advection in {where_fast}": 2 * crossing / ab3_am4.OSCILLATION_LIMIT,
-        }
-        cause = max(rates, key=rates.__getitem__)
-        damping = sum(term.damping_rate for term in self.terms) / ab3_am4.DAMPING_LIMIT
-        return StepLimit(1 / (rates[cause] + damping), cause if rates[cause] > damping else "viscosity")
+        return stability.step_limit(self, self._outlook)
 
     def begin(self, clock: Clock) -> PETSc.TS:
         self.equations = Equations(self, clock)
-        self.after_step(0.0)
+        self.after_step(clock.first_time)
         self.elevation_history.restart()
         self.velocity_history.restart()
+        if self.drying and PETSc.Options().getString("ts_type", "python") != "python":
+            raise InputError("only the model's own step keeps the depth from turning negative", "-ts_type")
         ts = create_ts([self.elevation, self.velocity], self.equations, self.equations.rates)
         self._steps_itself = ts.getType() == "python"
         return ts
@@ -127,13 +132,13 @@ class CellVertexShallowWater(ShallowWater):
         Halo(self.elevation, history.previous, history.earlier).update()
 
     def after_step(self, time: float) -> None:
-        self.equations.clamp(self.elevation.values, time)
+        self.equations.boundaries.clamp(self.elevation.values, time)
         self.elevation.update_ghosts()
 
     def diagnostics(self, step: float) -> dict[str, float]:
         mesh, options = self.mesh, self.options
         dual_area, elevation = mesh.dual_area[: mesh.vertices.owned], self.elevation.owned
-        thickness, speed = self._cell_mean(self._water_column()), np.abs(self.velocity.vectors)
+        thickness, speed = self.cell_mean(self.water_column()), np.abs(self.velocity.vectors)
         kinetic = self.total((mesh.shapes.area * thickness * speed**2)[: mesh.cells.owned]) / 2
         potential = options.gravity * self.total(dual_area * elevation**2) / 2
         signal = speed + np.sqrt(options.gravity * np.maximum(thickness, 0))
@@ -152,8 +157,8 @@ class CellVertexShallowWater(ShallowWater):
             Symptom(
                 "the water depth is negative",
                 mesh.vertices,
-                -self._water_column(),
-                f"deepen the mesh there, or {shorter}",
+                -self.water_column(),
+                f"set wetting_drying = true, or {shorter}",
             ),
             Symptom(
                 "the flow crosses more than a cell in a step",
@@ -163,24 +168,15 @@ class CellVertexShallowWater(ShallowWater):
             ),
         ]
 
-    def _water_column(self) -> Array:
+    def water_column(self) -> Array:
         return self.depth if self.options.linear else self.depth + self.elevation.values
 
-    def _cell_mean(self, on_vertices: Array) -> Array:
+    def cell_mean(self, on_vertices: Array) -> Array:
         shapes = self.mesh.shapes
         return (shapes.corner_area * on_vertices[self.mesh.cell_vertices]).sum(axis=1) / shapes.area
 
-    def _crossing_rate(self) -> Array:
-        """How many cells the flow carries momentum across in a second."""
-        return np.abs(self.velocity.vectors) / self.mesh.shapes.size * (not self.options.linear)
-
-    def _fastest_wave(self) -> tuple[float, str]:
-        """The largest ω of ω² η = −∇·(g H ∇η), and a vertex that sets it."""
-        mesh, space = self.mesh, self.elevation.space
-        matrix = cell_vertex.stiffness(mesh, self.options.gravity * self._cell_mean(self._water_column()))
-        scale = Field(space, mesh.dual_area**-0.5)
-        for name in self.options.boundaries:
-            scale.values[mesh.boundary_vertices(name)] = 0
-        matrix.diagonalScale(scale.vec, scale.vec)
-        matrix.getDiagonal(scale.vec)
-        return largest_eigenvalue(matrix, space) ** 0.5, mesh.vertices.largest(scale.values)[1]
+    def _vorticity(self) -> Array:
+        self.velocity.update_ghosts()
+        curl, vorticity = self.neighbourhood.curl, np.zeros(self.mesh.vertices.owned)
+        loops.on_duals(curl, self.velocity.vectors, vorticity)
+        return vorticity

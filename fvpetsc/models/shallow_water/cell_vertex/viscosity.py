@@ -1,39 +1,266 @@
-"""Viscosities and filters: Danilov & Androsov (2015), section 2.4."""
+"""Viscosities on the corrected Laplacian: Danilov & Androsov (2015), section 2.4."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
+from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.space import Space
-from fvpetsc.kernels import inlined
-from fvpetsc.models.shallow_water.cell_vertex.flow import Flow, Neighbourhood, Term, jump, side
-from fvpetsc.physics.viscosity import BiharmonicFilter
+from fvpetsc.assembly.stencil import Stencil
+from fvpetsc.kernels import inlined, kernel, length
+from fvpetsc.mesh.distributed import DistributedMesh
+from fvpetsc.models.shallow_water.cell_vertex import filters
+from fvpetsc.models.shallow_water.cell_vertex.filters import WaveScaledFilter
+from fvpetsc.models.shallow_water.cell_vertex.flow import (
+    Corners,
+    Flow,
+    Stage,
+    Term,
+    VectorGradient,
+    acceleration,
+    around_dual,
+    between_wet,
+    from_corners,
+    mirrored_jump,
+    side,
+    turned,
+    vector_gradient,
+)
+from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
+from fvpetsc.models.shallow_water.cell_vertex.preparation import Preparation
+from fvpetsc.operators import cell_neighbours
+from fvpetsc.options import ByType, about
+from fvpetsc.physics.viscosity import (
+    Biharmonic,
+    BiharmonicFilter,
+    Closure,
+    Filter,
+    Harmonic,
+    Leith,
+    ModifiedLeith,
+    Smagorinsky,
+)
+
+CellViscosity = Annotated[
+    Harmonic | Biharmonic | Filter | BiharmonicFilter | WaveScaledFilter | Smagorinsky | Leith | ModifiedLeith, ByType()
+]
+
+_CLOSURE_DAMPING = 0.1
+"""The largest rate × Δt of a viscosity that follows the flow. The margin of the automatic step bears it."""
+
+
+class Laplacian(NamedTuple):
+    """The factors of `cell_neighbours.laplacian`, for the cell vectors `of`, or for the velocity if None.
+
+    As a stage it writes each cell's half of the correction.
+    """
+
+    of: Array | None
+    gradient: VectorGradient
+    skewness: Array
+    coupling: Array
+    opposite: Array
+    halves: Array
+    by_thickness: bool
+
+    def prepare(self, c: int, flow: Flow) -> float:
+        d_dx, d_dy = vector_gradient(flow, self.gradient, _or_velocity(self.of, flow), c)
+        for k in range(len(flow.slots)):
+            s = side(flow, c, k)
+            self.halves[s] = self.skewness[s].real * d_dx + self.skewness[s].imag * d_dy
+        return 0.0
 
 
 @inlined
-def sum_of_jumps(flow: Flow, vectors: Array, c: int) -> complex:
-    """L u = Σ (u_n − u_c). A no-slip wall adds −2 u_c; any other boundary adds nothing."""
-    total = 0j
+def _or_velocity(vectors: Array | None, flow: Flow) -> Array:
+    return flow.velocity if vectors is None else vectors
+
+
+@inlined
+def _diffusion(flow: Flow, laplacian: Laplacian, viscosity: Array | None, c: int) -> complex:
+    """∇·(A ∇u), or ∇·(A H ∇u) / H with the harmonic mean of H on a side. None stands for A = 1."""
+    vectors, total = _or_velocity(laplacian.of, flow), 0j
     for k in range(len(flow.slots)):
-        total += jump(flow, vectors, c, side(flow, c, k))
+        s = side(flow, c, k)
+        n, weight = flow.neighbour[s], laplacian.coupling[s]
+        correction = laplacian.halves[s] - turned(flow.turn, s, laplacian.halves[laplacian.opposite[s]])
+        difference = mirrored_jump(flow, laplacian.gradient.reflection, vectors, c, s)
+        if viscosity is not None:
+            weight *= 0.5 * (viscosity[c] + viscosity[n])
+        if laplacian.by_thickness:
+            weight *= 2 * flow.thickness[n] / (flow.thickness[c] + flow.thickness[n])
+        total += weight * (difference + between_wet(flow.wetness, c, n, correction))
     return total
 
 
-class BiharmonicFiltering(NamedTuple):
-    """−L(L u) / τ."""
+class HarmonicViscosity(NamedTuple):
+    laplacian: Laplacian
+    viscosity: Array
 
-    rate: float
+    def acceleration(self, c: int, flow: Flow) -> complex:
+        return _diffusion(flow, self.laplacian, self.viscosity, c)
+
+
+class BiharmonicViscosity(NamedTuple):
+    """−∇²(A ∇²u). As a stage it writes A ∇²u."""
+
+    first: Laplacian
+    second: Laplacian
+    viscosity: Array
     once: Array
 
     def prepare(self, c: int, flow: Flow) -> float:
-        self.once[c] = sum_of_jumps(flow, flow.velocity, c)
+        self.once[c] = self.viscosity[c] * _diffusion(flow, self.first, None, c)
         return 0.0
 
     def acceleration(self, c: int, flow: Flow) -> complex:
-        return -self.rate * sum_of_jumps(flow, self.once, c)
+        return -_diffusion(flow, self.second, None, c)
 
 
-def viscous_term(scheme: BiharmonicFilter, near: Neighbourhood) -> Term:
-    once = Field(Space(near.mesh, "cell", 2))
-    rate = 1 / scheme.timescale
-    return Term(BiharmonicFiltering(rate, once.vectors), (once,), (2 * near.mesh.width) ** 2 * rate)
+class Adapting(NamedTuple):
+    """A = `strength` × a measure of the flow, with A Δt up to `most`."""
+
+    strength: Array
+    most: Array
+    step: Array
+    viscosity: Array
+
+
+@inlined
+def _adapt(to: Adapting, c: int, measure: float) -> float:
+    wanted = to.strength[c] * measure
+    to.viscosity[c] = wanted if wanted * to.step[0] <= to.most[c] else to.most[c] / to.step[0]
+    return 0.0
+
+
+class Deformation(NamedTuple):
+    """Smagorinsky's measure, |D| = |∂u/∂x + i ∂u/∂y| for the complex u."""
+
+    gradient: VectorGradient
+    adapting: Adapting
+
+    def prepare(self, c: int, flow: Flow) -> float:
+        d_dx, d_dy = vector_gradient(flow, self.gradient, flow.velocity, c)
+        return _adapt(self.adapting, c, length(d_dx + 1j * d_dy))
+
+
+class OnDuals(NamedTuple):
+    """The vorticity or the divergence."""
+
+    operator: Stencil
+    values: Array
+
+    def prepare(self, v: int, flow: Flow) -> float:
+        self.values[v] = around_dual(self.operator, flow.velocity, v)
+        return 0.0
+
+
+class Steepness(NamedTuple):
+    """Leith's measure: the modulus of the gradient of `values`."""
+
+    corners: Corners
+    values: Array
+    adapting: Adapting
+
+    def prepare(self, c: int, flow: Flow) -> float:
+        slope = from_corners(flow, self.corners.vertex, self.corners.gradient, self.values, c)
+        return _adapt(self.adapting, c, length(slope))
+
+
+def viscous_terms(
+    schemes: Sequence[CellViscosity], near: Neighbourhood, gravity: float, by_thickness: bool = False
+) -> list[Term]:
+    """The terms of the option `viscosity`. Equation (5) weighs the stresses `by_thickness`."""
+    terms = []
+    for number, scheme in enumerate(schemes):
+        if isinstance(scheme, WaveScaledFilter):
+            terms.append(filters.wave_scaled_filter(near.mesh, scheme, gravity))
+            continue
+        with about(f"viscosity[{number}]"):
+            strength = scheme.strength(near.mesh)
+        if isinstance(scheme, Filter):
+            terms.append(filters.harmonic_filter(near.mesh, strength))
+        elif isinstance(scheme, BiharmonicFilter):
+            terms.append(filters.biharmonic_filter(near.mesh, strength))
+        else:
+            terms.append(_on_laplacian(scheme, strength, near, by_thickness))
+    return terms
+
+
+def _on_laplacian(scheme: Harmonic | Biharmonic | Closure, strength: Array, near: Neighbourhood, weigh: bool) -> Term:
+    mesh = near.mesh
+    skewness = near.stencil(cell_neighbours.skewness(mesh), "side", "cell").weight
+    coupling = near.stencil(cell_neighbours.coupling(mesh), "cell", "side").weight
+    eigenvalue = mesh.cells.with_ghosts(2 * coupling.reshape(-1, mesh.width).sum(axis=1))
+
+    def laplacian(of: Array | None, by_thickness: bool, lead: int = 0) -> Stage:
+        halves = Field(Space(mesh, "side", 2))
+        stencils = near.vector_gradient, skewness, coupling, near.opposite
+        return Stage(Laplacian(of, *stencils, halves.vectors, by_thickness), (halves,), lead)
+
+    if isinstance(scheme, Biharmonic):
+        once = Field(Space(mesh, "cell", 2))
+        first, second = laplacian(None, False, lead=2), laplacian(once.vectors, weigh)
+        compiled = BiharmonicViscosity(first.compiled, second.compiled, strength, once.vectors)
+        return Term(compiled, (first, Stage(compiled, (once,), 1), second), strength * eigenvalue**2)
+    stage = laplacian(None, weigh)
+    if isinstance(scheme, Harmonic):
+        return Term(HarmonicViscosity(stage.compiled, strength), (stage,), strength * eigenvalue)
+    viscosity = Field(Space(mesh, "cell"))
+    adapting = Adapting(strength, _CLOSURE_DAMPING / eigenvalue, near.step, viscosity.values)
+    return Term(
+        HarmonicViscosity(stage.compiled, viscosity.values), (stage, *_measure(scheme, near, adapting, viscosity))
+    )
+
+
+def _measure(scheme: Closure, near: Neighbourhood, adapting: Adapting, viscosity: Field) -> list[Stage]:
+    if isinstance(scheme, Smagorinsky):
+        return [Stage(Deformation(near.vector_gradient, adapting), (viscosity,))]
+    # The divergence knows nothing of the flow through an open boundary.
+    is_open = near.mesh.on_boundary & ~near.walls
+    operator = near.curl if isinstance(scheme, Leith) else near.without(is_open, near.divergence)
+    on_duals = Field(Space(near.mesh, "vertex"))
+    return [
+        Stage(OnDuals(operator, on_duals.values), (on_duals,), 1),
+        Stage(Steepness(near.corners, on_duals.values, adapting), (viscosity,)),
+    ]
+
+
+@kernel
+def _accelerations(flow: Flow, terms: tuple[Any, ...], result: Array) -> None:
+    for c in range(len(result)):
+        result[c] = acceleration(terms, c, flow)
+
+
+class ViscousForce:
+    """The viscous terms alone, for a grid that reconstructs its velocity on cells."""
+
+    def __init__(
+        self, schemes: Sequence[CellViscosity], near: Neighbourhood, velocity: Field, thickness: Field, gravity: float
+    ) -> None:
+        terms, cells = viscous_terms(schemes, near, gravity), near.mesh.cells
+        self._flow, self._step = near.flow(velocity, thickness), near.step
+        self._terms = tuple(term.compiled for term in terms)
+        self._preparation = Preparation(self._flow, terms)
+        self._halo = Halo(*self._preparation.last_fields) if self._preparation.last_fields else None
+        self._result = np.zeros(cells.owned, dtype=complex)
+        self.damping_rate = cells.largest(damping_rate(terms, near.mesh, gravity * thickness.values))[0]
+        """A bound on the eigenvalues, in 1/s."""
+
+    def __call__(self, step: float) -> Array:
+        """∂u/∂t on the owned cells. The ghosts of the velocity and the thickness must be current."""
+        self._step[0] = step
+        self._preparation.run()
+        if self._halo is not None:
+            self._halo.update()
+        _accelerations(self._flow, self._terms, self._result)
+        return self._result
+
+
+def damping_rate(terms: Sequence[Term], mesh: DistributedMesh, wave_speed_squared: Array) -> Array:
+    """A bound on the eigenvalues of all the terms at each cell, in 1/s."""
+    crossing = np.sqrt(np.abs(wave_speed_squared) / mesh.shapes.area)
+    return sum((term.damping_rate + term.damping_per_crossing * crossing for term in terms), 0 * crossing)

@@ -56,7 +56,7 @@ class WithMats:
         opposite = mesh.opposite_side.ravel()
         inner = self.on_sides(u) + du + 1j * dv
         outer = cell_neighbours.turn(mesh).ravel() * inner[opposite]
-        transport = (inner + outer) / 2 * (self.on_sides(thickness) + thickness[opposite // mesh.width]) / 2
+        transport = (inner * self.on_sides(thickness) + outer * thickness[opposite // mesh.width]) / 2
         leaves = (transport.conj() * mesh.shapes.normal.ravel()).real > 0
         carried = np.where(leaves, inner, outer) - self.on_sides(u)
         fluxes = (fv.Field(self.side_vectors, as_pairs(transport * part)) for part in (carried.real, carried.imag))

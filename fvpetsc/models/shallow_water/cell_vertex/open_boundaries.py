@@ -1,0 +1,108 @@
+"""Open boundaries, which all act on the elevation of their vertices."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fvpetsc.arrays import Array, dot
+from fvpetsc.forcing.boundaries import Discharge, Flather
+from fvpetsc.forcing.tide import InTime
+from fvpetsc.mesh.distributed import DistributedMesh
+from fvpetsc.models.shallow_water.model import ShallowWaterOptions
+from fvpetsc.operators import cell_vertex
+from fvpetsc.options import about
+from fvpetsc.timestepping.clock import Clock
+
+
+class Clamped(NamedTuple):
+    rows: Array
+    elevation: InTime
+
+
+class Radiating(NamedTuple):
+    rows: Array
+    elevation: InTime
+    current: InTime
+    length: Array
+    normal: Array
+
+
+class River(NamedTuple):
+    rows: Array
+    inflow: InTime
+    length: Array
+
+
+class OpenBoundaries:
+    """The boundaries that have owned vertices here. Only the constructor is collective.
+
+    `column` is the initial thickness, by which a river is shared out. Where a clamped boundary meets another, it
+    has the vertex.
+    """
+
+    def __init__(
+        self,
+        mesh: DistributedMesh,
+        options: ShallowWaterOptions,
+        clock: Clock,
+        depth: Array,
+        column: Array,
+        dries: bool,
+    ) -> None:
+        self._options, self._depth, self._dual_area, self._dries = options, depth, mesh.dual_area, dries
+        barometer, points = options.forcing.barometer(options.gravity, options.density), mesh.vertices
+        parts: list[Clamped | Radiating | River] = []
+        for name, boundary in options.boundaries.items():
+            with about(f"boundaries.{name}"):
+                rows = mesh.boundary_vertices(name)
+                length, normal = cell_vertex.boundary_faces(mesh, name)
+                if isinstance(boundary, Discharge):
+                    parts.append(River(rows, boundary.inflow(points, rows, clock, length, column[rows]), length))
+                    continue
+                elevation = boundary.elevation(points, rows, clock, barometer)
+                if isinstance(boundary, Flather):
+                    parts.append(Radiating(rows, elevation, boundary.current(points, rows, clock), length, normal))
+                else:
+                    parts.append(Clamped(rows, elevation))
+        parts = [part for part in parts if len(part.rows)]
+        self.clamped = [part for part in parts if isinstance(part, Clamped)]
+        self.radiating = [part for part in parts if isinstance(part, Radiating)]
+        self.rivers = [part for part in parts if isinstance(part, River)]
+        self._rows = np.unique(np.concatenate([[], *(part.rows for part in (*self.radiating, *self.rivers))])).astype(
+            int
+        )
+
+    def clamp(self, elevation: Array, time: float) -> None:
+        for rows, prescribed in self.clamped:
+            elevation[rows] = self._above_bed(prescribed(time), rows)
+
+    def add_inflow(self, time: float, step: float, before: Array, middle: Array, elevation: Array) -> None:
+        """Complete the step from `time`. Radiation is stiff, and takes the mean of the elevations around the step."""
+        if len(rows := self._rows):
+            source, rate = self._exchange(time + step / 2, middle)
+            filled = elevation[rows] + step * (source - rate * before[rows] / 2)
+            elevation[rows] = self._above_bed(filled / (1 + step * rate / 2), rows)
+
+    def complete_rate(self, time: float, elevation: Array, elevation_rate: Array) -> None:
+        """Add the boundaries' part of ∂η/∂t. A clamped elevation has none."""
+        source, rate = self._exchange(time, elevation)
+        elevation_rate[self._rows] += source - rate * elevation[self._rows]
+        for rows, _ in self.clamped:
+            elevation_rate[rows] = 0
+
+    def _exchange(self, time: float, elevation: Array) -> tuple[Array, Array]:
+        """∂η/∂t = source − rate × η."""
+        source, rate = np.zeros((2, len(self._rows)))
+        for river in self.rivers:
+            source[self._rows.searchsorted(river.rows)] += river.inflow(time)
+        for rows, outer_elevation, current, length, normal in self.radiating:
+            outside, thickness = self._above_bed(outer_elevation(time), rows), self._depth[rows]
+            if not self._options.linear:
+                thickness = np.maximum(thickness + (elevation[rows] + outside) / 2, 0)
+            admittance, place = length * np.sqrt(self._options.gravity * thickness), self._rows.searchsorted(rows)
+            source[place] += admittance * outside - thickness * dot(normal, current(time))
+            rate[place] += admittance
+        return source / self._dual_area[self._rows], rate / self._dual_area[self._rows]
+
+    def _above_bed(self, elevation: Array, rows: Array) -> Array:
+        return np.maximum(elevation, -self._depth[rows]) if self._dries else elevation
