@@ -117,6 +117,7 @@ class QuasiGeostrophic(Model):
             "kinetic_energy": kinetic,
             "courant": step * basin.largest(self._crossing_rate()),
             "total_potential_vorticity": basin.integral(potential_vorticity),
+            "total_magnitude_of_potential_vorticity": basin.integral(np.abs(potential_vorticity)),
             "potential_enstrophy": basin.integral(potential_vorticity**2) / 2,
         }
 
