@@ -15,7 +15,6 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 import fvpetsc as fv
-from fvpetsc.models.quasi_geostrophic import QuasiGeostrophic
 from fvpetsc.operators import primal_dual
 
 parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
@@ -90,7 +89,7 @@ def report(name, seconds, ranks):
 
 
 across = round((arguments.cells * 3**0.5 / 2) ** 0.5)
-model = QuasiGeostrophic(
+model = fv.QuasiGeostrophic(
     fv.Rectangle((0, SIDE), (0, SIDE), across, cells="equilateral"),
     scheme="vsfv2",
     depth=4000,

@@ -12,7 +12,6 @@ import netCDF4
 import numpy as np
 
 import fvpetsc as fv
-from fvpetsc.mesh.formats import write_mesh
 from fvpetsc.mesh.ordering import hilbert_order
 
 path = Path(sys.argv[1])
@@ -20,7 +19,7 @@ mesh = fv.read_mesh(path)
 order = hilbert_order(mesh.x, mesh.y)
 cells = np.argsort(order)[mesh.cells]
 lon, lat = (np.round(values[order] * 2**13) / 2**13 for values in (mesh.x, mesh.y))
-write_mesh(fv.Mesh(lon, lat, cells[np.argsort(cells.min(axis=1), kind="stable")], geometry="sphere"), path)
+fv.write_mesh(fv.Mesh(lon, lat, cells[np.argsort(cells.min(axis=1), kind="stable")], geometry="sphere"), path)
 
 with netCDF4.Dataset("plain", memory=path.read_bytes()) as plain, netCDF4.Dataset(path, "w") as packed:
     packed.setncatts(plain.__dict__)

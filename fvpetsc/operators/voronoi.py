@@ -32,9 +32,9 @@ class Voronoi:
 
         self.kite_share = kite / shapes.area[:, None]
         """|A_i,ν| / |A_ν| for each corner of each cell."""
-        self.face_length = _summed_on(mesh.edges, mesh.cells, mesh.cell_edges, height)
+        self.face_length = mesh.summed_on("edge", height)
         """l_e. It is zero between two cells on one circle, and negative at a coast that an obtuse angle faces."""
-        self.area = _summed_on(mesh.vertices, mesh.cells, mesh.cell_vertices, kite)
+        self.area = mesh.summed_on("vertex", kite)
         """|A_i|."""
 
         skew = np.abs(dot(to_side, unit(shapes.side))).max(axis=1) / shapes.size
@@ -61,13 +61,6 @@ def _circumcentre(shapes: CellShapes) -> Array:
     moment = 2 * (dot(shapes.midpoint, along) * along).sum(axis=1)
     trace, twist = (np.abs(along) ** 2).sum(axis=1), (along**2).sum(axis=1)
     return (trace * moment - twist * moment.conj()) / (trace**2 - np.abs(twist) ** 2)
-
-
-def _summed_on(points: Points, cells: Points, of_cells: Array, parts: Array) -> Array:
-    """The sum at each point of its cells' `parts`, in mesh-file order."""
-    order = np.argsort(cells.index)
-    point, part = of_cells[order], parts[order]
-    return points.with_ghosts(np.bincount(point[point >= 0], part[point >= 0], minlength=len(points)).astype(float))
 
 
 def _refuse(points: Points, excess: Array, fault: str) -> None:

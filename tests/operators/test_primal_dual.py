@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.mesh.generators.annulus import Annulus
 from fvpetsc.operators import primal_dual
 from fvpetsc.operators.voronoi import Voronoi
 from tests.support.samples import largest, noise, product
@@ -11,7 +10,7 @@ MESHES = {
     "delaunay": fv.Rectangle((0, 1e5), (0, 8e4), 10, cells="irregular"),
     "sphere": fv.Rectangle((175, 185), (50, 56), 10, cells="unstructured", geometry="sphere"),
     "channel": fv.Rectangle((0, 10), (50, 56), 10, 8, geometry="sphere", periodic="x"),
-    "polar": Annulus(2e4, 5e4, 8e3, "quads"),
+    "polar": fv.Annulus(2e4, 5e4, 8e3, "quads"),
 }
 
 

@@ -4,7 +4,6 @@ from scipy import sparse
 
 import fvpetsc as fv
 from fvpetsc.parallel import PETSc, world
-from fvpetsc.solvers.substructuring import SUBSTRUCTURING
 
 
 def grid(n, shift):
@@ -33,7 +32,7 @@ def solved(matrix, b):
     mat = PETSc.Mat().createAIJ((sizes, sizes), csr=(rows.indptr, rows.indices, rows.data))
     x, given = mat.createVecs()
     given.array[:] = b[first:last]
-    solver = fv.LinearSolver(mat, "test_", method="direct", defaults=SUBSTRUCTURING)
+    solver = fv.LinearSolver(mat, "test_", method="direct")
     for _ in range(2):
         solver.solve(given, x)
     assert solver.ksp.getPC().getType() == "python"

@@ -4,7 +4,6 @@ import numpy as np
 
 import fvpetsc as fv
 from fvpetsc.mesh.checks import without_unused_vertices
-from fvpetsc.models.quasi_geostrophic import QuasiGeostrophic
 
 SIDE, BETA, DEPTH, STRESS, DENSITY = 1e6, 2e-11, 4000.0, 0.1, 1025.0
 SCHEMES = ["ivfv1", "ivfv2", "vsfv1", "vsfv2"]
@@ -26,7 +25,7 @@ def with_islands(source, *boxes):
 
 
 def sea(mesh, drag=0.0, viscosity=0.0, **options):
-    return QuasiGeostrophic(
+    return fv.QuasiGeostrophic(
         mesh,
         drag=fv.LinearDrag(drag) if drag else None,
         viscosity=[{"type": "harmonic", "coefficient": viscosity}] if viscosity else [],

@@ -11,14 +11,9 @@ from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
 from fvpetsc.models.quasi_geostrophic.coasts import Coasts
 from fvpetsc.parallel import MPI, PETSc
-from fvpetsc.solvers.linear import LinearSolver
-from fvpetsc.solvers.substructuring import SUBSTRUCTURING
+from fvpetsc.solvers.linear import LinearSolver, Method
 
 _EVENT = PETSc.Log.Event("StreamFunction")
-
-# Beyond these the interface, which every rank solves for, or a rank's own factor grows too large.
-_MOST_RANKS_TO_FACTOR = 32
-_MOST_UNKNOWNS_ON_A_RANK = 1_000_000
 
 
 class Inversion:
@@ -27,14 +22,8 @@ class Inversion:
     def __init__(self, matrix: PETSc.Mat, coasts: Coasts, area: Array, prefix: str, *, symmetric: bool = True) -> None:
         self._coasts, self._comm = coasts, coasts.mesh.comm
         space = Space(coasts.mesh, "vertex")
-        tied = _tied(matrix, coasts, space)
-        ranks = self._comm.size
-        if not symmetric:
-            self.solver = LinearSolver(tied, prefix, symmetric=False, method="direct")
-        elif ranks <= _MOST_RANKS_TO_FACTOR and space.points.total <= ranks * _MOST_UNKNOWNS_ON_A_RANK:
-            self.solver = LinearSolver(tied, prefix, method="direct", defaults=SUBSTRUCTURING)
-        else:
-            self.solver = LinearSolver(tied, prefix, method="multigrid")
+        method: Method = "auto" if symmetric else "direct"
+        self.solver = LinearSolver(_tied(matrix, coasts, space), prefix, symmetric=symmetric, method=method)
 
         self._area = Field(space, area).owned
         self._collect(self._area)

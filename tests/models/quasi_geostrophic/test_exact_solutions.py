@@ -5,8 +5,6 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 import fvpetsc as fv
-from fvpetsc.mesh.generators.annulus import Annulus
-from fvpetsc.mesh.generators.globe import Globe
 from fvpetsc.physics.coriolis import EARTH_ROTATION
 from tests.support.gyres import (
     BETA,
@@ -85,7 +83,7 @@ def test_a_rossby_haurwitz_wave_on_the_whole_sphere():
         lat = np.radians(lat)
         return 1e7 * np.cos(lat) ** 2 * np.sin(lat) * np.cos(2 * (np.radians(lon) + EARTH_ROTATION / 6 * t))
 
-    model = run(sea(Globe(480e3), initial={"stream_function": lambda lon, lat: wave(lon, lat)}), "1 d", "2 h")
+    model = run(sea(fv.Globe(480e3), initial={"stream_function": lambda lon, lat: wave(lon, lat)}), "1 d", "2 h")
     assert relative_error(model, wave(model.mesh.vertices.x, model.mesh.vertices.y, 86400)) < 0.02
 
 
@@ -114,7 +112,7 @@ def test_the_flow_round_an_island_follows_the_island_rule():
 @pytest.mark.parametrize("scheme", ["ivfv1", "ivfv2"])
 def test_a_wind_without_curl_spins_up_the_flow_round_an_island(scheme):
     stress = {"x": "-1e4 * y / (x**2 + y**2)", "y": "1e4 * x / (x**2 + y**2)"}
-    model = sea(Annulus(1e5, 3e5, 2.5e4), drag=1e-6, scheme=scheme, forcing={"wind_stress": stress})
+    model = sea(fv.Annulus(1e5, 3e5, 2.5e4), drag=1e-6, scheme=scheme, forcing={"wind_stress": stress})
     run(model, 1e6, 5e4)
     radius = np.hypot(model.mesh.vertices.x, model.mesh.vertices.y)
     assert relative_error(model, 1e4 / (DENSITY * DEPTH * 1e-6) * (1 - np.exp(-1)) * np.log(radius)) < 0.005

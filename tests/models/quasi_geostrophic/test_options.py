@@ -3,7 +3,6 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.models.quasi_geostrophic import QuasiGeostrophic
 from tests.support.gyres import BETA, SCHEMES, SIDE, WIND, relative_error, run, sea, square, steady_gyre, with_islands
 
 VISCOUS = [{"type": "harmonic", "coefficient": 1}]
@@ -35,7 +34,7 @@ REFUSED = [
 @pytest.mark.parametrize(("options", "message"), REFUSED)
 def test_what_cannot_be_honoured_is_refused(options, message):
     with pytest.raises(fv.InputError, match=message):
-        QuasiGeostrophic(**{"mesh": square(4), "depth": 100, **options})
+        fv.QuasiGeostrophic(**{"mesh": square(4), "depth": 100, **options})
 
 
 @pytest.mark.ranks(1, 3)
