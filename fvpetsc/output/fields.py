@@ -31,7 +31,7 @@ class FieldWriter(RecordWriter):
         self._views = [View(model, self._series, self._constants + variables, vertical) for vertical in verticals]
 
     def size(self) -> int:
-        return super().size() + 56 * self.model.mesh.cells.total
+        return super().size() + 56 * self.model.mesh.cells.total + sum(view.size() for view in self._views)
 
     def contents(self) -> Contents:
         model, constants = self.model, self._constants

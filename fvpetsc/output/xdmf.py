@@ -40,6 +40,10 @@ class View:
         self._geometry = series.stem.with_name(f"paraview{suffix}.h5")
         self._full_files: dict[int, str] = {}
 
+    def size(self) -> int:
+        mesh = self._mesh
+        return len(self._depths) * (24 * mesh.vertices.total + 4 * mesh.width * mesh.cells.total)
+
     def update(self) -> None:
         """Describe the records that are on disk. Collective."""
         comm, series = self._mesh.comm, self._series

@@ -1,6 +1,7 @@
 """Puts a run into a checkpoint, and takes it out again."""
 
 import json
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -50,6 +51,12 @@ def _rounded(values: Any) -> Any:
 def _hash_of(variable: Variable, values: Any) -> str:
     points = variable.points
     return checksum(_rounded(values[: points.owned]), points.index[: points.owned], points.comm)
+
+
+def checkpoint_size(model: Model) -> int:
+    """About how many bytes a checkpoint takes, without the sums of means and harmonics."""
+    restarted = [(v.points.total, v.owned) for v in model.variables() if v.is_restarted]
+    return sum(total * owned.itemsize * math.prod(owned.shape[1:]) for total, owned in restarted)
 
 
 class CheckpointWriter:

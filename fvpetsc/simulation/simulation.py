@@ -1,6 +1,7 @@
 """Runs a model for a time, and writes what was asked for."""
 
 import json
+import math
 from contextlib import ExitStack, suppress
 from datetime import date, timedelta
 from os import PathLike
@@ -118,6 +119,14 @@ class Simulation:
             f"Time step: {duration_text(clock.step)}, {clock.steps:,} steps for {duration_text(clock.length)}; "
             f"the limit is {duration_text(limit.seconds)}, set by {limit.cause}"
         )
+
+    def output_size(self) -> int:
+        """About how many bytes the run leaves on disk."""
+        if self.output is None:
+            return 0
+        clock, options = self.clock, self.output.checkpoint
+        count = min(math.ceil(clock.length / (options.every or clock.length)), options.keep)
+        return sum(writer.size() for writer in self.writers) + count * restart.checkpoint_size(self.model)
 
     def case(self) -> dict[str, Any]:
         """The run's options with all defaults filled in, in the layout of a case file."""

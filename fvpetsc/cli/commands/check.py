@@ -22,5 +22,5 @@ def execute(arguments: Namespace) -> None:
     peaks = simulation.model.mesh.comm.allgather(peak)
     log.info(simulation.describe())
     log.info(f"Memory: {decimal(sum(peaks))} at the peak of this set-up, {decimal(max(peaks))} on one rank")
-    log.info(f"Output: about {decimal(sum(writer.size() for writer in simulation.writers))}")
+    log.info(f"Output: about {decimal(simulation.output_size())}")
     log.info(f"{arguments.case} is ready to run")

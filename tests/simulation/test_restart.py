@@ -1,0 +1,225 @@
+import json
+import shutil
+from pathlib import Path
+from unittest import mock
+
+import h5py
+import numpy as np
+import pytest
+
+import fvpetsc as fv
+from fvpetsc.output import disk, hdf5, series
+from fvpetsc.output.checkpoint import Checkpoint
+from fvpetsc.parallel import world
+from tests.support.prescribed import Prescribed, basin, layered, plane
+from tests.support.runs import TIDE, assert_same_output, load, written
+
+OUTPUT = {
+    "output.fields": {"every": 2000, "records_per_file": 6},
+    "output.means.every": 3000,
+    "output.diagnostics.every": 1500,
+    "output.checkpoint.every": 5000,
+}
+
+
+def run(directory, settings=None, **flags):
+    return load(TIDE, directory, OUTPUT | (settings or {}), **flags).run()
+
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    directory = tmp_path_factory.mktemp("whole")
+    run(directory)
+    return directory
+
+
+@pytest.fixture(scope="module")
+def _part(tmp_path_factory):
+    directory = tmp_path_factory.mktemp("part")
+    run(directory, {"time.duration": 12500})
+    return directory
+
+
+@pytest.fixture
+def part(_part, tmp_path):
+    """A shorter run, which ended between two records."""
+    return shutil.copytree(_part, tmp_path / "part")
+
+
+def contents(directory):
+    return {path: path.read_bytes() for path in directory.rglob("*") if path.is_file()}
+
+
+def test_a_run_that_is_made_longer_equals_one_that_was_long(part, whole):
+    assert run(part, resume=True)["first_step"] == 25
+    assert_same_output(part, whole)
+    assert (part / "fields.xdmf").read_text() == (whole / "fields.xdmf").read_text()
+    assert [path.stem[-1] for path in sorted(part.glob("checkpoints/*"))] == ["3", "4", "5"]
+
+
+def test_resuming_a_complete_run_changes_nothing(part, _part):
+    assert run(part, {"time.duration": 12500}, resume=True)["status"] == "completed"
+    assert_same_output(part, _part)
+
+
+def test_an_automatic_step_is_kept(tmp_path):
+    first = load(TIDE, tmp_path, {"time.step": "auto", "time.duration": 1000}).run()
+    assert (
+        load(TIDE, tmp_path, {"time.step": "auto", "time.duration": 7000}, resume=True).clock.step == first["time_step"]
+    )
+
+
+def test_a_stop_at_any_point_of_a_write_is_resumed(tmp_path):
+    """The directory is copied as a kill would leave it, in the middle of each write and before each renaming."""
+    copies = []
+
+    def start(directory):
+        output = {"directory": directory, "fields": {"every": 10, "xdmf": False}, "checkpoint": {"every": 20}}
+        fv.Simulation(Prescribed(basin()), 50, step=10, output=output, resume=True).run()
+
+    def after_copying(function):
+        def call(*arguments):
+            copies.append(shutil.copytree(tmp_path / "whole", tmp_path / str(len(copies))))
+            return function(*arguments)
+
+        return call
+
+    with (
+        mock.patch.object(disk, "publish", after_copying(disk.publish)),
+        mock.patch.object(series, "publish", after_copying(series.publish)),
+        mock.patch.object(hdf5, "_blocks", after_copying(hdf5._blocks)),
+    ):
+        start(tmp_path / "whole")
+    assert len(copies) > 15
+    for copy in copies:
+        start(copy)
+        assert_same_output(copy, tmp_path / "whole")
+        assert not list(copy.rglob(disk.DRAFTS))
+
+
+def flip_a_bit_of_the_velocity(path):
+    with h5py.File(path) as file:
+        place = file["state/u"].id.get_offset() + 800
+    data = bytearray(path.read_bytes())
+    data[place] ^= 1
+    path.write_bytes(data)
+
+
+def change_the_structure(path):
+    path.write_bytes(path.read_bytes().replace(b"shallow-water, cell", b"shallow-water, CELL"))
+
+
+def cut_short(path):
+    path.write_bytes(path.read_bytes()[:-4000])
+
+
+@pytest.mark.parametrize("damage", [flip_a_bit_of_the_velocity, change_the_structure, cut_short])
+def test_a_damaged_checkpoint_gives_way_to_the_one_before(part, whole, capsys, damage):
+    damage(part / "checkpoints" / "checkpoint_000003.h5")
+    assert run(part, resume=True)["first_step"] == 20
+    assert "checkpoint_000003.h5 is damaged" in capsys.readouterr().err
+    assert_same_output(part, whole)
+
+
+def resume(directory):
+    return run(directory, resume=True)["first_step"]
+
+
+def test_all_ranks_fall_back_together(part, whole, on_ranks):
+    flip_a_bit_of_the_velocity(part / "checkpoints" / "checkpoint_000003.h5")
+    assert on_ranks(3, resume, part) == 20
+    assert_same_output(part, whole, 1e-12)
+
+
+def from_a_later_release(directory):
+    with h5py.File(directory / "checkpoints" / "checkpoint_000003.h5", "r+") as file:
+        file.attrs["format_version"] = 2
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"mesh.seed": 1}, "belongs to another mesh"),
+        ({"model.depth": 60}, "another depth"),
+        ({"time.duration": 10000}, r"time\.duration: the run has done 3.472 h already"),
+        ({"time.step": 400}, r"time\.step: a new step must divide the 12500 s"),
+        ({"time.start": "2020-01-01"}, r"time\.start"),
+        ({"output.fields.precision": "single"}, r"output\.fields: .* double precision.* single precision"),
+        ({"output.means": None}, r"output\.means: the run that is resumed writes this"),
+        ({"output.harmonics.constituents": ["M4"], "time.duration": 50000}, r"output\.harmonics\.start"),
+        (lambda part: (part / "fields_0002.nc").unlink(), r"fields_0002\.nc is missing"),
+        (lambda part: (part / "diagnostics.csv").write_text("time"), r"diagnostics\.csv is missing or lacks rows"),
+        (lambda part: shutil.rmtree(part / "checkpoints"), "output but no checkpoint"),
+        (lambda part: [cut_short(path) for path in part.glob("checkpoints/*")], "no checkpoint before it"),
+        (from_a_later_release, "format version 2"),
+    ],
+)
+def test_what_cannot_be_resumed_is_refused_and_left_alone(part, change, message):
+    if callable(change):
+        change(part)
+    before = contents(part)
+    with pytest.raises(fv.InputError, match=message):
+        run(part, None if callable(change) else change, resume=True)
+    assert contents(part) == before
+
+
+def test_a_shorter_step_and_other_schemes_may_take_over(part, whole, capsys):
+    summary = run(part, {"time.step": 250, "model.drag.coefficient": 0.0026}, resume=True)
+    assert (summary["first_step"], summary["steps"]) == (50, 80)
+    assert "model.drag.coefficient" in capsys.readouterr().err
+    ours, theirs = written(part), written(whole)
+    for key in [("fields_0002.nc", "time"), ("fields_0002.nc", "elevation"), ("means.nc", "elevation")]:
+        np.testing.assert_allclose(ours[key], theirs[key], atol=0.01)
+
+
+def test_a_mean_goes_on_across_a_change_of_step(tmp_path):
+    for duration, step in ((30, 10), (80, 2.5)):
+        fv.Simulation(layered(), duration, step=step, output={"directory": tmp_path, "means": {}}, resume=True).run()
+    arrays = written(tmp_path)
+    x, y = arrays["means.nc", "face_x"], arrays["means.nc", "face_y"]
+    np.testing.assert_allclose(arrays["means.nc", "elevation"], [plane(x, y, 40)])
+
+
+def test_an_analysis_may_begin_with_the_longer_run(part, tmp_path):
+    longer = {"time.duration": 40000, "output.harmonics": {"constituents": ["M4"], "start": 12500}}
+    run(part, longer, resume=True)
+    run(tmp_path / "whole", longer)
+    assert_same_output(part, tmp_path / "whole")
+
+
+def test_a_new_case_takes_the_state_and_the_clock(part, whole, tmp_path):
+    settings = {"time.from_checkpoint": part, "time.duration": 7500, "model.momentum_advection": "gradient"}
+    load(TIDE, tmp_path / "new", settings | {"time.step": "auto"}).run()
+    new, last = written(tmp_path / "new"), written(part)
+    assert new["fields.nc", "time"] == pytest.approx([12500, 20000])
+    for name in ("u", "elevation"):
+        np.testing.assert_array_equal(new["fields.nc", name][0], last["fields_0002.nc", name][-1])
+    np.testing.assert_allclose(
+        new["fields.nc", "elevation"][1], written(whole)["fields_0002.nc", "elevation"][-1], atol=0.01
+    )
+    assert load(TIDE, tmp_path / "dated", settings | {"time.start": "2020-01-01"}).clock.origin == 0
+
+
+def test_a_new_case_cannot_overwrite_its_own_start(part):
+    with pytest.raises(fv.InputError, match="would replace the input"):
+        run(part, {"time.from_checkpoint": part}, overwrite=True)
+
+
+def test_a_model_that_needs_other_fields_is_refused(part):
+    mesh = load(TIDE, part).model.mesh
+    with pytest.raises(fv.InputError, match=r"time\.from_checkpoint: this model needs elevation on each cell"):
+        fv.Simulation(Prescribed(mesh, elevation=("cell", None, plane)), 10, from_checkpoint=part, output=None)
+
+
+VERSION_1 = Path(__file__).parent / "version_1"
+
+
+def test_a_run_of_format_version_1_is_resumed(tmp_path):
+    """These files were written by the first release. They must never be made again."""
+    folder = shutil.copytree(VERSION_1, tmp_path / "run")
+    checkpoint = Checkpoint(folder / "stopped" / "checkpoints" / "checkpoint_000002.h5", world)
+    assert (checkpoint["format_version"], checkpoint["time"]) == (1, 14000)
+    assert json.loads(checkpoint["case"].tobytes())["model"]["type"] == "shallow-water"
+    assert fv.load_case(folder / "case.toml", resume=True).run()["first_step"] == 28
+    load(folder / "case.toml", tmp_path / "whole").run()
+    assert_same_output(folder / "stopped", tmp_path / "whole", 1e-9)
