@@ -117,7 +117,7 @@ class Checkpoint:
         except (OSError, KeyError, RuntimeError) as error:
             raise DamagedCheckpoint(f"{self.path} is damaged, or is no checkpoint: {error}") from None
         if not attributes:
-            raise DamagedCheckpoint(f"{self.path} is no checkpoint of fvpetsc")
+            raise DamagedCheckpoint(f"{self.path} is damaged, or is no checkpoint of fvpetsc")
         return {key: value.decode() if isinstance(value, bytes) else value for key, value in attributes.items()}, shapes
 
     def _read(self, name: str, first: int, last: int) -> Array:

@@ -9,7 +9,7 @@ from fvpetsc.models.model import Model
 from fvpetsc.output.checkpoint import Checkpoint, Entries
 from fvpetsc.output.disk import writing
 from fvpetsc.output.options import DiagnosticOutput
-from fvpetsc.output.writer import Writer, require_unchanged
+from fvpetsc.output.writer import Writer
 from fvpetsc.parallel import on_first_rank
 from fvpetsc.timestepping.clock import Clock
 
@@ -23,17 +23,18 @@ class DiagnosticWriter(Writer):
         self.model, self.clock, self._path = model, clock, directory / "diagnostics.csv"
         self.every = options.every or clock.step * max(clock.steps // _RECORDS_BY_DEFAULT, 1)
         self._pending: list[dict[str, float]] = []
-        self._header, self._bytes, self._latest = "", 0, clock.origin
+        self._columns: list[str] = []
+        self._bytes, self._latest = 0, clock.origin
 
     def size(self) -> int:
         return 100 * self.records
 
     def memory(self) -> Entries:
-        return {"layout": f"the columns {self._header}", "bytes": self._bytes, "latest": self._latest}
+        return {"columns": ",".join(self._columns), "bytes": self._bytes, "latest": self._latest}
 
     def recall(self, checkpoint: Checkpoint, group: str) -> None:
-        self._header = ",".join(self._figures(self.clock.first))
-        require_unchanged(checkpoint, group, f"the columns {self._header}")
+        """The columns stay as they were, even if the model has other figures now."""
+        self._columns = checkpoint[f"{group}/columns"].split(",")
         self._bytes, self._latest = checkpoint[f"{group}/bytes"], checkpoint[f"{group}/latest"]
         path = self._path
         if on_first_rank(lambda: path.stat().st_size if path.is_file() else 0, self.model.mesh.comm) < self._bytes:
@@ -56,10 +57,10 @@ class DiagnosticWriter(Writer):
     def flush(self) -> None:
         if not self._pending:
             return
-        lines = [",".join(repr(float(value)) for value in figures.values()) for figures in self._pending]
-        if not self._bytes:
-            self._header = ",".join(self._pending[0])
-            lines.insert(0, self._header)
+        self._columns = self._columns or list(self._pending[0])
+        lines = [] if self._bytes else [",".join(self._columns)]
+        for figures in self._pending:
+            lines.append(",".join(repr(float(figures.get(name, "nan"))) for name in self._columns))
         self._pending = []
         self._append(self.model.mesh.comm.bcast("".join(f"{line}\n" for line in lines).encode()))
 

@@ -46,9 +46,8 @@ class HarmonicWriter(Writer):
         self._fit.require_resolved(clock.length - options.start, clock.step)
         self._first = clock.first_step_from(options.start)
         self._stride = max(int(self._fit.sampling_interval / clock.step), 1)
-        self._layout = (
-            f"{', '.join(self._fit.constituents)} of {', '.join(self._variables)} from {options.start:.12g} s"
-        )
+        tides = " ".join(self._fit.constituents)
+        self._layout = {"constituents": tides, "start": options.start, "currents": int(options.currents)}
         self._observed = {} if stations is None else stations.observed(self._fit.constituents)
 
     def next_due(self, number: int) -> int:
@@ -62,10 +61,10 @@ class HarmonicWriter(Writer):
         if not self._fit.normal_matrix.any():
             return {}
         sums = {f"sums/{name}": (v.points, self._fit.sums[name]) for name, v in self._variables.items()}
-        return {"layout": self._layout, "normal_matrix": self._fit.normal_matrix, **sums}
+        return {**self._layout, "normal_matrix": self._fit.normal_matrix, **sums}
 
     def recall(self, checkpoint: Checkpoint, group: str) -> None:
-        if checkpoint.get(f"{group}/layout") is not None:
+        if checkpoint.get(f"{group}/constituents") is not None:
             require_unchanged(checkpoint, group, self._layout)
             self._fit.normal_matrix = checkpoint[f"{group}/normal_matrix"]
             for name, variable in self._variables.items():

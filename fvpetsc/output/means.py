@@ -46,7 +46,7 @@ class MeanWriter(FieldWriter):
 
     def recall(self, checkpoint: Checkpoint, group: str) -> None:
         super().recall(checkpoint, group)
-        if checkpoint.get(f"{group}/layout") is None:
+        if checkpoint.get(f"{group}/since") is None:
             return
         self._since = self._written_until = checkpoint[f"{group}/since"]
         self._sums = [checkpoint.rows(f"{group}/sums/{v.name}", v.points) for v in self.variables]

@@ -26,15 +26,14 @@ class RecordWriter(Writer):
     def __init__(
         self, model: Model, clock: Clock, directory: Path, options: RecordOutput, variables: list[Variable], values: int
     ) -> None:
-        self.model, self.clock, self.every, self.variables = model, clock, options.every, variables
+        self.model, self.clock, self.options, self.variables = model, clock, options, variables
+        self.every = options.every
         self.dtype = np.dtype(np.float32 if options.precision == "single" else np.float64)
         self._record_size = values * self.dtype.itemsize
         per_file = options.records_per_file or max(_BYTES_IN_A_FILE_BY_DEFAULT // self._record_size, 1)
         self._series = Series(directory / self.name, per_file, self.contents, model.mesh.comm)
         self._pending: list[tuple[float, list[Array]]] = []
         self._latest = -np.inf
-        names = ", ".join(variable.name for variable in variables)
-        self.layout = f"{names} in {options.precision} precision, {per_file} records to a file"
 
     @abstractmethod
     def contents(self) -> Contents:
@@ -49,6 +48,11 @@ class RecordWriter(Writer):
         self._latest = time
         self.held += self._record_size
 
+    def layout(self) -> Entries:
+        """What the files hold, by its key."""
+        names = " ".join(sorted(variable.name for variable in self.variables))
+        return {"variables": names, "precision": self.options.precision, "records_per_file": self._series.per_file}
+
     def time_rows(self, times: Array) -> list[Rows]:
         return [Rows("time", times)]
 
@@ -59,13 +63,18 @@ class RecordWriter(Writer):
         return self.records * self._record_size
 
     def memory(self) -> Entries:
-        return {"layout": self.layout, "records": self._series.records, "latest": self._latest}
+        return self.layout() | {"records": self._series.records, "latest": self._latest}
 
     def recall(self, checkpoint: Checkpoint, group: str) -> None:
-        if checkpoint.get(f"{group}/layout") is not None:
-            require_unchanged(checkpoint, group, self.layout)
-            self._series.continue_after(checkpoint[f"{group}/records"])
-            self._latest = checkpoint[f"{group}/latest"]
+        if checkpoint.get(f"{group}/records") is None:
+            return
+        # What was left to a default stays as it was, even if the model has gained fields since.
+        if self.options.variables is None:
+            self.variables = [v for v in self.variables if v.name in checkpoint[f"{group}/variables"].split()]
+        self._series.per_file = self.options.records_per_file or checkpoint[f"{group}/records_per_file"]
+        require_unchanged(checkpoint, group, self.layout())
+        self._series.continue_after(checkpoint[f"{group}/records"])
+        self._latest = checkpoint[f"{group}/latest"]
 
     def open(self) -> None:
         self._series.cut()

@@ -17,7 +17,7 @@ from fvpetsc.messages import log
 from fvpetsc.models.model import Model
 from fvpetsc.models.variables import Variable
 from fvpetsc.options import about
-from fvpetsc.output.checkpoint import checksum
+from fvpetsc.output.checkpoint import Entries, checksum
 from fvpetsc.output.hdf5 import Rows
 from fvpetsc.output.netcdf import Contents, axes, description, masked
 from fvpetsc.output.options import StationOutput
@@ -87,8 +87,11 @@ class StationWriter(RecordWriter):
         values = len(stations.names) * sum(columns(model, variable) for variable in variables)
         super().__init__(model, clock, directory, options, variables, values)
         self.stations = stations
-        places = checksum(np.column_stack([stations.x, stations.y]), np.arange(len(stations.x)), MPI.COMM_SELF)
-        self.layout += f", at {len(stations.names)} stations (list {places[:8]})"
+
+    def layout(self) -> Entries:
+        x, y = self.stations.x, self.stations.y
+        places = checksum(np.column_stack([x, y]), np.arange(len(x)), MPI.COMM_SELF)
+        return super().layout() | {"file": f"{len(x)} positions with the checksum {places}"}
 
     def contents(self) -> Contents:
         stations = self.stations

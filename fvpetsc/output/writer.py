@@ -68,13 +68,15 @@ class Writer(ABC):
         """
 
 
-def require_unchanged(checkpoint: Checkpoint, group: str, layout: str) -> None:
-    """`layout` says in words what a writer's files or sums hold."""
-    if (before := checkpoint[f"{group}/layout"]) != layout:
-        raise InputError(
-            f"the run that is resumed has {before}, and this case asks for {layout}; keep that as it was, or "
-            "start a new case with time.from_checkpoint"
-        )
+def require_unchanged(checkpoint: Checkpoint, group: str, layout: Entries) -> None:
+    """`layout` has the options on which a writer's files or sums rest."""
+    for key, value in layout.items():
+        if (before := checkpoint[f"{group}/{key}"]) != value:
+            raise InputError(
+                f"the run that is resumed has {before!r}, and this case {value!r}; keep it as it was, or start a "
+                "new case with time.from_checkpoint",
+                key,
+            )
 
 
 def chosen_variables(model: Model, names: Sequence[str] | None, locations: Sequence[str]) -> list[Variable]:

@@ -65,7 +65,7 @@ class View:
         path, text = self._series.path(number), self._full_files.get(number, "")
         if not text:
             with suppress(OSError), hdf5.open_file(path) as file:
-                arrays = [(v, file[v.name].shape, file[v.name].dtype) for v in self._variables]
+                arrays = [(v, file[v.name].shape, file[v.name].dtype) for v in self._variables if v.name in file]
                 text = "".join(self._grid(path, arrays, *record) for record in enumerate(file["time"][:].tolist()))
             if (number + 1) * self._series.per_file <= self._series.records:
                 self._full_files[number] = text

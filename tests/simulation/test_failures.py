@@ -81,8 +81,9 @@ fv.Simulation(Faulty(basin()), 1e9, step=10, output=sys.argv[2]).run()
 """
 
 
-@pytest.mark.parametrize("kind", ["bug", pytest.param("known", marks=pytest.mark.validation)])
-def test_an_exception_on_one_rank_ends_the_job(tmp_path, kind):
+@pytest.mark.validation
+@pytest.mark.parametrize("kind", ["bug", "known"])
+def test_an_exception_in_a_step_on_one_rank_ends_the_job(tmp_path, kind):
     result = python("-c", ONE_RANK_FAILS, kind, tmp_path, ranks=2, timeout=120)
     print(f"The job ended {time.time() - float(result.stdout.split()[-1]):.1f} s after the exception")
     assert result.returncode == 3

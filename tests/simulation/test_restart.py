@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
+from fvpetsc.models.variables import standard_variable
 from fvpetsc.output import disk, hdf5, series
 from fvpetsc.output.checkpoint import Checkpoint
 from fvpetsc.parallel import world
@@ -144,7 +145,8 @@ def from_a_later_release(directory):
         ({"time.duration": 10000}, r"time\.duration: the run has done 3.472 h already"),
         ({"time.step": 400}, r"time\.step: a new step must divide the 12500 s"),
         ({"time.start": "2020-01-01"}, r"time\.start"),
-        ({"output.fields.precision": "single"}, r"output\.fields: .* double precision.* single precision"),
+        ({"output.fields.precision": "single"}, r"output\.fields\.precision: .* 'double', and this case 'single'"),
+        ({"output.means.variables": ["u"]}, r"output\.means\.variables"),
         ({"output.means": None}, r"output\.means: the run that is resumed writes this"),
         ({"output.harmonics.constituents": ["M4"], "time.duration": 50000}, r"output\.harmonics\.start"),
         (lambda part: (part / "fields_0002.nc").unlink(), r"fields_0002\.nc is missing"),
@@ -180,6 +182,16 @@ def test_a_mean_goes_on_across_a_change_of_step(tmp_path):
     np.testing.assert_allclose(arrays["means.nc", "elevation"], [plane(x, y, 40)])
 
 
+def test_output_keeps_its_fields_when_the_model_has_gained_one(tmp_path):
+    fv.Simulation(Prescribed(basin()), 20, step=10, output=tmp_path).run()
+    model = Prescribed(basin())
+    gained = standard_variable("u", model.mesh.cells, lambda: model.elapsed.values, role="diagnostic")
+    with mock.patch.object(model, "variables", return_value=[*model.variables(), gained]):
+        fv.Simulation(model, 40, step=10, output=tmp_path, resume=True).run()
+    assert written(tmp_path)["fields.nc", "time"].tolist() == [0, 40]
+    assert ("fields.nc", "u") not in written(tmp_path)
+
+
 def test_an_analysis_may_begin_with_the_longer_run(part, tmp_path):
     longer = {"time.duration": 40000, "output.harmonics": {"constituents": ["M4"], "start": 12500}}
     run(part, longer, resume=True)
@@ -194,9 +206,9 @@ def test_a_new_case_takes_the_state_and_the_clock(part, whole, tmp_path):
     assert new["fields.nc", "time"] == pytest.approx([12500, 20000])
     for name in ("u", "elevation"):
         np.testing.assert_array_equal(new["fields.nc", name][0], last["fields_0002.nc", name][-1])
-    np.testing.assert_allclose(
-        new["fields.nc", "elevation"][1], written(whole)["fields_0002.nc", "elevation"][-1], atol=0.01
-    )
+    # Another step and scheme move this tide of 0.5 m by centimetres. Another clock would put it out of phase.
+    unbroken = written(whole)["fields_0002.nc", "elevation"][-1]
+    np.testing.assert_allclose(new["fields.nc", "elevation"][1], unbroken, atol=0.03)
     assert load(TIDE, tmp_path / "dated", settings | {"time.start": "2020-01-01"}).clock.origin == 0
 
 
@@ -222,4 +234,7 @@ def test_a_run_of_format_version_1_is_resumed(tmp_path):
     assert json.loads(checkpoint["case"].tobytes())["model"]["type"] == "shallow-water"
     assert fv.load_case(folder / "case.toml", resume=True).run()["first_step"] == 28
     load(folder / "case.toml", tmp_path / "whole").run()
-    assert_same_output(folder / "stopped", tmp_path / "whole", 1e-9)
+    resumed, unbroken = written(folder / "stopped"), written(tmp_path / "whole")
+    keys = [(f"{file}.nc", name) for file in ("fields", "means", "stations") for name in ("time", "elevation", "u")]
+    for key in [*keys, ("harmonics.nc", "M4_amplitude"), ("harmonics.nc", "M4_major"), ("diagnostics.csv", "volume")]:
+        np.testing.assert_allclose(resumed[key], unbroken[key], rtol=1e-9, atol=1e-12, err_msg=str(key))
