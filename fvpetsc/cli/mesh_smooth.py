@@ -18,6 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--keep-coast", action="store_true", help="move no boundary vertex; cramped bays get smaller triangles"
     )
+    parser.add_argument("--split-quads", action="store_true", help="halve any quads first")
     parser.add_argument("--overwrite", action="store_true", help="replace OUTPUT if it exists")
 
 
@@ -30,7 +31,9 @@ def execute(arguments: Namespace) -> None:
     format_for(arguments.output)
     require_free(arguments.output, arguments.overwrite)
     before = mesh_file(arguments).build()
-    after = smooth_mesh(before, iterations=arguments.iterations, keep_coast=arguments.keep_coast)
+    after = smooth_mesh(
+        before, iterations=arguments.iterations, keep_coast=arguments.keep_coast, split_quads=arguments.split_quads
+    )
     write_mesh(after, arguments.output)
     print(f"{arguments.mesh}: {_summary(before)}\n{arguments.output}: {_summary(after)}")
     coast = np.unique(before.edges.vertices[before.edges.cell_count == 1])

@@ -40,7 +40,7 @@ class BathymetryGrid(SeaMesh):
             mesh = with_relaxed_triangles(mesh)
         return replace(
             mesh,
-            cells=halved(mesh.cells, np.full(len(mesh.cells), self.cells == "triangles")),
+            cells=halved(mesh.cells, self.cells == "triangles"),
             depth=depths.at(mesh.x, mesh.y).clip(self.minimum_depth),
             vertex_ids=None,
         )

@@ -23,6 +23,10 @@ from fvpetsc.text.formula import Formula
 _VARIABLES = ("lon", "lat", "depth", "coast_distance")
 _STEPS_PER_SIDE = 4
 
+SizeFormula = Annotated[
+    str, Field(coerce_numbers_to_str=True), AfterValidator(lambda text: Formula(text, _VARIABLES).text)
+]
+
 
 class Refinement(Options):
     """A region of smaller triangles."""
@@ -37,9 +41,7 @@ class BathymetryTriangles(SeaMesh):
     """The largest sea inside an outline, with a smooth coast and islands, in triangles of varying size."""
 
     type: Literal["bathymetry-triangles"] = "bathymetry-triangles"
-    relative_size: Annotated[
-        str, Field(coerce_numbers_to_str=True), AfterValidator(lambda text: Formula(text, _VARIABLES).text)
-    ] = "1"
+    relative_size: SizeFormula = "1"
     """The side of a triangle over `resolution`: a formula in lon, lat, depth and coast_distance (metres)."""
     refinements: list[Refinement] = []
     """Regions of smaller triangles."""

@@ -1,4 +1,4 @@
-"""Fills polygons with triangles by Gmsh's frontal Delaunay method (Geuzaine & Remacle 2009)."""
+"""Fills polygons with triangles by Gmsh's frontal Delaunay method."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -26,14 +26,13 @@ def fill(loops: Sequence[Array], size: Array) -> tuple[Array, Array]:
     Positions are column + i row of `size`. The points of the loops are the first vertices, in their order.
     """
     with _model(), TemporaryDirectory() as folder:
-        geometry, curves, tags = gmsh.model.geo, [], []
+        geometry, curves = gmsh.model.geo, []
         for loop in loops:
             points = [geometry.addPoint(point.real, point.imag, 0) for point in loop]
             lines = [geometry.addLine(start, end) for start, end in zip(points, np.roll(points, -1), strict=True)]
             for line in lines:
                 geometry.mesh.setTransfiniteCurve(line, 2)
             curves.append(geometry.addCurveLoop(lines))
-            tags += points
         surface = geometry.addPlaneSurface(curves)
         geometry.synchronize()
         _use_size(size, Path(folder, "size.bin"))
@@ -42,7 +41,7 @@ def fill(loops: Sequence[Array], size: Array) -> tuple[Array, Array]:
         except Exception as error:  # Gmsh has no error class of its own.
             raise InputError(f"Gmsh cannot fill this coast ({error}); change this a little", "resolution") from None
         inner, coordinates, _ = gmsh.model.mesh.getNodes(2, surface)
-        nodes = np.concatenate([*(gmsh.model.mesh.getNodes(0, tag)[0] for tag in tags), inner])
+        nodes = np.concatenate([gmsh.model.mesh.getNodes(0)[0], inner])
         cells = positions_in(nodes, gmsh.model.mesh.getElementsByType(2)[1]).reshape(-1, 3)
     vertices = np.concatenate([*loops, coordinates[0::3] + 1j * coordinates[1::3]])
     first, second, third = vertices[cells].T

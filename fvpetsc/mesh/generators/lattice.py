@@ -23,7 +23,7 @@ def lattice_quads(values: Array) -> Array:
     return np.stack([values[:-1, :-1], values[:-1, 1:], values[1:, 1:], values[1:, :-1]], axis=-1)
 
 
-def halved(cells: Array, which: Array) -> Array:
+def halved(cells: Array, which: Array | bool = True) -> Array:
     """The cells, with each quad among `which` split from its first corner to its third."""
     if cells.shape[1] == 3:
         return cells

@@ -55,8 +55,11 @@ class Rectangle(MeshSource):
             raise InputError("latitude cannot be periodic", "periodic")
         check_count(self.nx, "nx")
         check_count(self.nx * self._rows, "nx")
-        least = 6 if self._is_random else 3
-        for axis, count in (("x", self.nx), ("y", self._rows)):
+        # No edge may span half a period, and those on the side walls of staggered rows span two rows.
+        for axis, count, least in (
+            ("x", self.nx, 6 if self._is_random else 3),
+            ("y", self._rows, 6 if self._is_random or (self._is_staggered and self.periodic == "y") else 3),
+        ):
             if axis in self.periodic and count < least:
                 raise InputError(f"a periodic direction needs at least {least} cells", f"n{axis}")
         if self._is_staggered and self._rows % 2:
@@ -95,7 +98,7 @@ class Rectangle(MeshSource):
         if self.patches:
             lines = np.linspace(*self.x, self.nx + 1), np.linspace(*self.y, self._rows + 1)
             mesh = with_relaxed_triangles(self._placed(*patched_lattice(*lines, self.patches, self._wraps)))
-            return replace(mesh, cells=halved(mesh.cells, np.full(len(mesh.cells), self.cells == "triangles")))
+            return replace(mesh, cells=halved(mesh.cells, self.cells == "triangles"))
         mesh = self._placed(*(self._staggered() if self._is_staggered else self._squares()))
         if self.cells == "unstructured" or self.cells == "irregular":
             return rearranged(mesh, self.cells, self.seed)

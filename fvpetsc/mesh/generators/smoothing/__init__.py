@@ -4,11 +4,12 @@ from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, Field, ValidationInfo
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.mesh.checks import usable, without_unused_vertices
+from fvpetsc.mesh.generators.lattice import halved
 from fvpetsc.mesh.generators.smoothing.acute import blunt, make_acute
 from fvpetsc.mesh.generators.smoothing.lloyd import relax, scramble
 from fvpetsc.mesh.generators.smoothing.transfer import with_data_of
@@ -16,21 +17,31 @@ from fvpetsc.mesh.generators.smoothing.triangulation import FIXED, FREE, HELD, T
 from fvpetsc.mesh.mesh import Mesh
 
 Triangles = Literal["equilateral", "unstructured", "irregular"]
-Seed = Annotated[int, Field(ge=0)]
 
 
-def smooth_mesh(mesh: Mesh, *, iterations: int = 20, keep_coast: bool = False) -> Mesh:
+def _check_seed(seed: int, others: ValidationInfo) -> int:
+    if seed and others.data.get("cells") not in ("unstructured", "irregular") and not others.data.get("perturbation"):
+        raise InputError("this applies only to a mesh with something random in it")
+    return seed
+
+
+Seed = Annotated[int, Field(ge=0), AfterValidator(_check_seed)]
+
+
+def smooth_mesh(mesh: Mesh, *, iterations: int = 20, keep_coast: bool = False, split_quads: bool = False) -> Mesh:
     """A mesh of the same domain and grading, close to centroidal, with no angle above 88°.
 
     Inner vertices move, in `iterations` of Lloyd's steps, and a few are added or removed. Depths are
     interpolated, and boundaries keep their names. The coast gives way a little where a cramped bay leaves no other
     choice; with `keep_coast` such a bay gets smaller triangles instead. Open boundaries never move.
     """
-    if mesh.quads:
-        raise InputError(f"only triangles can be smoothed, and this mesh has {mesh.quads} quads")
+    if mesh.quads and not split_quads:
+        advice = "--split-quads, in Python split_quads=True, halves them"
+        raise InputError(f"only triangles can be smoothed, and this mesh has {mesh.quads} quads; {advice}")
     if iterations < 0:
         raise InputError(f"should be 0 or more, not {iterations}", "iterations")
     mesh, random = usable(mesh), np.random.default_rng(0)
+    mesh = replace(mesh, cells=halved(mesh.cells), cell_ids=None)
     triangles = _triangulation(mesh)
     if not keep_coast:
         triangles.freedom[triangles.freedom == FIXED] = HELD

@@ -12,7 +12,6 @@ from fvpetsc.mesh.generators.smoothing.triangulation import (
     FREE,
     HELD,
     RELEASED,
-    SLIDING,
     Triangulation,
     following,
     preceding,
@@ -35,7 +34,8 @@ def make_acute(triangles: Triangulation, random: np.random.Generator) -> None:
     """Go on until no triangle is blunt, or their number has stopped falling."""
     bad = blunt(triangles)
     counts = [bad.sum()]
-    while bad.any() and (rounds := len(counts) - 1) - np.argmin(counts) < _ROUNDS_WITHOUT_GAIN:
+    while bad.any() and len(counts) - np.argmin(counts) <= _ROUNDS_WITHOUT_GAIN:
+        rounds = len(counts) - 1
         near = triangles.touching(triangles.touching(triangles.touching(bad)))
         part = triangles.part(near)
         corners = part.cells[bad[near]]
@@ -85,17 +85,23 @@ def _change_vertex_count(triangles: Triangulation, random: np.random.Generator) 
 
     # A free vertex can be merged into any neighbour, and the others that can move along the boundary.
     start, end = np.hstack([corners, following(corners)]), np.hstack([following(corners), corners])
-    on_boundary = np.tile(triangles.twin.reshape(-1, 3)[cell] < 0, 2)
-    allowed = (triangles.freedom[start] == FREE) | (
-        np.isin(triangles.freedom[start], (RELEASED, SLIDING)) & on_boundary
-    )
-    valence = np.bincount(triangles.cells.ravel())[start] + 3 * (triangles.freedom[start] != FREE)
+    freedom, on_boundary = triangles.freedom[start], np.tile(triangles.twin.reshape(-1, 3)[cell] < 0, 2)
+    along_boundary = (freedom >= RELEASED) & on_boundary & ~_on_loop_of_three(triangles)[start]
+    allowed = (freedom == FREE) | along_boundary
+    valence = np.bincount(triangles.cells.ravel())[start] + 3 * (freedom != FREE)
     choice = np.where(allowed, np.tile(length, 2) * valence, np.inf).argmin(axis=1)
 
     fullness = length.mean(axis=1) / triangles.size[corners].mean(axis=1)
     merged = allowed.any(axis=1) & (fullness * np.exp(0.2 * random.standard_normal(len(cell))) < 1)
     triangles.split((3 * cell + length.argmax(axis=1))[~merged])
     triangles.merge(start[rows, choice][merged], end[rows, choice][merged])
+
+
+def _on_loop_of_three(triangles: Triangulation) -> Array:
+    """The vertices of islands that would vanish if they lost one."""
+    rim, onward = triangles.twin < 0, np.full(len(triangles.x) + 1, -1)
+    onward[triangles.cells.ravel()[rim]] = following(triangles.cells).ravel()[rim]
+    return onward[onward[onward]] == np.arange(len(onward))
 
 
 def _far_apart(triangles: Triangulation, cell: Array, random: np.random.Generator) -> Array:

@@ -1,4 +1,4 @@
-"""Lloyd's iteration towards a centroidal Voronoi tessellation (Du, Faber & Gunzburger 1999)."""
+"""Lloyd's iteration towards a centroidal Voronoi tessellation."""
 
 import numpy as np
 
