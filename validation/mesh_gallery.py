@@ -40,4 +40,4 @@ for letter, axes in figure.subplot_mosaic("aabb;aabb;cdef").items():
     axes.autoscale()
     axes.set_axis_off()
 figure.savefig(PICTURE, dpi=100)
-Image.open(PICTURE).convert("RGB").quantize(16).save(PICTURE, optimize=True)
+Image.open(PICTURE).convert("RGB").quantize(32, Image.Quantize.FASTOCTREE).save(PICTURE, optimize=True)

@@ -1,7 +1,7 @@
 """The boundary of a sea as polygons whose sides have the local size of the mesh. Positions are a raster's."""
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import contourpy
 import numpy as np
@@ -35,8 +35,8 @@ def trace(wet: Array, size: Array, outline: Array, smallest_island: Array) -> li
     land is added, which closes a strait or widens an isthmus.
     """
     fraction = averaged(averaged(wet, _BLUR * size), _BLUR * size)
-    points, offsets = contourpy.contour_generator(z=fraction, fill_type="OuterOffset").filled(0.4999, 2)
-    rings = (np.split(values, starts[1:-1]) for values, starts in zip(points, offsets, strict=True))
+    contours: Any = contourpy.contour_generator(z=fraction, fill_type="OuterOffset").filled(0.4999, 2)
+    rings = (np.split(points, starts[1:-1]) for points, starts in zip(*contours, strict=True))
     frame = shapely.Polygon(as_pairs(outline))
     sea = shapely.make_valid(shapely.MultiPolygon([(outer, holes) for outer, *holes in rings])).intersection(frame)
     for _ in range(_MOST_ATTEMPTS):

@@ -111,7 +111,7 @@ def test_what_cannot_be_smoothed_is_refused():
     with pytest.raises(fv.InputError, match="iterations: should be 0 or more"):
         smooth_mesh(ragged_bay(), iterations=-1)
     needle = fv.Mesh([0, 1, 0.5], [0, 0, 0.002], [[0, 1, 2]])
-    with pytest.raises(fv.InputError, match=r"triangles stay obtuse, the first at x "):
+    with pytest.raises(fv.InputError, match="triangles stay obtuse, the first at x "):
         smooth_mesh(needle, keep_coast=True)
 
 

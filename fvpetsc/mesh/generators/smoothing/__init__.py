@@ -108,7 +108,8 @@ def _acute(triangles: Triangulation, original: Mesh, random: np.random.Generator
     if (bad := blunt(triangles)).any():
         vertex = triangles.cells[bad.argmax(), 0]
         place = original.surface.describe(triangles.x[vertex], triangles.y[vertex])
-        raise InputError(f"{bad.sum()} triangles stay obtuse, the first at {place}, where the boundary is too cramped")
+        advice = "the water is too cramped there: widen it, make the cells smaller or let the coast move"
+        raise InputError(f"{bad.sum()} triangles stay obtuse, the first at {place}; {advice}")
     return _mesh(triangles, original)
 
 

@@ -68,9 +68,10 @@ def _squeeze_angles(triangles: Triangulation) -> None:
         weight = (excess > 0) + 0.1 * (excess < 0)
         # The gradients, by the position of a corner, of the angles at the next and the previous corner.
         of_next, of_previous = -1j / triangles.ahead.conj(), 1j / triangles.behind.conj()
-        gradients = (-of_next - of_previous, np.asarray), (of_next, following), (of_previous, preceding)
-        slope = sum(gradient * at(weight * excess) for gradient, at in gradients)
-        curvature = sum(np.abs(gradient) ** 2 * at(weight) for gradient, at in gradients)
+        own, pull = -of_next - of_previous, weight * excess
+        slope = own * pull + of_next * following(pull) + of_previous * preceding(pull)
+        curvature = np.abs(own) ** 2 * weight + np.abs(of_next) ** 2 * following(weight)
+        curvature += np.abs(of_previous) ** 2 * preceding(weight)
         total = triangles.at_vertices(curvature)
         triangles.move(-0.6 * triangles.at_vertices(slope) / np.where(total > 0, total, np.inf))
         if step % 8 == 0:
