@@ -48,6 +48,7 @@ class Bilinear:
         nodes, of_corners = np.unique(corners, return_inverse=True)
         self._of_corners = of_corners.reshape(corners.shape)
         self._rows, self._columns = np.divmod(nodes, len(grid.x))
+        self._column_window = grid.x.window(self._columns) if len(nodes) else nodes
         self._metres = np.radians(EARTH_RADIUS) if grid.is_sphere else 1.0
         self._near = _NEAR * max(grid.x.step, grid.y.step) * self._metres
         self._searches: dict[tuple[int, float], _Search] = {}
@@ -68,9 +69,8 @@ class Bilinear:
 
     def _at_nodes(self, read: Reader) -> Array:
         """Reads a band of rows at a time, so that a fine grid under a wide mesh need not fit in memory."""
-        parts, first = [np.zeros(0)], 0
+        parts, first, columns = [np.zeros(0)], 0, self._column_window
         while first < len(self._rows):
-            columns = self._grid.x.window(self._columns[first:])
             last = int(np.searchsorted(self._rows, self._rows[first] + max(_VALUES_IN_A_READ // len(columns), 1)))
             rows = self._rows[first:last]
             band = read(np.arange(rows[0], rows[-1] + 1), columns)

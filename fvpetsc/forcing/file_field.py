@@ -55,8 +55,8 @@ class FileField(Options, Source):
     variable: str
     units: str | None = None
     """The units of the values, where the file states none or wrong ones."""
-    scale: float = 1.0
-    """Multiplies the converted values; -1 turns heights into depths."""
+    scale: float | None = None
+    """Multiplies the converted values. By default 1, and -1 for a depth that is taken from heights."""
     offset: float = 0.0
     """Is added after `scale`."""
     minimum: float | None = None
@@ -87,11 +87,12 @@ class FileField(Options, Source):
         timeline = self._timeline(records, clock)
         # A step looks at the two records around it, and its stages may straddle a third.
         record = lru_cache(maxsize=3)(records.values)
+        scale = (-1.0 if places.is_depth and records.is_height else 1.0) if self.scale is None else self.scale
         limited = self.minimum is not None or self.maximum is not None
 
         def at(time: float) -> Any:
             parts = [((0, 0), 1.0)] if timeline is None else timeline.around(0.0 if self.time else time)
-            values = sum(self.scale * weight * record(*which) for which, weight in parts) + self.offset
+            values = sum(scale * weight * record(*which) for which, weight in parts) + self.offset
             return np.clip(values, self.minimum, self.maximum) if limited else values
 
         at(clock.first_time if clock else 0.0)

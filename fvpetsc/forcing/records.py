@@ -1,5 +1,6 @@
 """The records of a variable in netCDF files or tables, each brought to the places where it is wanted."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import partial
@@ -15,7 +16,7 @@ from fvpetsc.forcing.bilinear import Bilinear
 from fvpetsc.forcing.source import Places, Remark
 from fvpetsc.forcing.timeline import since_1970
 from fvpetsc.gridded.calendars import TimeAxis
-from fvpetsc.gridded.coordinates import coordinates_of, depths_of
+from fvpetsc.gridded.coordinates import coordinates_of, depths_of, is_positive_down
 from fvpetsc.gridded.grid import Grid
 from fvpetsc.gridded.netcdf import attribute, find_variable, numbers, opened
 from fvpetsc.text.table import read_table
@@ -28,6 +29,8 @@ _DEEPER_WITH_A_WARNING = 1.25
 class Records(ABC):
     axes: list[TimeAxis]
     """The times in each file; none if the variable does not change."""
+    is_height: bool
+    """Whether the variable, if it is a position of the bed, is measured upwards."""
 
     @abstractmethod
     def values(self, file: int, record: int) -> Any:
@@ -36,6 +39,11 @@ class Records(ABC):
     def remarks(self) -> list[Remark]:
         """What had to be assumed for the records read so far."""
         return []
+
+
+def _is_called_height(description: str) -> bool:
+    words = description.lower()
+    return not re.search("depth|bathy", words) and re.search("height|altitude|elevation|relief|topo", words) is not None
 
 
 def _converted(values: Array, given: str | None, places: Places) -> Array:
@@ -50,7 +58,7 @@ class TableRecords(Records):
     """A time series that holds everywhere, or values at scattered points."""
 
     def __init__(self, paths: Sequence[Path], name: str, places: Places, units: str | None) -> None:
-        self.axes, self._values = [], []
+        self.axes, self._values, self.is_height = [], [], _is_called_height(name)
         for table in map(read_table, paths):
             values = table.numbers(name, units=units or places.units)
             values = _converted(values, units, places)
@@ -75,7 +83,8 @@ class NetcdfRecords(Records):
         self, paths: Sequence[Path], name: str, places: Places, units: str | None, depth: float | None, extend: bool
     ) -> None:
         self._paths, self._name, self._places, self._units = paths, name, places, units
-        self.axes, self._remarks = [], []
+        self.axes = []
+        self._remarks: list[Remark] = []
         for number, path in enumerate(paths):
             with opened(path) as file:
                 variable = find_variable(file, name)
@@ -90,8 +99,10 @@ class NetcdfRecords(Records):
                 ]
                 if number == 0:
                     self._dimensions = {role: dimension for role, (dimension, _) in found.items()}
+                    down, description = is_positive_down(variable), f"{name} {attribute(variable, 'long_name')}"
+                    self.is_height = _is_called_height(description) if down is None else not down
                     self._grid, first_layout = grid, layout
-                    self._bilinear = grid and Bilinear(grid, places.x.ravel(), places.y.ravel())
+                    self._bilinear = None if grid is None else Bilinear(grid, places.x.ravel(), places.y.ravel())
                     self._levels, self._level_weights = self._vertical(depths, depth, extend)
                 elif len(layout) != len(first_layout) or not all(map(np.array_equal, layout, first_layout)):
                     raise InputError(f"the grid of {name} is not that in {paths[0].name}")
@@ -129,14 +140,14 @@ class NetcdfRecords(Records):
         with opened(self._paths[file]) as dataset:
             variable, names = find_variable(dataset, self._name), self._dimensions
             slabs = [{names.get("t", ""): record, names.get("z", ""): int(level)} for level in self._levels]
-            if self._grid is None or self._bilinear is None:
+            if (grid := self._grid) is None or self._bilinear is None:
                 columns = np.array(
                     [[numbers(variable, tuple(at.get(d, 0) for d in variable.dimensions)) for at in slabs]]
                 )
                 if np.isnan(columns).any():
                     raise InputError(f"{variable.name} has a missing value in record {record + 1}")
             else:
-                columns = self._bilinear([partial(self._grid.read, variable, at=at) for at in slabs])
+                columns = self._bilinear([partial(grid.read, variable, at=at) for at in slabs])
             columns = _converted(columns, self._units or attribute(variable, "units"), self._places)
         # Level by level, since a matrix product would round differently for different numbers of places.
         values = sum(column[:, None] * weights for column, weights in zip(columns.T, self._level_weights, strict=True))

@@ -33,7 +33,7 @@ class Sampled:
         out: Array | None = None,
     ) -> None:
         x, y = points.x[rows], points.y[rows]
-        places = Places(points.surface, *((x, y) if z is None else (x[:, None], y[:, None])), z, units)
+        places = Places(points.surface, *((x, y) if z is None else (x[:, None], y[:, None])), z, units, key == "depth")
         self.values = np.zeros(places.shape) if out is None else out
         with collective(points.comm), about(key):
             self._sampler: Sampler = source.sampler(places, clock)

@@ -22,6 +22,8 @@ class Places:
     z: Array | None = None
     units: str | None = None
     """The units that the model expects, for sources that state their own."""
+    is_depth: bool = False
+    """Whether the field is the depth of the bed, for sources that may hold its height."""
 
     @property
     def shape(self) -> tuple[int, ...]:

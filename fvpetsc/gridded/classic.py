@@ -34,7 +34,8 @@ class _Header:
         records = self._integer()
         lengths = [self._integer() for _ in self._named_items()]
         self._skip_attributes()
-        fixed, recorded = [], []
+        fixed: list[tuple[int, int]] = []
+        recorded: list[tuple[int, int]] = []
         for _ in self._named_items():
             dimensions = [self._integer() for _ in range(self._count())]
             self._skip_attributes()

@@ -71,11 +71,11 @@ _REGRID = "interpolate it to longitude and latitude first, for example with 'cdo
 
 def _varying_dimension(coordinate: Any) -> str:
     """Some files repeat each axis of a rectangular grid along the other."""
-    rows, columns = coordinate.shape
-    for axis, lines in enumerate(
-        [[(slice(None), k) for k in (0, columns // 2)], [(k, slice(None)) for k in (0, rows // 2)]]
-    ):
-        first, middle = (numbers(coordinate, line) for line in lines)
+    for axis in (0, 1):
+        indices = [
+            (slice(None), line) if axis == 0 else (line, slice(None)) for line in (0, coordinate.shape[1 - axis] // 2)
+        ]
+        first, middle = (numbers(coordinate, index) for index in indices)
         if np.ptp(first) > 0 and np.abs(first - middle).max() < 1e-3 * np.ptp(first) / len(first):
             return coordinate.dimensions[axis]
     raise InputError(f"{coordinate.name} describes a curvilinear grid; {_REGRID}")

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -102,10 +103,10 @@ class Mesh:
         found = positions_in(rim, edge_keys(*np.vstack(list(named.values())).T)) >= 0
         return dict(zip(named, np.split(found, np.cumsum([len(p) for p in named.values()])[:-1]), strict=True))
 
-    def vertex_id(self, index: Array) -> Array:
+    def vertex_id(self, index: Any) -> Array:
         return index + 1 if self.vertex_ids is None else self.vertex_ids[index]
 
-    def cell_id(self, index: Array) -> Array:
+    def cell_id(self, index: Any) -> Array:
         return index + 1 if self.cell_ids is None else self.cell_ids[index]
 
 

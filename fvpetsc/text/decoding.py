@@ -12,6 +12,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -27,7 +28,7 @@ def read_bytes(path: Path, count: int = -1) -> bytes:
 def read_text(path: Path, *, has_names: bool = True) -> str:
     """The file's text, with every line ending as a newline.
 
-    Text that is no Unicode is read as Windows-1252. That is a guess, so it gets a warning if the file `has_names`.
+    Bytes that are no Unicode are read as Windows-1252. That is a guess, so it is told if the file `has_names`.
     """
     data = read_bytes(path)
     if data.startswith(_SPREADSHEETS):
@@ -38,12 +39,12 @@ def read_text(path: Path, *, has_names: bool = True) -> str:
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise InputError(f"{path} is damaged: it starts as {encoding.upper()} text but does not go on so") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS)
         if has_names and "\0" not in text:
             line = data.count(b"\n", 0, error.start)
             log.warning(
                 f"{path}, line {line + 1}: this is not UTF-8, and is read as Windows-1252: "
-                f"'{_plain(text).splitlines()[line].strip()[:60]}'; if that is wrong, save the file as UTF-8"
+                f"'{text.split(chr(10))[line].strip()[:60]}'; if that is wrong, save the file as UTF-8"
             )
     text = _plain(text)
     if (null := text.find("\0")) >= 0:

@@ -31,6 +31,10 @@ _KNOWN = {*_X, *_Y, *_TIME, "name", "station", "amplitude", "phase"}
 _MISSING = ("", "-", "na", "n/a", "#n/a", "nan", "null")
 _SEPARATORS = ",;\t| "
 _LINES_ABOVE_THE_HEADER = 200
+_NOT_TEXT_IN_A_SPREADSHEET = re.compile(
+    r"[-=+@\t\r].*|true|false|(?=.*\d)(?:[^\w']|[\de]|[ap]m|(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*+)++",
+    re.IGNORECASE | re.DOTALL,
+)
 _TEXT_FORMULA = re.compile(r'="((?:[^"]|"")*)"')
 
 
@@ -52,7 +56,9 @@ class Table:
 
     @property
     def has_times(self) -> bool:
-        return self.has(*_TIME)
+        """Whether the rows are a series in time, and not places that each have a date."""
+        places = set(zip(self.text(*_X), self.text(*_Y), strict=True)) if self.has(*_X) and self.has(*_Y) else set()
+        return self.has(*_TIME) and len(places) <= 1
 
     def text(self, *names: str) -> list[str]:
         column = self._column(names)
@@ -72,7 +78,8 @@ class Table:
         if self.has("date") and self.has("time"):
             cells = [f"{date} {time}" for date, time in zip(self.text("date"), cells, strict=True)]
         times: Array | list[datetime]
-        if re.fullmatch(r"[^-/ ]*([eE]-\d+)?", cells[0][1:]) and is_number(cells[0]) and cells[0].count(".") < 2:
+        is_dated = self.has("date", "date_time", "datetime", "timestamp") or cells[0].count(".") > 1
+        if is_number(cells[0]) and not is_dated:
             times = self.numbers(*_TIME, units="s")
         else:
             day_first = day_comes_first(cells)
@@ -146,7 +153,7 @@ def read_table(path: Path) -> Table:
         raise InputError(f"{path}, line {header_line}: a header should name the columns, such as name, lon, lat")
     header, units = (list(part) for part in zip(*map(_name_and_unit, titles), strict=True))
     if len(numbered) > 1 and _is_row_of_units(numbered[0][1]):
-        below = [cell.strip("()[]") for cell in numbered.pop(0)[1]]
+        below = [cell.strip("()[]").removeprefix("-") for cell in numbered.pop(0)[1]]
         units = [unit or other for unit, other in zip(units, below + [""] * len(units), strict=False)]
     numbered = [(line, row) for line, row in numbered if row != titles]
     for line, row in numbered:
@@ -164,14 +171,11 @@ def read_table(path: Path) -> Table:
 
 
 def as_spreadsheet_text(name: str) -> str:
-    """A CSV cell that a spreadsheet shows as `name`, and takes for no formula, number or date.
+    """A CSV cell that a spreadsheet takes for no formula, number or date.
 
-    Names that are at risk are written as the text constant ="name", which `read_table` reads as the name.
+    Names that are at risk get an apostrophe before them, which `read_table` takes off again.
     """
-    month = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/. ]*\d[\d\W]*"
-    if re.match(rf"[\W\d]|({month}|true|false)$", name, re.IGNORECASE):
-        return '="{}"'.format(name.replace('"', '""'))
-    return name
+    return f"'{name}" if _NOT_TEXT_IN_A_SPREADSHEET.fullmatch(name) else name
 
 
 def _name_and_unit(title: str) -> tuple[str, str]:
@@ -222,9 +226,11 @@ def _rows(lines: list[str], start: int, separator: str) -> Iterator[tuple[int, l
 
 def _cell(text: str) -> str:
     text = unicodedata.normalize("NFC", " ".join(text.replace("\u200b", "").split()))
+    if text.startswith("'") and _NOT_TEXT_IN_A_SPREADSHEET.fullmatch(text[1:]):
+        return text[1:]
     return constant[1].replace('""', '"') if (constant := _TEXT_FORMULA.fullmatch(text)) else text
 
 
 def _is_row_of_units(row: list[str]) -> bool:
     cells = [cell.strip("()[]") for cell in row]
-    return not any(map(is_number, cells)) and any(map(parse_unit, cells))
+    return not any(map(is_number, cells)) and (any(map(parse_unit, cells)) or {*cells} <= {"", "-"})

@@ -79,7 +79,7 @@ def test_a_plane_grid_in_kilometres_repeats_with_its_mesh(tmp_path):
         sampler(path)
 
 
-def test_heights_become_depths(tmp_path):
+def test_values_are_converted_scaled_and_limited(tmp_path):
     path = write_netcdf(
         tmp_path / "a.nc", lon_lat([0.0, 4], [0.0, 4]) | {"v": ("j i", [[-900, 300]] * 2, {"units": "cm"})}
     )
@@ -87,6 +87,24 @@ def test_heights_become_depths(tmp_path):
     assert_allclose(sampler(path, [0], wanted="m", units="km").at(0), -9e5)
     with pytest.raises(fv.InputError, match="'cm' cannot be converted to Pa"):
         sampler(path, wanted="Pa")
+
+
+@pytest.mark.parametrize(
+    ("value", "attributes", "keys"),
+    [
+        (-30, {"positive": "up"}, {}),
+        (-30, {"standard_name": "height_above_mean_sea_level"}, {}),
+        (-30, {"long_name": "Relief Of the Surface of the Earth"}, {}),
+        (-30, {"positive": "up"}, {"scale": -1}),
+        (30, {"positive": "down", "long_name": "topography"}, {}),
+        (30, {}, {}),
+    ],
+)
+def test_a_depth_is_positive_down_whatever_the_file_has(tmp_path, value, attributes, keys):
+    path = write_netcdf(tmp_path / "a.nc", lon_lat([0.0, 4], [0.0, 4]) | {"v": ("j i", [[value] * 2] * 2, attributes)})
+    points = fv.distribute(fv.Rectangle((0, 1), (0, 1), 2, 2, geometry="sphere")).vertices
+    assert_allclose(initial_values(FileField(path, "v", **keys), points, "depth"), 30)
+    assert_allclose(initial_values(FileField(path, "v"), points, "elevation"), value)
 
 
 def patchy(path):

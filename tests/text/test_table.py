@@ -41,6 +41,7 @@ SAVED = {
     "a row of units": CLEAN.replace("e\n", "e\n,deg,deg,cm\n", 1).replace("0.8", "80").replace("1.1", "110"),
     "hemispheres": CLEAN.replace("-7.9", "7.9 W").replace("54.125", "54°07'30''N"),
     "typeset": CLEAN.replace("-", "−").replace(" auf", "\xa0auf").replace("ä", "a\u0308"),
+    "text formulas": CLEAN.replace("007", '="007"'),
     "empty columns": CLEAN.replace("\n", ",,\n"),
 }
 
@@ -108,14 +109,16 @@ def test_times(tmp_path):
     assert table(tmp_path, "date,time,a\n2024-02-01,06:00,1\n").times() == [datetime(2024, 2, 1, 6)]
     with pytest.raises(InputError, match=r"line 2: .* with the day or with the month"):
         table(tmp_path, "time,a\n01/02/2024,1\n02/02/2024,2\n").times()
+    with pytest.raises(InputError, match=r"line 2: time is '45323\.25', not a date"):
+        table(tmp_path, "date,a\n45323.25,1\n").times()
     with pytest.raises(InputError, match="line 3: the time is not after"):
         table(tmp_path, "time,a\n5,1\n5,2\n").times()
 
 
 def test_names_stay_text_in_a_spreadsheet_and_come_back(tmp_path):
-    risky = ["=1+1", "+A", "-B", "@SUM(A1)", "007", "1E5", "3/4", "MAR1", "Sept 2", "TRUE", '"a", b']
-    plain = ["Wick", "Marsden", "Ålesund 2", "St. Mary's, Scilly"]
-    assert all(as_spreadsheet_text(name).startswith('="') for name in risky)
+    risky = ["=1+1", "+A", "-B", "@SUM(A1)", "007", "1E5", "3/4", "MAR1", "Sept 2", "TRUE", "12:30 pm"]
+    plain = ["Wick", "Marsden", "Ålesund 2", "8518750 The Battery", "'s-Gravenhage", '"a", b', "St. Mary's, Scilly"]
+    assert all(as_spreadsheet_text(name).startswith("'") for name in risky)
     assert [as_spreadsheet_text(name) for name in plain] == plain
     with (tmp_path / "a.csv").open("w", newline="") as file:
         csv.writer(file).writerows([("name", "x"), *((as_spreadsheet_text(name), 1) for name in risky + plain)])

@@ -18,6 +18,15 @@ def rim_among(cells: Array, vertices: Array) -> Array:
     return edges.vertices[(edges.cell_count == 1) & np.isin(edges.vertices, vertices).all(axis=1)]
 
 
+def open_edges(rim: Array, vertices: Array) -> Array:
+    """The edges of `rim` between listed vertices. The models that list them force vertices, so order does not matter.
+
+    A vertex with no such edge is paired with the one before it, for the checks to name.
+    """
+    pairs = rim[np.isin(rim, vertices).all(axis=1)]
+    return np.vstack([pairs, np.column_stack([np.roll(vertices, 1), vertices])[~np.isin(vertices, pairs)]])
+
+
 def is_among(pairs: Array, edges: Array) -> Array:
     return positions_in(edge_keys(*edges.T), edge_keys(*pairs.T)) >= 0
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.mesh.formats.boundaries import numbered, rim_among, stretches
+from fvpetsc.mesh.formats.boundaries import numbered, open_edges, rim_among, stretches
 from fvpetsc.mesh.formats.content import Content, Numbering, blame, companion
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.text.lines import LARGEST_COUNT, Lines
@@ -75,7 +75,4 @@ def _open_boundaries(lines: Lines, numbering: Numbering, cells: Array) -> list[A
     count = _header(lines).get("node", lines.left)
     rows = lines.take(count, "open vertices")
     vertices = numbering.indices(lines.table(rows, "ii", "a counter and an open vertex")[:, 1], blame(lines, rows))
-    pairs = rim_among(cells, vertices)
-    if (astray := ~np.isin(vertices, pairs)).any():
-        raise lines.error("this vertex shares no boundary edge with another open one", rows[astray.argmax()])
-    return stretches(pairs)
+    return stretches(open_edges(rim_among(cells, vertices), vertices))

@@ -10,7 +10,7 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.mesh.formats.boundaries import is_called_open, named_boundaries
-from fvpetsc.mesh.formats.content import Content, Numbering, padded, stated_surface, surface_text
+from fvpetsc.mesh.formats.content import Blame, Content, Numbering, padded, stated_surface, surface_text
 from fvpetsc.mesh.formats.gmsh_streams import ELEMENT_TYPES, BinaryStream, Stream, TextStream
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.text.decoding import first_text
@@ -146,18 +146,8 @@ class _Sections:
         if self.depths is not None:
             depth = np.full(len(x), np.nan)
             depth[numbering.indices(self.depths[:, 0], error)] = self.depths[:, 1]
-        boundaries, settings = {}, {line.partition(" ")[0]: leading_numbers(line.partition(" ")[2]) for line in own}
-        groups = {
-            tag: numbering.indices(np.vstack(parts), error)
-            for tag, parts in sorted((self.lines or self.curves).items())
-        }
-        names = {tag: self.names.get(tag, str(tag)) for tag in groups}
-        for tag, pairs in groups.items():
-            boundaries[names[tag]] = np.vstack([groups[other] for other in groups if names[other] == names[tag]])
-            boundaries.setdefault(str(tag), pairs)
-        opened = [
-            names[tag] for tag in groups if (tag in settings.get("open", []) if own else is_called_open(names[tag]))
-        ]
+        settings = {line.partition(" ")[0]: leading_numbers(line.partition(" ")[2]) for line in own}
+        boundaries, opened = self._boundaries(numbering, error, settings.get("open"))
         mesh = Mesh(
             x,
             y,
@@ -167,13 +157,28 @@ class _Sections:
             periodic_x=periodic_x,
             periodic_y=periodic_y,
             boundaries=boundaries,
-            open_boundaries=tuple(dict.fromkeys(opened)),
+            open_boundaries=opened,
             vertex_ids=numbering.ids,
             cell_ids=table[once, 1].astype(np.int64),
         )
         if len(self.skipped.get("periodic", [])) > 1:
             notes.append("the file links periodic curves; they are joined only where periodic_x or periodic_y is set")
         return Content(format, mesh, geometry, notes)
+
+    def _boundaries(
+        self, numbering: Numbering, error: Blame, open_tags: list[float] | None
+    ) -> tuple[dict[str, Array], tuple[str, ...]]:
+        """The physical groups of lines, or in a file with none its curves, by name and by tag."""
+        lines = sorted((self.lines or self.curves).items())
+        groups = {tag: numbering.indices(np.vstack(parts), error) for tag, parts in lines}
+        names, boundaries = {tag: self.names.get(tag, str(tag)) for tag in groups}, {}
+        for tag, pairs in groups.items():
+            boundaries[names[tag]] = np.vstack([groups[other] for other in groups if names[other] == names[tag]])
+            boundaries.setdefault(str(tag), pairs)
+        opened = (
+            name for tag, name in names.items() if (is_called_open(name) if open_tags is None else tag in open_tags)
+        )
+        return boundaries, tuple(dict.fromkeys(opened))
 
 
 def _lie_on_a_sphere(x: Array, y: Array, z: Array) -> bool:

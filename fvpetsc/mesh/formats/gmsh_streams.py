@@ -78,7 +78,7 @@ class Stream(ABC):
 
     def skip_to(self, end: str) -> list[str]:
         """The lines before `end`."""
-        passed = []
+        passed: list[str] = []
         while (line := self.line()) is not None:
             if line.lower().endswith(end):
                 return passed

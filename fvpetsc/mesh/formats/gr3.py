@@ -8,7 +8,15 @@ from typing import NamedTuple, TextIO
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.mesh.formats.boundaries import along, chains, is_among, named_boundaries, rim_among, with_water_on_the_left
+from fvpetsc.mesh.formats.boundaries import (
+    along,
+    chains,
+    is_among,
+    named_boundaries,
+    open_edges,
+    rim_among,
+    with_water_on_the_left,
+)
 from fvpetsc.mesh.formats.content import Content, Numbering, blame, padded, stated_surface, surface_text
 from fvpetsc.mesh.formats.polygons import without_repeats
 from fvpetsc.mesh.mesh import Mesh
@@ -32,7 +40,6 @@ class _Listed(NamedTuple):
 
     name: str | None
     kind: int
-    rows: Array
     vertices: Array
     """One column, or one for each side of a weir."""
 
@@ -62,7 +69,7 @@ def read(path: Path) -> Content:
     numbering = Numbering(ids, blame(lines, rows))
     cell_ids, cells = _cells(lines, lines.take(cell_count, "cells"), numbering)
     opened, land = _listed(lines, numbering, "open"), _listed(lines, numbering, "land")
-    boundaries, open_names = _boundaries(lines, cells, numbering, opened, land)
+    boundaries, open_names = _boundaries(cells, opened, land)
     geometry, periodic_x, periodic_y = stated_surface(first_text(path)[:1000])
     mesh = Mesh(
         x,
@@ -110,7 +117,7 @@ def _listed(lines: Lines, numbering: Numbering, kind: str) -> list[_Listed]:
         layout = "ii" if kind == "land" and code in _WITH_TWO_SIDES else "i"
         vertices = numbering.indices(lines.table(rows, layout, "a boundary vertex"), blame(lines, rows))
         name = re.search(r'"(.+)"', title)
-        found.append(_Listed(name[1] if name else None, code, rows, vertices))
+        found.append(_Listed(name[1] if name else None, code, vertices))
     return found
 
 
@@ -118,21 +125,14 @@ def _is_uncounted_boundary(lines: Lines) -> bool:
     return lines.width(lines.next) == 2 and "land boundary" in lines.text[lines.next].lower()
 
 
-def _boundaries(
-    lines: Lines, cells: Array, numbering: Numbering, opened: list[_Listed], land: list[_Listed]
-) -> tuple[dict[str, Array], tuple[str, ...]]:
+def _boundaries(cells: Array, opened: list[_Listed], land: list[_Listed]) -> tuple[dict[str, Array], tuple[str, ...]]:
     """Open boundary k is "open_k" and has the tag k; land boundary k is "land_k". A name in quotes counts too."""
     if not opened and not land:
         return {}, ()
     rim = rim_among(cells, np.concatenate([listed.vertices.ravel() for listed in opened + land]))
     by_place, by_name = {}, defaultdict(list)
     for number, listed in enumerate(opened, start=1):
-        # The models that write these files force the vertices, so their order does not matter.
-        pairs = by_place[f"open_{number}"] = by_place[str(number)] = rim[np.isin(rim, listed.vertices).all(axis=1)]
-        if (astray := ~np.isin(listed.vertices[:, 0], pairs)).any():
-            vertex = numbering.ids[listed.vertices[astray.argmax(), 0]]
-            cause = f"vertex {vertex} of open boundary {number} shares no boundary edge with another of its vertices"
-            raise lines.error(cause, listed.rows[astray.argmax()])
+        pairs = by_place[f"open_{number}"] = by_place[str(number)] = open_edges(rim, listed.vertices[:, 0])
         by_name[listed.name].append(pairs)
     for number, listed in enumerate(land, start=1):
         is_island = listed.kind in (1, 11, 21)
@@ -166,18 +166,21 @@ def write(mesh: Mesh, path: Path) -> list[str]:
         for number, corners in enumerate((mesh.cells + 1).tolist(), start=1):
             corners = corners if corners[-1] else corners[:3]
             file.write(f"{number} {len(corners)} {' '.join(map(str, corners))}\n")
-        _write_boundaries(mesh, file)
-    lost = ["has no levels, so the mesh's are left out"] if mesh.levels is not None else []
+        hidden = _write_boundaries(mesh, file)
+    lost = [f"lists each edge once, so boundary '{name}' loses those that it shares" for name in hidden]
+    lost += ["has no levels, so the mesh's are left out"] * (mesh.levels is not None)
     return lost + ["needs depths, and the mesh has none: they are written as 0"] * (mesh.depth is None)
 
 
-def _write_boundaries(mesh: Mesh, file: TextIO) -> None:
-    """ADCIRC and SCHISM need every boundary edge listed once, with the water on its left."""
+def _write_boundaries(mesh: Mesh, file: TextIO) -> list[str]:
+    """Every boundary edge once, with the water on its left. Returns the boundaries that lost edges to others."""
     rim = with_water_on_the_left(mesh, mesh.edges.vertices[mesh.edges.cell_count == 1])
-    free = np.ones(len(rim), dtype=bool)
+    free, hidden = np.ones(len(rim), dtype=bool), []
     lists: dict[str, list[tuple[str, list[int]]]] = {"open": [], "land": []}
     for boundary in named_boundaries(mesh):
-        chosen = is_among(rim, boundary.pairs) & free
+        named = is_among(rim, boundary.pairs)
+        chosen = named & free
+        hidden += boundary.names[:1] * bool((named != chosen).any())
         free &= ~chosen
         lists["open" if boundary.is_open else "land"] += [(f' "{boundary.names[0]}"', c) for c in chains(rim[chosen])]
     lists["land"] += [("", chain) for chain in chains(rim[free])]
@@ -190,3 +193,4 @@ def _write_boundaries(mesh: Mesh, file: TextIO) -> None:
             code = f" {int(is_loop)}" if kind == "land" else ""
             file.write(f"{len(chain)}{code} = Number of nodes for {kind} boundary {number}{name}\n")
             file.writelines(f"{vertex + 1}\n" for vertex in chain)
+    return hidden

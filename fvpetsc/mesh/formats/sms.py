@@ -61,7 +61,8 @@ def read(path: Path) -> Content:
 
 def _node_strings(lines: Lines, rows: Array, numbering: Numbering, cells: Array) -> dict[str, Array]:
     """A string ends with a negative node, which its number or name may follow. It may span several cards."""
-    named, chain, count = {}, [], 0
+    named: dict[str, Array] = {}
+    chain, count = [], 0
     is_corner = np.bincount(cells[cells >= 0], minlength=len(numbering.ids)) > 0
     for row in rows:
         parts = re.fullmatch(

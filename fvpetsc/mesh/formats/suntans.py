@@ -77,7 +77,7 @@ def _corners(lines: Lines) -> Array:
     what = "a cell: number of sides, x, y, points, neighbours"
     sides = lines.table(rows, "i", what)[:, 0].astype(int)
     if (bad := (sides < 3) | (sides > MOST_CORNERS)).any():
-        raise lines.error(f"a cell has 3 to {MOST_CORNERS} sides, not {sides[bad.argmax()]}", bad.argmax())
+        raise lines.error(f"a cell has 3 to {MOST_CORNERS} sides, not {sides[bad.argmax()]}", rows[bad][0])
     corners = np.zeros((len(rows), sides.max()))
     for count in np.unique(sides):
         table = lines.table(rows[sides == count], "iff" + "ii" * count, what)

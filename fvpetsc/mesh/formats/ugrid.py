@@ -49,12 +49,13 @@ def read(file: Any) -> Content:
             warnings.append(f"{variable.name} has missing values and is not used; give the model a depth")
         depth = None if missing else depth
     boundaries, opened = _boundaries(file, topology, len(x))
+    levels = file.variables.get("interface")
     mesh = Mesh(
         x,
         y,
         cells,
         depth=depth,
-        levels=numbers(file["interface"]) if "interface" in file.variables else None,
+        levels=numbers(levels) if levels is not None and is_positive_down(levels) else None,
         periodic_x=periodic_x,
         periodic_y=periodic_y,
         boundaries=boundaries,
@@ -81,8 +82,8 @@ def _topology(file: Any) -> tuple[Any, Any, list[Any], list[str]]:
     if "NetLink" in file.variables or any(attribute(mesh, "topology_dimension") == "2" for mesh in meshes):
         raise InputError("the mesh lists no faces; in D-Flow FM, save the net with cell info")
     if meshes:
-        names = ", ".join(mesh.name for mesh in meshes)
-        raise InputError(f"it holds only a 1D network ({names}); a 2D mesh of triangles or quads is needed")
+        networks = ", ".join(mesh.name for mesh in meshes)
+        raise InputError(f"it holds only a 1D network ({networks}); a 2D mesh of triangles or quads is needed")
     raise InputError("it holds no UGRID or MPAS mesh; 'fvpetsc mesh generate' makes a mesh from gridded bathymetry")
 
 
@@ -124,7 +125,8 @@ def _bed(file: Any, dimension: str) -> tuple[Any, Array] | None:
 
 def _boundaries(file: Any, topology: Any, vertex_count: int) -> tuple[dict[str, Array], tuple[str, ...]]:
     """Those that `write` stores, or the edges that D-Flow FM flags as open."""
-    boundaries, opened = {}, []
+    boundaries: dict[str, Array] = {}
+    opened: list[str] = []
     for variable in file.variables.values():
         meanings = attribute(variable, "flag_meanings").split()
         if names := attribute(variable, "boundary_names").splitlines():

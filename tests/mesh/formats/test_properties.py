@@ -7,7 +7,6 @@ from hypothesis import strategies as some
 from numpy.testing import assert_array_equal
 
 import fvpetsc as fv
-from fvpetsc.mesh.formats import write_mesh
 from tests.support.damage import survives_damage
 from tests.support.mesh_files import FOLDERS, write_files
 
@@ -42,7 +41,7 @@ def meshes(draw):
 @given(mesh=meshes())
 def test_writing_and_reading_keeps_a_mesh(tmp_path_factory, suffix, mesh):
     path = tmp_path_factory.getbasetemp() / f"kept{suffix}"
-    write_mesh(mesh, path)
+    fv.write_mesh(mesh, path)
     back = fv.read_mesh(path)
     for name in ("x", "y", "cells", "depth", *["levels"] * (suffix != ".gr3")):
         assert_array_equal(getattr(back, name), getattr(mesh, name))
@@ -61,5 +60,5 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     path = write_files(tmp_path, FOLDERS["gr3"])
     before = path.read_bytes()
     with pytest.raises(fv.InputError, match="zero area"):
-        write_mesh(fv.Mesh([0, 1, 2], [0, 0, 0], [[0, 1, 2]]), path)
+        fv.write_mesh(fv.Mesh([0, 1, 2], [0, 0, 0], [[0, 1, 2]]), path)
     assert [other.read_bytes() for other in tmp_path.iterdir()] == [before]

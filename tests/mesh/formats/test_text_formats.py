@@ -102,7 +102,7 @@ def test_harmless_faults_are_repaired_and_told(tmp_path):
         ("\n3 6\n", "\n2 6\n", "line 11: this looks like one more cell"),
         ("\n3 6\n", "\n3 400000000\n", "line 2: the file is cut short or its count is wrong"),
         ("\n3 6\n", "\n3 99999999999\n", "line 2: .* limit of 500,000,000"),
-        ("1\n4\n1\n", "1\n4\n2\n", "line 15: vertex 4 of open boundary 1 shares no boundary edge"),
+        ("1\n4\n1\n", "1\n4\n2\n", "boundary 'open_1' joins vertices 2 and 4, which is no boundary edge"),
     ],
 )
 def test_other_faults_are_refused_in_the_terms_of_the_file(tmp_path, old, new, complaint):
