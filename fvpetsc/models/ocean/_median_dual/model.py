@@ -1,0 +1,213 @@
+"""The options, fields and diagnostics of the grids with scalars at vertices."""
+
+from abc import abstractmethod
+from typing import Annotated, Literal
+
+import numpy as np
+import pydantic
+
+from fvpetsc.arrays import Array
+from fvpetsc.assembly.field import Field
+from fvpetsc.assembly.space import Space
+from fvpetsc.errors import InputError
+from fvpetsc.forcing.sampling import initial_values
+from fvpetsc.mesh.shapes import closed
+from fvpetsc.models.model import StepLimit, Symptom
+from fvpetsc.models.ocean._median_dual.duals import Duals
+from fvpetsc.models.ocean._median_dual.momentum import Advection, Momentum
+from fvpetsc.models.ocean._median_dual.placement import Placement
+from fvpetsc.models.ocean._median_dual.step import SemiImplicitStep
+from fvpetsc.models.ocean._median_dual.tracer_step import SCHEMES, TracerStep
+from fvpetsc.models.ocean._median_dual.transport import Transport
+from fvpetsc.models.ocean._median_dual.viscosity import Friction
+from fvpetsc.models.ocean.model import Ocean, OceanOptions
+from fvpetsc.models.ocean.water import Water
+from fvpetsc.models.variables import Variable, standard_variable
+from fvpetsc.options import ByType, about
+from fvpetsc.parallel import PETSc
+from fvpetsc.physics.viscosity import BiharmonicFilter, Harmonic, Viscosity
+from fvpetsc.timestepping import ab3_am4
+from fvpetsc.timestepping.clock import Clock
+from fvpetsc.timestepping.ts import create_ts
+
+Implicitness = Annotated[float, pydantic.Field(ge=0.5, le=1, strict=True)]
+
+# An automatic step allows for a current that the forcing has yet to raise: this part of √(g H), up to 1 m/s.
+_FROUDE_NUMBER_TO_COME = 0.03
+
+
+class MedianDualOptions(OceanOptions):
+    tracer_advection: Literal["upwind", "lru", "miura", "qru", "muscl", "muscl-fct"] = "muscl-fct"
+    diffusion: Annotated[Harmonic, ByType(default="harmonic")] | None = None
+    """The horizontal diffusion of all tracers, with the keys of a harmonic viscosity."""
+    viscosity: list[Viscosity] = [BiharmonicFilter()]
+    """The terms add up. An empty list means none."""
+    theta: Implicitness = 1.0
+    """θ, the weight of the new elevation in the momentum equation."""
+    alpha: Implicitness = 1.0
+    """α, the weight of the new velocity in the elevation equation."""
+
+
+class MedianDualOcean(Ocean):
+    """A subclass places the velocity, and says how it carries the scalars and itself."""
+
+    options: MedianDualOptions
+    gamma = 1.0
+    """γ, the part of the old elevation's gradient that the predictor applies."""
+
+    def _build(self, duals: Duals, placement: Placement) -> None:
+        options, columns = self.options, placement.columns
+        self.duals, self.placement, self.mesh, self.levels = duals, placement, duals.mesh, duals.levels.interfaces
+        self.water = Water(duals.vertices, duals.area, options)
+        vertices = Space(self.mesh, "vertex")
+        elevation = initial_values(options.initial.elevation, self.mesh.vertices, "initial.elevation", units="m")
+        self.elevation, self.lead, self.elevation_change = Field(vertices, elevation), Field(vertices), Field(vertices)
+        fall, place = self.mesh.vertices.largest(-elevation)
+        if fall >= self.levels[1]:
+            raise InputError(f"lies below the top layer at {place}; make that thicker", "initial.elevation")
+        self.velocity = columns.field(2)
+        for axis, name in enumerate("uv"):
+            source, z = getattr(options.initial, name), -duals.levels.centres
+            given = initial_values(source, columns.points, f"initial.{name}", units="m s-1", z=z)
+            self.velocity.values[:, axis] = columns.filled(given).values
+        self.transport = Transport(duals, self._carrier(), self.water.area)
+        friction = Friction(options.viscosity, placement, self.transport)
+        self.momentum = Momentum(placement, self.velocity, self._advection(), friction, self.water)
+        with about("diffusion"):
+            scheme = SCHEMES[options.tracer_advection]
+            self.tracer_step = TracerStep(self.transport, self.water, scheme, options.diffusion)
+        self._restart()
+
+    @abstractmethod
+    def _carrier(self) -> Field:
+        """The velocity on cells that carries volume and tracers."""
+
+    @abstractmethod
+    def _advection(self) -> Advection | None: ...
+
+    @abstractmethod
+    def velocity_at_vertices(self) -> Field:
+        """The present velocity at the owned vertices. Each step asks for it once, before the advection."""
+
+    @abstractmethod
+    def correct(self, impulse: Array) -> None:
+        """Take the gradient of `impulse` from the predicted velocity, and set the carrier; ghosts included."""
+
+    def wave_operator(self, stiffness: PETSc.Mat) -> PETSc.Mat:
+        """A new Mat of −S_v ∇·(H ∇), which on the nearest neighbours is `stiffness`."""
+        return stiffness.copy()
+
+    def variables(self) -> list[Variable]:
+        cells, vertices, columns = self.duals.cells, self.duals.vertices, self.placement.columns
+        layers, points = columns.layers, columns.points
+        in_layers = {"vertical": "layer", "wet": (cells if columns.location == "cell" else vertices).wet}
+        on_interfaces = {"vertical": "interface", "wet": vertices.wet + 1}
+        past, previous = self.momentum.history, self.tracer_step.previous
+        history = [
+            ("surface_lead", vertices.points, lambda: self.lead.values, "m"),
+            ("elevation_change", vertices.points, lambda: self.elevation_change.values, "m"),
+            ("acceleration_previous", points, lambda: layers(past[0].values), "m s-2"),
+            ("acceleration_earlier", points, lambda: layers(past[1].values), "m s-2"),
+        ]
+        if previous is not None:
+            history.append(("tracers_previous", vertices.points, lambda: layers(previous.values), "1"))
+        if self.transport.carrier is not self.velocity:
+            history.append(("carrier", cells.points, lambda: layers(self.transport.carrier.values), "m s-1"))
+        return [
+            standard_variable("depth", cells.points, lambda: cells.depth, role="constant"),
+            standard_variable("elevation", vertices.points, lambda: self.elevation.values),
+            standard_variable("u", points, lambda: layers(self.velocity.values[:, 0]), **in_layers),
+            standard_variable("v", points, lambda: layers(self.velocity.values[:, 1]), **in_layers),
+            standard_variable("w", vertices.points, self._w, role="diagnostic", **on_interfaces),
+            *self.water.variables(),
+            *(Variable(*entry, "of the last steps", role="history") for entry in history),
+        ]
+
+    def step_limit(self) -> StepLimit:
+        """The limit on each cell, from the fastest values at its corners."""
+        mesh, water, columns = self.mesh, self.water, self.placement.columns
+        water.update_pressure()
+        corners, size = closed(mesh.cell_vertices), mesh.shapes.size
+        waves = water.wave_speed()[corners].max(axis=1) / size
+        # A difference of pressure across a cell, as at a lock, can raise a current of its square root.
+        spread = np.ptp(self.duals.cells.layers(water.pressure.values)[corners], axis=1) * self.duals.cells.is_wet
+        wind_driven = np.minimum(_FROUDE_NUMBER_TO_COME * np.sqrt(self.options.gravity * self.duals.cells.depth), 1)
+        present = self._speed() if columns.location == "cell" else self._speed()[corners].max(axis=1)
+        current = 2 * np.max([np.sqrt(spread.max(axis=1)), wind_driven, present], axis=0) / size
+        signals, place = mesh.cells.largest(waves + current)
+        rotation, where_rotating = columns.points.largest(np.abs(self.momentum.coriolis))
+        emptying, where_emptying = mesh.vertices.largest(self.transport.courant_rate(water.volume))
+        rates = {
+            f"internal waves and currents in {place}": signals,
+            f"the Coriolis term in {where_rotating}": rotation / ab3_am4.OSCILLATION_LIMIT,
+            f"advection at {where_emptying}": emptying / ab3_am4.DAMPING_LIMIT,
+        }
+        damping = {"viscosity": columns.points.largest(self.momentum.friction.damping_rate)[0] / 2}
+        if self.tracer_step.diffusion is not None:
+            damping["diffusion"] = mesh.vertices.largest(self.tracer_step.diffusion.damping_rate)[0] / 2
+        causes = rates | damping
+        return StepLimit(1 / (max(rates.values()) + max(damping.values())), max(causes, key=causes.__getitem__))
+
+    def begin(self, clock: Clock) -> PETSc.TS:
+        self.step = SemiImplicitStep(self, clock)
+        self._restart()
+        return create_ts([self.elevation, self.velocity, self.water.tracers], self.step, None)
+
+    def rehearse(self, clock: Clock) -> None:
+        self.step.advance(0.0, clock.step)
+
+    def refresh(self) -> None:
+        ghosted = self.elevation, self.lead, self.velocity, self.transport.carrier, self.water.tracers
+        for field in filter(None, [*ghosted, self.tracer_step.previous]):
+            field.update_ghosts()
+        self.water.set_surface(self.elevation.values + self.lead.values)
+        self.transport.update()
+
+    def diagnostics(self, step: float) -> dict[str, float]:
+        """The energy is that of the flow and of the surface, without the potential energy of the stratification."""
+        mesh, options, u = self.mesh, self.options, self.velocity.owned
+        area, elevation = mesh.dual_area[: mesh.vertices.owned], self.elevation.owned
+        squared = np.einsum("pik,pik->pk", u, u) @ self.duals.levels.thickness
+        kinetic = self.total(self.placement.area[: len(u)] * squared) / 2
+        at_rest = self.total((mesh.shapes.area * self.duals.cells.depth)[: mesh.cells.owned])
+        return {
+            "volume": at_rest + self.total(area * elevation),
+            "energy": options.density * (kinetic + options.gravity * self.total(area * elevation**2) / 2),
+            "kinetic_energy": options.density * kinetic,
+            "courant": step * mesh.vertices.largest(self.transport.courant_rate(self.water.volume))[0],
+            **self.water.contents(),
+        }
+
+    def symptoms(self, step: float) -> list[Symptom]:
+        crossing, shorter = step * self._speed() / self.placement.size, "shorten the time step or add viscosity"
+        return [
+            *super().symptoms(step),
+            Symptom(
+                "the flow crosses more than a cell in a step", self.placement.columns.points, crossing - 1, shorter
+            ),
+            Symptom(
+                "the surface has fallen through the top layer",
+                self.mesh.vertices,
+                -self.elevation.values - self.duals.levels.thickness[0],
+                f"make that layer thicker, or {shorter}",
+            ),
+        ]
+
+    def _restart(self) -> None:
+        """Let the present state stand for the past."""
+        self.correct(np.zeros(len(self.mesh.vertices)))
+        self.elevation_change.values[:] = 0
+        if self.tracer_step.previous is not None:
+            self.tracer_step.previous.values[...] = self.water.tracers.values
+        self.refresh()
+        self.velocity_at_vertices()
+        self.momentum.restart()
+
+    def _speed(self) -> Array:
+        """The greatest in each local column."""
+        return np.sqrt(np.einsum("pik,pik->pk", self.velocity.values, self.velocity.values).max(axis=1))
+
+    def _w(self) -> Array:
+        w = self.duals.vertices.field()
+        self.transport.find_w(w)
+        return np.pad(self.duals.vertices.layers(w.values), ((0, 0), (0, 1)))

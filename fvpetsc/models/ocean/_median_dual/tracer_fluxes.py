@@ -1,0 +1,199 @@
+"""The horizontal fluxes of a tracer: Danilov (2012), sections 3.4.1 and 3.4.2.
+
+Each scheme gives its flux across the owned edges less the first-order upwind flux. A neighbour below its bed
+counts as having a vertex's own value.
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.assembly.columns import row
+from fvpetsc.assembly.halo import Halo
+from fvpetsc.assembly.lanes import Block, Lanes, blocks, where
+from fvpetsc.assembly.stencil import Stencil
+from fvpetsc.kernels import dot, inlined, kernel
+from fvpetsc.models.ocean._median_dual.duals import Duals, Segments, off_centre
+from fvpetsc.models.ocean._median_dual.transport import Transport
+from fvpetsc.operators import median_dual, reconstruction
+
+
+class Fluxes(Protocol):
+    def find(self, now: Array, advected: Array, sweep: float, excess: Array) -> None:
+        """The flux of `advected`, averaged over the next `sweep` seconds, less the upwind flux of `now`."""
+
+
+class UpwindFluxes:
+    def __init__(self, transport: Transport) -> None:
+        pass
+
+    def find(self, now: Array, advected: Array, sweep: float, excess: Array) -> None:
+        excess.fill(0.0)
+
+
+class MusclFluxes:
+    """T_s = T_i + ((1 − β) (T_j − T_i) + β ∇T^u·L) / 2 from the upwind vertex i, with β = 1/3."""
+
+    def __init__(self, transport: Transport) -> None:
+        self._transport, duals = transport, transport.duals
+        beyond = [
+            off_centre(duals.stencil(reconstruction.beyond_edge(duals.mesh, end), "edge", "vertex"), duals.ends[:, end])
+            for end in range(2)
+        ]
+        point = np.stack([stencil.point.reshape(-1, 2) for stencil in beyond], axis=1)
+        weight = np.stack([stencil.weight.reshape(-1, 2) for stencil in beyond], axis=1)
+        self._beyond = _Beyond(point, weight, duals.vertices.wet[point])
+
+    def find(self, now: Array, advected: Array, sweep: float, excess: Array) -> None:
+        duals = self._transport.duals
+        _muscl(duals.edges.owned_wet, duals.ends, self._beyond, self._transport.flux.values, now, advected, excess)
+
+
+class _Beyond(NamedTuple):
+    """`reconstruction.beyond_edge` for each edge, end and one of two further vertices."""
+
+    point: Array
+    weight: Array
+    wet: Array
+
+
+@inlined
+def _muscl_value(ends: Array, beyond: _Beyond, values: Array, e: int, end: int, k: Block) -> Lanes:
+    own, onward = values[ends[e, end], k], 0.0
+    for n in range(2):
+        difference = where(k < beyond.wet[e, end, n], values[beyond.point[e, end, n], k] - own, 0.0)
+        onward += beyond.weight[e, end, n] * difference
+    return own + (values[ends[e, 1 - end], k] - own) * (1 / 3) - onward * (1 / 6)
+
+
+@kernel
+def _muscl(wet: Array, ends: Array, beyond: _Beyond, flux: Array, now: Array, advected: Array, excess: Array) -> None:
+    for e in range(len(wet)):
+        for k in blocks(wet[e]):
+            forward = _muscl_value(ends, beyond, advected, e, 0, k) - now[ends[e, 0], k]
+            backward = _muscl_value(ends, beyond, advected, e, 1, k) - now[ends[e, 1], k]
+            excess[e, k] = flux[e, k] * where(flux[e, k] > 0, forward, backward)
+
+
+class LinearFluxes:
+    """The upwind vertex's reconstruction, averaged over the water that crosses each segment."""
+
+    def __init__(self, transport: Transport) -> None:
+        self._transport, duals = transport, transport.duals
+        self._fits = [off_centre(duals.stencil(mat, "vertex", "vertex")) for mat in self._mats(duals)]
+        self._terms = [duals.vertices.field(2) for _ in self._fits]
+        self._halo = Halo(*self._terms)
+        mesh, cell = duals.mesh, duals.segments.cell
+        corner = (mesh.cell_vertices[cell][:, :, None, :] == duals.ends[:, None, :, None]).argmax(axis=-1)
+        turn = median_dual.corner_turn(mesh)[cell[..., None], corner]
+        middle = duals.on_segments(mesh.shapes.midpoint)[..., None] / 2 - mesh.shapes.corner[cell[..., None], corner]
+        self._views = _Views(duals.ends, turn, turn * middle, duals.levels.thickness)
+
+    @staticmethod
+    def _mats(duals: Duals) -> list[object]:
+        return [median_dual.vertex_gradient(duals.mesh)]
+
+    def find(self, now: Array, advected: Array, sweep: float, excess: Array) -> None:
+        duals = self._transport.duals
+        for fit, term in zip(self._fits, self._terms, strict=True):
+            _fit(duals.vertices.wet, fit, advected, term.values)
+        self._halo.update()
+        slope, *higher = (term.values for term in self._terms)
+        flow = duals.edges.owned_wet, duals.segments, self._views, self._transport.carrier.values, sweep
+        _reconstruct(*flow, now, advected, slope, tuple(higher) or None, excess)
+
+
+class QuadraticFluxes(LinearFluxes):
+    @staticmethod
+    def _mats(duals: Duals) -> list[object]:
+        return reconstruction.quadratic(duals.mesh)
+
+
+class _Views(NamedTuple):
+    """Each segment of an edge as each of the edge's vertices sees it."""
+
+    ends: Array
+    turn: Array
+    middle: Array
+    thickness: Array
+
+
+@kernel
+def _fit(wet: Array, fit: Stencil, values: Array, term: Array) -> None:
+    for v in range(len(fit.start) - 1):
+        for k in blocks(wet[v]):
+            total = 0j
+            for j in row(fit.start, v):
+                total += fit.weight[j] * where(k < wet[fit.point[j]], values[fit.point[j], k] - values[v, k], 0.0)
+            term[v, k] = total
+
+
+@kernel
+def _reconstruct(
+    wet: Array,
+    segments: Segments,
+    views: _Views,
+    velocity: Array,
+    sweep: float,
+    now: Array,
+    advected: Array,
+    slope: Array,
+    higher: tuple[Array, Array] | None,
+    excess: Array,
+) -> None:
+    """What crosses is a parallelogram with the sides a and b around z, where z² has the mean z² + (a² + b²) / 12."""
+    for e in range(len(wet)):
+        i, j = views.ends[e, 0], views.ends[e, 1]
+        for k in blocks(wet[e]):
+            volume = carried = 0.0
+            for s in range(2):
+                u = velocity[segments.cell[e, s], k]
+                flux = dot(segments.normal[e, s], u)
+                from_i = flux > 0
+                turn = where(from_i, views.turn[e, s, 0], views.turn[e, s, 1])
+                a = turn * (sweep * u)
+                z = where(from_i, views.middle[e, s, 0], views.middle[e, s, 1]) - 0.5 * a
+                value = where(from_i, advected[i, k], advected[j, k]) - now[i, k]
+                value += dot(where(from_i, slope[i, k], slope[j, k]), z)
+                if higher is not None:
+                    b = turn * (1j * segments.normal[e, s])
+                    q, rest = (
+                        where(from_i, higher[0][i, k], higher[0][j, k]),
+                        where(from_i, higher[1][i, k], higher[1][j, k]),
+                    )
+                    value += dot(q, z * z + (a * a + b * b) * (1 / 12)) + rest.real
+                    value += rest.imag * (dot(z, z) + (dot(a, a) + dot(b, b)) * (1 / 12))
+                volume += flux
+                carried += flux * value
+            excess[e, k] = views.thickness[k] * (carried - min(volume, 0.0) * (now[j, k] - now[i, k]))
+
+
+class DiffusiveFluxes:
+    """−K ∇T across the wet segments, for a diffusivity K on cells."""
+
+    def __init__(self, duals: Duals, diffusivity: Array) -> None:
+        self._duals = duals
+        self._conductance = duals.on_segments(diffusivity[:, None] * median_dual.segment_conductance(duals.mesh))
+        spokes, mesh = duals.spokes, duals.mesh
+        on_edges = mesh.edges.with_ghosts(np.abs(self._conductance).sum(axis=1))
+        total = np.add.reduceat(on_edges[spokes.edge], spokes.start[:-1].astype(int))
+        self.damping_rate = 2 * total / mesh.dual_area[: len(total)]
+        """A bound on the eigenvalues near each owned vertex, in 1/s."""
+
+    def add(self, now: Array, excess: Array) -> None:
+        duals = self._duals
+        geometry = duals.ends, duals.segments.wet, self._conductance, duals.levels.thickness
+        _diffuse(duals.edges.owned_wet, *geometry, now, excess)
+
+
+@kernel
+def _diffuse(
+    wet: Array, ends: Array, segment_wet: Array, conductance: Array, thickness: Array, now: Array, excess: Array
+) -> None:
+    for e in range(len(wet)):
+        for k in blocks(wet[e]):
+            total = 0.0
+            for s in range(2):
+                total += where(k < segment_wet[e, s], conductance[e, s], 0.0)
+            excess[e, k] += total * thickness[k] * (now[ends[e, 0], k] - now[ends[e, 1], k])

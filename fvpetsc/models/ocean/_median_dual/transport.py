@@ -1,0 +1,118 @@
+"""The volume fluxes of a velocity on cells, and its other fields at vertices: Danilov (2012), section 3.3."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.assembly.columns import TINY, below, row
+from fvpetsc.assembly.field import Field
+from fvpetsc.assembly.lanes import blocks, where
+from fvpetsc.assembly.stencil import Stencil
+from fvpetsc.kernels import dot, kernel
+from fvpetsc.models.ocean._median_dual.duals import Duals, Segments, Spokes
+from fvpetsc.operators import cell_vertex
+
+
+class Transport:
+    """`flux` across each edge and `upflow` through the top of each layer, in m³/s, of the velocity `carrier`.
+
+    They balance in every control volume. The upflow through the surface is what raises it.
+    """
+
+    def __init__(self, duals: Duals, carrier: Field, area: Field) -> None:
+        self.duals, self.carrier, self.area = duals, carrier, area
+        self.flux, self.upflow = duals.edges.field(), duals.vertices.field()
+
+    def update(self) -> None:
+        """From a carrier whose ghosts are up to date. The ghosts of `upflow` are not kept."""
+        duals = self.duals
+        _cross_edges(
+            duals.edges.owned_wet, duals.segments, duals.levels.thickness, self.carrier.values, self.flux.values
+        )
+        self.flux.update_ghosts()
+        _rise(duals.vertices.owned_wet, duals.spokes, self.flux.values, self.upflow.values)
+
+    def find_w(self, w: Field) -> None:
+        """w on the tops of the layers, at the owned vertices."""
+        _per_area(self.duals.vertices.owned_wet, self.upflow.values, self.area.values, w.values)
+
+    def find_divergence(self, divergence: Field) -> None:
+        """∇·u at the owned vertices."""
+        wet, thickness = self.duals.vertices.owned_wet, self.duals.levels.thickness
+        _spread(wet, thickness, self.upflow.values, self.area.values, divergence.values)
+
+    def find_vorticity(self, vorticity: Field, free_slip: bool) -> None:
+        """The curl at the owned vertices. No flow runs along a wall, or else the wall has no vorticity."""
+        duals = self.duals
+        wet = (duals.full if free_slip else duals.vertices.wet)[: duals.mesh.vertices.owned]
+        _circulate(wet, self._curl, self.carrier.values, self.area.values, vorticity.values)
+
+    def courant_rate(self, volume: Field) -> Array:
+        """The largest part of a control volume that leaves it in a second, below each owned vertex."""
+        wet = self.duals.vertices.owned_wet
+        rate = np.zeros_like(volume.owned)
+        _empty(wet, self.duals.spokes, self.flux.values, self.upflow.values, volume.values, rate)
+        return rate.max(axis=1)
+
+    @cached_property
+    def _curl(self) -> Stencil:
+        return self.duals.stencil(cell_vertex.curl(self.duals.mesh), "vertex", "cell")
+
+
+@kernel
+def _cross_edges(wet: Array, segments: Segments, thickness: Array, velocity: Array, flux: Array) -> None:
+    for e in range(len(wet)):
+        for k in blocks(wet[e]):
+            total = 0.0
+            for s in range(2):
+                total += dot(segments.normal[e, s], velocity[segments.cell[e, s], k])
+            flux[e, k] = thickness[k] * total
+
+
+@kernel
+def _rise(wet: Array, spokes: Spokes, flux: Array, upflow: Array) -> None:
+    for v in range(len(wet)):
+        for k in blocks(wet[v]):
+            inflow = 0.0
+            for j in row(spokes.start, v):
+                inflow -= spokes.sign[j] * flux[spokes.edge[j], k]
+            upflow[v, k] = inflow
+        total = 0.0
+        for n in range(wet[v] - 1, -1, -1):
+            total += upflow[v, np.uint64(n)]
+            upflow[v, np.uint64(n)] = total
+
+
+@kernel
+def _per_area(wet: Array, values: Array, area: Array, result: Array) -> None:
+    for v in range(len(wet)):
+        for k in blocks(wet[v]):
+            result[v, k] = values[v, k] / max(area[v, k], TINY)
+
+
+@kernel
+def _spread(wet: Array, thickness: Array, upflow: Array, area: Array, divergence: Array) -> None:
+    for v in range(len(wet)):
+        for k in blocks(wet[v]):
+            divergence[v, k] = (below(upflow, v, k, wet[v]) - upflow[v, k]) / max(area[v, k] * thickness[k], TINY)
+
+
+@kernel
+def _circulate(wet: Array, curl: Stencil, velocity: Array, area: Array, vorticity: Array) -> None:
+    for v in range(len(wet)):
+        for k in blocks(wet[v]):
+            total = 0.0
+            for j in row(curl.start, v):
+                total += dot(curl.weight[j], velocity[curl.point[j], k])
+            vorticity[v, k] = where(k < wet[v], total * area[v, 0] / max(area[v, k], TINY), 0.0)
+
+
+@kernel
+def _empty(wet: Array, spokes: Spokes, flux: Array, upflow: Array, volume: Array, rate: Array) -> None:
+    for v in range(len(wet)):
+        for k in blocks(wet[v]):
+            leaving = where(k > 0, max(upflow[v, k], 0.0), 0.0) - min(below(upflow, v, k, wet[v]), 0.0)
+            for j in row(spokes.start, v):
+                leaving += max(spokes.sign[j] * flux[spokes.edge[j], k], 0.0)
+            rate[v, k] = leaving / max(volume[v, k], TINY)

@@ -1,0 +1,115 @@
+"""The A-grid ocean: its options, its velocity at vertices and its stabilisation."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import pydantic
+
+from fvpetsc.arrays import Array
+from fvpetsc.assembly.columns import Columns
+from fvpetsc.assembly.field import Field
+from fvpetsc.assembly.halo import Halo
+from fvpetsc.assembly.space import Space
+from fvpetsc.assembly.stencil import Stencil
+from fvpetsc.errors import InputError
+from fvpetsc.mesh.distribution import AnyMesh
+from fvpetsc.models.ocean._median_dual.duals import Duals, off_centre
+from fvpetsc.models.ocean._median_dual.model import MedianDualOcean, MedianDualOptions
+from fvpetsc.models.ocean._median_dual.momentum import Advection, correct
+from fvpetsc.models.ocean._median_dual.placement import Links, Placement, apply_stencil
+from fvpetsc.models.ocean.a_grid.advection import CentredAdvection
+from fvpetsc.models.ocean.model import cell_columns
+from fvpetsc.operators import cell_vertex, median_dual
+from fvpetsc.parallel import PETSc
+from fvpetsc.physics.viscosity import BiharmonicFilter, Viscosity
+
+
+class AGridOceanOptions(MedianDualOptions):
+    grid: Literal["a-grid"] = "a-grid"
+    momentum_advection: Literal["scalar-volumes", "none"] = "scalar-volumes"
+    viscosity: list[Viscosity] = [BiharmonicFilter(timescale=10 * 86400.0)]
+    """The terms add up. An empty list means none."""
+    walls: Literal["no-slip"] = "no-slip"
+    """The velocity is zero at the vertices on the coast and on the steps of the bottom."""
+    stabilised: bool = True
+    """Whether the corrector acts on cells, which suppresses noise in the elevation."""
+    gamma: Annotated[float, pydantic.Field(ge=0, le=1, strict=True)] | None = None
+    """γ of the stabilisation, by default 0.97. A smaller one stabilises more."""
+
+    @pydantic.model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.gamma is not None and not self.stabilised:
+            raise InputError("this belongs to the stabilisation, which is switched off", "gamma")
+        return self
+
+
+class AGridOcean(MedianDualOcean):
+    """The carrier on cells is the composite velocity of section 3.2: the vertices' mean plus the correction."""
+
+    options: AGridOceanOptions
+
+    def __init__(self, mesh: AnyMesh, **given: Any) -> None:
+        self.options = options = AGridOceanOptions(**given)
+        duals = Duals(cell_columns(mesh, options))
+        mesh = duals.mesh
+        if mesh.width > 3:
+            place = mesh.cells.largest(1.0 * ~mesh.shapes.is_triangle)[1]
+            raise InputError(f"the A-grid needs triangles, and {place} is a quad; 'cell-vertex' takes both", "grid")
+        if options.stabilised:
+            self.gamma = 0.97 if options.gamma is None else options.gamma
+        self._to_cells = duals.stencil(median_dual.vectors_to_cells(mesh), "cell", "vertex")
+        self._cell_gradient = duals.stencil(cell_vertex.gradient(mesh), "cell", "vertex")
+        self._build(duals, _at_vertices(duals))
+
+    def _carrier(self) -> Field:
+        carrier = self.duals.cells.field(2)
+        self._halo = Halo(self.velocity, carrier)
+        return carrier
+
+    def _advection(self) -> Advection | None:
+        if self.options.momentum_advection == "none":
+            return None
+        return CentredAdvection(self.transport, self.placement, self.velocity)
+
+    def velocity_at_vertices(self) -> Field:
+        return self.velocity
+
+    def wave_operator(self, stiffness: PETSc.Mat) -> PETSc.Mat:
+        """L with the stabilisation, and else H = Gᵀ S_v H_v G, which reaches the neighbours' neighbours."""
+        if self.options.stabilised:
+            return stiffness.copy()
+        placement = self.placement
+        weighted = placement.gradient_mat.copy()
+        volume = Field(Space(self.mesh, "vertex", 2), (placement.area * placement.columns.depth)[:, None])
+        weighted.diagonalScale(L=volume.vec)
+        return placement.gradient_mat.transposeMatMult(weighted)
+
+    def correct(self, impulse: Array) -> None:
+        u, carrier, cells = self.velocity.values, self.transport.carrier.values, self.duals.cells.owned_wet
+        at_vertices = self.placement.columns.owned_wet, self.placement.gradient, impulse, u
+        if not self.options.stabilised:
+            correct(*at_vertices)
+        self.velocity.update_ghosts()
+        apply_stencil(cells, self._to_cells, u, carrier)
+        if self.options.stabilised:
+            correct(cells, self._cell_gradient, impulse, carrier)
+            correct(*at_vertices)
+        self._halo.update()
+
+
+def _at_vertices(duals: Duals) -> Placement:
+    """The velocity lives in the layers that touch no wall. A vertex has a link along each of its spokes."""
+    mesh, spokes = duals.mesh, duals.spokes
+    gradient_mat = median_dual.vertex_gradient(mesh)
+    gradient = duals.stencil(gradient_mat, "vertex", "vertex")
+    stiffness = off_centre(duals.stencil(cell_vertex.stiffness(mesh), "vertex", "vertex"))
+    vertex, beyond = np.repeat(np.arange(mesh.vertices.owned), np.diff(spokes.start)), spokes.neighbour
+    wall = np.full(len(vertex), -1.0), np.zeros(len(vertex), dtype=complex)
+    weights = off_centre(gradient).weight, -stiffness.weight / mesh.dual_area[vertex]
+    links = Links(
+        spokes.start, beyond, median_dual.vertex_turn(mesh, vertex, beyond), duals.full[beyond], *wall, *weights
+    )
+    rows = np.arange(mesh.vertices.owned + 1, dtype=np.uint32)
+    identity = Stencil(rows, rows[:-1], np.ones(len(rows) - 1))
+    columns, area = Columns(mesh, "vertex", duals.levels, duals.full), mesh.dual_area
+    return Placement(columns, area, np.sqrt(area), gradient_mat, gradient, identity, links, None, free_slip=False)

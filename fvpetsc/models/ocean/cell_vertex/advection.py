@@ -1,0 +1,223 @@
+"""Momentum advection: Danilov (2012), section 4.2.
+
+The flux forms have u times the volume balance taken out of them. That changes nothing in MC, whose volumes
+balance; in MA and MB, whose volumes do not, it keeps a uniform flow uniform.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from fvpetsc.arrays import Array
+from fvpetsc.assembly.columns import TINY, above, below, row
+from fvpetsc.assembly.field import Field
+from fvpetsc.assembly.halo import Halo
+from fvpetsc.assembly.lanes import Block, Lanes, blocks, where
+from fvpetsc.assembly.stencil import Stencil
+from fvpetsc.kernels import dot, inlined, kernel
+from fvpetsc.models.ocean._median_dual.momentum import Advection
+from fvpetsc.models.ocean._median_dual.placement import Links, Placement, along, applied, apply_stencil
+from fvpetsc.models.ocean._median_dual.transport import Transport
+from fvpetsc.models.ocean._median_dual.vertical import Profile, vertical_advection
+from fvpetsc.models.ocean._median_dual.viscosity import Slopes
+from fvpetsc.operators import cell_neighbours, cell_vertex, median_dual
+
+
+class Flow(NamedTuple):
+    transport: Transport
+    placement: Placement
+    at_vertices: Field
+    """The mean velocity of the wet cells around each owned vertex."""
+
+
+class _Prisms(NamedTuple):
+    wet: Array
+    links: Links
+    outflow: Array
+    """n l / S_c for each side."""
+    mean: Stencil
+    profile: Profile
+    u: Array
+    w: Array
+    """At the vertices."""
+
+    @classmethod
+    def of(cls, flow: Flow, w: Field) -> "_Prisms":
+        duals, placement, u = flow.transport.duals, flow.placement, flow.transport.carrier.values
+        outflow = duals.stencil(cell_neighbours.outflow(duals.mesh), "cell", "side").weight
+        return cls(
+            duals.cells.owned_wet, placement.links, outflow, placement.mean, Profile.of(duals.levels), u, w.values
+        )
+
+
+@inlined
+def _w_of_cell(prisms: _Prisms, c: int, k: Block) -> tuple[Lanes, Lanes]:
+    """On the tops and the bottoms of the layers."""
+    bottom = where(k + 1 < prisms.wet[c], applied(prisms.mean, prisms.w, c, k + 1), 0.0)
+    return applied(prisms.mean, prisms.w, c, k), bottom
+
+
+@inlined
+def _vertical(prisms: _Prisms, c: int, k: Block) -> Lanes:
+    top, bottom = _w_of_cell(prisms, c, k)
+    return vertical_advection(prisms.profile, prisms.u, c, k, prisms.wet[c], top, bottom) / prisms.profile.lower[k]
+
+
+class UpwindAdvection:
+    """MA. The mean of two cells' linear reconstructions carries the one from upstream across their side."""
+
+    def __init__(self, flow: Flow) -> None:
+        self._transport, duals = flow.transport, flow.transport.duals
+        mesh, self._w, self._slopes = duals.mesh, duals.vertices.field(), Slopes(flow.placement)
+        self._prisms = _Prisms.of(flow, self._w)
+        midpoint = mesh.sides.with_ghosts(duals.stencil(cell_neighbours.to_midpoints(mesh), "side", "cell").weight)
+        self._midpoints = midpoint, midpoint[mesh.opposite_side.ravel()]
+
+    def find(self, acceleration: Array) -> None:
+        self._slopes.update(self._transport.carrier)
+        self._transport.find_w(self._w)
+        self._w.update_ghosts()
+        _upwind(self._prisms, *self._midpoints, self._slopes.values, acceleration)
+
+
+@kernel
+def _upwind(prisms: _Prisms, midpoint: Array, beyond: Array, slopes: tuple[Array, Array], result: Array) -> None:
+    wet, links, u = prisms.wet, prisms.links, prisms.u
+    for c in range(len(wet)):
+        for k in blocks(wet[c]):
+            total = _vertical(prisms, c, k)
+            for j in row(links.start, c):
+                n = links.point[j]
+                inner = u[c, k] + along(slopes, c, k, midpoint[j])
+                outer = links.turn[j] * (u[n, k] + along(slopes, n, k, beyond[j]))
+                flux = where(k < links.shared[j], 0.5 * dot(prisms.outflow[j], inner + outer), 0.0)
+                total -= flux * (where(flux > 0, inner, outer) - u[c, k])
+            result[c, k] = where(k < wet[c], total, 0.0)
+
+
+class ReprojectedAdvection:
+    """MB. The velocity at the vertices carries itself across the cells' sides."""
+
+    def __init__(self, flow: Flow) -> None:
+        self._flow, duals = flow, flow.transport.duals
+        self._w = duals.vertices.field()
+        self._prisms, self._halo = _Prisms.of(flow, self._w), Halo(self._w, flow.at_vertices)
+        self._to_sides = duals.stencil(median_dual.vectors_to_sides(duals.mesh), "side", "vertex")
+
+    def find(self, acceleration: Array) -> None:
+        self._flow.transport.find_w(self._w)
+        self._halo.update()
+        _reprojected(self._prisms, self._to_sides, self._flow.at_vertices.values, acceleration)
+
+
+@kernel
+def _reprojected(prisms: _Prisms, to_sides: Stencil, at_vertices: Array, result: Array) -> None:
+    wet, links = prisms.wet, prisms.links
+    for c in range(len(wet)):
+        for k in blocks(wet[c]):
+            total = _vertical(prisms, c, k)
+            for j in row(links.start, c):
+                on_side = applied(to_sides, at_vertices, j, k)
+                total -= where(k < links.shared[j], dot(prisms.outflow[j], on_side), 0.0) * (on_side - prisms.u[c, k])
+            result[c, k] = where(k < wet[c], total, 0.0)
+
+
+class ScalarVolumeAdvection:
+    """MC. The advection in the control volumes of the scalars, averaged to the cells."""
+
+    def __init__(self, flow: Flow) -> None:
+        self._flow, duals = flow, flow.transport.duals
+        mesh, self._profile, self._in_duals = duals.mesh, Profile.of(duals.levels), duals.vertices.field(2)
+        self._divergence = duals.stencil(cell_vertex.divergence(mesh), "vertex", "cell")
+        share = duals.stencil(median_dual.vectors_to_vertices(mesh), "vertex", "cell").weight
+        self._turn = share / abs(share)
+        self._to_cells = duals.stencil(median_dual.vectors_to_cells(mesh), "cell", "vertex")
+
+    def find(self, acceleration: Array) -> None:
+        transport, duals = self._flow.transport, self._flow.transport.duals
+        fields = transport.area, transport.upflow, transport.carrier, self._flow.at_vertices, self._in_duals
+        stencils = self._divergence, self._turn, self._profile
+        _in_scalar_volumes(duals.vertices.owned_wet, *stencils, *(field.values for field in fields))
+        self._in_duals.update_ghosts()
+        apply_stencil(duals.cells.owned_wet, self._to_cells, self._in_duals.values, acceleration)
+
+
+@kernel
+def _in_scalar_volumes(
+    wet: Array,
+    divergence: Stencil,
+    turn: Array,
+    profile: Profile,
+    area: Array,
+    upflow: Array,
+    u: Array,
+    at_vertices: Array,
+    result: Array,
+) -> None:
+    for v in range(len(wet)):
+        for k in blocks(wet[v]):
+            outflow = 0j
+            for j in row(divergence.start, v):
+                in_cell = u[divergence.point[j], k]
+                outflow += dot(divergence.weight[j], in_cell) * (turn[j] * in_cell - at_vertices[v, k])
+            vertical = vertical_advection(profile, at_vertices, v, k, wet[v], upflow[v, k], below(upflow, v, k, wet[v]))
+            h = profile.lower[k]
+            result[v, k] = (vertical - area[v, 0] * h * outflow) / max(area[v, k] * h, TINY)
+
+
+class VectorInvariantAdvection:
+    """MD: ω k × u + ∇K + w ∂u/∂z, which does no work but for the energy that w carries through the surface.
+
+    The vertical term is ∂(w u)/∂z − u ∂w/∂z with centred u. Beside a step the cell's own ∂w/∂z differs from the
+    mean of its vertices', and the mean of those two keeps the energy.
+    """
+
+    def __init__(self, flow: Flow) -> None:
+        self._flow, duals = flow, flow.transport.duals
+        self._fields = self._w, self._divergence, self._vorticity, self._energy = [
+            duals.vertices.field() for _ in "wdvk"
+        ]
+        self._prisms, self._halo = _Prisms.of(flow, self._w), Halo(*self._fields)
+        self._to_vertices = duals.stencil(cell_vertex.cells_to_vertices(duals.mesh), "vertex", "cell")
+
+    def find(self, acceleration: Array) -> None:
+        transport, placement, _ = self._flow
+        transport.find_w(self._w)
+        transport.find_divergence(self._divergence)
+        transport.find_vorticity(self._vorticity, placement.free_slip)
+        wet, energy = transport.duals.vertices.owned_wet, self._energy.values
+        _find_energy(wet, self._to_vertices, transport.area.values, transport.carrier.values, energy)
+        self._halo.update()
+        at_vertices = self._divergence.values, self._vorticity.values, energy
+        _vector_invariant(self._prisms, placement.gradient, *at_vertices, acceleration)
+
+
+@kernel
+def _find_energy(wet: Array, mean: Stencil, area: Array, u: Array, energy: Array) -> None:
+    for v in range(len(wet)):
+        for k in blocks(wet[v]):
+            total = 0.0
+            for j in row(mean.start, v):
+                total += mean.weight[j] * dot(u[mean.point[j], k], u[mean.point[j], k])
+            energy[v, k] = 0.5 * total * area[v, 0] / max(area[v, k], TINY)
+
+
+@kernel
+def _vector_invariant(
+    prisms: _Prisms, gradient: Stencil, divergence: Array, vorticity: Array, energy: Array, result: Array
+) -> None:
+    wet, u = prisms.wet, prisms.u
+    for c in range(len(wet)):
+        for k in blocks(wet[c]):
+            top, bottom = _w_of_cell(prisms, c, k)
+            vertical = (top * above(u, c, k) - bottom * u[c, k + 1]) / prisms.profile.lower[k]
+            vertical += applied(prisms.mean, divergence, c, k) * u[c, k]
+            rotational = 1j * applied(prisms.mean, vorticity, c, k) * u[c, k]
+            result[c, k] = where(k < wet[c], -0.5 * vertical - rotational - applied(gradient, energy, c, k), 0.0)
+
+
+SCHEMES: dict[str, Callable[[Flow], Advection]] = {
+    "upwind": UpwindAdvection,
+    "reprojected": ReprojectedAdvection,
+    "scalar-volumes": ScalarVolumeAdvection,
+    "vector-invariant": VectorInvariantAdvection,
+}
