@@ -154,7 +154,7 @@ class MedianDualOcean(Ocean):
         return create_ts([self.elevation, self.velocity, self.water.tracers], self.step, None)
 
     def rehearse(self, clock: Clock) -> None:
-        self.step.advance(0.0, clock.step)
+        self.step.advance(clock.first_time, clock.step)
 
     def refresh(self) -> None:
         ghosted = self.elevation, self.lead, self.velocity, self.transport.carrier, self.water.tracers
