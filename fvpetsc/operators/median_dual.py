@@ -10,7 +10,8 @@ from fvpetsc.arrays import Array, as_pairs, dot, unit
 from fvpetsc.assembly.assemble import assemble
 from fvpetsc.assembly.space import Space
 from fvpetsc.mesh.distributed import DistributedMesh
-from fvpetsc.operators.cell_neighbours import _turning
+from fvpetsc.operators.cell_neighbours import turning_blocks
+from fvpetsc.operators.cell_vertex import corner_turn, side_vertices
 from fvpetsc.parallel import PETSc
 
 
@@ -24,14 +25,6 @@ def vertex_turn(mesh: DistributedMesh, origin: Array, target: Array) -> Array:
     """The factor that takes a vector from the axes of the vertices `target` to those of `origin`."""
     turn = -unit(vertex_offset(mesh, origin, target)) * unit(vertex_offset(mesh, target, origin)).conj()
     return np.where(mesh.surface.is_sphere & (origin != target), turn, 1)
-
-
-def corner_turn(mesh: DistributedMesh) -> Array:
-    """For each corner of each cell, the factor that takes a vector from the cell's axes to the vertex's."""
-    shapes, x, y = mesh.shapes, mesh.vertices.x[mesh.cell_vertices], mesh.vertices.y[mesh.cell_vertices]
-    if not mesh.surface.is_sphere:
-        return np.ones(x.shape, dtype=complex)
-    return -unit(mesh.surface.offset(x, y, shapes.x[:, None], shapes.y[:, None])) * unit(shapes.corner).conj()
 
 
 def segment_normal(mesh: DistributedMesh) -> Array:
@@ -65,23 +58,17 @@ def outflow(mesh: DistributedMesh) -> PETSc.Mat:
 
 def vectors_to_vertices(mesh: DistributedMesh) -> PETSc.Mat:
     """The mean over a dual, u_v = Σ_c u_c S_cv / S_v."""
-    blocks = _turning(_share_of_dual(mesh)).reshape(len(mesh.cells), -1, 2)
+    blocks = turning_blocks(_share_of_dual(mesh)).reshape(len(mesh.cells), -1, 2)
     return assemble(Space(mesh, "vertex", 2), Space(mesh, "cell", 2), blocks)
-
-
-def vectors_to_cells(mesh: DistributedMesh) -> PETSc.Mat:
-    """The mean over a cell, u_c = Σ_v u_v S_cv / S_c: the adjoint of `vectors_to_vertices`."""
-    weights = corner_turn(mesh).conj() * mesh.shapes.corner_area / mesh.shapes.area[:, None]
-    return assemble(Space(mesh, "cell", 2), Space(mesh, "vertex", 2), _side_by_side(weights))
 
 
 def vectors_to_sides(mesh: DistributedMesh) -> PETSc.Mat:
     """The mean of the vectors at the ends of each side, in the cell's axes."""
     half = corner_turn(mesh).conj() / 2
-    weights, ends = (np.stack([a, _at_end(mesh, a)], axis=-1).reshape(-1, 2) for a in (half, mesh.cell_vertices))
-    ends[mesh.cell_edges.ravel() < 0] = -1
+    blocks = np.concatenate([turning_blocks(half), turning_blocks(_at_end(mesh, half))], axis=2)
+    ends = np.where(mesh.cell_edges.reshape(-1, 1) >= 0, side_vertices(mesh), -1)
     spaces = Space(mesh, "side", 2), Space(mesh, "vertex", 2)
-    return assemble(*spaces, _side_by_side(weights), over="side", column_points=ends)
+    return assemble(*spaces, blocks, over="side", column_points=ends)
 
 
 def vertex_gradient(mesh: DistributedMesh) -> PETSc.Mat:
@@ -98,8 +85,3 @@ def _share_of_dual(mesh: DistributedMesh) -> Array:
 def _at_end(mesh: DistributedMesh, at_corners: Array) -> Array:
     """For each side, the value at the corner where it ends."""
     return np.roll(np.where(mesh.cell_vertices < 0, at_corners[:, :1], at_corners), -1, axis=1)
-
-
-def _side_by_side(factors: Array) -> Array:
-    """For each row of complex factors, the matrix that sums as many vectors times those."""
-    return _turning(factors).reshape(*factors.shape, 2, 2).transpose(0, 2, 1, 3).reshape(len(factors), 2, -1)

@@ -5,13 +5,13 @@ The rows of these operators sum to zero, so kernels may apply them to difference
 
 import numpy as np
 
-from fvpetsc.arrays import Array, as_pairs, cross, dot, unit
+from fvpetsc.arrays import Array, cross, dot, unit
 from fvpetsc.assembly.assemble import assemble
 from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.operators import cell_vertex
-from fvpetsc.operators.median_dual import corner_turn, vertex_offset, vertex_turn
+from fvpetsc.operators.median_dual import vertex_offset, vertex_turn
 from fvpetsc.parallel import PETSc
 
 # The sine of the angle by which an edge's continuation may miss the mesh, as it does along a curved wall.
@@ -98,14 +98,12 @@ def _arms(mesh: DistributedMesh) -> list[Array]:
 
 def _moments(mesh: DistributedMesh) -> list[Array]:
     """The means of z, z² and |z|² over each control volume, with z the offset from its vertex."""
-    corner, turn = mesh.shapes.corner, corner_turn(mesh)
+    corner, turn = mesh.shapes.corner, cell_vertex.corner_turn(mesh)
     ahead, behind = (turn * (_turned_to(corner, mesh, steps) - corner) / 2 for steps in (1, -1))
     integrals = np.zeros((*corner.shape, 3), dtype=complex)
     for a, b in ((ahead, -turn * corner), (-turn * corner, behind)):
         means = (a + b) / 3, (a * a + a * b + b * b) / 6, (dot(a, a) + dot(a, b) + dot(b, b)) / 6
         integrals += np.stack(means, axis=-1) * cross(a, b)[..., None] / 2
-    order = np.argsort(mesh.cells.index)
-    vertex, total = mesh.cell_vertices[order], np.zeros((len(mesh.vertices), 3, 2))
-    np.add.at(total, vertex[vertex >= 0], as_pairs(integrals[order][vertex >= 0]))
-    z, z2, r2 = (mesh.vertices.with_ghosts(total) @ [1, 1j]).T / mesh.dual_area
-    return [z, z2, r2.real]
+    parts = integrals.view(float).transpose(2, 0, 1)[:5]
+    x, y, xx, xy, r2 = (mesh.summed_on("vertex", part) / mesh.dual_area for part in parts)
+    return [x + 1j * y, xx + 1j * xy, r2]

@@ -26,7 +26,8 @@ ALL = sorted(CASES.glob("*.toml"))
 
 
 def folders(package):
-    return [found.name.replace("_", "-") for found in pkgutil.iter_modules(package.__path__) if found.ispkg]
+    names = [found.name for found in pkgutil.iter_modules(package.__path__) if found.ispkg]
+    return [name.replace("_", "-") for name in names if not name.startswith("_")]
 
 
 def test_every_model_and_grid_has_a_case():

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.models.ocean import Ocean
 from fvpetsc.models.ocean.water import HEAT_CAPACITY
 from tests.support.samples import largest, rough_mesh
 
@@ -35,7 +34,7 @@ every_scheme = pytest.mark.parametrize("scheme", list(schemes()), ids=lambda s: 
 
 def basin(grid="cell-vertex", **given):
     mesh = rough_mesh("sphere", cells="triangles" if grid == "a-grid" else "mixed")
-    return Ocean(mesh, grid=grid, levels=LEVELS, depth=STEPS, **given)
+    return fv.Ocean(mesh, grid=grid, levels=LEVELS, depth=STEPS, **given)
 
 
 def run(model, steps=30):

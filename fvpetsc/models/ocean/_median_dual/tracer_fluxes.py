@@ -16,7 +16,8 @@ from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, inlined, kernel
 from fvpetsc.models.ocean._median_dual.duals import Duals, Segments, off_centre
 from fvpetsc.models.ocean._median_dual.transport import Transport
-from fvpetsc.operators import median_dual, reconstruction
+from fvpetsc.operators import cell_vertex, median_dual, reconstruction
+from fvpetsc.parallel import PETSc
 
 
 class Fluxes(Protocol):
@@ -86,12 +87,12 @@ class LinearFluxes:
         self._halo = Halo(*self._terms)
         mesh, cell = duals.mesh, duals.segments.cell
         corner = (mesh.cell_vertices[cell][:, :, None, :] == duals.ends[:, None, :, None]).argmax(axis=-1)
-        turn = median_dual.corner_turn(mesh)[cell[..., None], corner]
+        turn = cell_vertex.corner_turn(mesh)[cell[..., None], corner]
         middle = duals.on_segments(mesh.shapes.midpoint)[..., None] / 2 - mesh.shapes.corner[cell[..., None], corner]
         self._views = _Views(duals.ends, turn, turn * middle, duals.levels.thickness)
 
     @staticmethod
-    def _mats(duals: Duals) -> list[object]:
+    def _mats(duals: Duals) -> list[PETSc.Mat]:
         return [median_dual.vertex_gradient(duals.mesh)]
 
     def find(self, now: Array, advected: Array, sweep: float, excess: Array) -> None:
@@ -106,7 +107,7 @@ class LinearFluxes:
 
 class QuadraticFluxes(LinearFluxes):
     @staticmethod
-    def _mats(duals: Duals) -> list[object]:
+    def _mats(duals: Duals) -> list[PETSc.Mat]:
         return reconstruction.quadratic(duals.mesh)
 
 

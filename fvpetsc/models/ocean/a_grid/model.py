@@ -57,7 +57,7 @@ class AGridOcean(MedianDualOcean):
             raise InputError(f"the A-grid needs triangles, and {place} is a quad; 'cell-vertex' takes both", "grid")
         if options.stabilised:
             self.gamma = 0.97 if options.gamma is None else options.gamma
-        self._to_cells = duals.stencil(median_dual.vectors_to_cells(mesh), "cell", "vertex")
+        self._to_cells = duals.stencil(cell_vertex.vectors_to_cells(mesh), "cell", "vertex")
         self._cell_gradient = duals.stencil(cell_vertex.gradient(mesh), "cell", "vertex")
         self._build(duals, _at_vertices(duals))
 

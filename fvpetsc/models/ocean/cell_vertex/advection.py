@@ -128,9 +128,8 @@ class ScalarVolumeAdvection:
         self._flow, duals = flow, flow.transport.duals
         mesh, self._profile, self._in_duals = duals.mesh, Profile.of(duals.levels), duals.vertices.field(2)
         self._divergence = duals.stencil(cell_vertex.divergence(mesh), "vertex", "cell")
-        share = duals.stencil(median_dual.vectors_to_vertices(mesh), "vertex", "cell").weight
-        self._turn = share / abs(share)
-        self._to_cells = duals.stencil(median_dual.vectors_to_cells(mesh), "cell", "vertex")
+        self._turn = duals.stencil(cell_vertex.vectors_around_vertices(mesh), "vertex", "cell").weight
+        self._to_cells = duals.stencil(cell_vertex.vectors_to_cells(mesh), "cell", "vertex")
 
     def find(self, acceleration: Array) -> None:
         transport, duals = self._flow.transport, self._flow.transport.duals
