@@ -7,7 +7,7 @@ where h5py has MPI, and otherwise through the first rank, one rank's slab at a t
 import math
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -47,6 +47,13 @@ def is_parallel() -> bool:
 def open_file(path: Path, mode: str = "r") -> Any:
     """Without HDF5's locks, which many cluster file systems lack and which a user's open dataset would hold."""
     return h5py.File(path, mode, locking=False)
+
+
+@contextmanager
+def peeking(path: Path) -> Iterator[Any]:
+    """Reads a file that the user's script may have open, in a manner that HDF5 would refuse to mix with ours."""
+    with path.open("rb") as content, h5py.File(content, "r") as file:
+        yield file
 
 
 def create_array(file: Any, name: str, shape: Sequence[int | None], dtype: DTypeLike) -> Any:

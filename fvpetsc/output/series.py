@@ -24,6 +24,7 @@ class Series:
         self.stem, self.per_file, self._contents, self._comm = stem, per_file, contents, comm
         self.records = 0
         self._twin: Path | None = None
+        self._has_published = False
         self._missed: list[Rows] = []
 
     @property
@@ -74,12 +75,14 @@ class Series:
         following = None
         with writing(path, comm):
             if comm.rank == 0:
-                if first > 0 and count < self.room:
+                # A file from before this run may be open in this very process, and HDF5 would not write to it.
+                if self._has_published and first > 0 and count < self.room:
                     following = _second_name(path)
                 publish(twin, path)
         self._twin = comm.bcast(following)
         self._missed = parts if self._twin else []
         self.records += count
+        self._has_published = True
 
     def _copy(self, path: Path, draft: Path) -> None:
         with writing(path, self._comm):
@@ -96,6 +99,6 @@ def _second_name(path: Path) -> Path | None:
 
 
 def _length(path: Path) -> int:
-    with suppress(OSError, KeyError), hdf5.open_file(path) as file:
+    with suppress(OSError, KeyError), hdf5.peeking(path) as file:
         return len(file["time"])
     return 0

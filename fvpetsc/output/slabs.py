@@ -28,13 +28,13 @@ class Slabs:
         self._received = np.empty_like(self._sent)
         comm.Alltoall(self._sent, self._received)
         self._places = self._exchange(index, self._sent, self._received) - self.first
+        self._arrivals = np.argsort(self._places)
 
     def from_owned(self, owned: Array) -> Array:
         """The rows `first` to `last` of the file."""
-        received = self._exchange(owned[self._order], self._sent, self._received)
-        slab = np.empty_like(received)
-        slab[self._places] = received
-        return slab
+        if self._comm.size == 1:
+            return owned.take(self._order, axis=0)
+        return self._exchange(owned.take(self._order, axis=0), self._sent, self._received).take(self._arrivals, axis=0)
 
     def to_owned(self, slab: Array) -> Array:
         received = self._exchange(slab[self._places], self._received, self._sent)
@@ -43,8 +43,6 @@ class Slabs:
         return owned
 
     def _exchange(self, rows: Array, sent: Array, received: Array) -> Array:
-        if self._comm.size == 1:
-            return rows
         result = np.empty((received.sum(), *rows.shape[1:]), dtype=rows.dtype)
         row = MPI.BYTE.Create_contiguous(rows.itemsize * math.prod(rows.shape[1:])).Commit()
         self._comm.Alltoallv([np.ascontiguousarray(rows), sent.tolist(), row], [result, received.tolist(), row])

@@ -64,7 +64,7 @@ class View:
         """The records of one file of the series; none if the user has moved it away."""
         path, text = self._series.path(number), self._full_files.get(number, "")
         if not text:
-            with suppress(OSError), hdf5.open_file(path) as file:
+            with suppress(OSError), hdf5.peeking(path) as file:
                 arrays = [(v, file[v.name].shape, file[v.name].dtype) for v in self._variables if v.name in file]
                 text = "".join(self._grid(path, arrays, *record) for record in enumerate(file["time"][:].tolist()))
             if (number + 1) * self._series.per_file <= self._series.records:

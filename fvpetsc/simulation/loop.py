@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fvpetsc.errors import RunError
+from fvpetsc.errors import Error, InputError, RunError
 from fvpetsc.models.model import Model
 from fvpetsc.options import duration_text
 from fvpetsc.output.disk import DiskError
@@ -50,31 +50,30 @@ class Loop:
     def __init__(self, model: Model, ts: PETSc.TS, clock: Clock, writers: list[Writer]) -> None:
         self.model, self.ts, self.clock, self.writers = model, ts, clock, writers
         self.seconds_stepping = self.seconds_output = 0.0
+        self.seconds_setup = seconds_since_start()
         self.number = clock.first
+        self.failed_everywhere = False
         self.stopped_by: str | None = None
         self._steps_itself = ts.getType() == "python"
         self._healthy = Snapshot(model, clock.first)
 
-    def rehearse(self) -> None:
-        """Compile the kernels, so that the time in steps is free of that."""
-        self.model.rehearse(self.clock)
-        self._healthy.restore()
-
     def run(self, saving: Saving | None, is_resumed: bool) -> None:
-        """Step until the end, or until `stopped_by` is set. Raises `BlowUp` or `DiskError` on all ranks."""
+        """Step until the end, or until `stopped_by` is set."""
         clock, self._saving = self.clock, saving
         self._due = [writer.next_due(clock.first if is_resumed else -1) for writer in self.writers]
         self._next_check = self._next_poll = self._polled = clock.first
         self._next_save = self._save_after(clock.first)
-        self._now = self._saved = self._flush_at = self._poll()[1]
         try:
+            # This compiles the kernels, so that the time in steps is free of that.
+            self.model.rehearse(clock)
+            self._healthy.restore()
+            self.seconds_setup = self._now = self._saved = self._flush_at = self._poll()[1]
             with Progress(clock) as self._progress:
                 self._pause(clock.first)
                 self._solve(clock.first, clock.steps, self._after_step)
-        except DiskError:
-            raise
-        except (RunError, PETSc.Error) as error:
-            if not all_ranks_failed():
+        except (Error, PETSc.Error) as error:
+            self.failed_everywhere = all_ranks_failed()
+            if not self.failed_everywhere or isinstance(error, DiskError | InputError):
                 raise
             raise BlowUp(self._first_failure(error)) from None
 

@@ -3,12 +3,14 @@
 import json
 import math
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fvpetsc import __version__
+from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.messages import log
@@ -30,8 +32,8 @@ def model_name(model: Model) -> str:
     return ", ".join(filter(None, [model.type, getattr(model.options, "grid", None)]))
 
 
-def date_text(clock_start: Any) -> str:
-    return "none" if clock_start is None else clock_start.isoformat()
+def date_text(start: datetime | None) -> str:
+    return "none" if start is None else start.isoformat()
 
 
 def mesh_checksum(mesh: DistributedMesh) -> str:
@@ -44,11 +46,11 @@ def mesh_checksum(mesh: DistributedMesh) -> str:
     return "-".join([mesh.surface.geometry, *hashes])
 
 
-def _rounded(values: Any) -> Any:
+def _rounded(values: Array) -> Array:
     return np.round(values, 9).astype(np.float32).astype(float) + 0.0
 
 
-def _hash_of(variable: Variable, values: Any) -> str:
+def _hash_of(variable: Variable, values: Array) -> str:
     points = variable.points
     return checksum(_rounded(values[: points.owned]), points.index[: points.owned], points.comm)
 
@@ -138,8 +140,8 @@ def require_same_mesh(checkpoint: Checkpoint, model: Model) -> None:
             f"{checkpoint['cells']:,} cells; this one has {mesh.vertices.total:,} and {mesh.cells.total:,}, "
             "and the checksums of their coordinates and cells differ"
         )
-    levels = checkpoint.get("levels")
-    if np.shape(levels) != np.shape(model.levels) or (levels is not None and not np.allclose(levels, model.levels)):
+    theirs, ours = (np.empty(0) if levels is None else levels for levels in (checkpoint.get("levels"), model.levels))
+    if len(theirs) != len(ours) or not np.allclose(theirs, ours):
         raise InputError(f"{checkpoint.path} has other levels than this case")
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fvpetsc.errors import InputError
+from fvpetsc.errors import Error, InputError
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model
 from fvpetsc.options import about, duration_text
@@ -21,7 +21,7 @@ from fvpetsc.output.disk import DiskError, write_text
 from fvpetsc.output.fields import FailureWriter
 from fvpetsc.output.options import Output
 from fvpetsc.output.writers import writers_for
-from fvpetsc.parallel import MPI, on_first_rank, seconds_since_start
+from fvpetsc.parallel import MPI, on_first_rank
 from fvpetsc.simulation import restart
 from fvpetsc.simulation.environment import versions
 from fvpetsc.simulation.health import moment
@@ -93,21 +93,21 @@ class Simulation:
             self._loop = loop = Loop(self.model, self.ts, self.clock, self.writers)
             resumed = self._resumed
             self._results: dict[str, Any] = {"checkpoint": resumed and resumed.path.name}
-            self._report(status="running", seconds_setup=seconds_since_start())
+            self._report(status="running")
             for writer in self.writers:
                 writer.open()
             log.info(self.describe())
             if resumed is not None:
                 log.info(f"Resuming from {resumed.path}, after {moment(self.clock, self.clock.first)}")
-            loop.rehearse()
-            self._results["seconds_setup"] = seconds_since_start()
             try:
                 return self._step(saving)
-            except (BlowUp, DiskError) as error:
-                message = f"{error}{self._save_failure() if isinstance(error, BlowUp) else ''}"
-                with suppress(DiskError):
-                    self._report(status="failed", error=message)
-                raise type(error)(message) from None
+            except Error as error:
+                if isinstance(error, BlowUp):
+                    error.args = (f"{error}{self._save_failure()}",)
+                if loop.failed_everywhere or isinstance(error, DiskError):
+                    with suppress(DiskError):
+                        self._report(status="failed", error=str(error))
+                raise
 
     def describe(self) -> str:
         mesh, clock, limit = self.model.mesh, self.clock, self.step_limit
@@ -216,7 +216,7 @@ class Simulation:
         return Saving(write, output.checkpoint.every, self.time.wall_time, signals)
 
     def _step(self, saving: Saving | None) -> dict[str, Any]:
-        loop, started = self._loop, perf_counter()
+        loop = self._loop
         loop.run(saving, self._resumed is not None)
         if loop.stopped_by is not None:
             log.info(f"Stopped by {loop.stopped_by} after {moment(self.clock, loop.number)}; go on with --resume")
@@ -228,7 +228,7 @@ class Simulation:
         loop.seconds_output += perf_counter() - finishing
         summary = self._report(status="completed")
         where = f"; the output is in {self.output.directory}" if self.output else ""
-        log.info(f"Done in {duration_text(round(perf_counter() - started, 1))}{where}")
+        log.info(f"Done in {duration_text(round(loop.seconds_stepping + loop.seconds_output, 1))}{where}")
         return summary
 
     def _save_failure(self) -> str:
@@ -258,6 +258,7 @@ class Simulation:
             "time_step": self.clock.step,
             "time": self.clock.time(loop.number),
             "ranks": comm.size,
+            "seconds_setup": loop.seconds_setup,
             "seconds_stepping": comm.allreduce(loop.seconds_stepping, op=MPI.MAX),
             "seconds_output": comm.allreduce(loop.seconds_output, op=MPI.MAX),
             "versions": versions(),

@@ -31,8 +31,11 @@ def noting_signals() -> Iterator[list[int]]:
     previous = {number: signal.signal(number, note) for number in _SIGNALS if may_handle}
     try:
         yield received
+    except Stopped:
+        # A request that is repeated must not kill a program that is about to exit with 75.
+        if previous.get(signal.SIGUSR1) == signal.SIG_DFL:
+            previous[signal.SIGUSR1] = signal.SIG_IGN
+        raise
     finally:
         for number, handler in previous.items():
-            # A request that is repeated must not kill a program that is about to exit with 75.
-            if not received or number == signal.SIGINT:
-                signal.signal(number, signal.SIG_DFL if handler is None else handler)
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from fractions import Fraction
 from typing import Annotated, Any
 
@@ -12,6 +12,7 @@ from fvpetsc.errors import InputError
 from fvpetsc.messages import log
 from fvpetsc.models.model import StepLimit
 from fvpetsc.options import InputPath, Options, PositiveDuration, duration_text, positive_seconds
+from fvpetsc.text.dates import parse_date
 from fvpetsc.timestepping.clock import Clock
 
 SAFETY = 0.85
@@ -25,10 +26,9 @@ def _step(given: Any) -> float | str:
 def _utc(given: Any) -> datetime:
     """A date or a time, which is in UTC unless it says otherwise."""
     try:
-        moment = datetime.fromisoformat(given.isoformat() if isinstance(given, date) else given)
-    except (TypeError, ValueError):
-        raise InputError(f"{given!r} is not a date; write it like 2024-03-01 or 2024-03-01T06:00:00") from None
-    return moment if moment.tzinfo is None else moment.astimezone(UTC).replace(tzinfo=None)
+        return parse_date(given.isoformat() if isinstance(given, date) else str(given))
+    except InputError as error:
+        raise InputError(f"it is {given!r}, {error}") from None
 
 
 class Time(Options):

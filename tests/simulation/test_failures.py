@@ -56,6 +56,17 @@ def test_a_failed_solve_is_given_a_time_and_a_place(tmp_path):
     assert written(tmp_path)["failure.nc", "u"].max() == pytest.approx(plane(5500, 500, 1210))
 
 
+class Starved(Prescribed):
+    def advance(self, time, step):
+        raise fv.InputError("the wind is missing here", "forcing.wind")
+
+
+def test_bad_forcing_that_is_met_in_the_run_is_bad_input(tmp_path):
+    with pytest.raises(fv.InputError, match="the wind is missing"):
+        fv.Simulation(Starved(basin()), 50, step=10, output=tmp_path).run()
+    assert json.loads((tmp_path / "summary.json").read_text())["status"] == "failed"
+
+
 def test_an_unstable_run_exits_with_3_and_goes_on_with_a_shorter_step(tmp_path):
     settings = ["--set", "time.step=6000", "--set", "time.duration=6e5", "--set", "output.checkpoint.every=6000"]
     error = only_error(fvpetsc("run", TIDE, "--output", tmp_path, *settings, ranks=2), 3)

@@ -58,6 +58,12 @@ def test_a_run_that_is_made_longer_equals_one_that_was_long(part, whole):
     assert [path.stem[-1] for path in sorted(part.glob("checkpoints/*"))] == ["3", "4", "5"]
 
 
+def test_a_script_may_keep_the_output_open_while_it_resumes(part, whole):
+    with h5py.File(part / "means.nc"):
+        run(part, {"output.checkpoint.every": 1500}, resume=True)
+    assert_same_output(part, whole)
+
+
 def test_resuming_a_complete_run_changes_nothing(part, _part):
     assert run(part, {"time.duration": 12500}, resume=True)["status"] == "completed"
     assert_same_output(part, _part)

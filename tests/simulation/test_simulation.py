@@ -6,9 +6,12 @@ import pytest
 
 import fvpetsc as fv
 from fvpetsc.models.model import StepLimit
+from fvpetsc.output.checkpoint import Checkpoint
+from fvpetsc.parallel import world
+from fvpetsc.simulation import loop
 from fvpetsc.simulation.time_step import SAFETY, Time
 from tests.support.prescribed import Prescribed, basin, layered
-from tests.support.runs import written
+from tests.support.runs import at_step, written
 
 
 @pytest.mark.parametrize(
@@ -73,3 +76,19 @@ def test_the_size_of_the_output_is_foreseen(tmp_path):
     foreseen = simulation.output_size()
     simulation.run()
     assert foreseen == pytest.approx(sum(path.stat().st_size for path in tmp_path.rglob("*")), rel=0.15)
+
+
+def test_checkpoints_follow_the_wall_clock_by_default(tmp_path, monkeypatch):
+    monkeypatch.setattr(loop, "_SECONDS_BETWEEN_CHECKPOINTS_BY_DEFAULT", 0)
+    fv.Simulation(Prescribed(basin()), 2500, step=10, output={"directory": tmp_path, "checkpoint": {"keep": 2}}).run()
+    older, _ = sorted(tmp_path.glob("checkpoints/*"))
+    assert 0 < Checkpoint(older, world)["steps"] < 250
+
+
+def test_records_do_not_pile_up_in_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(loop, "_BYTES_HELD_BY_A_RANK", 3 * 35 * 8)
+    output = {"directory": tmp_path, "fields": {"every": 10}}
+    simulation, on_disk = fv.Simulation(Prescribed(basin()), 200, step=10, output=output), []
+    at_step(simulation, 15, lambda: on_disk.extend(written(tmp_path)["fields.nc", "time"]))
+    simulation.run()
+    assert len(on_disk) >= 16 - 3

@@ -26,12 +26,11 @@ def endless(folder, **keys):
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGINT", "SIGUSR1"])
 def test_a_signal_ends_the_run_at_a_checkpoint(tmp_path, name):
     number, simulation = signal.Signals[name], endless(tmp_path)
-    handlers = {each: signal.getsignal(each) for each in (signal.SIGTERM, signal.SIGUSR1)}
+    handler = signal.getsignal(signal.SIGTERM)
     at_step(simulation, 150, lambda: signal.raise_signal(number))
     with pytest.raises(Stopped) as stop:
         simulation.run()
-    for each, handler in handlers.items():
-        signal.signal(each, handler)
+    assert signal.getsignal(signal.SIGTERM) == handler
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (stop.value.code, summary["status"], summary["stopped_by"]) == (75, "stopped", name)
     assert 150 < summary["steps"] <= 250
