@@ -133,7 +133,7 @@ def _cell_faults(mesh: Mesh) -> list[Fault]:
 def _missing_period(mesh: Mesh, bad: Array) -> str | None:
     """Cells that cross an undeclared seam lie folded over the whole mesh."""
     for axis, values, period in (("x", mesh.x, mesh.periodic_x), ("y", mesh.y, mesh.periodic_y)):
-        if not period and np.ptp(values[mesh.cells[bad, :3]], axis=1).max() > 0.6 * np.ptp(values):
+        if not period and bad.mean() < 0.7 and np.ptp(values[mesh.cells[bad, :3]], axis=1).max() > 0.6 * np.ptp(values):
             is_date_line = axis == "x" and mesh.geometry == "plane" and 300 < np.ptp(values) <= 360
             cure = "in degrees, set geometry to 'sphere'" if is_date_line else f"periodic, set periodic_{axis}"
             return f"some of them span the mesh along {axis}, so if it is {cure}"

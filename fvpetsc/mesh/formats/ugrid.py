@@ -20,8 +20,13 @@ from fvpetsc.mesh.surface import Geometry, Surface
 from fvpetsc.text.units import size_in
 
 _BEFORE_UGRID = {"NetElemNode": "NetNode_x NetNode_y", "nv": "lon lat x y"}
+_LEVELS = ("interface", "nz")
+"""In the output of fvpetsc and of FESOM2."""
 _BED_STANDARD_NAME = r"sea_floor_depth(_below_(geoid|mean_sea_level|reference_ellipsoid))?|(bedrock_)?altitude"
-_DEPTH_NAME, _HEIGHT_NAME = r"(.*_)?(depth|bathymetry)|h|dv", r".*node_z|.*flowelem_bl|(bed_)?elevation|bed_?level"
+_DEPTH_NAME, _HEIGHT_NAME = (
+    r"(.*_)?(depth|bathymetry)|h|dv",
+    r".+node_z|zbar_n_bottom|.*flowelem_bl|(bed_)?elevation|bed_?level",
+)
 
 
 def read(file: Any) -> Content:
@@ -49,13 +54,13 @@ def read(file: Any) -> Content:
             warnings.append(f"{variable.name} has missing values and is not used; give the model a depth")
         depth = None if missing else depth
     boundaries, opened = _boundaries(file, topology, len(x))
-    levels = file.variables.get("interface")
+    levels = next((file[name] for name in _LEVELS if name in file.variables), None)
     mesh = Mesh(
         x,
         y,
         cells,
         depth=depth,
-        levels=numbers(levels) if levels is not None and is_positive_down(levels) else None,
+        levels=None if levels is None or is_positive_down(levels) is None else np.abs(numbers(levels)),
         periodic_x=periodic_x,
         periodic_y=periodic_y,
         boundaries=boundaries,

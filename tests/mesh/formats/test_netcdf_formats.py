@@ -70,6 +70,11 @@ def test_missing_depths_are_not_used(tmp_path):
     assert "bed has missing values" in said[0]
 
 
+def test_a_third_cartesian_coordinate_is_no_bed(tmp_path):
+    variables = ugrid(bed=("node", DEPTH), node_z=("node", DEPTH))
+    assert fv.read_mesh(write_netcdf(tmp_path / "a.nc", variables)).depth is None
+
+
 def test_mpas_gives_its_delaunay_dual_without_the_coastal_vertices(tmp_path):
     variables = {
         "lonCell": ("nCells", np.radians(np.divide(X, 1000))),
