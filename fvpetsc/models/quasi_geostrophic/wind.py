@@ -22,7 +22,7 @@ class WindCurl:
             self._stress = SurfaceStress(given, basin.mesh.edges, clock)
             self._on_edges = Field(Space(basin.mesh, "edge", 2))
             self._faces, self._coast = basin.circulations
-            self.steady = self._stress._steady
+            self.steady = self._stress.steady
             self._integrate(0.0)
 
     def update(self, time: float) -> None:
