@@ -146,6 +146,9 @@ install() (
     if [[ $1 =~ mesh|test ]]; then
         apt_install "${GMSH_PACKAGES[@]}" || say "gmsh may need the system packages ${GMSH_PACKAGES[*]}"
     fi
+    if [[ $1 =~ test ]]; then
+        apt_install ferret-datasets || say "the tests that read ETOPO5, Levitus and COADS will be skipped"
+    fi
     say "installing fvpetsc$extras and the Python packages of pyproject.toml into $venv"
     pip_install --constraint "$venv/constraints.txt" --editable "$root$extras" ||
         fail "pip could not install the packages; see the messages above"

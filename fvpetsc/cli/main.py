@@ -1,6 +1,7 @@
 """Parses the command line, runs a command, and turns its errors into a message and an exit code."""
 
 import argparse
+import io
 import os
 import pkgutil
 import re
@@ -50,6 +51,9 @@ def main(words: Sequence[str] | None = None) -> int:
     # Each rank has one core.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A batch job's locale may know ASCII only.
+        sys.stdout.reconfigure(errors="replace")
     try:
         ours, petsc = _split_off_petsc_options(sys.argv[1:] if words is None else words)
         arguments = _parser().parse_args(ours)

@@ -11,6 +11,9 @@ from fvpetsc.arrays import Array
 from fvpetsc.options import duration_text
 from fvpetsc.output.plots.canvas import Canvas, Pictures, filled
 
+_DRY = 0.01
+"""Under less water than this, in metres, the elevation is that of the ground and is not drawn."""
+
 _COLOURS = {
     "depth": cmocean.cm.deep,
     "speed": cmocean.cm.speed,
@@ -45,6 +48,8 @@ def last_fields(directory: Path) -> Pictures:
                 )
         if "u" in fields and "v" in fields:
             fields["speed"] = np.hypot(fields["u"][0], fields["v"][0]), *fields["u"][1:3], f"speed{when}"
+        if "water_depth" in fields:
+            fields["elevation"][0][fields["water_depth"][0] < _DRY] = np.nan
         for name, (values, location, units, title) in fields.items():
             figure, axes = canvas.figure(title[0].upper() + title[1:])
             canvas.colour(axes, values, location, units, **colour_scale(name, values))
