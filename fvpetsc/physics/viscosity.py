@@ -28,11 +28,8 @@ class ViscousScheme(Options):
         """
         area, share = mesh.shapes.area, mesh.shapes.is_triangle
         if location == "vertex":
-            order = np.argsort(mesh.cells.index)
-            vertex, part = mesh.cell_vertices[order], (mesh.shapes.corner_area * share[:, None])[order]
-            covered = np.bincount(vertex[vertex >= 0], part[vertex >= 0], minlength=len(mesh.vertices))
             area = mesh.dual_area
-            share = mesh.vertices.with_ghosts(covered.astype(float)) / area
+            share = mesh.summed_on("vertex", mesh.shapes.corner_area * share[:, None]) / area
         extra = self.triangle_factor - 1  # type: ignore[attr-defined]
         return self._scaled(mesh.points(location), np.sqrt(area)) * (1 + extra * share)
 

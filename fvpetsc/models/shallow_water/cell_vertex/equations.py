@@ -40,7 +40,7 @@ class Equations(Stepper):
         self._stress = forcing.stress(mesh.cells, clock)
         self._equilibrium = forcing.equilibrium(mesh.vertices, clock, options.gravity, options.density)
 
-        self._carrier, thickness = Field(model.velocity.space), Field(Space(mesh, "cell"), model.cell_depth)
+        self._carrier, thickness = model.carrier, Field(Space(mesh, "cell"), model.cell_depth)
         self._ahead, self._centred = Field(vertices), Field(vertices)
         self._tendency = Field(vertices) if options.momentum_form == "transport" else None
         self._shore = shore = model.drying and Shore(near, model.depth, model.drying)

@@ -46,7 +46,11 @@ class CellVertexShallowWater(ShallowWater):
         self.neighbourhood = Neighbourhood(mesh, wall_edges(mesh, options.boundaries), options.walls)
         _ = self.neighbourhood.across  # Its assembly is the peak of memory, so it comes before the other stencils.
         by_thickness = options.momentum_form == "transport"
-        self.viscous_terms = viscous_terms(options.viscosity, self.neighbourhood, options.gravity, by_thickness)
+        self.carrier = Field(Space(mesh, "cell", 2))
+        """The velocity at which the terms are evaluated."""
+        self.viscous_terms = viscous_terms(
+            options.viscosity, self.neighbourhood, self.carrier, options.gravity, by_thickness
+        )
 
         self.elevation = Field(Space(mesh, "vertex"))
         self.elevation.values[:] = initial_values(

@@ -53,12 +53,12 @@ _CLOSURE_DAMPING = 0.1
 
 
 class Laplacian(NamedTuple):
-    """The factors of `cell_neighbours.laplacian`, for the cell vectors `of`, or for the velocity if None.
+    """The factors of `cell_neighbours.laplacian`, for the cell vectors `of`.
 
     As a stage it writes each cell's half of the correction.
     """
 
-    of: Array | None
+    of: Array
     gradient: VectorGradient
     skewness: Array
     coupling: Array
@@ -67,7 +67,7 @@ class Laplacian(NamedTuple):
     by_thickness: bool
 
     def prepare(self, c: int, flow: Flow) -> float:
-        d_dx, d_dy = vector_gradient(flow, self.gradient, _or_velocity(self.of, flow), c)
+        d_dx, d_dy = vector_gradient(flow, self.gradient, self.of, c)
         for k in range(len(flow.slots)):
             s = side(flow, c, k)
             self.halves[s] = self.skewness[s].real * d_dx + self.skewness[s].imag * d_dy
@@ -75,14 +75,9 @@ class Laplacian(NamedTuple):
 
 
 @inlined
-def _or_velocity(vectors: Array | None, flow: Flow) -> Array:
-    return flow.velocity if vectors is None else vectors
-
-
-@inlined
 def _diffusion(flow: Flow, laplacian: Laplacian, viscosity: Array | None, c: int) -> complex:
     """∇·(A ∇u), or ∇·(A H ∇u) / H with the harmonic mean of H on a side. None stands for A = 1."""
-    vectors, total = _or_velocity(laplacian.of, flow), 0j
+    vectors, total = laplacian.of, 0j
     for k in range(len(flow.slots)):
         s = side(flow, c, k)
         n, weight = flow.neighbour[s], laplacian.coupling[s]
@@ -171,7 +166,7 @@ class Steepness(NamedTuple):
 
 
 def viscous_terms(
-    schemes: Sequence[CellViscosity], near: Neighbourhood, gravity: float, by_thickness: bool = False
+    schemes: Sequence[CellViscosity], near: Neighbourhood, velocity: Field, gravity: float, by_thickness: bool = False
 ) -> list[Term]:
     """The terms of the option `viscosity`. Equation (5) weighs the stresses `by_thickness`."""
     terms = []
@@ -186,27 +181,29 @@ def viscous_terms(
         elif isinstance(scheme, BiharmonicFilter):
             terms.append(filters.biharmonic_filter(near.mesh, strength))
         else:
-            terms.append(_on_laplacian(scheme, strength, near, by_thickness))
+            terms.append(_on_laplacian(scheme, strength, near, velocity, by_thickness))
     return terms
 
 
-def _on_laplacian(scheme: Harmonic | Biharmonic | Closure, strength: Array, near: Neighbourhood, weigh: bool) -> Term:
+def _on_laplacian(
+    scheme: Harmonic | Biharmonic | Closure, strength: Array, near: Neighbourhood, velocity: Field, weigh: bool
+) -> Term:
     mesh = near.mesh
     skewness = near.stencil(cell_neighbours.skewness(mesh), "side", "cell").weight
     coupling = near.stencil(cell_neighbours.coupling(mesh), "cell", "side").weight
     eigenvalue = mesh.cells.with_ghosts(2 * coupling.reshape(-1, mesh.width).sum(axis=1))
 
-    def laplacian(of: Array | None, by_thickness: bool, lead: int = 0) -> Stage:
+    def laplacian(of: Array, by_thickness: bool, lead: int = 0) -> Stage:
         halves = Field(Space(mesh, "side", 2))
         stencils = near.vector_gradient, skewness, coupling, near.opposite
         return Stage(Laplacian(of, *stencils, halves.vectors, by_thickness), (halves,), lead)
 
     if isinstance(scheme, Biharmonic):
         once = Field(Space(mesh, "cell", 2))
-        first, second = laplacian(None, False, lead=2), laplacian(once.vectors, weigh)
+        first, second = laplacian(velocity.vectors, False, lead=2), laplacian(once.vectors, weigh)
         compiled = BiharmonicViscosity(first.compiled, second.compiled, strength, once.vectors)
         return Term(compiled, (first, Stage(compiled, (once,), 1), second), strength * eigenvalue**2)
-    stage = laplacian(None, weigh)
+    stage = laplacian(velocity.vectors, weigh)
     if isinstance(scheme, Harmonic):
         return Term(HarmonicViscosity(stage.compiled, strength), (stage,), strength * eigenvalue)
     viscosity = Field(Space(mesh, "cell"))
@@ -241,7 +238,7 @@ class ViscousForce:
     def __init__(
         self, schemes: Sequence[CellViscosity], near: Neighbourhood, velocity: Field, thickness: Field, gravity: float
     ) -> None:
-        terms, cells = viscous_terms(schemes, near, gravity), near.mesh.cells
+        terms, cells = viscous_terms(schemes, near, velocity, gravity), near.mesh.cells
         self._flow, self._step = near.flow(velocity, thickness), near.step
         self._terms = tuple(term.compiled for term in terms)
         self._preparation = Preparation(self._flow, terms)

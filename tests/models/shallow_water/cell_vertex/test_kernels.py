@@ -8,7 +8,7 @@ from fvpetsc.arrays import as_pairs
 from fvpetsc.operators import cell_neighbours, cell_vertex
 from tests.support.samples import largest, noise, product, rough_mesh
 
-GRAVITY, DENSITY, CORIOLIS, STRESS, TIMESCALE, STEP = 9.81, 1025, 1e-4, 0.3 - 0.2j, 2e5, 20.0
+GRAVITY, DENSITY, CORIOLIS, STRESS, STEP = 9.81, 1025, 1e-4, 0.3 - 0.2j, 20.0
 
 
 class WithMats:
@@ -48,13 +48,15 @@ class WithMats:
         return [product(fit, fv.Field(self.sides, part), self.vectors) for part in (jumps.real, jumps.imag)]
 
     def advection(self, u, thickness):
-        mesh, gradients = self.mesh, self.gradients(u)
-        if self.model.options.momentum_advection == "gradient":
+        mesh, gradients, scheme = self.mesh, self.gradients(u), self.model.options.momentum_advection
+        if scheme == "scalar-volumes":
+            return self.on_scalar_volumes(u, thickness)
+        if scheme == "gradient":
             along_u, along_v = ((u.conj() * gradient.vectors).real for gradient in gradients)
             return -(along_u + 1j * along_v)
         du, dv = (product(cell_neighbours.to_midpoints(mesh), gradient, self.sides).values for gradient in gradients)
         opposite = mesh.opposite_side.ravel()
-        inner = self.on_sides(u) + du + 1j * dv
+        inner = self.on_sides(u) + (du + 1j * dv) * (scheme == "upwind")
         outer = cell_neighbours.turn(mesh).ravel() * inner[opposite]
         transport = (inner * self.on_sides(thickness) + outer * thickness[opposite // mesh.width]) / 2
         leaves = (transport.conj() * mesh.shapes.normal.ravel()).real > 0
@@ -63,13 +65,49 @@ class WithMats:
         of_u, of_v = (product(cell_neighbours.outflow(mesh), flux, self.cells).values for flux in fluxes)
         return -(of_u + 1j * of_v) / thickness
 
-    def filtered(self, u):
-        for _ in range(2):
-            u = self.mesh.cells.with_ghosts(self.jumps(u).reshape(-1, self.mesh.width).sum(axis=1))
-        return -u / TIMESCALE
+    def on_scalar_volumes(self, u, thickness):
+        """On the plane."""
+        mean = cell_vertex.vertices_to_cells(self.mesh)
+        mass, of_u, of_v = (
+            product(mean, fv.Field(self.vertices, self.elevation_rate(u, thickness * part)), self.cells).values
+            for part in (1, u.real, u.imag)
+        )
+        return (of_u + 1j * of_v - mass * u) / thickness
+
+    def summed_jumps(self, u):
+        return self.mesh.cells.with_ghosts(self.jumps(u).reshape(-1, self.mesh.width).sum(axis=1))
+
+    def laplacian(self, u, coefficient=1.0):
+        mat = cell_neighbours.laplacian(self.mesh, self.mesh.on_boundary, self.model.options.walls, coefficient)
+        return product(mat, self.vector_field(u), self.vectors).vectors
+
+    def measure(self, scheme, u):
+        if scheme.type == "smagorinsky":
+            (ux, uy), (vx, vy) = (gradient.values.T for gradient in self.gradients(u))
+            return np.hypot(ux - vy, uy + vx)
+        operator = cell_vertex.curl if scheme.type == "leith" else cell_vertex.divergence
+        return np.abs(self.slope(product(operator(self.mesh), self.vector_field(u), self.vertices).values))
+
+    def viscous(self, scheme, u, thickness):
+        shapes = self.mesh.shapes
+        if scheme.type == "wave-scaled-filter":
+            rate = np.sqrt(GRAVITY * thickness / shapes.area) / scheme.crossings / np.where(shapes.is_triangle, 36, 64)
+            return -self.summed_jumps(rate * self.summed_jumps(u))
+        strength = scheme.strength(self.mesh)
+        match scheme.type:
+            case "filter":
+                return strength * self.summed_jumps(u)
+            case "biharmonic-filter":
+                return -self.summed_jumps(strength * self.summed_jumps(u))
+            case "harmonic":
+                return self.laplacian(u, strength)
+            case "biharmonic":
+                return -self.laplacian(strength * self.laplacian(u))
+        return self.laplacian(u, strength * self.measure(scheme, u))
 
     def acceleration(self, u, thickness, elevation):
-        explicit = -1j * CORIOLIS * u + self.advection(u, thickness) + self.filtered(u) + STRESS / DENSITY / thickness
+        explicit = -1j * CORIOLIS * u + self.advection(u, thickness) + STRESS / DENSITY / thickness
+        explicit += sum(self.viscous(scheme, u, thickness) for scheme in self.model.options.viscosity)
         return explicit - GRAVITY * self.slope(elevation)
 
     def drag(self, u, thickness):
@@ -80,15 +118,19 @@ class WithMats:
         }[self.model.options.drag.type]
 
 
+FILTERS = [fv.BiharmonicFilter(2e5, reference_size=1e4), fv.Filter(1e5, triangle_factor=3), "wave-scaled-filter"]
+VISCOSITIES = [fv.Harmonic("100 + 50 * sin(x)"), fv.Biharmonic(1e9, reference_size=1e4)]
+CLOSURES = [fv.Smagorinsky(0.02), fv.Leith(0.02), fv.ModifiedLeith(0.03)]
 CASES = {
-    "sphere": (rough_mesh("sphere"), "upwind", "free-slip", fv.QuadraticDrag(0.003)),
-    "no-slip": (rough_mesh(periodic="x"), "gradient", "no-slip", fv.ManningDrag(0.03)),
-    "triangles": (rough_mesh(cells="triangles"), "upwind", "free-slip", fv.LinearDrag(1e-4)),
+    "sphere": (rough_mesh("sphere"), "upwind", "free-slip", fv.QuadraticDrag(0.003), VISCOSITIES),
+    "no-slip": (rough_mesh(periodic="x"), "gradient", "no-slip", fv.ManningDrag(0.03), CLOSURES),
+    "triangles": (rough_mesh(cells="triangles"), "upwind-first-order", "free-slip", fv.LinearDrag(1e-4), FILTERS),
+    "duals": (rough_mesh(), "scalar-volumes", "free-slip", fv.LinearDrag(1e-4), []),
 }
 
 
 def stirred(case):
-    mesh, advection, walls, drag = CASES[case]
+    mesh, advection, walls, drag, viscosity = CASES[case]
     model = fv.ShallowWater(
         mesh,
         depth="30 + 10 * sin(7 * x) * cos(11 * y)",
@@ -96,7 +138,7 @@ def stirred(case):
         drag=drag,
         walls=walls,
         momentum_advection=advection,
-        viscosity=[fv.BiharmonicFilter(TIMESCALE)],
+        viscosity=viscosity,
         forcing={"wind_stress": {"x": STRESS.real, "y": STRESS.imag}},
     )
     fv.Simulation(model, STEP, step=STEP, output=None)
