@@ -58,7 +58,7 @@ def outflow(mesh: DistributedMesh) -> PETSc.Mat:
 
 def vectors_to_vertices(mesh: DistributedMesh) -> PETSc.Mat:
     """The mean over a dual, u_v = Σ_c u_c S_cv / S_v."""
-    blocks = turning_blocks(_share_of_dual(mesh)).reshape(len(mesh.cells), -1, 2)
+    blocks = turning_blocks(_share_of_dual(mesh)).reshape(-1, 2 * mesh.width, 2)
     return assemble(Space(mesh, "vertex", 2), Space(mesh, "cell", 2), blocks)
 
 
@@ -74,7 +74,7 @@ def vectors_to_sides(mesh: DistributedMesh) -> PETSc.Mat:
 def vertex_gradient(mesh: DistributedMesh) -> PETSc.Mat:
     """Vertex scalar to vertex vector: the mean of the cells' gradients over the dual."""
     weights = _share_of_dual(mesh)[:, :, None] * mesh.shapes.corner_gradient[:, None, :]
-    matrices = as_pairs(weights).transpose(0, 1, 3, 2).reshape(len(weights), -1, mesh.width)
+    matrices = as_pairs(weights).transpose(0, 1, 3, 2).reshape(-1, 2 * mesh.width, mesh.width)
     return assemble(Space(mesh, "vertex", 2), Space(mesh, "vertex"), matrices)
 
 

@@ -29,8 +29,8 @@ from fvpetsc.physics.equation_of_state import EquationOfState, Teos10
 from fvpetsc.physics.vertical_mixing import PacanowskiPhilander, VerticalMixing
 
 _NAMES_IN_FILES = (
-    "temperature|salinity|elevation|depth|u|v|w|time|layer|interface|corner|mesh|distance|heat|salt"
-    r"|(node|face|edge|station)(_\w+)?"
+    "temperature|salinity|elevation|depth|u|v|w|time|layer|interface|corner|mesh|distance|heat|salt|bound|carrier"
+    r"|(node|face|edge|station)(_\w+)?|time_bounds|surface_lead|elevation_change|\w+_(previous|earlier)"
 )
 
 

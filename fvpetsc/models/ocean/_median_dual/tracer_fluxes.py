@@ -25,9 +25,8 @@ class Fluxes(Protocol):
         """The flux of `advected`, averaged over the next `sweep` seconds, less the upwind flux of `now`."""
 
 
-class UpwindFluxes:
-    def __init__(self, transport: Transport) -> None:
-        pass
+class UpwindFluxes(NamedTuple):
+    transport: Transport
 
     def find(self, now: Array, advected: Array, sweep: float, excess: Array) -> None:
         excess.fill(0.0)

@@ -45,8 +45,10 @@ class Transport:
     def find_vorticity(self, vorticity: Field, free_slip: bool) -> None:
         """The curl at the owned vertices. No flow runs along a wall, or else the wall has no vorticity."""
         duals = self.duals
-        wet = (duals.full if free_slip else duals.vertices.wet)[: duals.mesh.vertices.owned]
-        _circulate(wet, self._curl, self.carrier.values, self.area.values, vorticity.values)
+        inside = duals.full if free_slip else duals.vertices.wet
+        _circulate(
+            duals.vertices.owned_wet, inside, self._curl, self.carrier.values, self.area.values, vorticity.values
+        )
 
     def courant_rate(self, volume: Field) -> Array:
         """The largest part of a control volume that leaves it in a second, below each owned vertex."""
@@ -99,13 +101,13 @@ def _spread(wet: Array, thickness: Array, upflow: Array, area: Array, divergence
 
 
 @kernel
-def _circulate(wet: Array, curl: Stencil, velocity: Array, area: Array, vorticity: Array) -> None:
+def _circulate(wet: Array, inside: Array, curl: Stencil, velocity: Array, area: Array, vorticity: Array) -> None:
     for v in range(len(wet)):
         for k in blocks(wet[v]):
             total = 0.0
             for j in row(curl.start, v):
                 total += dot(curl.weight[j], velocity[curl.point[j], k])
-            vorticity[v, k] = where(k < wet[v], total * area[v, 0] / max(area[v, k], TINY), 0.0)
+            vorticity[v, k] = where(k < inside[v], total * area[v, 0] / max(area[v, k], TINY), 0.0)
 
 
 @kernel

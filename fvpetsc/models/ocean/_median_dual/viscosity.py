@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from fvpetsc.physics import viscosity as schemes
 
 # A closure's viscosity is cut off where its fastest rate times the step would pass this; 2 is unstable.
 _MOST_DAMPING_OF_A_CLOSURE = 0.8
+_BIHARMONIC = schemes.Biharmonic, schemes.BiharmonicFilter
 
 
 class Slopes:
@@ -34,8 +36,15 @@ class Slopes:
         self._halo.update()
 
 
+class _Term(NamedTuple):
+    scheme: schemes.Viscosity
+    links: Links
+    skewness: Skewness | None
+    strength: Array
+
+
 class Friction:
-    """The sum of the viscous terms, in `acceleration`."""
+    """The sum of the viscous terms, in `acceleration`. They share their work fields, made on first use."""
 
     def __init__(self, given: list[schemes.Viscosity], placement: Placement, transport: Transport) -> None:
         self._placement, self._transport = placement, transport
@@ -45,68 +54,73 @@ class Friction:
         """A bound on the eigenvalues near each owned point, in 1/s."""
         self._point = np.repeat(np.arange(columns.points.owned), np.diff(links.start))
         self._ones = np.ones(len(columns.points))
-        # A filter has no flux through a free-slip wall.
-        slipping = {"own": 0 * links.own, "mirror": 0 * links.mirror} if placement.free_slip else {}
-        unweighted = links._replace(coupling=1.0 * (links.coupling != 0), **slipping)
-        self._terms = []
+        self._most_viscosity = _MOST_DAMPING_OF_A_CLOSURE / self._fastest(links)
+        self._sloped: Field | None = None
+        terms = []
         for number, scheme in enumerate(given):
             with about(f"viscosity[{number}]"):
-                strength = scheme.strength(columns.mesh, "cell" if columns.location == "cell" else "vertex")
-            is_filter = isinstance(scheme, schemes.Filter | schemes.BiharmonicFilter)
-            near = unweighted if is_filter else links
-            if isinstance(scheme, schemes.Harmonic | schemes.Filter):
-                near = near._replace(coupling=near.coupling * (strength[self._point] + strength[near.point]) / 2)
-                self.damping_rate += self._fastest(near)
-            elif not isinstance(scheme, schemes.Closure):
-                self.damping_rate += strength[: columns.points.owned] * self._fastest(near) ** 2
-            self._terms.append((scheme, near, None if is_filter else placement.skewness, strength))
-        self._needs_slopes = any(skew or isinstance(scheme, schemes.Smagorinsky) for scheme, _, skew, _ in self._terms)
-        self._most_diffusion = _MOST_DAMPING_OF_A_CLOSURE / self._fastest(links)
+                terms.append(self._term(scheme))
+        # A biharmonic term overwrites the velocity's slopes with its own, so those come last.
+        self._terms = sorted(terms, key=lambda term: isinstance(term.scheme, _BIHARMONIC))
 
     def update(self, velocity: Field, step: float) -> None:
-        wet, total, ones = self._placement.columns.owned_wet, self.acceleration.values, self._ones
-        if self._needs_slopes:
-            self._slopes.update(velocity)
+        wet, total = self._placement.columns.owned_wet, self.acceleration.values
+        self._sloped = None
         for number, (scheme, links, skewness, strength) in enumerate(self._terms):
-            vectors, viscosity, sign = velocity.values, None, 1.0
-            correction = skewness and (skewness, self._slopes.values)
-            if isinstance(scheme, schemes.Biharmonic | schemes.BiharmonicFilter):
-                _laplacian(wet, links, correction, None, vectors, strength, 1.0, False, self._once.values)
+            vectors, viscosity, sign = velocity, None, 1.0
+            if isinstance(scheme, _BIHARMONIC):
+                correction = skewness and (skewness, self._slopes_of(velocity))
+                _laplacian(wet, links, correction, None, velocity.values, strength, 1.0, False, self._once.values)
                 self._once.update_ghosts()
-                vectors, sign = self._once.values, -1.0
-                if skewness is not None:
-                    self._slopes_of_once.update(self._once)
-                    correction = skewness, self._slopes_of_once.values
+                vectors, sign = self._once, -1.0
             elif isinstance(scheme, schemes.Closure):
-                viscosity = self._closure(scheme, strength, step)
-            _laplacian(wet, links, correction, viscosity, vectors, ones, sign, number > 0, total)
+                viscosity = self._closure(scheme, velocity, strength, step)
+            correction = skewness and (skewness, self._slopes_of(vectors))
+            _laplacian(wet, links, correction, viscosity, vectors.values, self._ones, sign, number > 0, total)
 
-    def _closure(self, scheme: schemes.Closure, strength: Array, step: float) -> Array:
+    def _term(self, scheme: schemes.Viscosity) -> _Term:
+        placement, columns = self._placement, self._placement.columns
+        strength = scheme.strength(columns.mesh, "cell" if columns.location == "cell" else "vertex")
+        links, skewness = placement.links, placement.skewness
+        if isinstance(scheme, schemes.Filter | schemes.BiharmonicFilter):
+            # Every neighbour counts alike, and a free-slip wall not at all.
+            is_real = (links.gradient != 0) | (links.coupling != 0)
+            links, skewness = links._replace(coupling=1.0 * is_real), None
+            if placement.free_slip:
+                links = links._replace(own=0 * links.own, mirror=0 * links.mirror)
+        if isinstance(scheme, _BIHARMONIC):
+            self.damping_rate += strength[: columns.points.owned] * self._fastest(links) ** 2
+        elif not isinstance(scheme, schemes.Closure):
+            links = links._replace(coupling=links.coupling * (strength[self._point] + strength[links.point]) / 2)
+            self.damping_rate += self._fastest(links)
+        return _Term(scheme, links, skewness, strength)
+
+    def _closure(self, scheme: schemes.Closure, velocity: Field, strength: Array, step: float) -> Array:
         placement, viscosity = self._placement, self._viscosity
-        wet, limit = placement.columns.owned_wet, (self._most_diffusion, 1 / step)
+        wet, limit = placement.columns.owned_wet, (self._most_viscosity, 1 / step)
         if isinstance(scheme, schemes.Smagorinsky):
-            _by_strain(wet, self._slopes.values, strength, *limit, viscosity.values)
+            _by_strain(wet, self._slopes_of(velocity), strength, *limit, viscosity.values)
         else:
             if isinstance(scheme, schemes.Leith):
-                measure = self._vorticity
-                self._transport.find_vorticity(measure, placement.free_slip)
+                self._transport.find_vorticity(self._measure, placement.free_slip)
             else:
-                measure = self._divergence
-                self._transport.find_divergence(measure)
-            measure.update_ghosts()
-            _by_gradient(wet, placement.gradient, measure.values, strength, *limit, viscosity.values)
+                self._transport.find_divergence(self._measure)
+            self._measure.update_ghosts()
+            _by_gradient(wet, placement.gradient, self._measure.values, strength, *limit, viscosity.values)
         viscosity.update_ghosts()
         return viscosity.values
+
+    def _slopes_of(self, vectors: Field) -> tuple[Array, Array]:
+        if self._sloped is not vectors:
+            self._slopes.update(vectors)
+            self._sloped = vectors
+        return self._slopes.values
 
     def _fastest(self, links: Links) -> Array:
         return 2 * np.bincount(self._point, np.abs(links.coupling), minlength=len(self.damping_rate))
 
     @cached_property
     def _slopes(self) -> Slopes:
-        return Slopes(self._placement)
-
-    @cached_property
-    def _slopes_of_once(self) -> Slopes:
         return Slopes(self._placement)
 
     @cached_property
@@ -118,11 +132,7 @@ class Friction:
         return self._placement.columns.field()
 
     @cached_property
-    def _vorticity(self) -> Field:
-        return self._transport.duals.vertices.field()
-
-    @cached_property
-    def _divergence(self) -> Field:
+    def _measure(self) -> Field:
         return self._transport.duals.vertices.field()
 
 
