@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
-from fvpetsc.arrays import Array, cross, dot
+from fvpetsc.arrays import Array, dot
 from fvpetsc.errors import InputError, suggest
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.shapes import CellShapes, closed
@@ -180,7 +180,8 @@ class OceanOutput:
         period_x = mesh.periodic_x or (360 if mesh.surface.is_sphere else None)
         x = _near(mesh.x[vertices], _near(mesh.shapes.x, middle.real, period_x)[:, None], period_x)
         y = _near(mesh.y[vertices], _near(mesh.shapes.y, middle.imag, mesh.periodic_y)[:, None], mesh.periodic_y)
-        along, left = dot(line, x + 1j * y - origin) / abs(line) ** 2, cross(line, x + 1j * y - origin)
+        position = (x + 1j * y - origin) / line
+        along, left = position.real, position.imag
         crossed = (left > 0) != (np.roll(left, -1, axis=1) > 0)
         part = np.where(crossed, left / np.where(crossed, left - np.roll(left, -1, axis=1), 1), 0)
         at = along + part * (np.roll(along, -1, axis=1) - along)

@@ -61,7 +61,9 @@ class Water:
         """`pressure` and `stratification` at all local points, from tracers whose ghosts are up to date."""
         levels, water = self.columns.levels, (self.tracer(0), self.tracer(1))
         vertical = self.options.gravity, levels.thickness, levels.inverse_spacing
-        _weigh(self.columns.wet, *self._density, *water, *vertical, self.pressure.values, self.stratification.values)
+        in_layers, on_tops = self._density
+        results = self.pressure.values, self.stratification.values
+        _weigh(self.columns.wet, in_layers, on_tops, *water, *vertical, *results)
 
     def update_mixing(self, velocity: Field) -> None:
         """`viscosity` and `diffusivity` at the owned points, from `stratification` and a `columns.field(2)`."""
@@ -102,9 +104,9 @@ class Water:
         def variable(number: int, name: str) -> Variable:
             columns = self.columns
             values = columns.layers(self.tracer(number))
-            described = descriptions[number] if number < 2 else (name, None)
-            units = UNITS.get(name, "1")
-            return Variable(name, columns.points, lambda: values, units, *described, vertical="layer", wet=columns.wet)
+            long_name, standard_name = descriptions[number] if number < 2 else (name, None)
+            described = UNITS.get(name, "1"), long_name, standard_name
+            return Variable(name, columns.points, lambda: values, *described, vertical="layer", wet=columns.wet)
 
         return [variable(number, name) for number, name in enumerate(self.names)]
 

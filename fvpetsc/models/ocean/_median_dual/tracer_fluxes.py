@@ -139,7 +139,7 @@ def _reconstruct(
     now: Array,
     advected: Array,
     slope: Array,
-    higher: tuple[Array, Array] | None,
+    higher: tuple[Array, ...] | None,
     excess: Array,
 ) -> None:
     """What crosses is a parallelogram with the sides a and b around z, where z² has the mean z² + (a² + b²) / 12."""

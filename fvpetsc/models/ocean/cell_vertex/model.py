@@ -73,7 +73,7 @@ def _on_cells(duals: Duals, free_slip: bool) -> Placement:
     is_skew = mesh.sides.largest(np.abs(skew) / np.repeat(mesh.shapes.size, mesh.width))[0] > 1e-9
     skewness = Skewness(skew[:sides], skew[opposite]) if is_skew else None
     gradient, mean = cell_vertex.gradient(mesh), cell_vertex.vertices_to_cells(mesh)
-    stencils = (duals.stencil(mat, "cell", "vertex") for mat in (gradient, mean))
+    stencils = duals.stencil(gradient, "cell", "vertex"), duals.stencil(mean, "cell", "vertex")
     return Placement(duals.cells, mesh.shapes.area, mesh.shapes.size, gradient, *stencils, links, skewness, free_slip)
 
 
