@@ -10,6 +10,7 @@ from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.space import Space
 from fvpetsc.models.shallow_water.cell_vertex import advection, loops
+from fvpetsc.models.shallow_water.cell_vertex.entrance import Entrance
 from fvpetsc.models.shallow_water.cell_vertex.preparation import Preparation
 from fvpetsc.models.shallow_water.cell_vertex.shore import Shore
 from fvpetsc.parallel import PETSc
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 _EXTRAPOLATE, _CONTINUITY, _MOMENTUM, _FORCING = (
     PETSc.Log.Event(name) for name in ("Extrapolate", "Continuity", "Momentum", "Forcing")
 )
+_WIND_DEPTHS = 10
+"""In water thinner than this many minimum depths the wind stress fades."""
 
 
 class Equations(Stepper):
@@ -51,12 +54,14 @@ class Equations(Stepper):
             term = advection.SCHEMES[options.advection](near)
             terms.append(term if shore is None else advection.with_shore(term, near, shore.wetness))
         self._preparation = Preparation(self._flow, terms)
+        thinnest = _WIND_DEPTHS * model.drying.minimum_depth if model.drying else 0.0
+        self._entrance = Entrance(near, options)
         self._momentum = loops.Momentum(
             cell_count=mesh.cells.owned,
             gravity=options.gravity * forcing.attraction,
             corners=near.corners,
             terms=(*(term.compiled for term in terms), loops.Coriolis(model.coriolis)),
-            wind=() if self._stress is None else (loops.WindForce(self._stress.values, options.density),),
+            wind=() if self._stress is None else (loops.WindForce(self._stress.values, options.density, thinnest),),
             drag=model.drag,
             shore=shore and shore.segments,
             transport=self._tendency and self._transport_form(model, self._tendency),
@@ -106,6 +111,7 @@ class Equations(Stepper):
                 ahead[:] = elevation
                 np.subtract(elevation, eta.previous.values, out=self._tendency.values)
                 self._tendency.values /= step
+            self._entrance.add_to(velocity, step, flow.velocity)
             loops.advance_velocity(flow, self._momentum, self._driving(centred), step, velocity)
 
     def rates(self, time: float, state: Sequence[PETSc.Vec], rates: Sequence[PETSc.Vec]) -> None:
@@ -131,6 +137,7 @@ class Equations(Stepper):
                 self._rates_halo.update()
             driving = self._driving(elevation.values)
             loops.velocity_rate(self._flow, self._momentum, driving, velocity_rate.view(np.complex128))
+            self._entrance.add_to(velocity_rate.view(np.complex128), 1.0, self._flow.velocity)
 
     def _set_thickness(self, elevation: Array) -> None:
         if self._shore is not None:

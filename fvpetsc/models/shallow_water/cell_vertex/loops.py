@@ -56,13 +56,14 @@ class Coriolis(NamedTuple):
 
 
 class WindForce(NamedTuple):
-    """τ / (ρ H)."""
+    """τ / (ρ H), with H no less than `thinnest`."""
 
     stress: Array
     density: float
+    thinnest: float
 
     def acceleration(self, c: int, flow: Flow) -> complex:
-        return self.stress[c] * (1 / (self.density * flow.thickness[c]))
+        return self.stress[c] * (1 / (self.density * max(flow.thickness[c], self.thinnest)))
 
 
 @kernel
@@ -140,17 +141,31 @@ def _in_form(
     return (force - outflow * flow.velocity[c] - thickening * u) * (1 / newest)
 
 
+@inlined
+def _speed_for_drag(
+    flow: Flow, momentum: Momentum, shore: Segments | None, step: float, u: complex, kick: complex, c: int
+) -> float:
+    """That of the old step. Water that can dry reaches its balance with the drag within a step, so there it is
+    the s of s + Δt r(s) s = |u + kick|, for an r in proportion to s."""
+    if shore is None:
+        return length(u)
+    free = length(u + kick)
+    return 2 * free / (1 + np.sqrt(1 + 4 * step * drag_rate(momentum.drag, c, (free, flow.thickness[c]))))
+
+
 @kernel
 def advance_velocity(flow: Flow, momentum: Momentum, elevation: Array, step: float, velocity: Array) -> None:
-    """Equation (5) or (8), with the drag rate at the speed of the old step.
+    """Equation (5) or (8).
 
     The paper's implicit drag is first order in time. Here u decays by 1 / (1 + x + x²/2), x = r Δt, which is
     second order for a given rate, as stable for any x, and keeps the same steady state.
     """
     for c in range(momentum.cell_count):
         u = velocity[c]
-        x = step * drag_rate(momentum.drag, c, (length(u), flow.thickness[c]))
-        push = step * (1 + 0.5 * x) * _acceleration(flow, momentum, momentum.shore, elevation, u, c)
+        kick = step * _acceleration(flow, momentum, momentum.shore, elevation, u, c)
+        speed = _speed_for_drag(flow, momentum, momentum.shore, step, u, kick, c)
+        x = step * drag_rate(momentum.drag, c, (speed, flow.thickness[c]))
+        push = (1 + 0.5 * x) * kick
         velocity[c] = between_wet(flow.wetness, c, c, (u + push) * (1 / (1 + x + 0.5 * x * x)))
 
 

@@ -3,7 +3,7 @@
 Water passes between two duals over a sill: the higher of their beds. Its depth there is the higher of their
 levels less the sill. A segment has the cell's thickness, but at most four times that depth, both in its flux
 and in its share of the pressure force. So a dry bank neither gives water nor pushes it, the two terms still
-exchange energy exactly, and offshore the scheme is the one without drying.
+exchange energy exactly, and offshore both terms are those without drying.
 
 No dual gives more water in a step than it holds: its outflows are scaled down together.
 """
