@@ -1,0 +1,155 @@
+"""The discrete equations, as a θ step and as a plain right-hand side: Walters et al. (2009), (5) and (8)."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.assembly.field import Field
+from fvpetsc.models._staggered.boundaries import OpenEdges
+from fvpetsc.models._staggered.grid import Product
+from fvpetsc.models.shallow_water.c_grid.forces import Forces
+from fvpetsc.models.shallow_water.c_grid.systems import Change, Coefficients, CoupledSystem, ElevationSystem
+from fvpetsc.parallel import PETSc
+from fvpetsc.solvers.linear import LinearSolver
+from fvpetsc.timestepping.clock import Clock
+from fvpetsc.timestepping.ts import Stepper
+
+if TYPE_CHECKING:
+    from fvpetsc.models.shallow_water.c_grid.model import CGridShallowWater
+
+_MOMENTUM, _FREE_SURFACE, _CONTINUITY = (PETSc.Log.Event(name) for name in ("Momentum", "FreeSurface", "Continuity"))
+
+# The rate of advection is the change along a trajectory of this many cell widths.
+_PROBE = 1e-4
+
+
+class Equations(Stepper):
+    """Advances a model's fields. Arrays hold owned points, and the momentum equation is for unit depth."""
+
+    name = "semi-implicit theta method (Walters et al. 2009)"
+
+    def __init__(self, model: "CGridShallowWater", clock: Clock) -> None:
+        self._model, self._clock = model, clock
+        mesh, grid, options = model.mesh, model.grid, model.options
+        owned = slice(mesh.edges.owned)
+        self._gravity = options.gravity * options.forcing.attraction
+        self._length, self._outward, self._free = mesh.edge_length[owned], grid.outward[owned], grid.free[owned]
+        self._area = mesh.shapes.area[: mesh.cells.owned]
+
+        barometer = options.forcing.barometer(options.gravity, options.density)
+        self._open = OpenEdges(grid, options.boundaries, clock, model.water.edge_depth, barometer)
+        self._forces = Forces(model, clock)
+        self._drop = Product(grid.outflow.copy().transpose(), grid.edges, grid.cells)
+        mass, coriolis = model.matrices.mass.copy(), model.matrices.coriolis.copy()
+        for mat in (mass, coriolis):
+            mat.diagonalScale(L=Field(grid.edges, 1 / model.matrices.edge_depth).vec)
+        self._mass, self._coriolis = (Product(mat, grid.edges, grid.edges) for mat in (mass, coriolis))
+
+    def advance(self, time: float, step: float) -> None:
+        model, theta = self._model, self._model.options.theta
+        elevation, velocity, history = model.elevation.owned, model.velocity.owned, model.velocity_history
+        with _MOMENTUM:
+            thickness, free, given = self._depths(model.elevation.values, velocity, time, time + step)
+            impedance = self._impedance(thickness)
+            damping = 1 + step * self._forces.drag_rate(velocity, thickness)
+            if model.options.coriolis_is_implicit:
+                turning = (1 - theta) * velocity
+            else:
+                turning = (23 * velocity - 16 * history.previous.owned + 5 * history.earlier.owned) / 12
+            outside = (1 - theta) * (self._sea_level(time, impedance) + self._outward * impedance * velocity)
+            outside += theta * self._sea_level(time + step, impedance)
+            force = self._force(time + step / 2, (1 - theta) * elevation, outside, turning)
+            force += self._forces.stresses(time + step / 2, velocity, model.elevation.values)
+            carried = velocity if model.advection is None else model.advection.at_feet(velocity, step)
+            impulse = self._mass(carried) + step * force
+        with _FREE_SURFACE:
+            history.earlier.owned[:] = velocity
+            history.shift()
+            flux = (1 - theta) * thickness * velocity
+            np.copyto(velocity, given, where=~free)
+            coefficients = Coefficients(thickness, damping, self._radiation(impedance), free)
+            self._system.solve(coefficients, impulse, elevation - step * model.water.outflow(flux) / self._area, velocity)
+        with _CONTINUITY:
+            flux += theta * thickness * velocity
+            if model.water.minimum is not None:
+                part = model.water.affordable(elevation, flux, step)
+                flux *= part
+                velocity *= part
+            elevation -= step * model.water.outflow(flux) / self._area
+            model.elevation.update_ghosts()
+
+    def rates(self, time: float, state: Sequence[PETSc.Vec], rates: Sequence[PETSc.Vec]) -> None:
+        """The time derivatives of elevation and normal velocity. A prescribed velocity has none."""
+        model, (elevation, force, solver) = self._model, self._for_rates
+        elevation.owned[:] = state[0].array_r
+        elevation.update_ghosts()
+        velocity = state[1].array_r.copy()
+        thickness, free, _ = self._depths(elevation.values, velocity, time, time)
+        impedance = self._impedance(thickness)
+        outside = self._sea_level(time, impedance) + self._outward * impedance * velocity
+        force.owned[:] = self._force(time, elevation.owned, outside, velocity)
+        force.owned[:] += self._forces.stresses(time, velocity, elevation.values)
+        force.owned[~free] = 0
+        rates[1].set(0)
+        solver.solve(force.vec, rates[1])
+        with rates[0] as elevation_rate, rates[1] as velocity_rate:
+            elevation_rate[:] = -model.water.outflow(thickness * velocity) / self._area
+            velocity_rate -= free * self._forces.drag_rate(velocity, thickness) * velocity
+            if model.advection is not None and (crossing := model.advection.crossing_rate(velocity)) > 0:
+                velocity_rate += free * (model.advection.at_feet(velocity, _PROBE / crossing) - velocity) * crossing / _PROBE
+
+    def prescribe(self, time: float) -> None:
+        """Set the model's velocity on the edges with a discharge."""
+        self._depths(self._model.elevation.values, self._model.velocity.owned, time, time)
+
+    def _depths(self, elevation: Array, velocity: Array, time: float, later: float) -> tuple[Array, Array, Array]:
+        """H, the free edges, and the velocity on the others `later`. `velocity` takes their present values."""
+        model, before, after = self._model, self._open.transport(time), self._open.transport(later)
+        if model.options.linear:
+            thickness, free = model.water.edge_depth, self._free
+        else:
+            thickness, wet = model.water.on_edges(elevation, self._open.level(time), velocity)
+            # A river that runs onto dry ground enters at its critical depth.
+            critical = np.cbrt(np.maximum(before**2, after**2) / self._gravity)
+            thickness, free = np.maximum(thickness, critical), self._free & wet
+        inverse = np.divide(1, thickness, out=np.zeros_like(thickness), where=thickness > 0)
+        np.copyto(velocity, before * inverse, where=~free)
+        return thickness, free, after * inverse
+
+    def _impedance(self, thickness: Array) -> Array:
+        return self._open.radiating * np.sqrt(thickness / self._gravity)
+
+    def _radiation(self, impedance: Array) -> Array:
+        return self._model.options.theta * self._clock.step * self._gravity * self._length * impedance
+
+    def _sea_level(self, time: float, impedance: Array) -> Array:
+        """The elevation on the open edges, without the part that their own velocity adds."""
+        return self._open.level(time) - self._outward * impedance * self._open.current(time)
+
+    def _force(self, time: float, elevation: Array, outside: Array, turning: Array) -> Array:
+        """The pressure force of `elevation` and the level `outside`, and the Coriolis force on `turning`."""
+        in_cells, on_edges = self._forces.equilibrium(time)
+        drop = self._drop(elevation - in_cells) - self._outward * self._length * (outside - on_edges)
+        return self._gravity * drop - self._coriolis(turning)
+
+    @cached_property
+    def _system(self) -> ElevationSystem | CoupledSystem:
+        model, options = self._model, self._model.options
+        depth = model.matrices.edge_depth[: len(self._free)]
+        at_rest = Coefficients(depth, np.ones(len(depth)), self._radiation(self._impedance(depth)), self._free)
+        change: Change = "none" if options.linear and options.drag is None else "small"
+        if model.water.minimum is not None:
+            change = "large"
+        shared = model.grid, options.theta * self._clock.step, self._gravity, at_rest, change
+        if options.scheme != "fe-fm" and not options.coriolis_is_implicit:
+            return ElevationSystem(*shared)
+        return CoupledSystem(*shared, self._mass.mat, self._coriolis.mat if options.coriolis_is_implicit else None)
+
+    @cached_property
+    def _for_rates(self) -> tuple[Field, Field, LinearSolver]:
+        grid, mass = self._model.grid, self._mass.mat.copy()
+        mass.zeroRowsColumns(grid.mesh.edges.number[: len(self._free)][~self._free].astype(PETSc.IntType))
+        return Field(grid.cells), Field(grid.edges), LinearSolver(mass, "mass_", symmetric=False)
