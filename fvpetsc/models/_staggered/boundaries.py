@@ -37,7 +37,9 @@ class OpenEdges:
                 rows = mesh.boundary_edges(name)
                 rows = rows[rows < self._count]
                 if isinstance(boundary, Discharge):
-                    self._inflows.append((rows, boundary.inflow(mesh.edges, rows, clock, self._length[rows], depth[rows])))
+                    self._inflows.append(
+                        (rows, boundary.inflow(mesh.edges, rows, clock, self._length[rows], depth[rows]))
+                    )
                     continue
                 self._levels.append((rows, boundary.elevation(mesh.edges, rows, clock, barometer)))
                 if isinstance(boundary, Flather):

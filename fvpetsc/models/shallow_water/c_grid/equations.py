@@ -54,7 +54,9 @@ class Equations(Stepper):
         with _MOMENTUM:
             thickness, free, given = self._depths(model.elevation.values, velocity, time, time + step)
             impedance = self._impedance(thickness)
-            damping = 1 + step * self._forces.drag_rate(velocity, thickness)
+            # Drag alone multiplies u by 1 / (1 + x + x²/2): second order, and stable for any x.
+            x = step * self._forces.drag_rate(velocity, thickness)
+            damping = 1 + x * (1 + x) / (2 + x)
             if model.options.coriolis_is_implicit:
                 turning = (1 - theta) * velocity
             else:
@@ -64,14 +66,16 @@ class Equations(Stepper):
             force = self._force(time + step / 2, (1 - theta) * elevation, outside, turning)
             force += self._forces.stresses(time + step / 2, velocity, model.elevation.values)
             carried = velocity if model.advection is None else model.advection.at_feet(velocity, step)
-            impulse = self._mass(carried) + step * force
+            impulse = self._mass(carried * 2 / (2 + x)) + step * force
         with _FREE_SURFACE:
             history.earlier.owned[:] = velocity
             history.shift()
             flux = (1 - theta) * thickness * velocity
             np.copyto(velocity, given, where=~free)
             coefficients = Coefficients(thickness, damping, self._radiation(impedance), free)
-            self._system.solve(coefficients, impulse, elevation - step * model.water.outflow(flux) / self._area, velocity)
+            self._system.solve(
+                coefficients, impulse, elevation - step * model.water.outflow(flux) / self._area, velocity
+            )
         with _CONTINUITY:
             flux += theta * thickness * velocity
             if model.water.minimum is not None:
@@ -99,7 +103,9 @@ class Equations(Stepper):
             elevation_rate[:] = -model.water.outflow(thickness * velocity) / self._area
             velocity_rate -= free * self._forces.drag_rate(velocity, thickness) * velocity
             if model.advection is not None and (crossing := model.advection.crossing_rate(velocity)) > 0:
-                velocity_rate += free * (model.advection.at_feet(velocity, _PROBE / crossing) - velocity) * crossing / _PROBE
+                velocity_rate += (
+                    free * (model.advection.at_feet(velocity, _PROBE / crossing) - velocity) * crossing / _PROBE
+                )
 
     def prescribe(self, time: float) -> None:
         """Set the model's velocity on the edges with a discharge."""

@@ -10,6 +10,7 @@ from fvpetsc.models.shallow_water.c_grid.matrices import TangentialVelocity
 from fvpetsc.models.shallow_water.model import ShallowWaterOptions
 from fvpetsc.operators.cell_neighbours import WallCondition
 from fvpetsc.physics.viscosity import Viscosity
+from fvpetsc.physics.wetting_drying import WettingDryingOption
 
 
 class CGridOptions(ShallowWaterOptions):
@@ -29,11 +30,14 @@ class CGridOptions(ShallowWaterOptions):
     viscosity: list[Viscosity] = []
     """The terms add up."""
     walls: WallCondition = "free-slip"
+    wetting_drying: WettingDryingOption = "auto"
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.linear and self.advects:
             raise InputError("a linear model has no advection; leave this key out", "momentum_advection")
+        if self.linear and self.wetting_drying not in ("auto", False):
+            raise InputError("the depth of a linear model is fixed; leave this key out", "wetting_drying")
         if self.tangential_velocity is not None and self.scheme != "fd-cc":
             raise InputError(f"only fd-cc reconstructs it, and the scheme is {self.scheme}", "tangential_velocity")
         if self.walls == "no-slip" and not self.viscosity:

@@ -2,7 +2,7 @@
 
 With τ = θ Δt, the mass N and Coriolis term K for unit depth, and the water depth H on edges:
 
-    N (1 + Δt r) u + Z u + τ K u − τ g Oᵀ η = b    on the free edges, and u is given on the others
+    N R u + Z u + τ K u − τ g Oᵀ η = b    on the free edges, and u is given on the others
     A η + τ O H u = A η°
 """
 
@@ -28,7 +28,7 @@ class Coefficients(NamedTuple):
 
     thickness: Array
     damping: Array
-    """1 + Δt r."""
+    """R: 1 plus the implicit part of the drag."""
     radiation: Array
     """Z."""
     free: Array
@@ -37,9 +37,7 @@ class Coefficients(NamedTuple):
 class ElevationSystem:
     """For a lumped mass and no implicit Coriolis term: u is eliminated, as in equation (11)."""
 
-    def __init__(
-        self, grid: StaggeredGrid, tau: float, gravity: float, at_rest: Coefficients, change: Change
-    ) -> None:
+    def __init__(self, grid: StaggeredGrid, tau: float, gravity: float, at_rest: Coefficients, change: Change) -> None:
         mesh = grid.mesh
         self._tau, self._gravity, self._changes = tau, gravity, change != "none"
         self._mass = (mesh.edge_length * grid.spacing)[: mesh.edges.owned]

@@ -1,0 +1,97 @@
+"""Drag, wind, viscosity, air pressure and the tidal potential on the C-grid.
+
+Wind and viscosity are accelerations of the reconstructed cell velocities. They reach the edges by the adjoint
+of that reconstruction, so a viscosity removes energy as it does on cells.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fvpetsc.arrays import Array, as_pairs
+from fvpetsc.assembly.field import Field
+from fvpetsc.assembly.halo import Halo
+from fvpetsc.assembly.space import Space
+from fvpetsc.kernels import kernel
+from fvpetsc.models._staggered.grid import Product
+from fvpetsc.models.shallow_water.cell_vertex.flow import Flow, acceleration, prepare
+from fvpetsc.operators import c_grid, shapiro
+from fvpetsc.parallel import MPI
+from fvpetsc.timestepping.clock import Clock
+
+if TYPE_CHECKING:
+    from fvpetsc.models.shallow_water.c_grid.model import CGridShallowWater
+
+# Where ground can dry, the wind fades out in water thinner than this many minimum depths.
+_SHELTERED = 10.0
+
+
+class Forces:
+    def __init__(self, model: "CGridShallowWater", clock: Clock) -> None:
+        mesh, grid, options = model.mesh, model.grid, model.options
+        self._model, vectors = model, Space(mesh, "cell", 2)
+        self._reconstruct = Product(grid.reconstruction, vectors, grid.edges)
+        self._load = Product(c_grid.load(mesh, grid.centre), grid.edges, vectors)
+        self._to_edges = Product(shapiro.edge_mean(mesh), grid.edges, vectors)
+
+        self._stress = options.forcing.stress(mesh.cells, clock)
+        has_sea = mesh.comm.allreduce(bool((grid.free & mesh.on_boundary).any()), op=MPI.LOR)
+        self._equilibria = [
+            options.forcing.equilibrium(points, clock, options.gravity, options.density) if needed else None
+            for points, needed in ((mesh.cells, True), (mesh.edges, has_sea))
+        ]
+
+        self._velocity, self._thickness, self._acceleration = Field(vectors), Field(grid.cells), Field(vectors)
+        self._flow = model.neighbourhood.flow(self._velocity, self._thickness)
+        self._terms = tuple(term.compiled for term in model.viscosity)
+        exchanged = [field for term in model.viscosity for field in term.exchanged]
+        self._halo = Halo(*exchanged) if exchanged else None
+
+    def drag_rate(self, velocity: Array, thickness: Array) -> Array:
+        """r on the owned edges."""
+        if self._model.drag is None:
+            return np.zeros(len(velocity))
+        turned = self._reconstruct(velocity)[:, ::-1] * [-1, 1]
+        flow = np.hypot(velocity, self._to_edges(turned)), np.where(thickness > 0, thickness, np.inf)
+        return self._model.drag.drag_rate(slice(len(velocity)), flow)
+
+    def equilibrium(self, time: float) -> tuple[Array | float, Array | float]:
+        """The elevation at which the sea would rest, on the owned cells and the owned edges."""
+        mesh = self._model.mesh
+        in_cells, on_edges = (
+            0.0 if field is None else field.update(time)[: points.owned]
+            for field, points in zip(self._equilibria, (mesh.cells, mesh.edges), strict=True)
+        )
+        return in_cells, on_edges
+
+    def stresses(self, time: float, velocity: Array, elevation: Array) -> Array | float:
+        """∫ Φ·a on the owned edges, for the acceleration a by viscosity and wind."""
+        model, total = self._model, self._acceleration.vectors
+        if not self._terms and self._stress is None:
+            return 0.0
+        thinnest = _SHELTERED * (model.water.minimum or 0.0)
+        column = model.water_column(elevation)
+        self._thickness.values[:] = thickness = np.maximum(column, thinnest)
+        total[:] = 0
+        if self._terms:
+            self._velocity.owned[:] = self._reconstruct(velocity)
+            self._velocity.update_ghosts()
+            _prepare(self._flow, self._terms, model.mesh.cells.owned)
+            if self._halo is not None:
+                self._halo.update()
+            _accelerate(self._flow, self._terms, total[: model.mesh.cells.owned])
+        if self._stress is not None:
+            total += self._stress.update(time) * column / (model.options.density * thickness**2)
+        return self._load(as_pairs(total))
+
+
+@kernel
+def _prepare(flow: Flow, terms: tuple[Any, ...], count: int) -> None:
+    for c in range(count):
+        prepare(terms, c, flow)
+
+
+@kernel
+def _accelerate(flow: Flow, terms: tuple[Any, ...], total: Array) -> None:
+    for c in range(len(total)):
+        total[c] = acceleration(terms, c, flow)

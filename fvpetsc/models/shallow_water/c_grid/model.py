@@ -1,0 +1,180 @@
+"""The C-grid shallow-water model: its fields, limits and diagnostics."""
+
+from typing import Any
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.assembly.field import Field
+from fvpetsc.assembly.space import Space
+from fvpetsc.errors import InputError
+from fvpetsc.forcing.sampling import initial_values
+from fvpetsc.mesh.distribution import AnyMesh, distribute
+from fvpetsc.models._staggered.grid import WAVE_COURANT, Product, StaggeredGrid
+from fvpetsc.models.model import StepLimit, Symptom
+from fvpetsc.models.shallow_water.c_grid.advection import MOST_LEGS, EulerianLagrangian
+from fvpetsc.models.shallow_water.c_grid.equations import Equations
+from fvpetsc.models.shallow_water.c_grid.matrices import matrices
+from fvpetsc.models.shallow_water.c_grid.options import CGridOptions
+from fvpetsc.models.shallow_water.c_grid.water import Water
+from fvpetsc.models.shallow_water.cell_vertex.flow import Neighbourhood
+from fvpetsc.models.shallow_water.cell_vertex.viscosity import viscous_term
+from fvpetsc.models.shallow_water.model import ShallowWater, vertex_depth
+from fvpetsc.models.variables import Variable, history_variables, standard_variable
+from fvpetsc.options import about
+from fvpetsc.parallel import PETSc
+from fvpetsc.physics import wetting_drying
+from fvpetsc.physics.coriolis import coriolis_parameter
+from fvpetsc.timestepping import ab3_am4
+from fvpetsc.timestepping.clock import Clock
+from fvpetsc.timestepping.ts import create_ts
+
+# Where ground can dry, the mass and Coriolis matrices weight no depth as less than this many metres.
+_LEAST_WEIGHT = 1.0
+# How many cells a wave may cross in a step of one of PETSc's explicit methods, even with the full mass.
+_EXPLICIT_COURANT = 0.3
+
+
+class CGridShallowWater(ShallowWater):
+    options: CGridOptions
+
+    def __init__(self, mesh: AnyMesh, **given: Any) -> None:
+        self.options = options = CGridOptions(**given)
+        self.mesh = mesh = distribute(mesh)
+        self.grid = grid = StaggeredGrid(mesh, options.scheme, options.boundaries, options.allow_non_orthogonal)
+        self.depth = vertex_depth(options.depth, mesh)
+        self.coriolis = coriolis_parameter(options.coriolis, mesh.cells)
+        self.drag = None if options.drag is None else options.drag.term(mesh.edges, options.gravity)
+        self.advection = EulerianLagrangian(grid) if options.advects else None
+        self.neighbourhood = Neighbourhood(mesh, grid.walls, options.walls)
+        self.viscosity = []
+        for number, scheme in enumerate(options.viscosity):
+            with about(f"viscosity[{number}]"):
+                self.viscosity.append(viscous_term(scheme, self.neighbourhood))
+
+        initial = options.initial
+        self.elevation = Field(
+            grid.cells, initial_values(initial.elevation, mesh.cells, "initial.elevation", units="m")
+        )
+        self.velocity = Field(grid.edges, grid.normal_velocity(initial.u, initial.v))
+        self.velocity_history = ab3_am4.History(self.velocity)
+        self._reconstruct = Product(grid.reconstruction, Space(mesh, "cell", 2), grid.edges)
+
+        self.water = Water(grid, self.depth, self._minimum_depth())
+        weights = self.depth
+        if self.water.minimum is not None:
+            np.maximum(self.elevation.values, -self.water.cell_depth, out=self.elevation.values)
+        if self.water.minimum is not None or mesh.vertices.largest(-self.depth)[0] >= 0:
+            weights = np.maximum(self.depth, _LEAST_WEIGHT)
+        tangential = options.tangential_velocity or "kleptsova"
+        self.matrices = matrices(grid, options.scheme, tangential, weights, self.coriolis)
+
+    def variables(self) -> list[Variable]:
+        cells, edges = self.mesh.cells, self.mesh.edges
+        normal = Variable(
+            "normal_velocity", edges, lambda: self.velocity.values, "m s-1", "across edges", role="history"
+        )
+        return [
+            standard_variable("depth", cells, lambda: self.water.cell_depth, role="constant"),
+            standard_variable("elevation", cells, lambda: self.elevation.values),
+            standard_variable("u", cells, lambda: self._cell_velocity()[:, 0], role="diagnostic"),
+            standard_variable("v", cells, lambda: self._cell_velocity()[:, 1], role="diagnostic"),
+            normal,
+            *history_variables("normal_velocity", "m s-1", self.velocity_history),
+        ]
+
+    def step_limit(self) -> StepLimit:
+        cells, size = self.mesh.cells, self.mesh.shapes.size[: self.mesh.cells.owned]
+        is_explicit = PETSc.Options().getString("ts_type", "python") != "python"
+        waves, where_deep = cells.largest(self._wave_speed() / size)
+        rotation, where_rotating = cells.largest(np.abs(self.coriolis))
+        crossing, where_fast = cells.largest(self._speed() / size * (not self.options.linear))
+        # A front that floods or drains ground moves by one cell a step at most.
+        courant = _EXPLICIT_COURANT if is_explicit else WAVE_COURANT if self.water.minimum is None else 2.0
+        rates = {
+            f"the {'stability' if is_explicit else 'accuracy'} of gravity waves in {where_deep}": waves / courant,
+            f"the Coriolis term in {where_rotating}": rotation / ab3_am4.OSCILLATION_LIMIT,
+            f"the flow in {where_fast}": crossing,
+            "viscosity": sum(term.damping_rate for term in self.viscosity),
+        }
+        cause = max(rates, key=rates.__getitem__)
+        return StepLimit(1 / rates[cause] if rates[cause] > 0 else np.inf, cause)
+
+    def begin(self, clock: Clock) -> PETSc.TS:
+        self.equations = Equations(self, clock)
+        self.velocity_history.restart()
+        ts = create_ts([self.elevation, self.velocity], self.equations, self.equations.rates)
+        self._steps_itself = ts.getType() == "python"
+        if not self._steps_itself and self.water.minimum is not None:
+            raise InputError("wetting and drying needs the model's own method", "-ts_type")
+        return ts
+
+    def rehearse(self, clock: Clock) -> None:
+        if self._steps_itself:
+            self.equations.advance(0.0, clock.step)
+        else:
+            state = [self.elevation.vec, self.velocity.vec]
+            self.equations.rates(0.0, state, [vec.duplicate() for vec in state])
+
+    def refresh(self) -> None:
+        self.elevation.update_ghosts()
+
+    def after_step(self, time: float) -> None:
+        self.refresh()
+        self.equations.prescribe(time)
+
+    def diagnostics(self, step: float) -> dict[str, float]:
+        mesh, options = self.mesh, self.options
+        area, elevation = mesh.shapes.area[: mesh.cells.owned], self.elevation.owned
+        column = self.water_column(elevation)
+        if options.linear:
+            momentum = self.velocity.vec.duplicate()
+            self.matrices.mass.mult(self.velocity.vec, momentum)
+            kinetic = momentum.dot(self.velocity.vec) / 2
+        else:
+            kinetic = self.total(area * column * self._speed() ** 2) / 2
+        land = np.minimum(self.water.cell_depth[: len(area)], 0)
+        potential = options.gravity * self.total(area * (elevation**2 - land**2)) / 2
+        signal = (self._speed() + self._wave_speed()) / mesh.shapes.size[: len(area)]
+        return {
+            "volume": self.total(area * (self.water.cell_depth[: len(area)] + elevation)),
+            "energy": options.density * (kinetic + potential),
+            "kinetic_energy": options.density * kinetic,
+            "courant": step * mesh.cells.largest(signal)[0],
+        }
+
+    def symptoms(self, step: float) -> list[Symptom]:
+        cells, shorter = self.mesh.cells, "shorten the time step or add viscosity"
+        found = super().symptoms(step)
+        if self.water.minimum is None:
+            cure = f"set wetting_drying = true, or {shorter}"
+            found.append(Symptom("the water depth is negative", cells, -self.water_column(self.elevation.owned), cure))
+        if self.advection is not None:
+            excess = 2 * step * self._speed() / self.mesh.shapes.size[: cells.owned] - MOST_LEGS
+            found.append(
+                Symptom(f"the flow crosses more than {MOST_LEGS // 2} cells in a step", cells, excess, shorter)
+            )
+        return found
+
+    def water_column(self, elevation: Array) -> Array:
+        """H in the first cells, for which `elevation` is given."""
+        depth = self.water.cell_depth[: len(elevation)]
+        return depth if self.options.linear else depth + elevation
+
+    def _minimum_depth(self) -> float | None:
+        """That of wetting and drying, if it is on."""
+        mesh, option = self.mesh, self.options.wetting_drying
+        if self.options.linear:
+            wetting_drying.chosen(False, mesh.vertices, self.depth)
+            return None
+        scheme = wetting_drying.chosen(option, mesh.cells, self.grid.cell_mean(self.depth) + self.elevation.values)
+        return None if scheme is None else scheme.minimum_depth
+
+    def _cell_velocity(self) -> Array:
+        return self._reconstruct(self.velocity.values).copy()
+
+    def _speed(self) -> Array:
+        return np.hypot(*self._cell_velocity().T)
+
+    def _wave_speed(self) -> Array:
+        return np.sqrt(self.options.gravity * np.maximum(self.water_column(self.elevation.owned), 0))
