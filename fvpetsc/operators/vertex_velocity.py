@@ -8,8 +8,8 @@ from fvpetsc.assembly.space import Space
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.parallel import PETSc
 
-# Holds the gradient at zero in the directions that a corner's few edges leave open.
-_RIDGE = 1e-6
+# The weight, inside and on the boundary, that holds the gradient at zero where the edges leave it open.
+_RIDGES = 1e-6, 0.5
 
 
 def turn_from_corners(mesh: DistributedMesh) -> Array:
@@ -20,6 +20,33 @@ def turn_from_corners(mesh: DistributedMesh) -> Array:
 
 
 def vertex_velocity(mesh: DistributedMesh) -> PETSc.Mat:
+    """Edge to vertex vector: `linear_fit`, less the bias that curvature gives it.
+
+    A quadratic flow differs from the mean of an edge's two ends by as much as it biases the fit. So the misfit
+    at the midpoints is twice the bias.
+    """
+    fit = linear_fit(mesh)
+    total = fit.matMult(mean_of_ends(mesh).matMult(fit))
+    total.scale(-0.5)
+    total.axpy(1.5, fit)
+    return total
+
+
+def roughness(mesh: DistributedMesh) -> PETSc.Mat:
+    """Edge to edge: what the fit fails to give back, taken twice. It is zero for linear flow."""
+    misfit = mean_of_ends(mesh).matMult(linear_fit(mesh))
+    misfit.shift(-1.0)
+    return misfit.matMult(misfit)
+
+
+def mean_of_ends(mesh: DistributedMesh) -> PETSc.Mat:
+    """Vertex vector to edge: the mean of the normal components at the two ends."""
+    x, y = mesh.vertices.x[mesh.edge_vertices], mesh.vertices.y[mesh.edge_vertices]
+    normal = unit(mesh.surface.offset(x, y, x[:, ::-1], y[:, ::-1])) * [-1j, 1j]
+    return assemble(Space(mesh, "edge"), Space(mesh, "vertex", 2), as_pairs(normal / 2).reshape(-1, 1, 4), over="edge")
+
+
+def linear_fit(mesh: DistributedMesh) -> PETSc.Mat:
     """Edge to vertex vector: the linear flow that best fits the normal velocities of the cells around a vertex."""
     shapes, at = mesh.shapes, mesh.cell_vertices
     # Arrays are (cell, corner, side), in the axes of the corner's vertex.
@@ -32,6 +59,8 @@ def vertex_velocity(mesh: DistributedMesh) -> PETSc.Mat:
     order = np.argsort(mesh.cells.index)
     gram = np.zeros((len(mesh.vertices), 6, 6))
     np.add.at(gram, at[order], np.einsum("cvsi,cvsj->cvij", weighted, row)[order])
-    gram += _RIDGE * np.diag([0, 0, 1, 1, 1, 1])
+    ridge = np.full(len(gram), _RIDGES[0])
+    ridge[mesh.boundary_vertices()] = _RIDGES[1]
+    gram += ridge[:, None, None] * np.diag([0, 0, 1, 1, 1, 1])
     weights = np.einsum("cvij,cvsj->cvis", np.linalg.inv(gram)[:, :2][at], weighted)
     return assemble(Space(mesh, "vertex", 2), Space(mesh, "edge"), weights.reshape(len(at), -1, mesh.width))

@@ -5,7 +5,7 @@ import fvpetsc as fv
 from fvpetsc.arrays import as_pairs
 from fvpetsc.mesh.sources import Disc
 from fvpetsc.operators import c_grid, shapiro
-from fvpetsc.operators.vertex_velocity import vertex_velocity
+from fvpetsc.operators.vertex_velocity import linear_fit
 from tests.support.samples import largest, noise, product, rough_mesh
 
 
@@ -22,7 +22,7 @@ def test_linear_flow_has_its_divergence_and_vertex_values():
     mesh = fv.distribute(rough_mesh())
     flow, vertices = normal_field(mesh, linear_flow), mesh.vertices
     np.testing.assert_allclose(product(c_grid.divergence(mesh), flow, fv.Space(mesh, "cell")).values, 4e-5)
-    error = product(vertex_velocity(mesh), flow, fv.Space(mesh, "vertex", 2)).vectors
+    error = product(linear_fit(mesh), flow, fv.Space(mesh, "vertex", 2)).vectors
     error -= linear_flow(vertices.x + 1j * vertices.y)
     assert largest(mesh, error[np.setdiff1d(np.arange(vertices.owned), mesh.boundary_vertices())]) < 1e-5
 

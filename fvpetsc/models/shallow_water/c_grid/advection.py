@@ -15,9 +15,9 @@ from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.space import Space
 from fvpetsc.kernels import dot, inlined, kernel, length
-from fvpetsc.models._staggered.grid import StaggeredGrid
+from fvpetsc.models._staggered.grid import Product, StaggeredGrid
 from fvpetsc.operators import cell_neighbours
-from fvpetsc.operators.vertex_velocity import turn_from_corners, vertex_velocity
+from fvpetsc.operators.vertex_velocity import roughness, turn_from_corners, vertex_velocity
 from fvpetsc.parallel import MPI, PETSc
 
 _EVENT = PETSc.Log.Event("Advection")
@@ -26,6 +26,9 @@ MOST_LEGS = 50
 _LEG = 0.8
 """The length of a leg at most, in widths of the narrowest cell nearby."""
 _MOST_CROSSINGS = 16
+# Along an edge the interpolation is centred and damps nothing, and on distorted cells noise would grow. So this
+# part of the roughness goes for each cell that the flow crosses.
+_SMOOTHING = 0.25
 
 
 class Terrain(NamedTuple):
@@ -60,6 +63,7 @@ class EulerianLagrangian:
         self._comm, self._count = mesh.comm, mesh.edges.owned
         self._normal, self._vertex = Field(grid.edges), Field(Space(mesh, "vertex", 2))
         self._to_vertices, self._halo = vertex_velocity(mesh), Halo(self._normal, self._vertex)
+        self._roughness = Product(roughness(mesh), grid.edges, grid.edges)
         self._ends = mesh.edge_vertices[: self._count]
 
         narrowest = np.full(len(mesh.vertices) + 1, np.inf)
@@ -88,8 +92,7 @@ class EulerianLagrangian:
     def crossing_rate(self, normal: Array) -> float:
         """How many of the narrowest cells nearby the flow crosses in a second, at most."""
         self._interpolate(normal)
-        speed = np.maximum(np.abs(self._vertex.vectors)[self._ends].max(axis=1), np.abs(self._normal.owned))
-        return self._comm.allreduce(np.nan_to_num(speed / self._reach).max(initial=0.0), op=MPI.MAX)
+        return self._comm.allreduce(np.nan_to_num(self._rates()).max(initial=0.0), op=MPI.MAX)
 
     def at_feet(self, normal: Array, step: float) -> Array:
         """u* on the owned edges. The result is overwritten by the next call."""
@@ -98,9 +101,15 @@ class EulerianLagrangian:
             for leg in range(legs):
                 if leg > 0:
                     self._interpolate(self._normal.owned)
+                noise = np.minimum(self._rates() * step / legs, 1) * self._roughness(self._normal.owned)
                 _set_nodes(self._terrain, self._normal.values, self._vertex.vectors, self._nodes)
                 _trace(self._terrain, self._nodes, self._start, self._reach, step / legs, self._normal.values)
+                self._normal.owned[:] -= _SMOOTHING * noise
         return self._normal.owned
+
+    def _rates(self) -> Array:
+        speed = np.maximum(np.abs(self._vertex.vectors)[self._ends].max(axis=1), np.abs(self._normal.owned))
+        return speed / self._reach
 
     def _interpolate(self, normal: Array) -> None:
         self._normal.owned[:] = normal[: self._count]

@@ -15,7 +15,7 @@ from fvpetsc.physics.wetting_drying import WettingDryingOption
 
 class CGridOptions(ShallowWaterOptions):
     grid: Literal["c-grid"] = "c-grid"
-    scheme: Scheme = "fe-npi"
+    scheme: Scheme = "fe-fm"
     """RT0 elements with the full mass matrix, lumped by centroids or by circumcentres; or finite differences."""
     allow_non_orthogonal: bool = False
     """Run a circumcentre scheme on a mesh that is not orthogonal."""

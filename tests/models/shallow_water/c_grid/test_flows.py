@@ -83,8 +83,17 @@ def carried_error(cells, nx, courant):
 @pytest.mark.parametrize("courant", [0.25, 8])
 def test_trajectories_carry_the_velocity(cells, courant):
     coarse, fine = carried_error(cells, 24, courant), carried_error(cells, 48, courant)
-    assert fine < 0.05
-    assert coarse / fine > 1.8
+    assert fine < (0.03 if cells == "mixed" else 0.004)
+    assert coarse / fine > (3.5 if cells == "quads" else 1.8)
+
+
+def test_noise_does_not_grow_in_a_flow_along_distorted_quads():
+    mesh = fv.Rectangle((0, 1), (0, 1), 12, 12, cells="mixed", periodic="x", perturbation=0.3)
+    model = fv.ShallowWater(mesh, grid="c-grid", depth=1, initial={"u": 1, "v": "1e-3 * sin(300 * y) * sin(1234 * x)"})
+    normal = model.velocity.values
+    for _ in range(1000):
+        normal = model.advection.at_feet(normal, 0.005) * model.grid.free
+    assert largest(model.mesh, normal - normal_components(model.mesh, np.ones(len(normal)))) < 1e-3
 
 
 def test_zonal_flow_on_the_globe_stays_in_balance():

@@ -51,7 +51,7 @@ def poincare_error(scheme, cells, nx):
     length, f, speed = 1e5, 5e-4, 9.81**0.5 * 2
     k = 2 * np.pi / length
     omega = np.hypot(f, speed * k)
-    mesh = fv.Rectangle((0, length), (0, 4 * length / nx), nx, 4, cells=cells, periodic="xy")
+    mesh = fv.Rectangle((0, length), (0, 4 * length / nx * (1 if cells == "quads" else 0.75**0.5)), nx, 4, cells=cells, periodic="xy")
     initial = {
         "elevation": lambda x: np.cos(k * x),
         "u": lambda x: omega / (4 * k) * np.cos(k * x),
