@@ -1,0 +1,80 @@
+"""The columns of a C-grid, and the weights of its two-dimensional operators in the form that kernels read."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fvpetsc.arrays import Array, unit
+from fvpetsc.assembly.columns import Columns
+from fvpetsc.models._staggered.grid import StaggeredGrid
+from fvpetsc.operators import c_grid, cell_neighbours
+
+
+class Sides(NamedTuple):
+    """The way from the owned cells through their sides. Arrays are (cell, side); an absent side has no weight."""
+
+    wet: Array
+    """The layers of each cell."""
+    open_layers: Array
+    """The layers in which water can cross each side."""
+    edge: Array
+    neighbour: Array
+    """The cell beyond, or else the side's own."""
+    turn: Array
+    divergence: Array
+    reconstruction: Array
+    normal: Array
+    """That of the edge, in the cell's axes."""
+
+
+class Ends(NamedTuple):
+    """The way from the owned edges to the cells on their left and right. On the boundary both are the same."""
+
+    wet: Array
+    cell: Array
+    inverse_spacing: Array
+    """1 / d, and zero on the boundary."""
+    projection: Array
+    """The weight of each cell's vector in the normal component: the adjoint of the reconstruction."""
+
+
+class Layout:
+    """An edge is wet down to the shallower of its cells, and a wall is dry."""
+
+    def __init__(self, grid: StaggeredGrid, cells: Columns) -> None:
+        self.grid, self.cells, self.levels = grid, cells, cells.levels
+        self.mesh = mesh = grid.mesh
+        wet = np.where(mesh.edge_cells >= 0, cells.wet[mesh.edge_cells], cells.levels.layers).min(axis=1)
+        self.edges = Columns(mesh, "edge", cells.levels, mesh.edges.with_ghosts(wet * ~grid.walls))
+
+        owned, opposite = slice(mesh.cells.owned), mesh.opposite_side
+        edge = np.where(mesh.cell_edges >= 0, mesh.cell_edges, mesh.cell_edges[:, :1])
+        neighbour = np.where(opposite >= 0, opposite // mesh.width, np.arange(len(opposite))[:, None])
+        self.sides = Sides(
+            cells.owned_wet,
+            self.edges.wet[edge[owned]],
+            edge[owned].astype(np.uint32),
+            neighbour[owned].astype(np.uint32),
+            cell_neighbours.turn(mesh)[owned],
+            (c_grid.signed_length(mesh) / mesh.shapes.area[:, None])[owned],
+            c_grid.perot_weights(mesh, grid.centre)[owned],
+            (mesh.edge_sign * unit(mesh.shapes.normal))[owned],
+        )
+
+        facing, spacing = mesh.edge_sides[: mesh.edges.owned], grid.spacing[: mesh.edges.owned]
+        lever = np.where(facing >= 0, c_grid.lever(mesh, grid.centre).ravel()[facing], 0)
+        self.ends = Ends(
+            self.edges.owned_wet,
+            grid.neighbours.astype(np.uint32),
+            ~mesh.on_boundary[: len(facing)] / spacing,
+            lever * [1, -1] / spacing[:, None],
+        )
+
+    def on_sides(self, in_cells: Array) -> Array:
+        """For each side of the owned cells, the mean of the two cells that share it."""
+        return (in_cells[: len(self.sides.wet), None] + in_cells[self.sides.neighbour]) / 2
+
+    def coupling(self) -> Array:
+        """For the same sides l / (A |r|): the weight of the jump across it in the Laplacian."""
+        shapes, distance = self.mesh.shapes, np.abs(cell_neighbours.centre_offsets(self.mesh))
+        return (np.abs(shapes.side) / np.where(distance > 0, distance, 1) / shapes.area[:, None])[: len(self.sides.wet)]

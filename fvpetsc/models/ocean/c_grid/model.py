@@ -1,0 +1,188 @@
+"""The C-grid ocean: its fields, limits and diagnostics."""
+
+from typing import Any
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.assembly.field import Field
+from fvpetsc.assembly.halo import Halo
+from fvpetsc.errors import InputError
+from fvpetsc.forcing.sampling import initial_values
+from fvpetsc.mesh.distribution import AnyMesh
+from fvpetsc.models._staggered.boundaries import OpenEdges
+from fvpetsc.models._staggered.grid import WAVE_COURANT, StaggeredGrid
+from fvpetsc.models.model import StepLimit, Symptom
+from fvpetsc.models.ocean.c_grid import kinematics
+from fvpetsc.models.ocean.c_grid.friction import LayerDifferences, LinearElements
+from fvpetsc.models.ocean.c_grid.inflow import Outside
+from fvpetsc.models.ocean.c_grid.layout import Layout
+from fvpetsc.models.ocean.c_grid.momentum import Viscosity
+from fvpetsc.models.ocean.c_grid.options import CGridOceanOptions
+from fvpetsc.models.ocean.c_grid.pressure import VerticalMomentum
+from fvpetsc.models.ocean.c_grid.step import Step
+from fvpetsc.models.ocean.c_grid.tracers import TracerTransport
+from fvpetsc.models.ocean.model import Ocean, cell_columns
+from fvpetsc.models.ocean.water import Water
+from fvpetsc.models.variables import Variable, history_variables, standard_variable
+from fvpetsc.parallel import PETSc
+from fvpetsc.physics.coriolis import coriolis_parameter
+from fvpetsc.timestepping import ab3_am4
+from fvpetsc.timestepping.clock import Clock
+from fvpetsc.timestepping.ts import create_ts
+
+# The largest stable rate × Δt of a damping term under AB3.
+_DAMPING_LIMIT = 6 / 11
+# How many cells an internal wave may cross in a step.
+_INTERNAL_COURANT = 0.25
+
+
+class CGridOcean(Ocean):
+    """`normal` is the velocity across the edges. `velocity` in the cells and `w` follow from it."""
+
+    options: CGridOceanOptions
+
+    def __init__(self, mesh: AnyMesh, **given: Any) -> None:
+        self.options = options = CGridOceanOptions(**given)
+        cells = cell_columns(mesh, options)
+        self.mesh, self.levels = cells.mesh, cells.levels.interfaces
+        grid = StaggeredGrid(self.mesh, options.scheme, options.boundaries, options.allow_non_orthogonal)
+        self.layout = layout = Layout(grid, cells)
+        self.coriolis = coriolis_parameter(options.coriolis, cells.points)
+        self.drag = None if options.drag is None else options.drag.term(self.mesh.edges, options.gravity)
+        self.viscosity = Viscosity(layout, options)
+        self.friction = (LinearElements if options.vertical_elements == "linear" else LayerDifferences)(layout, options)
+        self.vertical = VerticalMomentum(layout, options, self.viscosity) if options.nonhydrostatic else None
+
+        self.water = Water(cells, self.mesh.shapes.area[:, None], options)
+        self.transport, self.outside = TracerTransport(layout, options, self.water), Outside(layout, options, self.water)
+        initial = options.initial
+        self.elevation = Field(grid.cells, initial_values(initial.elevation, cells.points, "initial.elevation", units="m"))
+        self.normal = layout.edges.filled(grid.normal_velocity(initial.u, initial.v, -cells.levels.centres))
+        self.tendency = ab3_am4.History(layout.edges.field())
+        self.velocity, self.w = cells.field(2), cells.field()
+
+        height, place = cells.points.largest(-self._top_layer())
+        if height >= 0:
+            raise InputError(f"the surface lies below the top layer in {place}", "initial.elevation")
+        pressure = [] if self.vertical is None else [self.w, self.vertical.pressure]
+        self._halo = Halo(self.velocity, self.water.tracers, *pressure)
+        self._inflow_speed = 0.0
+        self.refresh()
+
+    def variables(self) -> list[Variable]:
+        cells, edges = self.layout.cells, self.layout.edges
+        u, v, normal = *cells.layers(self.velocity.values).transpose(1, 0, 2), edges.layers(self.normal.values)
+        in_layers: dict[str, Any] = {"role": "diagnostic", "vertical": "layer", "wet": cells.wet}
+        meaning = "velocity across the edge, to the right of its direction"
+        return [
+            standard_variable("depth", cells.points, lambda: cells.depth, role="constant"),
+            standard_variable("elevation", cells.points, lambda: self.elevation.values),
+            standard_variable("u", cells.points, lambda: u, **in_layers),
+            standard_variable("v", cells.points, lambda: v, **in_layers),
+            standard_variable("w", cells.points, self._w_in_layers, **in_layers),
+            *self.water.variables(),
+            Variable("normal_velocity", edges.points, lambda: normal, "m s-1", meaning, vertical="layer", wet=edges.wet),
+            *history_variables("tendency", "m s-2", self.tendency),
+            *self.friction.variables(),
+            *([] if self.vertical is None else self.vertical.variables()),
+        ]
+
+    def anticipate(self, clock: Clock) -> None:
+        depth = self.layout.edges.depth
+        edges = OpenEdges(self.layout.grid, self.options.boundaries, clock, depth, None)
+        self._inflow_speed = edges.fastest_flow(clock, depth, self.options.gravity)
+
+    def step_limit(self) -> StepLimit:
+        cells, size = self.mesh.cells, self.mesh.shapes.size[: self.mesh.cells.owned]
+        self.water.update_pressure()
+        internal = np.maximum(self.water.wave_speed()[: cells.owned], self._gravity_current_speed())
+        flow = np.maximum(2 * self._emptying_rate(), 2 * self._inflow_speed / size) + self.transport.damping_rate
+        damping = self.viscosity.damping_rate / _DAMPING_LIMIT
+        rates = {
+            "the accuracy of surface waves": self._surface_wave_speed() / size / WAVE_COURANT,
+            "the Coriolis term": np.abs(self.coriolis) / ab3_am4.OSCILLATION_LIMIT,
+            "internal waves": internal / size / _INTERNAL_COURANT,
+            "advection and diffusion": flow,
+            "viscosity": damping,
+        }
+        found = {name: cells.largest(rate) for name, rate in rates.items()}
+        name = max(found, key=lambda name: found[name][0])
+        together, _ = cells.largest(np.maximum(rates["internal waves"], flow) + damping)
+        return StepLimit(1 / max(found[name][0], together), f"{name} in {found[name][1]}")
+
+    def begin(self, clock: Clock) -> PETSc.TS:
+        self._step = Step(self, clock)
+        self._step.surface.prescribe(clock.first_time, self.normal.values)
+        self.refresh()
+        self._step.find_tendencies()
+        self.tendency.restart()
+        self.friction.restart(self.normal.values)
+        if self.vertical is not None:
+            self.vertical.history.restart()
+        return create_ts([self.elevation, self.normal, self.water.tracers], self._step, None)
+
+    def rehearse(self, clock: Clock) -> None:
+        self._step.advance(clock.first_time, clock.step)
+
+    def refresh(self) -> None:
+        self.normal.update_ghosts()
+        self.water.set_surface(self.elevation.owned)
+        self.derive()
+
+    def derive(self) -> None:
+        """The cells' velocities and w from `normal`, and the ghosts that a step reads."""
+        sides = self.layout.sides
+        kinematics.reconstruct(sides, self.normal.values, self.velocity.values)
+        kinematics.upward_velocity(sides, self.layout.levels.thickness, self.normal.values, self.w.values)
+        self._halo.update()
+
+    def diagnostics(self, step: float) -> dict[str, float]:
+        mesh, options, levels = self.mesh, self.options, self.layout.levels
+        area, elevation = mesh.shapes.area[: mesh.cells.owned], self.elevation.owned
+        mass = (mesh.edge_length * self.layout.grid.spacing)[: mesh.edges.owned]
+        kinetic = self.total(mass * (self.normal.owned**2 @ levels.thickness)) / 2
+        if options.nonhydrostatic:
+            kinetic += self.total(area * (self.w.owned**2 @ levels.stored(np.diff(levels.centres, prepend=0)))) / 2
+        potential = options.gravity * self.total(area * elevation**2) / 2
+        return {
+            "volume": self.total(self.water.volume.owned),
+            "energy": options.density * (kinetic + potential),
+            "kinetic_energy": options.density * kinetic,
+            "courant": step * mesh.cells.largest(self._emptying_rate())[0],
+            **self.water.contents(),
+        }
+
+    def symptoms(self, step: float) -> list[Symptom]:
+        cells, shorter = self.mesh.cells, "shorten the time step or add viscosity"
+        return [
+            *super().symptoms(step),
+            Symptom("the top layer is dry", cells, -self._top_layer(), f"make it thicker, or {shorter}"),
+            Symptom("the flow empties a cell twice in a step", cells, step * self._emptying_rate() - 2, shorter),
+        ]
+
+    def _top_layer(self) -> Array:
+        return self.layout.levels.thickness[0] + self.elevation.owned
+
+    def _w_in_layers(self) -> Array:
+        on_tops = self.layout.cells.layers(self.w.values)
+        return (on_tops + np.pad(on_tops[:, 1:], ((0, 0), (0, 1)))) / 2
+
+    def _surface_wave_speed(self) -> Array:
+        return np.sqrt(self.options.gravity * self.layout.cells.depth[: self.mesh.cells.owned])
+
+    def _gravity_current_speed(self) -> float:
+        """√(Δp / ρ₀) for the largest difference of baroclinic pressure within a layer."""
+        cells, comm = self.layout.cells, self.mesh.comm
+        pressure = cells.layers(self.water.pressure.values)
+        local = [np.where(cells.is_wet, sign * pressure, -np.inf).max(axis=0, initial=-np.inf) for sign in (1, -1)]
+        return float(np.max(comm.allgather(local), axis=0).sum(axis=0).max()) ** 0.5
+
+    def _emptying_rate(self) -> Array:
+        """For each owned cell, the largest part of a layer's water that leaves it in a second."""
+        sides, w = self.layout.sides, self.w.owned
+        sideways = np.maximum(sides.divergence[:, :, None] * self.normal.values[sides.edge], 0).sum(axis=1)
+        vertical = np.maximum(w, 0)
+        vertical[:, 0] = 0
+        vertical[:, :-1] -= np.minimum(w[:, 1:], 0)
+        return (sideways + vertical / self.layout.levels.thickness).max(axis=1)

@@ -1,0 +1,122 @@
+"""The explicit terms of the momentum equation: Wolfram & Fringer (2013), sections 2.2 and 5.1.
+
+Advection, viscosity and the Coriolis term act on the cells' velocity vectors, and go back to the edges by the
+adjoint of the reconstruction. The Coriolis term therefore does no work in any layer.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.assembly.columns import above, below
+from fvpetsc.assembly.field import Field
+from fvpetsc.assembly.lanes import Lanes, blocks, where
+from fvpetsc.kernels import dot, inlined, kernel
+from fvpetsc.models.ocean.c_grid.layout import Ends, Layout, Sides
+from fvpetsc.models.ocean.c_grid.options import CGridOceanOptions
+from fvpetsc.options import about
+from fvpetsc.physics.viscosity import Biharmonic, BiharmonicFilter, Harmonic
+
+
+class Advection(NamedTuple):
+    """The weights of outflow and of inflow in the value on a face: ½ and ½ is central, 0 and 1 upwind."""
+
+    leaving: float
+    entering: float
+
+    @classmethod
+    def named(cls, name: str) -> "Advection":
+        return cls(*{"central": (0.5, 0.5), "upwind": (0.0, 1.0), "none": (0.0, 0.0)}[name])
+
+
+@inlined
+def carried(scheme: Advection, outflow: Lanes) -> Lanes:
+    """What multiplies the jump u_n − u_c across a face in ∂u/∂t."""
+    return -scheme.leaving * max(outflow, 0.0) - scheme.entering * min(outflow, 0.0)
+
+
+@kernel
+def accelerate(
+    sides: Sides, scheme: Advection, f: Array, thickness: Array, normal: Array, w: Array, u: Array, total: Array
+) -> None:
+    """Advection and the Coriolis term. Water that enters the mesh has no velocity along the boundary."""
+    for c in range(len(sides.wet)):
+        wet = sides.wet[c]
+        for k in blocks(wet):
+            here = u[c, k]
+            through_top = carried(scheme, w[c, k]) * (above(u, c, k) - here)
+            through_floor = carried(scheme, -1.0 * below(w, c, k, wet)) * (below(u, c, k, wet) - here)
+            rate = (through_top + through_floor) / thickness[k] - 1j * f[c] * here
+            for s in range(sides.edge.shape[1]):
+                across, n = normal[sides.edge[c, s], k], sides.neighbour[c, s]
+                outflow = sides.divergence[c, s] * across
+                if n != c:
+                    rate += carried(scheme, outflow) * (sides.turn[c, s] * u[n, k] - here)
+                else:
+                    rate -= (scheme.leaving + scheme.entering) * min(outflow, 0.0) * (across * sides.normal[c, s] - here)
+            total[c, k] = where(k < wet, rate, 0.0)
+
+
+@kernel
+def add_jumps(sides: Sides, weights: Array, turn: Array, wall: float, values: Array, total: Array) -> None:
+    """Add Σ weight × (u_n − u_c). At a wall or a step the jump is `wall` × u_c."""
+    for c in range(len(sides.wet)):
+        for k in blocks(sides.wet[c]):
+            here, result = values[c, k], total[c, k]
+            for s in range(sides.edge.shape[1]):
+                jump = turn[c, s] * values[sides.neighbour[c, s], k] - here
+                result += weights[c, s] * where(k < sides.open_layers[c, s], jump, wall * here)
+            total[c, k] = where(k < sides.wet[c], result, 0.0)
+
+
+@kernel
+def project(ends: Ends, acceleration: Array, pressure: Array, tendency: Array) -> None:
+    """The normal component of the cells' acceleration, less the baroclinic pressure gradient."""
+    for e in range(len(ends.wet)):
+        left, right = ends.cell[e, 0], ends.cell[e, 1]
+        for k in blocks(ends.wet[e]):
+            rate = dot(ends.projection[e, 0], acceleration[left, k]) + dot(ends.projection[e, 1], acceleration[right, k])
+            rate -= ends.inverse_spacing[e] * (pressure[right, k] - pressure[left, k])
+            tendency[e, k] = where(k < ends.wet[e], rate, 0.0)
+
+
+@kernel
+def adams_bashforth(step: float, now: Array, previous: Array, earlier: Array, values: Array) -> None:
+    """A third-order step of `values`. Then `earlier` takes the present tendency. All are flat."""
+    for i in range(len(values)):
+        values[i] += step / 12 * (23 * now[i] - 16 * previous[i] + 5 * earlier[i])
+        earlier[i] = now[i]
+
+
+class Viscosity:
+    """The sum of the horizontal viscosities and filters. `damping_rate` bounds its eigenvalues in each owned cell."""
+
+    def __init__(self, layout: Layout, options: CGridOceanOptions) -> None:
+        mesh, self._sides = layout.mesh, layout.sides
+        self._wall = -2.0 if options.walls == "no-slip" else 0.0
+        self._no_turn = np.ones(self._sides.edge.shape)
+        self._terms: list[tuple[Array | None, Array]] = []
+        self.damping_rate = np.zeros(mesh.cells.owned)
+        for number, scheme in enumerate(options.viscosity):
+            with about(f"viscosity[{number}]"):
+                strength = layout.on_sides(scheme.strength(mesh))
+            is_given = isinstance(scheme, Harmonic | Biharmonic)
+            weights = layout.coupling() if is_given else 1.0 * (mesh.cell_edges[: mesh.cells.owned] >= 0)
+            rate = 2 * (strength * weights).sum(axis=1)
+            if isinstance(scheme, Biharmonic | BiharmonicFilter):
+                self._terms.append((strength * weights, -weights))
+                rate *= 2 * weights.sum(axis=1)
+            else:
+                self._terms.append((None, strength * weights))
+            self.damping_rate += rate
+
+    def add(self, values: Field, work: Field, total: Array) -> None:
+        """For a field of vectors or of numbers, and `work` of the same kind."""
+        turn = self._sides.turn if total.ndim == 3 else self._no_turn
+        for inner, outer in self._terms:
+            if inner is not None:
+                work.values[...] = 0
+                add_jumps(self._sides, inner, turn, self._wall, values.values, work.values)
+                work.update_ghosts()
+            add_jumps(self._sides, outer, turn, self._wall, (values if inner is None else work).values, total)

@@ -1,0 +1,82 @@
+"""The options of the C-grid ocean."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from fvpetsc.errors import InputError, suggest
+from fvpetsc.forcing.boundaries import Boundary
+from fvpetsc.forcing.fields import ZERO, FieldOption
+from fvpetsc.models.ocean.model import OceanOptions
+from fvpetsc.operators.cell_neighbours import WallCondition
+from fvpetsc.options import ByType, Count, Options
+from fvpetsc.physics.viscosity import Biharmonic, BiharmonicFilter, Filter, Harmonic
+
+Tolerance = Annotated[float, Field(gt=0, lt=1)]
+Viscosity = Annotated[Harmonic | Biharmonic | Filter | BiharmonicFilter, ByType()]
+
+
+class Inflow(Options):
+    """The water that enters through a boundary. What is left out keeps the initial state there."""
+
+    temperature: FieldOption | None = None
+    salinity: FieldOption | None = None
+    tracers: dict[str, FieldOption] = {}
+
+
+class CGridOceanOptions(OceanOptions):
+    grid: Literal["c-grid"] = "c-grid"
+    scheme: Literal["fd-cc", "fe-npi"] = "fd-cc"
+    """Differences between circumcentres, or between centroids, which takes any mesh."""
+    allow_non_orthogonal: bool = False
+    """Run fd-cc on a mesh that is not orthogonal."""
+    theta: Annotated[float, Field(ge=0.5, le=1)] = 0.55
+    """The weight of the new time in the free surface. At 0.5 surface waves are not damped."""
+    nonhydrostatic: bool = False
+    pressure_tolerance: Tolerance | None = None
+    """The relative residual of the nonhydrostatic correction. By default 1e-5."""
+    divergence_filter: Literal["none", "ep1", "ep2", "ie1", "ie2", "ie3", "in1", "in2", "in3"] = "in2"
+    filter_sweeps: Count | None = None
+    """The sweeps of an implicit filter's Poisson solve. By default four."""
+    filter_tolerance: Tolerance | None = None
+    """The relative residual of that solve, in place of a number of sweeps."""
+    surface_iterations: Count = 1
+    """How often the free surface and the filter are solved in turn."""
+    momentum_advection: Literal["central", "upwind", "none"] = "central"
+    tracer_advection: Literal["limited", "upwind"] = "limited"
+    viscosity: list[Viscosity] = [BiharmonicFilter()]
+    """The terms add up. An empty list means none."""
+    diffusivity: FieldOption = ZERO
+    """Horizontal, in m²/s, for all tracers."""
+    walls: WallCondition = "free-slip"
+    """At the coast and at the steps of the bed."""
+    bed: WallCondition = "free-slip"
+    """A no-slip bed takes the place of a drag law."""
+    vertical_elements: Literal["layers", "linear"] = "layers"
+    """The vertical viscosity acts on differences between layers, or on linear elements between interfaces."""
+    boundaries: dict[str, Boundary] = {}
+    """A condition for each open boundary, by its name. "open" means all that the mesh marks as open."""
+    inflow: dict[str, Inflow] = {}
+    """The tracers outside each of those, by the same name."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        is_implicit, has_filter = self.divergence_filter[0] == "i", self.divergence_filter != "none"
+        for key, is_idle, cause in [
+            ("pressure_tolerance", self.pressure_tolerance and not self.nonhydrostatic, "needs nonhydrostatic = true"),
+            ("filter_sweeps", self.filter_sweeps and not is_implicit, "needs an implicit divergence_filter"),
+            ("filter_tolerance", self.filter_tolerance and not is_implicit, "needs an implicit divergence_filter"),
+            ("filter_sweeps", self.filter_sweeps and self.filter_tolerance, "cannot stand beside filter_tolerance"),
+            ("surface_iterations", self.surface_iterations > 1 and not has_filter, "needs a divergence_filter"),
+            ("walls", self.walls == "no-slip" and not self.viscosity, "needs a viscosity to act through"),
+            ("drag", self.drag is not None and self.bed == "no-slip", "cannot act on a no-slip bed"),
+        ]:
+            if is_idle:
+                raise InputError(f"this {cause}", key)
+        for name, inflow in self.inflow.items():
+            if name not in self.boundaries:
+                raise InputError(f"this boundary has no condition; {suggest(name, self.boundaries)}", f"inflow.{name}")
+            for tracer in inflow.tracers.keys() - self.initial.tracers.keys():
+                known = suggest(tracer, self.initial.tracers)
+                raise InputError(f"initial.tracers has no such tracer; {known}", f"inflow.{name}.tracers.{tracer}")
+        return self
