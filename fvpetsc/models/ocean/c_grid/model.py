@@ -35,6 +35,8 @@ from fvpetsc.timestepping.ts import create_ts
 _DAMPING_LIMIT = 6 / 11
 # How many cells an internal wave may cross in a step.
 _INTERNAL_COURANT = 0.25
+# The Froude number of the currents that a wind is expected to raise, up to 1 m/s.
+_WIND_DRIVEN_FROUDE = 0.03
 
 
 class CGridOcean(Ocean):
@@ -67,7 +69,7 @@ class CGridOcean(Ocean):
             raise InputError(f"the surface lies below the top layer in {place}", "initial.elevation")
         pressure = [] if self.vertical is None else [self.w, self.vertical.pressure]
         self._halo = Halo(self.velocity, self.water.tracers, *pressure)
-        self._inflow_speed = 0.0
+        self._speed_to_come = np.zeros(self.mesh.cells.owned)
         self.refresh()
 
     def variables(self) -> list[Variable]:
@@ -80,7 +82,7 @@ class CGridOcean(Ocean):
             standard_variable("elevation", cells.points, lambda: self.elevation.values),
             standard_variable("u", cells.points, lambda: u, **in_layers),
             standard_variable("v", cells.points, lambda: v, **in_layers),
-            standard_variable("w", cells.points, self._w_in_layers, **in_layers),
+            standard_variable("w", cells.points, self._w, role="diagnostic", vertical="interface", wet=cells.wet + 1),
             *self.water.variables(),
             Variable("normal_velocity", edges.points, lambda: normal, "m s-1", meaning, vertical="layer", wet=edges.wet),
             *history_variables("tendency", "m s-2", self.tendency),
@@ -89,15 +91,17 @@ class CGridOcean(Ocean):
         ]
 
     def anticipate(self, clock: Clock) -> None:
-        depth = self.layout.edges.depth
-        edges = OpenEdges(self.layout.grid, self.options.boundaries, clock, depth, None)
-        self._inflow_speed = edges.fastest_flow(clock, depth, self.options.gravity)
+        options, depth = self.options, self.layout.edges.depth[: self.mesh.edges.owned]
+        edges = OpenEdges(self.layout.grid, options.boundaries, clock, depth, None)
+        self._speed_to_come = np.full(self.mesh.cells.owned, edges.fastest_flow(clock, depth, options.gravity))
+        if options.forcing.wind or options.forcing.wind_stress:
+            self._speed_to_come += np.minimum(_WIND_DRIVEN_FROUDE * self._surface_wave_speed(), 1)
 
     def step_limit(self) -> StepLimit:
         cells, size = self.mesh.cells, self.mesh.shapes.size[: self.mesh.cells.owned]
         self.water.update_pressure()
         internal = np.maximum(self.water.wave_speed()[: cells.owned], self._gravity_current_speed())
-        flow = np.maximum(2 * self._emptying_rate(), 2 * self._inflow_speed / size) + self.transport.damping_rate
+        flow = np.maximum(2 * self._emptying_rate(), 4 * self._speed_to_come / size) + self.transport.damping_rate
         damping = self.viscosity.damping_rate / _DAMPING_LIMIT
         rates = {
             "the accuracy of surface waves": self._surface_wave_speed() / size / WAVE_COURANT,
@@ -164,9 +168,8 @@ class CGridOcean(Ocean):
     def _top_layer(self) -> Array:
         return self.layout.levels.thickness[0] + self.elevation.owned
 
-    def _w_in_layers(self) -> Array:
-        on_tops = self.layout.cells.layers(self.w.values)
-        return (on_tops + np.pad(on_tops[:, 1:], ((0, 0), (0, 1)))) / 2
+    def _w(self) -> Array:
+        return np.pad(self.layout.cells.layers(self.w.values), ((0, 0), (0, 1)))
 
     def _surface_wave_speed(self) -> Array:
         return np.sqrt(self.options.gravity * self.layout.cells.depth[: self.mesh.cells.owned])

@@ -4,17 +4,13 @@ Wind and viscosity are accelerations of the reconstructed cell velocities. They 
 of that reconstruction, so a viscosity removes energy as it does on cells.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fvpetsc.arrays import Array, as_pairs
-from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.space import Space
-from fvpetsc.kernels import kernel
 from fvpetsc.models._staggered.grid import Product
-from fvpetsc.models.shallow_water.cell_vertex.flow import Flow, acceleration, prepare
 from fvpetsc.operators import c_grid, shapiro
 from fvpetsc.parallel import MPI
 from fvpetsc.timestepping.clock import Clock
@@ -29,7 +25,7 @@ _SHELTERED = 10.0
 class Forces:
     def __init__(self, model: "CGridShallowWater", clock: Clock) -> None:
         mesh, grid, options = model.mesh, model.grid, model.options
-        self._model, vectors = model, Space(mesh, "cell", 2)
+        self._model, self._step, vectors = model, clock.step, Space(mesh, "cell", 2)
         self._reconstruct = Product(grid.reconstruction, vectors, grid.edges)
         self._load = Product(c_grid.load(mesh, grid.centre), grid.edges, vectors)
         self._to_edges = Product(shapiro.edge_mean(mesh), grid.edges, vectors)
@@ -40,12 +36,6 @@ class Forces:
             options.forcing.equilibrium(points, clock, options.gravity, options.density) if needed else None
             for points, needed in ((mesh.cells, True), (mesh.edges, has_sea))
         ]
-
-        self._velocity, self._thickness, self._acceleration = Field(vectors), Field(grid.cells), Field(vectors)
-        self._flow = model.neighbourhood.flow(self._velocity, self._thickness)
-        self._terms = tuple(term.compiled for term in model.viscosity)
-        exchanged = [field for term in model.viscosity for field in term.exchanged]
-        self._halo = Halo(*exchanged) if exchanged else None
 
     def drag_rate(self, velocity: Array, thickness: Array) -> Array:
         """r on the owned edges."""
@@ -66,32 +56,15 @@ class Forces:
 
     def stresses(self, time: float, velocity: Array, elevation: Array) -> Array | float:
         """∫ Φ·a on the owned edges, for the acceleration a by viscosity and wind."""
-        model, total = self._model, self._acceleration.vectors
-        if not self._terms and self._stress is None:
+        model, count = self._model, self._model.mesh.cells.owned
+        if model.viscosity is None and self._stress is None:
             return 0.0
-        thinnest = _SHELTERED * (model.water.minimum or 0.0)
-        column = model.water_column(elevation)
-        self._thickness.values[:] = thickness = np.maximum(column, thinnest)
-        total[:] = 0
-        if self._terms:
-            self._velocity.owned[:] = self._reconstruct(velocity)
-            self._velocity.update_ghosts()
-            _prepare(self._flow, self._terms, model.mesh.cells.owned)
-            if self._halo is not None:
-                self._halo.update()
-            _accelerate(self._flow, self._terms, total[: model.mesh.cells.owned])
+        column, total = model.water_column(elevation), np.zeros(count, dtype=complex)
+        model.thickness.values[:] = thickness = np.maximum(column, _SHELTERED * (model.water.minimum or 0.0))
+        if model.viscosity is not None:
+            model.cell_velocity.owned[:] = self._reconstruct(velocity)
+            model.cell_velocity.update_ghosts()
+            total += model.viscosity(self._step)
         if self._stress is not None:
-            total += self._stress.update(time) * column / (model.options.density * thickness**2)
+            total += (self._stress.update(time) * column / (model.options.density * thickness**2))[:count]
         return self._load(as_pairs(total))
-
-
-@kernel
-def _prepare(flow: Flow, terms: tuple[Any, ...], count: int) -> None:
-    for c in range(count):
-        prepare(terms, c, flow)
-
-
-@kernel
-def _accelerate(flow: Flow, terms: tuple[Any, ...], total: Array) -> None:
-    for c in range(len(total)):
-        total[c] = acceleration(terms, c, flow)

@@ -9,6 +9,7 @@ from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.sampling import initial_values
+from fvpetsc.forcing.tide import OpenSea
 from fvpetsc.mesh.distribution import AnyMesh, distribute
 from fvpetsc.models._staggered.grid import WAVE_COURANT, Product, StaggeredGrid
 from fvpetsc.models.model import StepLimit, Symptom
@@ -18,7 +19,7 @@ from fvpetsc.models.shallow_water.c_grid.matrices import matrices
 from fvpetsc.models.shallow_water.c_grid.options import CGridOptions
 from fvpetsc.models.shallow_water.c_grid.water import Water
 from fvpetsc.models.shallow_water.cell_vertex.flow import Neighbourhood
-from fvpetsc.models.shallow_water.cell_vertex.viscosity import viscous_term
+from fvpetsc.models.shallow_water.cell_vertex.viscosity import ViscousForce
 from fvpetsc.models.shallow_water.model import ShallowWater, vertex_depth
 from fvpetsc.models.variables import Variable, history_variables, standard_variable
 from fvpetsc.options import about
@@ -46,11 +47,6 @@ class CGridShallowWater(ShallowWater):
         self.coriolis = coriolis_parameter(options.coriolis, mesh.cells)
         self.drag = None if options.drag is None else options.drag.term(mesh.edges, options.gravity)
         self.advection = EulerianLagrangian(grid) if options.advects else None
-        self.neighbourhood = Neighbourhood(mesh, grid.walls, options.walls)
-        self.viscosity = []
-        for number, scheme in enumerate(options.viscosity):
-            with about(f"viscosity[{number}]"):
-                self.viscosity.append(viscous_term(scheme, self.neighbourhood))
 
         initial = options.initial
         self.elevation = Field(
@@ -69,17 +65,25 @@ class CGridShallowWater(ShallowWater):
         tangential = options.tangential_velocity or "kleptsova"
         self.matrices = matrices(grid, options.scheme, tangential, weights, self.coriolis)
 
+        self.cell_velocity = Field(Space(mesh, "cell", 2))
+        self.thickness = Field(grid.cells, np.maximum(self.water_column(self.elevation.values), 0))
+        self.viscosity = None
+        if options.viscosity:
+            near = Neighbourhood(mesh, grid.walls, options.walls)
+            self.viscosity = ViscousForce(options.viscosity, near, self.cell_velocity, self.thickness, options.gravity)
+
     def variables(self) -> list[Variable]:
         cells, edges = self.mesh.cells, self.mesh.edges
-        normal = Variable(
-            "normal_velocity", edges, lambda: self.velocity.values, "m s-1", "across edges", role="history"
-        )
+        meaning = "velocity across the edge, to the right of its direction"
+        standard_name = "sea_floor_depth_below_sea_surface"
+        water_depth = Variable("water_depth", cells, self._column, "m", "water depth", standard_name, "diagnostic")
         return [
             standard_variable("depth", cells, lambda: self.water.cell_depth, role="constant"),
             standard_variable("elevation", cells, lambda: self.elevation.values),
             standard_variable("u", cells, lambda: self._cell_velocity()[:, 0], role="diagnostic"),
             standard_variable("v", cells, lambda: self._cell_velocity()[:, 1], role="diagnostic"),
-            normal,
+            *([] if self.water.minimum is None else [water_depth]),
+            Variable("normal_velocity", edges, lambda: self.velocity.values, "m s-1", meaning),
             *history_variables("normal_velocity", "m s-1", self.velocity_history),
         ]
 
@@ -95,7 +99,7 @@ class CGridShallowWater(ShallowWater):
             f"the {'stability' if is_explicit else 'accuracy'} of gravity waves in {where_deep}": waves / courant,
             f"the Coriolis term in {where_rotating}": rotation / ab3_am4.OSCILLATION_LIMIT,
             f"the flow in {where_fast}": crossing,
-            "viscosity": sum(term.damping_rate for term in self.viscosity),
+            "viscosity": 0.0 if self.viscosity is None else self.viscosity.damping_rate,
         }
         cause = max(rates, key=rates.__getitem__)
         return StepLimit(1 / rates[cause] if rates[cause] > 0 else np.inf, cause)
@@ -111,10 +115,10 @@ class CGridShallowWater(ShallowWater):
 
     def rehearse(self, clock: Clock) -> None:
         if self._steps_itself:
-            self.equations.advance(0.0, clock.step)
+            self.equations.advance(clock.first_time, clock.step)
         else:
             state = [self.elevation.vec, self.velocity.vec]
-            self.equations.rates(0.0, state, [vec.duplicate() for vec in state])
+            self.equations.rates(clock.first_time, state, [vec.duplicate() for vec in state])
 
     def refresh(self) -> None:
         self.elevation.update_ghosts()
@@ -148,7 +152,7 @@ class CGridShallowWater(ShallowWater):
         found = super().symptoms(step)
         if self.water.minimum is None:
             cure = f"set wetting_drying = true, or {shorter}"
-            found.append(Symptom("the water depth is negative", cells, -self.water_column(self.elevation.owned), cure))
+            found.append(Symptom("the water depth is negative", cells, -self._column(), cure))
         if self.advection is not None:
             excess = 2 * step * self._speed() / self.mesh.shapes.size[: cells.owned] - MOST_LEGS
             found.append(
@@ -161,13 +165,22 @@ class CGridShallowWater(ShallowWater):
         depth = self.water.cell_depth[: len(elevation)]
         return depth if self.options.linear else depth + elevation
 
+    def _column(self) -> Array:
+        return self.water_column(self.elevation.owned)
+
     def _minimum_depth(self) -> float | None:
         """That of wetting and drying, if it is on."""
         mesh, option = self.mesh, self.options.wetting_drying
         if self.options.linear:
             wetting_drying.chosen(False, mesh.vertices, self.depth)
             return None
-        scheme = wetting_drying.chosen(option, mesh.cells, self.grid.cell_mean(self.depth) + self.elevation.values)
+        amplitude = 0.0
+        for name, boundary in self.options.boundaries.items():
+            if option == "auto" and isinstance(boundary, OpenSea):
+                with about(f"boundaries.{name}"):
+                    amplitude = boundary.amplitude(mesh.edges, mesh.boundary_edges(name)).max(initial=amplitude)
+        fall = 2 * max(mesh.comm.allgather(float(amplitude)))  # Bays amplify the tide.
+        scheme = wetting_drying.chosen(option, mesh.cells, self.grid.cell_mean(self.depth) + self.elevation.values, fall)
         return None if scheme is None else scheme.minimum_depth
 
     def _cell_velocity(self) -> Array:
@@ -177,4 +190,4 @@ class CGridShallowWater(ShallowWater):
         return np.hypot(*self._cell_velocity().T)
 
     def _wave_speed(self) -> Array:
-        return np.sqrt(self.options.gravity * np.maximum(self.water_column(self.elevation.owned), 0))
+        return np.sqrt(self.options.gravity * np.maximum(self._column(), 0))
