@@ -9,7 +9,6 @@ import statistics
 import time
 
 import fvpetsc as fv
-from fvpetsc.models.ocean import Ocean
 
 parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
 parser.add_argument("--nonhydrostatic", action="store_true")
@@ -24,7 +23,7 @@ tank = fv.distribute(fv.Rectangle(x=(0, nx), y=(0, ny * 0.75**0.5), nx=nx, ny=ny
 logging.getLogger("fvpetsc").setLevel(logging.WARNING)
 points, costs, cpu_costs = 20 * tank.cells.total, [], []
 for _ in range(arguments.runs):
-    model = Ocean(
+    model = fv.Ocean(
         tank,
         grid="c-grid",
         levels=list(range(21)),
@@ -35,7 +34,7 @@ for _ in range(arguments.runs):
         viscosity=[{"type": "harmonic", "coefficient": 0.016}],
         vertical_mixing={"type": "constant", "viscosity": 0.025, "diffusivity": 0},
         drag=fv.QuadraticDrag(0.025),
-        initial={"salinity": f"33.75 - 1.25 * tanh(1.06 * (x - {nx / 2}))"},
+        initial={"salinity": f"33.75 - 1.25 * tanh(1.06 * (x - {nx / 2}))", "temperature": "10 + z / 100"},
     )
     simulation, clock = fv.Simulation(model, 0.1 * arguments.steps, step=0.1, output=None), []
     simulation.ts.setMonitor(lambda *_, clock=clock: clock.append(time.process_time()))

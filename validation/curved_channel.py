@@ -12,9 +12,11 @@ from pathlib import Path
 
 import numpy as np
 from bend_cross_section import CrossSection
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 import fvpetsc as fv
+from fvpetsc.messages import log
 
 CASE = Path(__file__).parents[1] / "examples" / "curved_channel" / "case.toml"
 FILTERS = ["none", "ie1", "ie2", "ie3", "in1", "in2", "in3"]
@@ -25,7 +27,7 @@ RUNS = [
     for name in names
 ]
 SPEED, CURVATURE, SECTION = 0.1, 0.04, 150
-STEP, DURATION, LAST = 0.8, 3200, 200
+STEP, DURATION, LAST = 0.8, 2400, 200
 
 
 def simulate(run, path):
@@ -70,22 +72,26 @@ def profiles(result, exact):
 
 
 def draw(results, exact, path):
-    from matplotlib.collections import PolyCollection
-
     shown = ["hydrostatic-none", "hydrostatic-in2", "nonhydrostatic-none"]
     figure = Figure(figsize=(11, 7.6), layout="constrained")
     for row, cells in enumerate(("equilateral", "unstructured")):
         for column, rest in enumerate(shown):
             if "w" in (result := results.get(f"{cells}-{rest}", {})):
-                axes = figure.add_subplot(3, 3, 3 * row + column + 1, title=f"{cells}, {rest.replace('-', ', filter ')}")
+                axes = figure.add_subplot(
+                    3, 3, 3 * row + column + 1, title=f"{cells}, {rest.replace('-', ', filter ')}"
+                )
                 outlines = np.stack([result["corners"].real, result["corners"].imag], axis=-1)
-                image = PolyCollection(outlines, array=result["w"][:, 5] / (SPEED * CURVATURE), cmap="RdBu_r", clim=(-1.5, 1.5))
+                image = PolyCollection(
+                    outlines, array=result["w"][:, 5] / (SPEED * CURVATURE), cmap="RdBu_r", clim=(-1.5, 1.5)
+                )
                 axes.add_collection(image)
                 axes.set(xlim=(-31, 31), ylim=(-5, 31), aspect=1, xticks=[], yticks=[])
                 axes.title.set_fontsize(10)
     figure.colorbar(image, ax=figure.axes, label="w at mid-depth, over U d / R", shrink=0.7)
     for column, name in enumerate(["u at the surface", "w at 0.45 of the depth", "v at 0.77 of the width"]):
-        axes = figure.add_subplot(3, 3, 7 + column, ylabel=name, xlabel="z / d" if column == 2 else "across, from the inner bank")
+        axes = figure.add_subplot(
+            3, 3, 7 + column, ylabel=name, xlabel="z / d" if column == 2 else "across, from the inner bank"
+        )
         for rest in shown[1:]:
             if "w" in (result := results.get(f"equilateral-{rest}", {})):
                 position, modelled, expected = (values.ravel() for values in profiles(result, exact)[name])
@@ -96,7 +102,7 @@ def draw(results, exact, path):
 
 
 def main(folder, *runs):
-    logging.getLogger("fvpetsc").setLevel(logging.ERROR)
+    log.setLevel(logging.ERROR)
     folder = Path(folder)
     folder.mkdir(exist_ok=True)
     for run in runs or RUNS:

@@ -3,7 +3,6 @@ import pytest
 
 import fvpetsc as fv
 from fvpetsc.arrays import as_pairs
-from fvpetsc.mesh.sources import Disc
 from fvpetsc.operators import c_grid, shapiro
 from fvpetsc.operators.vertex_velocity import linear_fit
 from tests.support.samples import largest, noise, product, rough_mesh
@@ -47,7 +46,7 @@ def test_element_matrices_integrate_uniform_flows_exactly():
 
 @pytest.mark.ranks(1, 3)
 def test_circumcentre_gradient_is_exact_and_has_no_curl():
-    mesh = fv.distribute(Disc(1.0, 0.25, "unstructured"))
+    mesh = fv.distribute(fv.Disc(1.0, 0.25, "unstructured"))
     cells, edges, centre = fv.Space(mesh, "cell"), fv.Space(mesh, "edge"), c_grid.circumcentres(mesh)
     assert not c_grid.non_orthogonal_cells(mesh).any()
     plane = fv.Field(cells, as_pairs(mesh.cells.x + 1j * mesh.cells.y + centre) @ [2, -3])

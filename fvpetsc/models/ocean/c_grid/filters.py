@@ -108,7 +108,9 @@ class ExplicitFilter:
 
     def __init__(self, layout: Layout, options: CGridOceanOptions) -> None:
         mesh, self._sides, self._order = layout.mesh, layout.sides, int(options.divergence_filter[2])
-        self._mean = Stencil.of(shapiro.edge_mean(mesh), layout.grid.edges, Space(mesh, "cell", 2)).with_vector_weights()
+        self._mean = Stencil.of(
+            shapiro.edge_mean(mesh), layout.grid.edges, Space(mesh, "cell", 2)
+        ).with_vector_weights()
         self._wet = layout.edges.owned_wet * ~mesh.on_boundary[: mesh.edges.owned]
         self._on_boundary = np.flatnonzero(mesh.on_boundary)
         self._noise, self._velocity = layout.edges.field(), layout.cells.field(2)

@@ -20,6 +20,8 @@ class Outside:
         self.sides = np.flatnonzero((edges >= 0) & (mesh.on_boundary & ~layout.grid.walls)[edges])
         self._edges, self._cells = edges[self.sides], self.sides // mesh.width
         self._values = water.tracers.values[self._cells]
+        self.initial = layout.cells.layers(self._values).transpose(1, 0, 2)[:, layout.cells.is_wet[self._cells]]
+        """For each tracer, all its values outside at the start."""
 
     def begin(self, clock: Clock) -> None:
         mesh, z = self._layout.mesh, -self._layout.levels.centres

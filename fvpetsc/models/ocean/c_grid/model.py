@@ -57,9 +57,14 @@ class CGridOcean(Ocean):
         self.vertical = VerticalMomentum(layout, options, self.viscosity) if options.nonhydrostatic else None
 
         self.water = Water(cells, self.mesh.shapes.area[:, None], options)
-        self.transport, self.outside = TracerTransport(layout, options, self.water), Outside(layout, options, self.water)
+        self.transport, self.outside = (
+            TracerTransport(layout, options, self.water),
+            Outside(layout, options, self.water),
+        )
         initial = options.initial
-        self.elevation = Field(grid.cells, initial_values(initial.elevation, cells.points, "initial.elevation", units="m"))
+        self.elevation = Field(
+            grid.cells, initial_values(initial.elevation, cells.points, "initial.elevation", units="m")
+        )
         self.normal = layout.edges.filled(grid.normal_velocity(initial.u, initial.v, -cells.levels.centres))
         self.tendency = ab3_am4.History(layout.edges.field())
         self.velocity, self.w = cells.field(2), cells.field()
@@ -84,7 +89,9 @@ class CGridOcean(Ocean):
             standard_variable("v", cells.points, lambda: v, **in_layers),
             standard_variable("w", cells.points, self._w, role="diagnostic", vertical="interface", wet=cells.wet + 1),
             *self.water.variables(),
-            Variable("normal_velocity", edges.points, lambda: normal, "m s-1", meaning, vertical="layer", wet=edges.wet),
+            Variable(
+                "normal_velocity", edges.points, lambda: normal, "m s-1", meaning, vertical="layer", wet=edges.wet
+            ),
             *history_variables("tendency", "m s-2", self.tendency),
             *self.friction.variables(),
             *([] if self.vertical is None else self.vertical.variables()),
@@ -133,6 +140,7 @@ class CGridOcean(Ocean):
         self.normal.update_ghosts()
         self.water.set_surface(self.elevation.owned)
         self.derive()
+        self.varying = [number for number in range(len(self.water.names)) if not self._stays_uniform(number)]
 
     def derive(self) -> None:
         """The cells' velocities and w from `normal`, and the ghosts that a step reads."""
@@ -164,6 +172,16 @@ class CGridOcean(Ocean):
             Symptom("the top layer is dry", cells, -self._top_layer(), f"make it thicker, or {shorter}"),
             Symptom("the flow empties a cell twice in a step", cells, step * self._emptying_rate() - 2, shorter),
         ]
+
+    def _stays_uniform(self, number: int) -> bool:
+        """Whether a tracer is the same everywhere and has no source, so that a step would leave it as it is."""
+        cells, forcing = self.layout.cells, self.options.forcing
+        if any(
+            [self.options.inflow, forcing.heat_flux, forcing.fresh_water_flux, forcing.restoring, forcing.relaxation]
+        ):
+            return False
+        values = np.append(cells.layers(self.water.tracer(number))[cells.is_wet], self.outside.initial[number])
+        return len(set().union(*self.mesh.comm.allgather({values.min(), values.max()} if len(values) else set()))) == 1
 
     def _top_layer(self) -> Array:
         return self.layout.levels.thickness[0] + self.elevation.owned

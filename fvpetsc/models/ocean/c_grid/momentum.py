@@ -54,7 +54,9 @@ def accelerate(
                 if n != c:
                     rate += carried(scheme, outflow) * (sides.turn[c, s] * u[n, k] - here)
                 else:
-                    rate -= (scheme.leaving + scheme.entering) * min(outflow, 0.0) * (across * sides.normal[c, s] - here)
+                    rate -= (
+                        (scheme.leaving + scheme.entering) * min(outflow, 0.0) * (across * sides.normal[c, s] - here)
+                    )
             total[c, k] = where(k < wet, rate, 0.0)
 
 
@@ -76,7 +78,9 @@ def project(ends: Ends, acceleration: Array, pressure: Array, tendency: Array) -
     for e in range(len(ends.wet)):
         left, right = ends.cell[e, 0], ends.cell[e, 1]
         for k in blocks(ends.wet[e]):
-            rate = dot(ends.projection[e, 0], acceleration[left, k]) + dot(ends.projection[e, 1], acceleration[right, k])
+            rate = dot(ends.projection[e, 0], acceleration[left, k]) + dot(
+                ends.projection[e, 1], acceleration[right, k]
+            )
             rate -= ends.inverse_spacing[e] * (pressure[right, k] - pressure[left, k])
             tendency[e, k] = where(k < ends.wet[e], rate, 0.0)
 

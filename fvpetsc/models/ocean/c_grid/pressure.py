@@ -23,7 +23,16 @@ from fvpetsc.solvers.tridiagonal import ColumnSolver
 from fvpetsc.timestepping.ab3_am4 import History
 
 _TOLERANCE = 1e-5
-_SETTINGS = {"ksp_norm_type": "unpreconditioned"}
+# hypre's defaults suit two dimensions. In three they make coarse levels that cost eight times as much.
+_BOOMERAMG = {
+    "coarsen_type": "HMIS",
+    "interp_type": "ext+i",
+    "P_max": 4,
+    "no_CF": True,
+    "relax_type_down": "SOR/Jacobi",
+    "relax_type_up": "backward-SOR/Jacobi",
+}
+_SETTINGS = {"ksp_norm_type": "unpreconditioned", **{f"pc_hypre_boomeramg_{key}": v for key, v in _BOOMERAMG.items()}}
 
 
 class VerticalMomentum:

@@ -93,9 +93,12 @@ class Step(Stepper):
         with _TRACERS:
             model.water.set_surface(elevation)
             flow = Flow(carrier, self._carrier_w.values, model.velocity.values)
-            model.transport.advance(step, flow, model.outside.sides, model.outside.at(time + step / 2))
-            self._sources.apply(step)
-            model.water.diffuse(step)
+            if model.varying:
+                model.transport.advance(
+                    step, flow, model.varying, model.outside.sides, model.outside.at(time + step / 2)
+                )
+                self._sources.apply(step)
+                model.water.diffuse(step)
         model.derive()
 
     def _predict(self, time: float, step: float) -> None:

@@ -67,10 +67,10 @@ class TracerTransport:
         self._faces, self._change, self._work = cells.field(mesh.width), cells.field(), cells.field(2)
         self._by_side = self._faces.values.reshape(-1, levels.width)
 
-    def advance(self, step: float, flow: Flow, open_sides: Array, outside: Array) -> None:
-        """The water must have its new volumes. `outside` is (open side, tracer, stored layer)."""
+    def advance(self, step: float, flow: Flow, numbers: list[int], open_sides: Array, outside: Array) -> None:
+        """Step those tracers. The water must have its new volumes. `outside` is (open side, tracer, stored layer)."""
         water, change = self._water, self._change.values
-        for number in range(len(water.names)):
+        for number in numbers:
             tracer = water.tracer(number)
             _leave(self._sides, self._weights, step, flow, tracer, self._by_side, change)
             _rise(self._sides.wet, self._weights, step, flow.w, tracer, self._work.values, change)

@@ -18,7 +18,7 @@ from fvpetsc.models.shallow_water.c_grid.equations import Equations
 from fvpetsc.models.shallow_water.c_grid.matrices import matrices
 from fvpetsc.models.shallow_water.c_grid.options import CGridOptions
 from fvpetsc.models.shallow_water.c_grid.water import Water
-from fvpetsc.models.shallow_water.cell_vertex.flow import Neighbourhood
+from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import ViscousForce
 from fvpetsc.models.shallow_water.model import ShallowWater, vertex_depth
 from fvpetsc.models.variables import Variable, history_variables, standard_variable
@@ -180,7 +180,9 @@ class CGridShallowWater(ShallowWater):
                 with about(f"boundaries.{name}"):
                     amplitude = boundary.amplitude(mesh.edges, mesh.boundary_edges(name)).max(initial=amplitude)
         fall = 2 * max(mesh.comm.allgather(float(amplitude)))  # Bays amplify the tide.
-        scheme = wetting_drying.chosen(option, mesh.cells, self.grid.cell_mean(self.depth) + self.elevation.values, fall)
+        scheme = wetting_drying.chosen(
+            option, mesh.cells, self.grid.cell_mean(self.depth) + self.elevation.values, fall
+        )
         return None if scheme is None else scheme.minimum_depth
 
     def _cell_velocity(self) -> Array:

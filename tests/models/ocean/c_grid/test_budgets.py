@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.models.ocean import Ocean
-from fvpetsc.mesh.sources import Disc
 from tests.support.samples import largest, rough_mesh
 
-BASIN = Disc(500.0, 110.0, "unstructured")
+BASIN = fv.Disc(500.0, 110.0, "unstructured")
 STEPS = {"levels": [0, 4, 8, 13, 19, 26, 34, 43, 53, 64, 76], "depth": "42 + 33 * sin(x / 170) * cos(y / 130)"}
 STIRRED = {
     "coriolis": 1e-3,
@@ -35,7 +33,7 @@ def run(model, steps=30):
     ],
 )
 def test_volume_and_tracers_are_kept_within_their_bounds(options):
-    model = Ocean(BASIN, grid="c-grid", **STEPS, **STIRRED, **options)
+    model = fv.Ocean(BASIN, grid="c-grid", **STEPS, **STIRRED, **options)
     before, after = model.diagnostics(1), run(model).diagnostics(1)
     assert after["kinetic_energy"] > 1e6
     for name in ("volume", "heat_content", "salt_content", "dye_content"):
@@ -50,12 +48,14 @@ def test_volume_and_tracers_are_kept_within_their_bounds(options):
 def test_level_stratification_stays_at_rest(nonhydrostatic):
     options = {"initial": {"temperature": "15 + z / 10"}, "vertical_mixing": {"type": "constant", "diffusivity": 0}}
     steps = STEPS | {"depth": "42 + 33 * sin(lon * 9)"}
-    model = Ocean(rough_mesh("sphere"), grid="c-grid", scheme="fe-npi", nonhydrostatic=nonhydrostatic, **steps, **options)
+    model = fv.Ocean(
+        rough_mesh("sphere"), grid="c-grid", scheme="fe-npi", nonhydrostatic=nonhydrostatic, **steps, **options
+    )
     assert np.abs(run(model, 5).normal.values).max() < 1e-15
 
 
 def stirred(options):
-    model = run(Ocean(BASIN, grid="c-grid", **STEPS, **STIRRED, **options))
+    model = run(fv.Ocean(BASIN, grid="c-grid", **STEPS, **STIRRED, **options))
     return np.concatenate([model.field(name).ravel() for name in ("elevation", "u", "v", "w", "temperature")])
 
 
@@ -72,7 +72,7 @@ def test_ranks_agree(options, tolerance, on_ranks):
 def advection_error(scheme, nx):
     mesh = fv.Rectangle((0, 1), (0, 4 * 0.75**0.5 / nx), nx, 4, cells="equilateral", periodic="xy")
     initial = {"u": 1, "tracers": {"dye": "sin(2 * pi * x)"}}
-    model = Ocean(mesh, grid="c-grid", levels=[0, 0.1], tracer_advection=scheme, initial=initial)
+    model = fv.Ocean(mesh, grid="c-grid", levels=[0, 0.1], tracer_advection=scheme, initial=initial)
     fv.Simulation(model, 0.5, step=0.2 / nx, output=None).run()
     return np.abs(model.water.tracer(2)[:, 0] + np.sin(2 * np.pi * model.mesh.cells.x)).mean()
 
@@ -84,7 +84,9 @@ def test_the_limited_scheme_is_of_second_order_and_upwind_of_first():
 
 def test_horizontal_diffusion():
     initial = {"tracers": {"dye": "cos(pi * x / 1000)"}}
-    model = Ocean(fv.Rectangle((0, 1000), (0, 100), 20, 2), grid="c-grid", levels=[0, 1], diffusivity=20, initial=initial)
+    model = fv.Ocean(
+        fv.Rectangle((0, 1000), (0, 100), 20, 2), grid="c-grid", levels=[0, 1], diffusivity=20, initial=initial
+    )
     before = model.field("dye")
     np.testing.assert_allclose(run(model).field("dye"), before * np.exp(-6000 * np.pi**2 / 1e6), rtol=1e-3)
 
@@ -103,4 +105,4 @@ def test_horizontal_diffusion():
 )
 def test_bad_options_are_refused(options, key):
     with pytest.raises(fv.InputError, match=f"^{key}:"):
-        Ocean(BASIN, grid="c-grid", **STEPS, **options)
+        fv.Ocean(BASIN, grid="c-grid", **STEPS, **options)

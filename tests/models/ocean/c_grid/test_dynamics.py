@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.models.ocean import Ocean
 
 G = 9.81
 INVISCID = {"viscosity": [], "vertical_mixing": {"type": "constant", "viscosity": 0, "diffusivity": 0}}
@@ -13,7 +12,7 @@ HEAT_ALONE = {"type": "linear", "thermal_expansion": 2e-4, "haline_contraction":
 
 def ocean(mesh, depth, layers, **options):
     levels = np.linspace(0, depth, layers + 1).tolist()
-    return Ocean(mesh, grid="c-grid", levels=levels, **{"equation_of_state": HEAT_ALONE, **options})
+    return fv.Ocean(mesh, grid="c-grid", levels=levels, **{"equation_of_state": HEAT_ALONE, **options})
 
 
 def run(model, duration, step):
@@ -93,11 +92,15 @@ def test_viscosity_damps_a_jet_between_no_slip_walls(viscosity, rate):
     assert np.log(before / run(model, 200, 2).field("u").max()) == pytest.approx(200 * rate, rel=0.02)
 
 
-@pytest.mark.parametrize(("scheme", "kept"), [("central", 1), ("upwind", np.exp(-np.pi**2 / 40))])
+@pytest.mark.parametrize(("scheme", "kept"), [("central", 1), ("upwind", np.exp(-(np.pi**2) / 40))])
 def test_momentum_is_carried(scheme, kept):
     mesh, initial = fv.Rectangle((0, 40), (0, 3), 40, 3, periodic="xy"), {"u": 1, "v": "0.01 * sin(pi * x / 20)"}
     model = run(ocean(mesh, 1, 2, momentum_advection=scheme, initial=initial, **INVISCID), 20, 0.2)
-    np.testing.assert_allclose(model.field("v")[:, 0], -0.01 * kept * np.sin(np.pi * model.mesh.cells.gather(model.mesh.cells.x) / 20), atol=2e-4)
+    np.testing.assert_allclose(
+        model.field("v")[:, 0],
+        -0.01 * kept * np.sin(np.pi * model.mesh.cells.gather(model.mesh.cells.x) / 20),
+        atol=2e-4,
+    )
 
 
 def test_tide_enters_and_leaves_through_flathers_condition():

@@ -4,24 +4,24 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.models.ocean import Ocean
-from fvpetsc.mesh.sources import Disc
 from fvpetsc.models.ocean.c_grid.filters import divergence_filter
 from fvpetsc.operators import c_grid, shapiro
 from tests.support.samples import largest, noise, product
 
-BASIN = Disc(500.0, 90.0, "unstructured")
+BASIN = fv.Disc(500.0, 90.0, "unstructured")
 
 
 def filtered(depth="2 + 1.9 * sin(x / 60) * cos(y / 50)", **options):
     """A model, and the layers of a random flow before and after its filter."""
-    model = Ocean(BASIN, grid="c-grid", levels=[0, 1, 2, 3], depth=depth, **options)
+    model = fv.Ocean(BASIN, grid="c-grid", levels=[0, 1, 2, 3], depth=depth, **options)
     edges = model.layout.edges
     flow = edges.filled(noise(fv.Space(model.mesh, "edge", 3)).values)
     before = flow.values.copy()
     divergence_filter(model.layout, model.options).apply(flow)
     flow.update_ghosts()
-    return model, *([fv.Field(model.layout.grid.edges, values[:, k]) for k in range(3)] for values in (before, flow.values))
+    return model, *(
+        [fv.Field(model.layout.grid.edges, values[:, k]) for k in range(3)] for values in (before, flow.values)
+    )
 
 
 @pytest.mark.ranks(1, 3)
@@ -48,7 +48,10 @@ def test_tight_solve_filters_the_divergence_and_keeps_vorticity_and_volume(name)
 
 def test_more_sweeps_come_closer_to_the_tight_solve():
     tight = filtered(filter_tolerance=1e-12)[2][0].values
-    errors = [np.linalg.norm(filtered(**sweeps)[2][0].values - tight) for sweeps in ({"filter_sweeps": 1}, {}, {"filter_sweeps": 40})]
+    errors = [
+        np.linalg.norm(filtered(**sweeps)[2][0].values - tight)
+        for sweeps in ({"filter_sweeps": 1}, {}, {"filter_sweeps": 40})
+    ]
     assert errors[0] > 2 * errors[1] > 4 * errors[2]
 
 
@@ -64,7 +67,7 @@ def test_explicit_filter_is_its_mat_away_from_the_coast(order):
 def test_surface_iteration_converges_to_a_surface_that_fits_the_momentum():
     def misfit(rounds):
         options = {"surface_iterations": rounds, "initial": {"u": "0.1 * sin(x / 40)"}}
-        model = Ocean(BASIN, grid="c-grid", levels=[0, 1, 2], **options)
+        model = fv.Ocean(BASIN, grid="c-grid", levels=[0, 1, 2], **options)
         simulation = fv.Simulation(model, 5, step=5, output=None)
         simulation.run()
         return np.abs(model.elevation.values - simulation.ts.getPythonContext().surface.rise.values).max()

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.mesh.sources import Globe
 from fvpetsc.operators.c_grid import normal_components
 from fvpetsc.solvers.linear import default_options
 from tests.support.samples import largest, rough_mesh
@@ -103,7 +102,7 @@ def test_zonal_flow_on_the_globe_stays_in_balance():
     errors = []
     for advection in ("eulerian-lagrangian", "none"):
         options = {"scheme": "fe-fm", "depth": 3000, "momentum_advection": advection, "theta": 0.7}
-        model = run(Globe(960e3), 27000, 1800, initial=initial, **options)
+        model = run(fv.Globe(960e3), 27000, 1800, initial=initial, **options)
         errors.append(np.std(model.elevation.values + rise * np.sin(np.radians(model.mesh.cells.y)) ** 2))
     assert errors[0] < 0.4 * errors[1]
 

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.mesh.sources import Disc
 from tests.support.samples import largest
 
 SCHEMES = ["fe-fm", "fe-npi", "fe-cc", "fd-cc"]
-BASIN = Disc(1e5, 2.2e4, "unstructured")
+BASIN = fv.Disc(1e5, 2.2e4, "unstructured")
 SLOPES = "30 + 25 * sin(x / 3e4) * cos(y / 4e4)"
 
 
@@ -51,7 +50,9 @@ def poincare_error(scheme, cells, nx):
     length, f, speed = 1e5, 5e-4, 9.81**0.5 * 2
     k = 2 * np.pi / length
     omega = np.hypot(f, speed * k)
-    mesh = fv.Rectangle((0, length), (0, 4 * length / nx * (1 if cells == "quads" else 0.75**0.5)), nx, 4, cells=cells, periodic="xy")
+    mesh = fv.Rectangle(
+        (0, length), (0, 4 * length / nx * (1 if cells == "quads" else 0.75**0.5)), nx, 4, cells=cells, periodic="xy"
+    )
     initial = {
         "elevation": lambda x: np.cos(k * x),
         "u": lambda x: omega / (4 * k) * np.cos(k * x),
@@ -72,7 +73,7 @@ def test_poincare_wave_converges_at_second_order(scheme, cells):
 
 @pytest.mark.ranks(1, 3)
 def test_circumcentre_schemes_refuse_an_irregular_mesh_unless_the_user_insists():
-    mesh = fv.distribute(Disc(1e5, 2e4, "irregular"))
+    mesh = fv.distribute(fv.Disc(1e5, 2e4, "irregular"))
     with pytest.raises(fv.InputError, match=r"scheme: fd-cc .* \d+ of \d+ cells .* worst is cell \d+ at x .*fe-npi"):
         c_grid(mesh, scheme="fd-cc", depth=10)
     model = c_grid(mesh, scheme="fe-cc", depth=10, linear=True, allow_non_orthogonal=True, initial={"u": 0.1})
