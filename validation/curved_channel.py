@@ -22,12 +22,12 @@ CASE = Path(__file__).parents[1] / "examples" / "curved_channel" / "case.toml"
 FILTERS = ["none", "ie1", "ie2", "ie3", "in1", "in2", "in3"]
 RUNS = [
     f"{cells}-{pressure}-{name}"
-    for cells, names in (("equilateral", FILTERS), ("unstructured", ["none", "ie2", "in2"]))
+    for cells, names in (("equilateral", FILTERS), ("unstructured", ["none", "in2"]))
     for pressure in ("hydrostatic", "nonhydrostatic")
     for name in names
 ]
 SPEED, CURVATURE, SECTION = 0.1, 0.04, 150
-STEP, DURATION, LAST = 0.8, 2400, 200
+DURATION, LAST = 2400, 200
 
 
 def simulate(run, path):
@@ -36,10 +36,11 @@ def simulate(run, path):
     if pressure == "nonhydrostatic":  # The steady state does not depend on the tolerance of a correction.
         settings |= {"model.nonhydrostatic": True, "model.pressure_tolerance": 0.1}
     model = fv.load_case(CASE, settings).model
-    simulation, kept = fv.Simulation(model, DURATION, step=STEP, output=None), {}
+    step = 0.5 if name == "none" else 0.8  # A filter damps the modes of w that limit the step.
+    simulation, kept = fv.Simulation(model, DURATION, step=step, output=None), {}
 
     def keep(ts, number, *_):
-        if number == round((DURATION - LAST) / STEP):
+        if number == round((DURATION - LAST) / step):
             kept["earlier_w"] = model.field("w")
 
     simulation.ts.setMonitor(keep)

@@ -36,12 +36,6 @@ def signed_length(mesh: DistributedMesh) -> Array:
     return mesh.edge_sign * mesh.edge_length[mesh.cell_edges]
 
 
-def sum_of_sides(mesh: DistributedMesh, on_sides: Array) -> Array:
-    """For each edge, the sum over the one or two sides that face it. Collective."""
-    facing = mesh.edge_sides
-    return mesh.edges.with_ghosts(np.where(facing >= 0, on_sides.ravel()[facing], 0).sum(axis=1))
-
-
 def spacing(mesh: DistributedMesh, centre: Array | float = 0.0) -> Array:
     """d: the distance along each edge's normal between the centres of its cells, or to a boundary. Collective."""
     return np.maximum(_distance(mesh, centre), _LEAST_SPACING * _distance(mesh, 0.0))
@@ -118,7 +112,7 @@ def normal_components(mesh: DistributedMesh, vectors: Array) -> Array:
 
 
 def _distance(mesh: DistributedMesh, centre: Array | float) -> Array:
-    return sum_of_sides(mesh, dot(lever(mesh, centre), unit(mesh.shapes.normal)))
+    return mesh.summed_on("edge", dot(lever(mesh, centre), unit(mesh.shapes.normal)))
 
 
 def _basis_at_quadrature_points(mesh: DistributedMesh) -> tuple[Array, Array]:

@@ -37,18 +37,15 @@ def normalisation(mesh: DistributedMesh, via: Via, wet: Array) -> Array:
     `wet` has a column for each layer. The factor is zero where there is no mean: on dry points, and on a vertex
     whose wet cells fall into groups between which no water can flow.
     """
-    points, around = mesh.points(via), mesh.connectivity("cell", via)
-    order = np.argsort(mesh.cells.index)
-    cell, slot = np.nonzero(around[order] >= 0)
-    cell, point = order[cell], around[order][cell, slot]
-    area, groups = np.zeros((2, len(points), wet.shape[1]))
-    np.add.at(area, point, (_shares(mesh)[cell, slot] * mesh.shapes.area[cell])[:, None] * wet[cell])
-    if via == "vertex":
-        joins = wet[mesh.edge_cells].all(axis=1) & (mesh.edge_cells >= 0).all(axis=1, keepdims=True)
-        np.add.at(groups, point, wet[cell])
-        np.subtract.at(groups, mesh.edge_vertices, joins[:, None])
-    usable = (area > 0) & (groups <= 1)
-    return points.with_ghosts(np.divide(1, area, out=np.zeros_like(area), where=usable))
+    factor, parts = np.zeros((len(mesh.points(via)), wet.shape[1])), _shares(mesh) * mesh.shapes.area[:, None]
+    opposite = mesh.opposite_side
+    for layer, is_wet in enumerate(wet.T):
+        area = mesh.summed_on(via, parts * is_wet[:, None])
+        # Going round a vertex, each group ends at a side with no water beyond it.
+        ends = is_wet[:, None] & ~((opposite >= 0) & is_wet[opposite // mesh.width])
+        groups = mesh.summed_on(via, ends) if via == "vertex" else 1
+        np.divide(1, area, out=factor[:, layer], where=(area > 0) & (groups <= 1))
+    return factor
 
 
 def scalar_filter(mesh: DistributedMesh, via: Via, order: int, wet: Array | None = None) -> PETSc.Mat:
@@ -68,7 +65,7 @@ def scalar_filter(mesh: DistributedMesh, via: Via, order: int, wet: Array | None
 def edge_mean(mesh: DistributedMesh) -> PETSc.Mat:
     """Cell vector to edge: the normal component of the mean by area, equation (12). Collective."""
     area = np.broadcast_to(mesh.shapes.area[:, None], mesh.cell_edges.shape)
-    weights = mesh.edge_sign * unit(mesh.shapes.normal) * area / c_grid.sum_of_sides(mesh, area)[mesh.cell_edges]
+    weights = mesh.edge_sign * unit(mesh.shapes.normal) * area / mesh.summed_on("edge", area)[mesh.cell_edges]
     return assemble(Space(mesh, "edge"), Space(mesh, "cell", 2), as_pairs(weights))
 
 

@@ -6,17 +6,11 @@ from fvpetsc.arrays import Array, as_pairs, unit
 from fvpetsc.assembly.assemble import assemble
 from fvpetsc.assembly.space import Space
 from fvpetsc.mesh.distributed import DistributedMesh
+from fvpetsc.operators.cell_vertex import corner_turn
 from fvpetsc.parallel import PETSc
 
 # The weight, inside and on the boundary, that holds the gradient at zero where the edges leave it open.
 _RIDGES = 1e-6, 0.5
-
-
-def turn_from_corners(mesh: DistributedMesh) -> Array:
-    """For each corner, the factor that takes a vector from the vertex's axes to the cell's."""
-    vertices, cells, at = mesh.vertices, mesh.cells, mesh.cell_vertices
-    to_centroid = mesh.surface.offset(vertices.x[at], vertices.y[at], cells.x[:, None], cells.y[:, None])
-    return np.where(at >= 0, unit(-mesh.shapes.corner * to_centroid.conj()), 0)
 
 
 def vertex_velocity(mesh: DistributedMesh) -> PETSc.Mat:
@@ -50,7 +44,7 @@ def linear_fit(mesh: DistributedMesh) -> PETSc.Mat:
     """Edge to vertex vector: the linear flow that best fits the normal velocities of the cells around a vertex."""
     shapes, at = mesh.shapes, mesh.cell_vertices
     # Arrays are (cell, corner, side), in the axes of the corner's vertex.
-    back = turn_from_corners(mesh).conj()[:, :, None]
+    back = (corner_turn(mesh) * (at >= 0))[:, :, None]
     normal = back * (mesh.edge_sign * unit(shapes.normal))[:, None, :]
     offset = back * (shapes.midpoint[:, None, :] - shapes.corner[:, :, None]) / np.sqrt(mesh.dual_area[at])[..., None]
     row = np.concatenate([as_pairs(normal * part) for part in (1, offset.real, offset.imag)], axis=-1)

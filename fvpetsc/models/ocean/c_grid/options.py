@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from fvpetsc.errors import InputError, suggest
 from fvpetsc.forcing.boundaries import Boundary
-from fvpetsc.forcing.fields import ZERO, FieldOption
+from fvpetsc.forcing.fields import FieldOption
 from fvpetsc.models.ocean.model import OceanOptions
 from fvpetsc.operators.cell_neighbours import WallCondition
 from fvpetsc.options import ByType, Count, Options
@@ -46,8 +46,8 @@ class CGridOceanOptions(OceanOptions):
     tracer_advection: Literal["limited", "upwind"] = "limited"
     viscosity: list[Viscosity] = [BiharmonicFilter()]
     """The terms add up. An empty list means none."""
-    diffusivity: FieldOption = ZERO
-    """Horizontal, in m²/s, for all tracers."""
+    diffusion: Annotated[Harmonic, ByType(default="harmonic")] | None = None
+    """The horizontal diffusion of all tracers, with the keys of a harmonic viscosity."""
     walls: WallCondition = "free-slip"
     """At the coast and at the steps of the bed."""
     bed: WallCondition = "free-slip"

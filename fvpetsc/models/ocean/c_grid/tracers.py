@@ -14,12 +14,12 @@ from fvpetsc.assembly.columns import above, below
 from fvpetsc.assembly.lanes import Lanes, blocks, where
 from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
-from fvpetsc.forcing.sampling import coefficient
 from fvpetsc.kernels import dot, inlined, kernel
 from fvpetsc.models.ocean.c_grid.layout import Layout, Sides
 from fvpetsc.models.ocean.c_grid.options import CGridOceanOptions
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.operators import cell_neighbours
+from fvpetsc.options import about
 
 
 class Weights(NamedTuple):
@@ -50,7 +50,8 @@ class TracerTransport:
         mesh, cells, levels = layout.mesh, layout.cells, layout.levels
         self._sides, self._water, owned = layout.sides, water, slice(mesh.cells.owned)
         fit = Stencil.of(cell_neighbours.least_squares(mesh), Space(mesh, "cell", 2), Space(mesh, "side"))
-        diffusivity = coefficient(options.diffusivity, mesh.cells, "diffusivity", units="m2 s-1")
+        with about("diffusion"):
+            diffusivity = np.zeros(len(mesh.cells)) if options.diffusion is None else options.diffusion.strength(mesh)
         opposite = np.where(mesh.opposite_side >= 0, mesh.opposite_side, mesh.connectivity("cell", "side"))
         centres, order = np.pad(levels.centres, 1, "edge"), float(options.tracer_advection == "limited")
         self._weights = Weights(

@@ -17,7 +17,8 @@ from fvpetsc.assembly.space import Space
 from fvpetsc.kernels import dot, inlined, kernel, length
 from fvpetsc.models._staggered.grid import Product, StaggeredGrid
 from fvpetsc.operators import cell_neighbours
-from fvpetsc.operators.vertex_velocity import roughness, turn_from_corners, vertex_velocity
+from fvpetsc.operators.cell_vertex import corner_turn
+from fvpetsc.operators.vertex_velocity import roughness, vertex_velocity
 from fvpetsc.parallel import MPI, PETSc
 
 _EVENT = PETSc.Log.Event("Advection")
@@ -80,7 +81,7 @@ class EulerianLagrangian:
             shapes.midpoint,
             unit(shapes.normal),
             mesh.cell_vertices,
-            turn_from_corners(mesh),
+            corner_turn(mesh).conj(),
             mesh.cell_edges,
             mesh.edge_sign,
             mesh.opposite_side,

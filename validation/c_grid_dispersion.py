@@ -1,0 +1,25 @@
+"""The dispersion of each scheme in the channel of Walters et al. (2009), section 4.1.
+
+usage: validation/c_grid_dispersion.py PICTURE.png
+"""
+
+import sys
+
+import fvpetsc as fv
+from fvpetsc.analysis.dispersion import dispersion
+from fvpetsc.output.plots.dispersion import dispersion_figure
+
+mesh = fv.distribute(fv.Rectangle((0, 1e6), (0, 1e6), 12, 14, cells="unstructured", periodic="x"))
+grids = {name: {"grid": "c-grid", "scheme": name} for name in ("fe-fm", "fe-npi", "fe-cc", "fd-cc")}
+physics = {"depth": 1000, "gravity": 10.0, "coriolis": "3e-4 + 1e-11 * y", "linear": True}
+found = {
+    name: dispersion(fv.ShallowWater(mesh, **physics, **grid), along=2, across=4)
+    for name, grid in (grids | {"cell-vertex": {}}).items()
+}
+for name, waves in found.items():
+    errors = {}
+    for wave in waves:
+        errors.setdefault(wave.kind, []).append(100 * (wave.modelled / wave.exact - 1))
+    ranges = " | ".join(f"{min(values):+.1f} to {max(values):+.1f}%" for values in errors.values())
+    print(f"| {name} | {ranges} | {min(wave.likeness for wave in waves):.2f} |")
+dispersion_figure(found).savefig(sys.argv[1], dpi=80)
