@@ -60,9 +60,9 @@ def test_flathers_condition_takes_the_current_outside():
     np.testing.assert_allclose(model.field("u"), 0.3, rtol=1e-4)
 
 
-def test_harmonic_viscosity_damps_a_shear_flow():
+def test_viscosity_damps_a_shear_flow():
     mesh, k = fv.Rectangle((0, 100), (0, 1000), 4, 40, periodic="xy"), 2 * np.pi / 1000
-    viscosity = [{"type": "harmonic", "coefficient": 10}]
+    viscosity = [{"type": "filter", "timescale": 62.5}]  # 10 m²/s on squares of 25 m
     model = run(mesh, 1000, 10, depth=1, linear=True, viscosity=viscosity, initial={"u": lambda y: np.sin(k * y)})
     assert model.field("u").max() == pytest.approx(np.exp(-1e4 * k**2), rel=0.01)
 
@@ -140,7 +140,7 @@ def storm(scheme):
         "depth": "20 - x / 4500",
         "coriolis": 1e-4,
         "drag": fv.QuadraticDrag(),
-        "viscosity": ["biharmonic-filter"],
+        "viscosity": ["filter"],
         "forcing": {"wind_stress": {"x": 1, "y": 0.5}},
         "boundaries": {"west": {"type": "flather", "level": 0.5}},
         "initial": {"v": "2 * sin(x / 2e4)"},
