@@ -61,7 +61,9 @@ class Sheet:
 
 def lattice():
     rows = 2 * round(HALF / 0.75**0.5)
-    return fv.Rectangle((-HALF, HALF), (-rows * 0.75**0.5 / 2, rows * 0.75**0.5 / 2), 2 * HALF, rows, cells="equilateral")
+    return fv.Rectangle(
+        (-HALF, HALF), (-rows * 0.75**0.5 / 2, rows * 0.75**0.5 / 2), 2 * HALF, rows, cells="equilateral"
+    )
 
 
 def gaussian(position):
@@ -92,7 +94,9 @@ for row, (cells, sheet) in zip(figure.subplots(2, 3), sheets.items(), strict=Tru
     for axes, (title, values) in zip(row, fields.items(), strict=True):
         noise = np.std((values - smoothing(values))[np.abs(sheet.position) < 3 * SIGMA])
         print(f"{cells}, {title}: noise {noise:.1e}")
-        image = axes.tripcolor(mesh.vertices.x, mesh.vertices.y, mesh.cell_vertices, values, cmap="RdBu_r", vmin=-1.2, vmax=1.2)
+        image = axes.tripcolor(
+            mesh.vertices.x, mesh.vertices.y, mesh.cell_vertices, values, cmap="RdBu_r", vmin=-1.2, vmax=1.2
+        )
         axes.set(title=f"{cells}: {title}", xlim=(-30, 30), ylim=(-30, 30), aspect=1, xticks=[], yticks=[])
 figure.colorbar(image, ax=figure.axes, shrink=0.7)
 figure.savefig(sys.argv[1], dpi=70)

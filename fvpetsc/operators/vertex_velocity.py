@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fvpetsc.arrays import Array, as_pairs, unit
+from fvpetsc.arrays import as_pairs, unit
 from fvpetsc.assembly.assemble import assemble
 from fvpetsc.assembly.space import Space
 from fvpetsc.mesh.distributed import DistributedMesh

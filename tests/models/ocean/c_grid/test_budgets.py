@@ -85,7 +85,11 @@ def test_the_limited_scheme_is_of_second_order_and_upwind_of_first():
 def test_horizontal_diffusion():
     initial = {"tracers": {"dye": "cos(pi * x / 1000)"}}
     model = fv.Ocean(
-        fv.Rectangle((0, 1000), (0, 100), 20, 2), grid="c-grid", levels=[0, 1], diffusion={"coefficient": 20}, initial=initial
+        fv.Rectangle((0, 1000), (0, 100), 20, 2),
+        grid="c-grid",
+        levels=[0, 1],
+        diffusion={"coefficient": 20},
+        initial=initial,
     )
     before = model.field("dye")
     np.testing.assert_allclose(run(model).field("dye"), before * np.exp(-6000 * np.pi**2 / 1e6), rtol=1e-3)
