@@ -50,6 +50,7 @@ _PUBLIC = {
     "models.ocean.forcing": ["Relaxation"],
     "models.quasi_geostrophic": ["QuasiGeostrophic"],
     "simulation.stopping": ["Stopped"],
+    "analysis.circulation": ["OceanOutput"],
     "output.options": ["Output"],
     "simulation.simulation": ["Simulation"],
     "case.load": ["load_case"],

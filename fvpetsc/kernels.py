@@ -10,10 +10,10 @@ import fcntl
 import hashlib
 import re
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
-from typing import IO, Any, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import types
@@ -33,6 +33,7 @@ def kernel(function: F) -> F:
     # Numba raises RuntimeError where no folder at all is writable; each run then compiles anew.
     with suppress(RuntimeError):
         compiled._cache = _KernelCache(function)
+        compiled.compile = compiled._cache.taking_turns(compiled.compile)
     return cast(F, compiled)
 
 
@@ -81,36 +82,31 @@ def length(a: complex) -> float:
 class _KernelCache(FunctionCache):
     """Numba's cache, which here also notices changes in other files and lets one process compile for all."""
 
-    _lock: IO[str] | None = None
-
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         modules = {self._py_func.__module__, *_modules_of_terms(signature)}
         return str(signature), super()._index_key(signature, codegen)[1:], _digest(modules)
 
+    def taking_turns(self, compile_kernel: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        """`compile_kernel`, giving up the lock that a miss takes, however the compilation ends."""
+
+        def compile_in_turn(signature: Any) -> Any:
+            with ExitStack() as self._turn:
+                return compile_kernel(signature)
+
+        return compile_in_turn
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         found = super().load_overload(signature, context)
         if found is None:
-            self._wait_for_turn()
+            with suppress(OSError):  # Without locks, as on some cluster file systems, every rank compiles.
+                lock = Path(self.cache_path, f"{self._impl.filename_base}.lock")
+                fcntl.flock(self._turn.enter_context(lock.open("w")), fcntl.LOCK_EX)
             found = super().load_overload(signature, context)
-        if found is not None:
-            self._end_turn()
         return found
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):  # A full disk costs the next run its compile time, and no more.
             super().save_overload(signature, compiled)
-        self._end_turn()
-
-    def _wait_for_turn(self) -> None:
-        self._end_turn()
-        with suppress(OSError):  # Without locks, as on some cluster file systems, every rank compiles.
-            self._lock = Path(self.cache_path, f"{self._impl.filename_base}.lock").open("w")  # noqa: SIM115
-            fcntl.flock(self._lock, fcntl.LOCK_EX)
-
-    def _end_turn(self) -> None:
-        if self._lock is not None:
-            self._lock.close()
-            self._lock = None
 
 
 def _modules_of_terms(argument_types: Any) -> Iterator[str]:

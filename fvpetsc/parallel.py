@@ -5,6 +5,7 @@ Modules take `MPI` and `PETSc` from here, so that PETSc has always seen the comm
 
 import atexit
 import pickle
+import re
 import sys
 import time
 import traceback
@@ -19,8 +20,19 @@ from mpi4py import MPI
 from fvpetsc.errors import Error, RunError
 from fvpetsc.messages import log
 
-# These belong to the calling program; PETSc would answer them too.
-petsc4py.init([word for word in sys.argv if word not in ("-h", "-v", "-V")])
+
+def _petsc_arguments(words: list[str]) -> list[str]:
+    """Without the calling program's own options, -x and --name, which PETSc would answer or complain about."""
+    kept, is_petsc = words[:1], False
+    for word in words[1:]:
+        if re.match(r"-[-a-zA-Z]", word):
+            is_petsc = re.fullmatch(r"-[a-zA-Z]\w+", word) is not None
+        if is_petsc:
+            kept.append(word)
+    return kept
+
+
+petsc4py.init(_petsc_arguments(sys.argv))
 
 from petsc4py import PETSc  # noqa: E402
 
@@ -30,6 +42,7 @@ __all__ = [
     "all_ranks_failed",
     "collective",
     "on_first_rank",
+    "own_errors",
     "report_failure",
     "seconds_since_start",
     "world",
@@ -77,6 +90,20 @@ def _portable(error: Exception) -> Exception:
     if not isinstance(error, Error):
         copy.add_note(f"On rank {world.rank}:\n{''.join(traceback.format_exception(error))}")
     return copy
+
+
+@contextmanager
+def own_errors() -> Iterator[None]:
+    """Raise as itself an exception of Python code that PETSc calls in this block. Newer PETSc wraps it."""
+    try:
+        yield
+    except PETSc.Error as error:
+        cause: BaseException = error
+        while isinstance(cause, PETSc.Error) and cause.__cause__ is not None:
+            cause = cause.__cause__
+        if cause is error:
+            raise
+        raise cause from None
 
 
 def on_first_rank(work: Callable[[], T], comm: MPI.Comm = world) -> T:

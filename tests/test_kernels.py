@@ -1,7 +1,13 @@
+import fcntl
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
+import pytest
+from numba import TypingError
+
+from fvpetsc.kernels import kernel
 from tests.support.ranks import ENVIRONMENT, ROOT
 
 CALLEE = "from fvpetsc.kernels import inlined\n\n@inlined\ndef factor():\n    return {}\n"
@@ -34,3 +40,16 @@ def test_the_cache_is_used_until_a_callee_in_another_file_changes(tmp_path):
     assert result_and_hits() == ["14", "1"]
     (package / "callee.py").write_text(CALLEE.format(3))
     assert result_and_hits() == ["21", "0"]
+
+
+def test_a_failed_compilation_leaves_no_lock_for_other_ranks_to_wait_on():
+    @kernel
+    def mistyped(x):
+        return x.no_such_attribute
+
+    with pytest.raises(TypingError):
+        mistyped(1.0)
+    (lock,) = Path(mistyped.stats.cache_path).glob("*mistyped*.lock")
+    with lock.open() as file:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    lock.unlink()

@@ -1,11 +1,11 @@
 """A KSP with its own options prefix, defaults that suit the PETSc at hand, and no silent failure."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Literal
 
 from fvpetsc.errors import RunError
-from fvpetsc.parallel import PETSc
+from fvpetsc.parallel import PETSc, own_errors
 from fvpetsc.solvers.substructuring import SUBSTRUCTURING
 
 Method = Literal["auto", "direct", "multigrid"]
@@ -69,12 +69,10 @@ class LinearSolver:
 
     def solve(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
         """Raises `RunError` on all ranks if the solve does not converge."""
-        if self._is_set_up:
+        # Inner solvers read their options during the first solve.
+        with own_errors(), nullcontext() if self._is_set_up else default_options(self._prefix, self._defaults):
             self.ksp.solve(b, x)
-        else:  # Inner solvers read their options during the first solve.
-            with default_options(self._prefix, self._defaults):
-                self.ksp.solve(b, x)
-            self._is_set_up = True
+        self._is_set_up = True
         if (reason := self.ksp.getConvergedReason()) < 0:
             names = {value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
             raise RunError(

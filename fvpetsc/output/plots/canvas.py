@@ -13,7 +13,7 @@ from fvpetsc.mesh.edges import Edges
 
 Pictures = Iterator[tuple[str, Figure]]
 
-_LAND = "#e4dfd3"
+LAND = "#e4dfd3"
 
 
 def filled(values: Any) -> Array:
@@ -42,7 +42,7 @@ class Canvas:
         stretch = 1 / np.cos(np.radians(np.clip((self.y.min() + self.y.max()) / 2, -70, 70))) if self.is_sphere else 1
         shape = np.ptp(self.y) * stretch / np.ptp(self.x)
         figure = Figure(figsize=(9, np.clip(7.2 * shape + 1, 3, 9)), layout="compressed")
-        axes = figure.add_subplot(title=title, facecolor=_LAND)
+        axes = figure.add_subplot(title=title, facecolor=LAND)
         labels = ("longitude (°E)", "latitude (°N)") if self.is_sphere else ("x (m)", "y (m)")
         axes.set(xlabel=labels[0], ylabel=labels[1], aspect=stretch if 0.08 < shape < 12 else "auto")
         axes.set(xlim=(self.x.min(), self.x.max()), ylim=(self.y.min(), self.y.max()))

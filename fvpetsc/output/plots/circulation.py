@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from fvpetsc.analysis.circulation import OceanOutput, Position
 from fvpetsc.arrays import Array
 from fvpetsc.options import duration_text
-from fvpetsc.output.plots.canvas import _LAND, Canvas, Pictures
+from fvpetsc.output.plots.canvas import LAND, Canvas, Pictures
 from fvpetsc.output.plots.maps import colour_scale
 
 
@@ -95,5 +95,5 @@ def _contours(values: Array) -> Array:
 
 def _vertical_figure(title: str, across: str, output: OceanOutput) -> Figure:
     figure = Figure(figsize=(9, 4.5), layout="constrained")
-    figure.add_subplot(title=title, xlabel=across, ylabel="depth (m)", ylim=(output.levels[-1], 0), facecolor=_LAND)
+    figure.add_subplot(title=title, xlabel=across, ylabel="depth (m)", ylim=(output.levels[-1], 0), facecolor=LAND)
     return figure
