@@ -7,6 +7,7 @@ usage: ./run_mpi.sh -n 32 benchmarks/communication.py CASE.toml [CASE.toml ...] 
 
 import argparse
 import logging
+import sys
 from collections import Counter
 from typing import Any
 
@@ -14,7 +15,7 @@ import numpy as np
 
 import fvpetsc as fv
 from fvpetsc.case.document import parse_setting
-from fvpetsc.parallel import MPI, PETSc, world
+from fvpetsc.parallel import PETSc, world
 
 parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
 parser.add_argument("cases", nargs="+")
@@ -24,16 +25,10 @@ arguments, _ = parser.parse_known_args()
 calls: Counter[str] = Counter()
 
 
-class Counting(MPI.Intracomm):
-    """PETSc's log does not see the reductions that go through mpi4py."""
-
-    def allreduce(self, *given: Any, **named: Any) -> Any:
+def count_reductions(frame: Any, event: str, function: Any) -> None:
+    """PETSc's log does not see those that go through mpi4py."""
+    if event == "c_call" and function.__name__ in ("allreduce", "Allreduce", "allgather", "Allgather"):
         calls["reductions"] += 1
-        return super().allreduce(*given, **named)
-
-    def Allreduce(self, *given: Any, **named: Any) -> None:
-        calls["reductions"] += 1
-        super().Allreduce(*given, **named)
 
 
 def traffic(model: Any, step: float) -> np.ndarray:
@@ -46,7 +41,11 @@ def traffic(model: Any, step: float) -> np.ndarray:
 
     simulation = fv.Simulation(model, (arguments.steps + 3) * step, step=step, output=None)
     simulation.ts.setMonitor(note)
+    sys.setprofile(count_reductions)
     simulation.run()
+    sys.setprofile(None)
+    if not calls["reductions"]:
+        raise SystemExit("this mpi4py hides its calls from the profiler, so reductions cannot be counted")
     return np.subtract(seen[arguments.steps + 2], seen[2]) / arguments.steps
 
 
@@ -55,8 +54,6 @@ PETSc.Log.begin()
 for case in arguments.cases:
     loaded = fv.load_case(case, dict(map(parse_setting, arguments.set)))
     model, mesh = loaded.model, loaded.model.mesh
-    for holder in (mesh, mesh.vertices, mesh.edges, mesh.cells):
-        object.__setattr__(holder, "comm", Counting(mesh.comm))
     cells = mesh.cells
     wet = next((v.wet for v in model.variables() if v.wet is not None and v.points is cells), np.ones(cells.owned))
     neighbours = len({*cells.ghost_owner, *mesh.vertices.ghost_owner})

@@ -1,5 +1,6 @@
 """Turns a whole mesh into each rank's part of it."""
 
+import ctypes
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -49,7 +50,16 @@ def distribute(
             cost = weights(whole) if weights else None
     plex = serial_plex(whole, comm)
     local = _Migration(whole, plex, spread(plex, whole, overlap, cost)).local_mesh()
+    del whole, cost
+    _give_back_memory(plex)
     return replace(local, source=mesh) if isinstance(mesh, MeshSource) else local
+
+
+def _give_back_memory(plex: PETSc.DMPlex) -> None:
+    """Some MPI libraries tell malloc to keep what is freed, so the first rank would stay as large as the whole mesh."""
+    PETSc.garbage_cleanup(plex.getComm())
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 class _Header(NamedTuple):
