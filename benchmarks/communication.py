@@ -49,7 +49,7 @@ def traffic(model: Any, step: float) -> np.ndarray:
     return np.subtract(seen[arguments.steps + 2], seen[2]) / arguments.steps
 
 
-logging.getLogger("fvpetsc").setLevel(logging.WARNING)
+logging.getLogger("fvpetsc").setLevel(logging.ERROR)
 PETSc.Log.begin()
 for case in arguments.cases:
     loaded = fv.load_case(case, dict(map(parse_setting, arguments.set)))
