@@ -51,7 +51,7 @@ choose_launcher() {
         launcher=(mpiexec)
         [ -n "$hostfile" ] || ranks=${ranks:-$(core_count)}
         if mpiexec --version 2>&1 | grep -qiE 'open ?(mpi|rte)'; then
-            [ -n "$hostfile" ] || launcher+=(--quiet)
+            [ -n "$hostfile" ] || export OMPI_MCA_orte_execute_quiet=1
             [[ -n $hostfile || $ranks -le $(core_count) ]] || launcher+=(--oversubscribe)
             # Ranks on other hosts get only the variables that are named.
             for name in $(compgen -e); do

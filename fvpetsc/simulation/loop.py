@@ -12,7 +12,7 @@ from fvpetsc.models.model import Model
 from fvpetsc.options import duration_text
 from fvpetsc.output.disk import DiskError
 from fvpetsc.output.writer import Writer
-from fvpetsc.parallel import MPI, PETSc, all_ranks_failed, seconds_since_start
+from fvpetsc.parallel import MPI, PETSc, all_ranks_failed, own_errors, seconds_since_start
 from fvpetsc.simulation.health import STEPS_BETWEEN_CHECKS, Snapshot, diagnosis, fastest_flow, moment
 from fvpetsc.simulation.progress import Progress
 from fvpetsc.timestepping.clock import Clock
@@ -96,7 +96,8 @@ class Loop:
         ts.setPostStep(hook)
         try:
             if first < last:
-                ts.solve(ts.getSolution())
+                with own_errors():
+                    ts.solve(ts.getSolution())
         finally:
             ts.setPostStep(None)
 
