@@ -38,9 +38,10 @@ class Neighbourhood:
         return Flow(velocity.vectors, thickness.values, *self.across, slots, wetness and wetness.values)
 
     def stencil(self, mat: PETSc.Mat, rows: Location, columns: Location) -> Stencil:
-        """That of a Mat between scalars or vectors at two locations."""
+        """That of a Mat between scalars or vectors at two locations. The Mat is destroyed, to spare memory."""
         spaces = [Space(self.mesh, *where) for where in zip((rows, columns), mat.getBlockSizes(), strict=True)]
         stencil = Stencil.of(mat, *spaces)
+        mat.destroy()
         return stencil.with_vector_weights() if stencil.weight.ndim == 2 else stencil
 
     @cached_property
@@ -68,8 +69,8 @@ class Neighbourhood:
     @cached_property
     def vector_gradient(self) -> VectorGradient:
         mesh = self.mesh
-        reflection = cell_neighbours.reflection(mesh, self.walls & (self.condition == "free-slip"))
         fit = self.stencil(cell_neighbours.least_squares(mesh), "cell", "side")
+        reflection = cell_neighbours.reflection(mesh, self.walls & (self.condition == "free-slip"))
         return VectorGradient(fit.weight, self.stencil(reflection, "side", "cell"))
 
     @cached_property

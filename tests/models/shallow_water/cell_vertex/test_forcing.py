@@ -125,3 +125,23 @@ def test_a_start_date_makes_the_phase_a_greenwich_phase():
     fv.Simulation(model, "1 h", start="2031-07-09T03:00", output=None).run()
     level = model.elevation.values[model.mesh.boundary_vertices("west")]
     np.testing.assert_allclose(level, 0.1 * np.cos(np.radians(120 - 20)), rtol=1e-6)
+
+
+@pytest.mark.parametrize(("inflow", "head"), [("from-rest", 0.05), ("unchanged", 0.0)])
+def test_water_that_enters_from_rest_pays_for_its_speed(inflow, head):
+    """A fall of 0.1 m balances the drag at 1 m/s, and with the head u² / 2g at a lower speed."""
+    ends = {"west": fv.Elevation(0.1, ramp="1 h"), "east": fv.Elevation()}
+    options = {"depth": 100, "gravity": 10, "drag": fv.LinearDrag(1e-4), "inflow": inflow}
+    model = fv.ShallowWater(channel(count=10), boundaries=ends, **options)
+    fv.Simulation(model, "1 d", output=None).run()
+    speed = model.velocity.values[:, 0].mean()
+    assert 0.1 * speed + head * speed**2 == pytest.approx(0.1, rel=5e-3)
+
+
+def test_a_gale_drives_a_film_of_water_no_faster_than_its_drag_allows():
+    """The step is a hundred times as long as the film takes to reach that balance."""
+    options = {"drag": fv.ManningDrag(0.03), "forcing": {"wind_stress": {"x": 5}}, "wetting_drying": True}
+    model = fv.ShallowWater(fv.Rectangle((0, 1e5), (0, 1e5), 4, 4, periodic="xy"), depth=0.1, **options)
+    fv.Simulation(model, 4000, step=2000, output=None).run()
+    balance = np.sqrt(5 / DENSITY * 0.1 ** (1 / 3) / GRAVITY) / 0.03
+    np.testing.assert_allclose(model.velocity.vectors, balance, rtol=2e-3)
