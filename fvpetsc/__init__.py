@@ -46,6 +46,7 @@ _PUBLIC = {
     "models.shallow_water": ["ShallowWater"],
     "physics.equation_of_state": ["LinearEquationOfState", "Teos10"],
     "physics.vertical_mixing": ["ConstantMixing", "PacanowskiPhilander"],
+    "models.shallow_water.cell_vertex.filters": ["WaveScaledFilter"],
     "models.ocean": ["Ocean"],
     "models.ocean.forcing": ["Relaxation"],
     "models.quasi_geostrophic": ["QuasiGeostrophic"],

@@ -4,6 +4,7 @@ Modules take `MPI` and `PETSc` from here, so that PETSc has always seen the comm
 """
 
 import atexit
+import gc
 import pickle
 import re
 import sys
@@ -157,7 +158,14 @@ def _end_script(kind: type[BaseException], error: BaseException, trace: Tracebac
         sys.exit(report_failure(error))
 
 
-# petsc4py would finalise after Python has, and then crash in destroying a TS or Mat of a Python type.
-atexit.register(PETSc._finalize)
+@atexit.register
+def _finalise() -> None:
+    """petsc4py would finalise after Python has, and then crash in destroying a TS or Mat of a Python type."""
+    # petsc4py 3.18 tries to destroy a star forest even after PETSc has ended.
+    for forest in [candidate for candidate in gc.get_objects() if type(candidate) is PETSc.SF]:
+        forest.destroy()
+    PETSc._finalize()
+
+
 _previous_hook, sys.excepthook = sys.excepthook, _end_script
 log.disabled = world.rank != 0

@@ -2,6 +2,7 @@
 
 import pkgutil
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from importlib import import_module
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -112,13 +113,24 @@ def model_of_type(name: object) -> type[Model]:
     return _exported(str(__package__), name, "type")
 
 
+def all_models() -> Iterator[type[Model]]:
+    """The class of every model, and of every grid of a family."""
+    for name in _names_in(str(__package__)):
+        model, package = model_of_type(name), f"{__package__}.{_folder(name)}"
+        yield from [_exported(package, grid, "grid") for grid in _names_in(package)] if model.default_grid else [model]
+
+
 def _folder(name: str) -> str:
     return name.replace("-", "_")
 
 
-def _exported(package: str, name: object, key: str) -> Any:
+def _names_in(package: str) -> list[str]:
     folders = pkgutil.iter_modules(import_module(package).__path__)
-    names = [folder.name.replace("_", "-") for folder in folders if folder.ispkg and folder.name[0] != "_"]
+    return [folder.name.replace("_", "-") for folder in folders if folder.ispkg and folder.name[0] != "_"]
+
+
+def _exported(package: str, name: object, key: str) -> Any:
+    names = _names_in(package)
     if name not in names:
         raise InputError(f"{name!r} is not known; {suggest(str(name), names)}", key)
     return import_module(f"{package}.{_folder(str(name))}").MODEL
