@@ -40,6 +40,9 @@ class CGridOceanOptions(OceanOptions):
     """The sweeps of an implicit filter's Poisson solve. By default four."""
     filter_tolerance: Tolerance | None = None
     """The relative residual of that solve, in place of a number of sweeps."""
+    surface_update: Literal["implicit", "explicit"] | None = None
+    """How a hydrostatic surface follows the filtered flow: by a second solve, or as in the paper by continuity
+    alone, which leaves noise in the elevation undamped. By default "implicit"."""
     surface_iterations: Count = 1
     """How often the free surface and the filter are solved in turn."""
     momentum_advection: Literal["central", "upwind", "none"] = "central"
@@ -68,6 +71,8 @@ class CGridOceanOptions(OceanOptions):
             ("filter_tolerance", self.filter_tolerance and not is_implicit, "needs an implicit divergence_filter"),
             ("filter_sweeps", self.filter_sweeps and self.filter_tolerance, "cannot stand beside filter_tolerance"),
             ("surface_iterations", self.surface_iterations > 1 and not has_filter, "needs a divergence_filter"),
+            ("surface_update", self.surface_update and not has_filter, "needs a divergence_filter"),
+            ("surface_update", self.surface_update and self.nonhydrostatic, "applies to hydrostatic flow only"),
             ("walls", self.walls == "no-slip" and not self.viscosity, "needs a viscosity to act through"),
             ("drag", self.drag is not None and self.bed == "no-slip", "cannot act on a no-slip bed"),
         ]:
@@ -80,3 +85,7 @@ class CGridOceanOptions(OceanOptions):
                 known = suggest(tracer, self.initial.tracers)
                 raise InputError(f"initial.tracers has no such tracer; {known}", f"inflow.{name}.tracers.{tracer}")
         return self
+
+    @property
+    def readjusts_surface(self) -> bool:
+        return self.divergence_filter != "none" and not self.nonhydrostatic and self.surface_update != "explicit"

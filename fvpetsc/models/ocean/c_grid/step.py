@@ -135,6 +135,10 @@ class Step(Stepper):
                     normal.update_ghosts()
                     if left:
                         filtered, normal.values[...] = normal.values - before, predicted
+        if self._model.options.readjusts_surface:
+            with _FREE_SURFACE:
+                self.surface.readjust(fresh_water, normal.values)
+                normal.update_ghosts()
 
     def _drag(self) -> Array:
         """γ = r H on the owned edges, from the speed in their lowest layer."""

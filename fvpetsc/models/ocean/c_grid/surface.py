@@ -41,7 +41,8 @@ class FreeSurface:
         self._outflow = Product(grid.outflow, grid.cells, grid.edges)
         self._drop = Product(grid.outflow.copy().transpose(), grid.edges, grid.cells)
         conductance = self._impulse * options.theta * clock.step * self._depth * self._mobility / self._length
-        self._equation, self.rise = ElevationEquation(grid, conductance), Field(grid.cells)
+        self._equation = ElevationEquation(grid, conductance)
+        self.rise, self._further = Field(grid.cells), Field(grid.cells)
         self._old_transport = np.zeros(len(self._depth))
 
     def prescribe(self, time: float, normal: Array) -> None:
@@ -61,13 +62,25 @@ class FreeSurface:
 
     def correct(self, fresh_water: Array, normal: Array, filtered: Array | None = None) -> None:
         """Solve for δη and correct `normal`. What a filter adds to the velocity is taken as known."""
-        transport, response = self._transport(normal), self._impulse * self._mobility
-        radiated = -response * self._impedance * (transport - self._old_transport) * self._inverse_depth
+        transport = self._transport(normal)
+        excess = (transport - self._old_transport) * self._inverse_depth
+        radiated = -self._impulse * self._mobility * self._impedance * excess
         transport += self._depth * radiated + (0 if filtered is None else self._transport(filtered))
-        outflow = self._outflow(self._theta * transport + (1 - self._theta) * self._old_transport)
         self.rise.values[:] = 0
-        self._equation.solve(self._step * (self._area * fresh_water - outflow), self.rise)
-        kinematics.add_to_columns(self._wet, radiated + response * self._drop(self.rise.owned) / self._length, normal)
+        kinematics.add_to_columns(self._wet, radiated + self._rise_further(fresh_water, transport), normal)
+
+    def readjust(self, fresh_water: Array, normal: Array) -> None:
+        """Solve again for what a filter has changed, so that the surface and the slope in `normal` agree."""
+        kinematics.add_to_columns(self._wet, self._rise_further(fresh_water, self._transport(normal)), normal)
+
+    def _rise_further(self, fresh_water: Array, transport: Array) -> Array:
+        """Add to `rise` what continuity lacks, and return the change of velocity that goes with it."""
+        outflow = self._outflow(self._theta * transport + (1 - self._theta) * self._old_transport)
+        lacking = self._step * (self._area * fresh_water - outflow) - self._area * self.rise.owned
+        self._further.values[:] = 0
+        self._equation.solve(lacking, self._further)
+        self.rise.values += self._further.values
+        return self._impulse * self._mobility * self._drop(self._further.owned) / self._length
 
     def _transport(self, normal: Array) -> Array:
         return np.einsum("ek,k->e", normal[: len(self._wet)], self._thickness)

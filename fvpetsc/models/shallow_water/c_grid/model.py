@@ -98,7 +98,7 @@ class CGridShallowWater(ShallowWater):
         rates = {
             f"the {'stability' if is_explicit else 'accuracy'} of gravity waves in {where_deep}": waves / courant,
             f"the Coriolis term in {where_rotating}": rotation / ab3_am4.OSCILLATION_LIMIT,
-            f"the flow in {where_fast}": crossing,
+            f"the accuracy of advection in {where_fast}": crossing,
             "viscosity": 0.0 if self.viscosity is None else self.viscosity.damping_rate,
         }
         cause = max(rates, key=rates.__getitem__)

@@ -66,10 +66,21 @@ def test_explicit_filter_is_its_mat_away_from_the_coast(order):
 
 def test_surface_iteration_converges_to_a_surface_that_fits_the_momentum():
     def misfit(rounds):
-        options = {"surface_iterations": rounds, "initial": {"u": "0.1 * sin(x / 40)"}}
+        options = {"surface_iterations": rounds, "surface_update": "explicit", "initial": {"u": "0.1 * sin(x / 40)"}}
         model = fv.Ocean(BASIN, grid="c-grid", levels=[0, 1, 2], **options)
         simulation = fv.Simulation(model, 5, step=5, output=None)
         simulation.run()
         return np.abs(model.elevation.values - simulation.ts.getPythonContext().surface.rise.values).max()
 
     assert misfit(8) < 0.01 * misfit(1)
+
+
+def test_noise_in_the_elevation_dies_unless_the_surface_follows_by_continuity_alone():
+    def left(**options):
+        initial = {"elevation": "1e-4 * sin(x * y)"}
+        model = fv.Ocean(BASIN, grid="c-grid", levels=[0, 20, 40], viscosity=[], initial=initial, **options)
+        fv.Simulation(model, 1000, step=5, output=None).run()
+        return np.std(model.elevation.values) / 1e-4
+
+    assert left() < 0.01
+    assert left(surface_update="explicit") > 0.1
