@@ -155,7 +155,8 @@ def _system(model: Model) -> _System:
         flow, level, area = model.grid.edges, model.grid.cells, mesh.shapes.area
         mass, coriolis = (_dense(mat, flow, flow) for mat in model.matrices[:2])
         outflow = _dense(model.grid.outflow, level, flow) * _everywhere(mesh.edges, model.matrices.edge_depth)
-        force, free = gravity * outflow.T, _everywhere(mesh.edges, model.grid.free)
+        force: Array = gravity * outflow.T
+        free = _everywhere(mesh.edges, model.grid.free)
         east, north = (c_grid.normal_components(mesh, np.full(len(mesh.edges), way)) for way in (1, 1j))
         directions = _everywhere(mesh.edges, east + 1j * north)[:, None]
     else:

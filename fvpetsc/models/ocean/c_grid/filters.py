@@ -139,5 +139,6 @@ def _take_away_vectors(mean: Stencil, wet: Array, velocity: Array, normal: Array
 
 
 def divergence_filter(layout: Layout, options: CGridOceanOptions) -> ImplicitFilter | ExplicitFilter | None:
-    kind = {"i": ImplicitFilter, "e": ExplicitFilter}.get(options.divergence_filter[0])
-    return None if kind is None else kind(layout, options)
+    if options.divergence_filter == "none":
+        return None
+    return (ImplicitFilter if options.divergence_filter[0] == "i" else ExplicitFilter)(layout, options)

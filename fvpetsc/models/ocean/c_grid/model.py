@@ -51,7 +51,8 @@ class CGridOcean(Ocean):
         grid = StaggeredGrid(self.mesh, options.scheme, options.boundaries, options.allow_non_orthogonal)
         self.layout = layout = Layout(grid, cells)
         self.coriolis = coriolis_parameter(options.coriolis, cells.points)
-        self.drag = None if options.drag is None else options.drag.term(self.mesh.edges, options.gravity)
+        # A law's kernel method also takes a slice of points and arrays.
+        self.drag: Any = None if options.drag is None else options.drag.term(self.mesh.edges, options.gravity)
         self.viscosity = Viscosity(layout, options)
         self.friction = (LinearElements if options.vertical_elements == "linear" else LayerDifferences)(layout, options)
         self.vertical = VerticalMomentum(layout, options, self.viscosity) if options.nonhydrostatic else None

@@ -133,7 +133,7 @@ class Step(Stepper):
                     before = normal.values.copy() if left else None
                     self._filter.apply(normal)
                     normal.update_ghosts()
-                    if left:
+                    if before is not None:
                         filtered, normal.values[...] = normal.values - before, predicted
         if self._model.options.readjusts_surface:
             with _FREE_SURFACE:

@@ -70,8 +70,8 @@ class EulerianLagrangian:
         narrowest = np.full(len(mesh.vertices) + 1, np.inf)
         np.minimum.at(narrowest, mesh.cell_vertices, shapes.size[:, None])
         self._reach = mesh.vertices.with_ghosts(narrowest[:-1])[self._ends].min(axis=1)
-        self._start = mesh.edge_sides[: self._count].astype(np.int64)
-        self._start = np.where(self._start[:, 0] >= 0, *self._start.T)
+        left, right = mesh.edge_sides[: self._count].astype(np.int64).T
+        self._start = np.where(left >= 0, left, right)
 
         first, second, between = (shapes.corner[:, a] - shapes.corner[:, b] for a, b in ((2, 0), (-1, 1), (1, 0)))
         crossing = np.column_stack([cross(between, second), cross(between, first)]) / cross(first, second)[:, None]

@@ -45,7 +45,8 @@ class CGridShallowWater(ShallowWater):
         self.grid = grid = StaggeredGrid(mesh, options.scheme, options.boundaries, options.allow_non_orthogonal)
         self.depth = vertex_depth(options.depth, mesh)
         self.coriolis = coriolis_parameter(options.coriolis, mesh.cells)
-        self.drag = None if options.drag is None else options.drag.term(mesh.edges, options.gravity)
+        # A law's kernel method also takes a slice of points and arrays.
+        self.drag: Any = None if options.drag is None else options.drag.term(mesh.edges, options.gravity)
         self.advection = EulerianLagrangian(grid) if options.advects else None
 
         initial = options.initial

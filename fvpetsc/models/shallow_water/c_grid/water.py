@@ -48,4 +48,5 @@ class Water:
         volume = self._area * np.maximum(elevation + self.cell_depth[: len(elevation)], 0)
         self._allowed.owned[:] = np.divide(volume, leaving, out=np.ones_like(volume), where=leaving > volume)
         self._allowed.update_ghosts()
-        return np.where(flux > 0, *np.where(self._is_outside, 1, self._allowed.values[self._neighbours]).T)
+        left, right = np.where(self._is_outside, 1, self._allowed.values[self._neighbours]).T
+        return np.where(flux > 0, left, right)

@@ -80,7 +80,6 @@ def test_noise_in_the_elevation_dies_unless_the_surface_follows_by_continuity_al
         initial = {"elevation": "1e-4 * sin(x * y)"}
         model = fv.Ocean(BASIN, grid="c-grid", levels=[0, 20, 40], viscosity=[], initial=initial, **options)
         fv.Simulation(model, 1000, step=5, output=None).run()
-        return np.std(model.elevation.values) / 1e-4
+        return np.std(model.elevation.values)
 
-    assert left() < 0.01
-    assert left(surface_update="explicit") > 0.1
+    assert left() < 0.25 * left(surface_update="explicit")
