@@ -52,6 +52,8 @@ _PUBLIC = {
     "models.quasi_geostrophic": ["QuasiGeostrophic"],
     "simulation.stopping": ["Stopped"],
     "analysis.circulation": ["OceanOutput"],
+    "analysis.dispersion": ["dispersion", "normal_modes"],
+    "output.plots.dispersion": ["dispersion_figure"],
     "output.options": ["Output"],
     "simulation.simulation": ["Simulation"],
     "case.load": ["load_case"],
