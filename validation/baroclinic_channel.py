@@ -67,7 +67,7 @@ if world.rank == 0:
         print(f"{name}: late u² + v² {late:.3f} m²/s²; w at 100 m: rms {w.std():.2e} m/s, roughness {roughness:.2f}")
         with netCDF4.Dataset(output.path) as file:
             triangles = Canvas(file).triangulation()
-        image = axes.tripcolor(triangles, 1e3 * w, shading="gouraud", cmap=cmocean.cm.balance, vmin=-1, vmax=1)
+        image = axes.tripcolor(triangles, 1e3 * w, shading="gouraud", cmap=cmocean.cm.balance, vmin=-0.1, vmax=0.1)
         axes.set(title=name, aspect=1.26, xlim=(0, triangles.x.max()), ylim=(30, 45))
     energy.legend(ncols=2)
     bottom.colorbar(image, ax=bottom.axes, label="w at 100 m (mm/s)", shrink=0.8)
