@@ -42,22 +42,23 @@ for (name, settings), days in zip(RUNS.items(), arguments.days, strict=True):
         ).run()
 
 if world.rank == 0:
-    figure = Figure(figsize=(11, 7.4), layout="compressed")
+    figure = Figure(figsize=(11, 6.2), layout="compressed")
     for name, row in zip(RUNS, figure.subplots(2, 3, sharex=True, sharey=True), strict=True):
         output, run = OceanOutput(folder / name), json.loads((folder / name / "summary.json").read_text())
         with netCDF4.Dataset(output.path) as file:
             canvas, elevation = Canvas(file), np.array(file["elevation"][-1])
         across = elevation[(abs(canvas.x + 70) < 0.5) & (abs(canvas.y - 37) < 3.5)]
         florida = output.transport((-80.5, 27), (-78.8, 27)) / 1e6
+        speed = (run["steps"] - run["first_step"]) * run["time_step"] / 365 / run["seconds_stepping"]
         print(
             f"{name}, day {output.time / 86400:g}: Florida Strait {florida:.1f} Sv; "
-            f"step at 70°W {np.ptp(across):.2f} m; {run['time'] / 365 / run['seconds_stepping']:.1f} years a day on "
+            f"step at 70°W {np.ptp(across):.2f} m; {speed:.0f} years a day on "
             f"{run['ranks']} ranks"
         )
-        speed = np.hypot(output.at_depth("u", 15), output.at_depth("v", 15))
+        current = np.hypot(output.at_depth("u", 15), output.at_depth("v", 15))
         maps = {
             "elevation (m)": (elevation, cmocean.cm.balance, -1, 1),
-            "speed at 15 m (m/s)": (canvas.on_nodes(speed, output.field("u").location), cmocean.cm.speed, 0, 1),
+            "speed at 15 m (m/s)": (canvas.on_nodes(current, output.field("u").location), cmocean.cm.speed, 0, 1),
             "stream function (Sv)": (output.barotropic_stream_function() / 1e6, cmocean.cm.balance, -60, 60),
         }
         for axes, (title, (values, colours, low, high)) in zip(row, maps.items(), strict=True):

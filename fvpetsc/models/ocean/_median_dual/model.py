@@ -130,10 +130,12 @@ class MedianDualOcean(Ocean):
         corners, size = closed(mesh.cell_vertices), mesh.shapes.size
         waves = water.wave_speed()[corners].max(axis=1) / size
         # A difference of pressure across a cell, as at a lock, can raise a current of its square root.
-        spread = np.ptp(self.duals.cells.layers(water.pressure.values)[corners], axis=1) * self.duals.cells.is_wet
+        pressure, wet, spread = water.pressure.values, self.duals.cells.wet, np.zeros(len(corners))
+        for k in range(self.duals.levels.layers):
+            np.maximum(spread, np.ptp(pressure[corners.T, k], axis=0), out=spread, where=k < wet)
         wind_driven = np.minimum(_FROUDE_NUMBER_TO_COME * np.sqrt(self.options.gravity * self.duals.cells.depth), 1)
         present = self._speed() if columns.location == "cell" else self._speed()[corners].max(axis=1)
-        current = 2 * np.max([np.sqrt(spread.max(axis=1)), wind_driven, present], axis=0) / size
+        current = 2 * np.max([np.sqrt(spread), wind_driven, present], axis=0) / size
         signals, place = mesh.cells.largest(waves + current)
         rotation, where_rotating = columns.points.largest(np.abs(self.momentum.coriolis))
         emptying, where_emptying = mesh.vertices.largest(self.transport.courant_rate(water.volume))

@@ -77,7 +77,8 @@ class Momentum:
         if self._advection is not None:
             self._advection.find(terms.advection)
         for past in self.history:
-            past.values[...] = terms.advection + self.coriolis[:, None, None] * np.stack([u[:, 1], -u[:, 0]], axis=1)
+            np.multiply(u[:, ::-1], np.outer(self.coriolis, [1, -1])[:, :, None], out=past.values)
+            past.values += terms.advection
 
     def predict(self, step: float, gravity: float, elevation: Array, stress: Array | None) -> None:
         """u* in place of the owned u, with the force −`gravity` ∇η."""
