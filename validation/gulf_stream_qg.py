@@ -65,7 +65,7 @@ def last_flow(name, settings):
 def draw(flows, name, columns, size, **view):
     figure = Figure(figsize=size, layout="compressed")
     for number, (title, (mesh, transport)) in enumerate(flows.items(), start=1):
-        axes = figure.add_subplot(len(flows) // columns, columns, number, title=title, facecolor="#e4dfd3", **view)
+        axes = figure.add_subplot(len(flows) // columns, columns, number, title=title, facecolor="#a9a391", **view)
         levels = np.linspace(-42, 42, 22)
         if np.percentile(np.abs(transport), 90) > levels[-1]:
             levels *= np.ceil(np.abs(transport).max() / levels[-1])

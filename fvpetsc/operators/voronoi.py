@@ -11,7 +11,7 @@ from fvpetsc.arrays import Array, dot, unit
 from fvpetsc.errors import InputError
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Points
-from fvpetsc.mesh.shapes import CellShapes
+from fvpetsc.operators.c_grid import circumcentres
 
 _MOST_SKEW = 0.02
 """How far a quad's centre may lie from the bisector of a side, as a part of the quad's size."""
@@ -26,7 +26,7 @@ class Voronoi:
     def __init__(self, mesh: DistributedMesh) -> None:
         self.mesh = mesh
         shapes = mesh.shapes
-        to_side = shapes.midpoint - _circumcentre(shapes)[:, None]
+        to_side = shapes.midpoint - circumcentres(mesh)[:, None]
         height = dot(to_side, unit(shapes.normal))
         kite = shapes.to_corners(height * np.abs(shapes.side) / 4)
 
@@ -53,14 +53,6 @@ class Voronoi:
     def diamond_area(self) -> Array:
         """|A_e| = d_e l_e / 2."""
         return self.mesh.edge_length * self.face_length / 2
-
-
-def _circumcentre(shapes: CellShapes) -> Array:
-    """The point nearest to the bisectors of all sides, by least squares."""
-    along = unit(shapes.side)
-    moment = 2 * (dot(shapes.midpoint, along) * along).sum(axis=1)
-    trace, twist = (np.abs(along) ** 2).sum(axis=1), (along**2).sum(axis=1)
-    return (trace * moment - twist * moment.conj()) / (trace**2 - np.abs(twist) ** 2)
 
 
 def _refuse(points: Points, excess: Array, fault: str) -> None:
