@@ -57,4 +57,4 @@ def linear_fit(mesh: DistributedMesh) -> PETSc.Mat:
     ridge[mesh.boundary_vertices()] = _RIDGES[1]
     gram += ridge[:, None, None] * np.diag([0, 0, 1, 1, 1, 1])
     weights = np.einsum("cvij,cvsj->cvis", np.linalg.inv(gram)[:, :2][at], weighted)
-    return assemble(Space(mesh, "vertex", 2), Space(mesh, "edge"), weights.reshape(len(at), -1, mesh.width))
+    return assemble(Space(mesh, "vertex", 2), Space(mesh, "edge"), weights.reshape(len(at), 2 * mesh.width, mesh.width))
