@@ -3,6 +3,8 @@
 import logging
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 def is_launched() -> bool:
@@ -24,3 +26,13 @@ log = logging.getLogger("fvpetsc")
 log.addHandler(_Console())
 log.setLevel(logging.INFO)
 log.propagate = False
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Say nothing in this block, for work that is done twice and has its say the other time."""
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        yield
+    finally:
+        log.disabled = was_disabled
