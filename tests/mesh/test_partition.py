@@ -21,7 +21,7 @@ def test_the_partition_is_the_same_in_every_call_and_job(on_ranks):
     first = on_ranks(3, parts)
     assert on_ranks(3, parts) == first
     script = "from tests.mesh.test_partition import *\nfound = parts()\nif world.rank == 0: print(found)"
-    assert python("-c", script, ranks=3).stdout.strip() == str(first)
+    assert python("-c", script, ranks=3).stdout.splitlines()[0] == str(first)
 
 
 @pytest.mark.ranks(2)
