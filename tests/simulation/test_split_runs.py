@@ -17,9 +17,11 @@ import pytest
 import fvpetsc.models
 from fvpetsc.forcing import astronomy
 from fvpetsc.forcing.constituents import frequency
+from fvpetsc.mesh import plex
 from fvpetsc.models.model import model_of_type
 from fvpetsc.options import seconds
 from fvpetsc.parallel import world
+from fvpetsc.solvers import linear
 from tests.support.runs import CASES, assert_same_output, load, run_until, written
 
 ALL = sorted(CASES.glob("*.toml"))
@@ -67,6 +69,15 @@ def write_stations(case, folder):
         (folder / "stations.csv").write_text("\n".join([f"name,{axes}", *rows]))
 
 
+def resume_with_an_idle_rank(case, directory):
+    def cut(mesh, weights, parts, among=plex._cut_along_curve):
+        sizes, cells = among(mesh, weights, parts - 1)
+        return np.insert(sizes, 0, 0), cells
+
+    with mock.patch.multiple(plex, graph_partitioner=lambda: None, _cut_along_curve=cut):
+        run(case, directory, resume=True)
+
+
 def go_on_as_a_new_case(case, folder):
     summary = load(case, folder / "new", {"time.from_checkpoint": folder / "2"}).run()
     assert summary["time"] == pytest.approx(2 * summary["steps"] * summary["time_step"])
@@ -84,9 +95,28 @@ def test_a_split_run_equals_an_unbroken_one(case, tmp_path, on_ranks):
         assert 0 < summary["first_step"] < summary["steps"] == whole["steps"]
         assert_same_output(tmp_path / str(ranks), tmp_path / "whole", 0 if ranks == 2 else tolerance)
 
+    on_ranks(3, resume_with_an_idle_rank, case, tmp_path / "stopped")
+    assert_same_output(tmp_path / "stopped", tmp_path / "whole", tolerance)
+
     arrays = written(tmp_path / "whole")
     assert np.nanmax(arrays["harmonics.nc", "M2_major"]) > 0, "the case must have a flow that changes"
     on_ranks(1, go_on_as_a_new_case, case, tmp_path)
     last = max(file for file, _ in arrays if file.startswith("fields"))
     first_speed = written(tmp_path / "new")["fields.nc", "u"][0]
     np.testing.assert_allclose(first_speed, arrays[last, "u"][-1], atol=1e-6 * np.nanmax(np.abs(first_speed)))
+
+
+def split_with_multigrid(case, folder):
+    write_stations(case, folder)
+    with mock.patch.multiple(linear, _MOST_RANKS_TO_SHARE_A_FACTOR=0, _MOST_RANKS_TO_REPEAT_A_FACTOR=0):
+        run(case, folder / "whole")
+        run(case, folder / "split", stop=True)
+        run(case, folder / "split", resume=True)
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("case", ALL, ids=lambda path: path.stem)
+def test_the_solvers_of_large_jobs_restart_bit_for_bit_too(case, tmp_path, on_ranks):
+    """They start from a guess, which must be part of the history."""
+    on_ranks(2, split_with_multigrid, case, tmp_path)
+    assert_same_output(tmp_path / "split", tmp_path / "whole")
