@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fvpetsc.errors import Error, InputError
-from fvpetsc.messages import log
+from fvpetsc.messages import log, silenced
 from fvpetsc.models.model import Model
 from fvpetsc.options import about, duration_text
 from fvpetsc.output import directory
@@ -168,12 +168,15 @@ class Simulation:
             restart.restore(checkpoint, model, ["state", "history"])
         else:
             restart.restore(checkpoint, model, ["state"])
-            self.ts = model.begin(self.clock)
+            with silenced():
+                self.ts = model.begin(self.clock)
         restart.recall_output(checkpoint, self.writers)
 
     def _find_step_limit(self, origin: float) -> None:
         looks = _LOOKS_AT_THE_FORCING
-        self.model.anticipate(Clock(self.time.duration / looks, looks, self.time.start, origin))
+        # `begin` reads the same forcing, and says what there is to say about it.
+        with silenced():
+            self.model.anticipate(Clock(self.time.duration / looks, looks, self.time.start, origin))
         self.step_limit = self.model.step_limit()
 
     def _checkpoint_to_resume(self) -> Checkpoint | None:

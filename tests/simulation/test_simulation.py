@@ -5,6 +5,7 @@ from datetime import datetime
 import pytest
 
 import fvpetsc as fv
+from fvpetsc.messages import log
 from fvpetsc.models.model import StepLimit
 from fvpetsc.output.checkpoint import Checkpoint
 from fvpetsc.parallel import world
@@ -92,3 +93,18 @@ def test_records_do_not_pile_up_in_memory(tmp_path, monkeypatch):
     at_step(simulation, 15, lambda: on_disk.extend(written(tmp_path)["fields.nc", "time"]))
     simulation.run()
     assert len(on_disk) >= 16 - 3
+
+
+class Wary(Prescribed):
+    def anticipate(self, clock):
+        log.warning("the wind has a gap")
+
+    def begin(self, clock):
+        self.anticipate(clock)
+        return super().begin(clock)
+
+
+def test_a_warning_about_the_forcing_is_given_once(tmp_path, capsys):
+    for duration, step in ((20, 10), (40, 5)):
+        fv.Simulation(Wary(basin()), duration, step=step, output=tmp_path, resume=True).run()
+        assert capsys.readouterr().err.count("the wind has a gap") == 1
