@@ -115,7 +115,7 @@ def _measure_tree(start: Array, row: Array, descendants: Array, height: Array) -
         for k in range(start[j], start[j + 1]):
             i = np.int64(row[k])
             if i != j:
-                parent = min(parent, i)
+                parent = min(parent, int(i))
                 height[i] = max(height[i], height[j] + 1)
         if parent < len(height):
             descendants[parent] += descendants[j] + 1

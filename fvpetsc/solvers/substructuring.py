@@ -45,7 +45,8 @@ class Substructuring:
         with collective(comm):
             self._local = Cholesky(sparse.bmat(blocks, format="csr"), inner, len(touched))
         self._values = np.zeros(len(interface))
-        updates = [_spread(*part, len(interface)) for part in comm.allgather((self._local.update, touched))]
+        parts = comm.allgather((self._local.update, touched))
+        updates = [_spread(update, places, len(interface)) for update, places in parts]
         schur = sum(updates, between)
         self._interface = Cholesky((schur + schur.T) / 2, np.arange(len(interface)))
 
