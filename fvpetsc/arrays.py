@@ -4,11 +4,11 @@ Throughout the package a horizontal vector (u, v) is the number u + iv, so that 
 and a change of axes is multiplication by a number of modulus one.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-Array = np.ndarray[Any, Any]
+Array: TypeAlias = np.ndarray[Any, Any]
 
 
 def as_complex(pairs: Array) -> Array:
