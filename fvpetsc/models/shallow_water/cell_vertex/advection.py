@@ -75,14 +75,14 @@ class UpwindAdvection(NamedTuple):
         return 0.0
 
     def acceleration(self, c: int, flow: Flow) -> complex:
-        u = flow.velocity[c]
-        total = 0j
+        total, outflow = 0j, 0.0
         for k in range(len(flow.slots)):
             s = side(flow, c, k)
             inner, outer = self.on_sides[s], turned(flow.turn, s, self.on_sides[self.opposite[s]])
             flux = _twice_the_flux(flow, self.outflow, c, s, inner, outer)
-            total += max(flux, 0.0) * (inner - u) + min(flux, 0.0) * (outer - u)
-        return total * (-0.5 / flow.thickness[c])
+            total += max(flux, 0.0) * inner + min(flux, 0.0) * outer
+            outflow += flux
+        return (total - outflow * flow.velocity[c]) * (-0.5 / flow.thickness[c])
 
     def mass_outflow(self, c: int, flow: Flow) -> float:
         total = 0.0
