@@ -4,7 +4,7 @@ Their methods take the `rows` of any `points`, are collective, and return functi
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Literal
 
 import numpy as np
@@ -105,6 +105,16 @@ class Discharge(Options):
 
 ClampedBoundary = Annotated[Tide | Elevation, ByType()]
 Boundary = Annotated[Tide | Elevation | Flather | Discharge, ByType()]
+
+
+def tidal_fall(boundaries: Mapping[str, object], points: Points, rows_of: Callable[[str], Array]) -> float:
+    """How far the tide may lower the sea: twice its highest amplitude, since bays amplify it. Collective."""
+    amplitude = 0.0
+    for name, boundary in boundaries.items():
+        if isinstance(boundary, OpenSea):
+            with about(f"boundaries.{name}"):
+                amplitude = boundary.amplitude(points, rows_of(name)).max(initial=amplitude)
+    return 2 * points.comm.allreduce(float(amplitude), op=MPI.MAX)
 
 
 def wall_edges(mesh: DistributedMesh, boundaries: Mapping[str, object]) -> Array:

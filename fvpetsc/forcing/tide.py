@@ -15,6 +15,7 @@ from fvpetsc.forcing.fields import ZERO, FieldOption
 from fvpetsc.forcing.pressure import Barometer, boundary_rise
 from fvpetsc.forcing.ramp import ramp
 from fvpetsc.forcing.sampling import Sampled, report
+from fvpetsc.forcing.source import Remark
 from fvpetsc.gridded.netcdf import is_netcdf
 from fvpetsc.kernels import kernel
 from fvpetsc.mesh.points import Points
@@ -52,7 +53,8 @@ class Constituent(Options):
             if not (amplitude.steady and phase.steady):
                 raise InputError("amplitude and phase cannot change in time")
             return complex_amplitude(amplitude.values, phase.values)
-        at, remarks = (points.x[rows], points.y[rows]), []
+        at = points.x[rows], points.y[rows]
+        remarks: list[Remark] = []
         with collective(points.comm):
             if self.file is not None and is_netcdf(self.file):
                 if units != "m":
@@ -61,7 +63,7 @@ class Constituent(Options):
             else:
                 x, y, *constants = np.array(self.points).T if self.file is None else _columns(self.file, name, units)
                 values = scattered.interpolate(points.surface, x, y, complex_amplitude(*constants), *at)
-        report(remarks, name, points.comm)
+        report(remarks, f"the atlas of {name}", points.comm)
         return values
 
 

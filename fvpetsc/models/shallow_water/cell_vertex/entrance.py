@@ -27,7 +27,7 @@ class Entrance:
 
     def __init__(self, near: Neighbourhood, options: CellVertexOptions) -> None:
         mesh, marked = near.mesh, np.zeros(len(near.mesh.edges), dtype=bool)
-        if options.inflow == "from-rest" and options.advection != "none":
+        if options.entrance == "from-rest" and options.advection != "none":
             for name, boundary in options.boundaries.items():
                 marked[mesh.boundary_edges(name)] = isinstance(boundary, Tide | Elevation)
         cells, sides = np.nonzero((marked[mesh.cell_edges] & (mesh.cell_edges >= 0))[: mesh.cells.owned])

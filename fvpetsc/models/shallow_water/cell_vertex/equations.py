@@ -46,8 +46,8 @@ class Equations(Stepper):
         self._carrier, thickness = model.carrier, Field(Space(mesh, "cell"), model.cell_depth)
         self._ahead, self._centred = Field(vertices), Field(vertices)
         self._tendency = Field(vertices) if options.momentum_form == "transport" else None
-        self._shore = shore = model.drying and Shore(near, model.depth, model.drying)
-        self._flow = near.flow(self._carrier, thickness, shore and shore.wetness)
+        self._shore = shore = Shore(near, model.depth, model.drying) if model.drying else None
+        self._flow = near.flow(self._carrier, thickness, shore.wetness if shore else None)
 
         terms = list(model.viscous_terms)
         if options.advection != "none":
@@ -63,8 +63,8 @@ class Equations(Stepper):
             terms=(*(term.compiled for term in terms), loops.Coriolis(model.coriolis)),
             wind=() if self._stress is None else (loops.WindForce(self._stress.values, options.density, thinnest),),
             drag=model.drag,
-            shore=shore and shore.segments,
-            transport=self._tendency and self._transport_form(model, self._tendency),
+            shore=shore.segments if shore else None,
+            transport=self._transport_form(model, self._tendency) if self._tendency else None,
         )
 
         self._flow_halo = Halo(self._carrier, thickness, *(shore.fields if shore else ()))

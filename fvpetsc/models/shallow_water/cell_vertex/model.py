@@ -9,9 +9,8 @@ from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.space import Space
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.boundaries import wall_edges
+from fvpetsc.forcing.boundaries import tidal_fall, wall_edges
 from fvpetsc.forcing.sampling import initial_values
-from fvpetsc.forcing.tide import OpenSea
 from fvpetsc.mesh.distribution import AnyMesh, distribute
 from fvpetsc.models.model import StepLimit, Symptom
 from fvpetsc.models.shallow_water.cell_vertex import loops, stability
@@ -22,8 +21,7 @@ from fvpetsc.models.shallow_water.cell_vertex.options import CellVertexOptions
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import viscous_terms
 from fvpetsc.models.shallow_water.model import ShallowWater, vertex_depth
 from fvpetsc.models.variables import Variable, history_variables, standard_variable
-from fvpetsc.options import about
-from fvpetsc.parallel import MPI, PETSc
+from fvpetsc.parallel import PETSc
 from fvpetsc.physics import wetting_drying
 from fvpetsc.physics.coriolis import coriolis_parameter
 from fvpetsc.physics.wetting_drying import WettingDrying
@@ -71,15 +69,9 @@ class CellVertexShallowWater(ShallowWater):
         self._outlook = stability.Outlook()
 
     def _choose_drying(self) -> WettingDrying | None:
-        mesh, options, amplitude = self.mesh, self.options, 0.0
-        option = False if options.linear else options.wetting_drying
-        for name, boundary in options.boundaries.items():
-            if option == "auto" and isinstance(boundary, OpenSea):
-                with about(f"boundaries.{name}"):
-                    here = boundary.amplitude(mesh.vertices, mesh.boundary_vertices(name)).max(initial=0)
-                amplitude = max(amplitude, mesh.comm.allreduce(float(here), op=MPI.MAX))
-        # Bays amplify the tide.
-        return wetting_drying.chosen(option, mesh.vertices, self.water_column(), 2 * amplitude)
+        mesh, option = self.mesh, False if self.options.linear else self.options.wetting_drying
+        fall = tidal_fall(self.options.boundaries, mesh.vertices, mesh.boundary_vertices) if option == "auto" else 0.0
+        return wetting_drying.chosen(option, mesh.vertices, self.water_column(), fall)
 
     def variables(self) -> list[Variable]:
         vertices, cells = self.mesh.vertices, self.mesh.cells

@@ -35,7 +35,7 @@ class Neighbourhood:
 
     def flow(self, velocity: Field, thickness: Field, wetness: Field | None = None) -> Flow:
         slots = tuple(range(self.mesh.width))
-        return Flow(velocity.vectors, thickness.values, *self.across, slots, wetness and wetness.values)
+        return Flow(velocity.vectors, thickness.values, *self.across, slots, wetness.values if wetness else None)
 
     def stencil(self, mat: PETSc.Mat, rows: Location, columns: Location) -> Stencil:
         """That of a Mat between scalars or vectors at two locations. The Mat is destroyed, to spare memory."""

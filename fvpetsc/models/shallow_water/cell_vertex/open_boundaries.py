@@ -68,9 +68,9 @@ class OpenBoundaries:
         self.clamped = [part for part in parts if isinstance(part, Clamped)]
         self.radiating = [part for part in parts if isinstance(part, Radiating)]
         self.rivers = [part for part in parts if isinstance(part, River)]
-        self._rows = np.unique(np.concatenate([[], *(part.rows for part in (*self.radiating, *self.rivers))])).astype(
-            int
-        )
+        self.with_level: list[Clamped | Radiating] = [*self.clamped, *self.radiating]
+        exchanging = [part.rows for part in parts if not isinstance(part, Clamped)]
+        self._rows = np.unique(np.concatenate([np.empty(0, dtype=int), *exchanging]))
 
     def clamp(self, elevation: Array, time: float) -> None:
         for rows, prescribed in self.clamped:

@@ -25,7 +25,7 @@ class CellVertexOptions(ShallowWaterOptions):
     """The terms add up. An empty list means none."""
     walls: WallCondition = "free-slip"
     """The condition of the velocity along walls."""
-    inflow: Literal["from-rest", "unchanged"] = "from-rest"
+    entrance: Literal["from-rest", "unchanged"] = "from-rest"
     """How water enters where the elevation is given. From rest it pays for its speed with u² / 2g of head, so
     that no jet can feed itself. Unchanged it has the velocity that it finds, as in a reach of a river."""
     wetting_drying: WettingDryingOption = "auto"

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fvpetsc.models.shallow_water.cell_vertex.model import CellVertexShallowWater
 
 _SURFACE_SAMPLES = 16
+_NO_LIMIT = 1e30
 _TYPICAL_DRAG = 0.0025
 # From the eigenvalues of the step: waves stay stable while ω Δt / WAVE_LIMIT + 1.25 × damping rate × Δt < 1.
 _DAMPING_BESIDE_WAVES = 1.25
@@ -38,7 +39,7 @@ class Outlook(NamedTuple):
         times = np.linspace(clock.origin, clock.duration, clock.steps + 1)
         boundaries, column = model.open_boundaries(clock), model.water_column()
         levels, river = [np.empty(0)], 0.0
-        for part in (*boundaries.clamped, *boundaries.radiating):
+        for part in boundaries.with_level:
             levels += [model.elevation.values[part.rows[column[part.rows] > 0]], *map(part.elevation, times)]
         for rows, inflow, length in boundaries.rivers:
             # The height of the wave that carries the flow q, or of critical flow where that is less.
@@ -80,7 +81,7 @@ def step_limit(model: "CellVertexShallowWater", outlook: Outlook) -> StepLimit:
     found = {cause: mesh.cells.largest(rate) for cause, rate in reversed(rates.items())}
     cause = max(found, key=lambda name: found[name][0])
     rate, place = found[cause]
-    return StepLimit(1 / rate if rate > 0 else np.finfo(float).max ** 0.5, f"{cause} in {place}")
+    return StepLimit(1 / rate if rate > 0 else _NO_LIMIT, f"{cause} in {place}")
 
 
 def _expected_flow(model: "CellVertexShallowWater", outlook: Outlook) -> tuple[Array, Array]:

@@ -127,11 +127,11 @@ def test_a_start_date_makes_the_phase_a_greenwich_phase():
     np.testing.assert_allclose(level, 0.1 * np.cos(np.radians(120 - 20)), rtol=1e-6)
 
 
-@pytest.mark.parametrize(("inflow", "head"), [("from-rest", 0.05), ("unchanged", 0.0)])
-def test_water_that_enters_from_rest_pays_for_its_speed(inflow, head):
+@pytest.mark.parametrize(("entrance", "head"), [("from-rest", 0.05), ("unchanged", 0.0)])
+def test_water_that_enters_from_rest_pays_for_its_speed(entrance, head):
     """A fall of 0.1 m balances the drag at 1 m/s, and with the head u² / 2g at a lower speed."""
     ends = {"west": fv.Elevation(0.1, ramp="1 h"), "east": fv.Elevation()}
-    options = {"depth": 100, "gravity": 10, "drag": fv.LinearDrag(1e-4), "inflow": inflow}
+    options = {"depth": 100, "gravity": 10, "drag": fv.LinearDrag(1e-4), "entrance": entrance}
     model = fv.ShallowWater(channel(count=10), boundaries=ends, **options)
     fv.Simulation(model, "1 d", output=None).run()
     speed = model.velocity.values[:, 0].mean()
