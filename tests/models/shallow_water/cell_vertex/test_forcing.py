@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.mesh.sources import Globe
+from fvpetsc.parallel import PETSc
 from tests.support.samples import largest, orders
 
 GRAVITY, DENSITY = 9.81, 1025
@@ -60,7 +60,7 @@ def test_an_open_boundary_follows_the_barometer_if_asked_to():
 def test_a_slow_tide_in_a_deep_ocean_is_the_equilibrium_tide_raised_by_self_attraction():
     potential = fv.TidalPotential(["MF"], self_attraction=0.1)
     options = {"depth": 2e4, "coriolis": 0, "forcing": {"tidal_potential": potential, "ramp": "1 d"}}
-    model = fv.ShallowWater(Globe(1.2e6, "quads"), drag=fv.LinearDrag(1e-4), **options)
+    model = fv.ShallowWater(fv.Globe(1.2e6, "quads"), drag=fv.LinearDrag(1e-4), **options)
     fv.Simulation(model, 13.66079 / 2 * 86400, output=None).run()
     exact = -0.693 * 0.041742 / 0.9 * (0.5 - 1.5 * np.sin(np.radians(model.mesh.vertices.y)) ** 2)
     np.testing.assert_allclose(model.elevation.values, exact, atol=2e-4)
@@ -145,3 +145,21 @@ def test_a_gale_drives_a_film_of_water_no_faster_than_its_drag_allows():
     fv.Simulation(model, 4000, step=2000, output=None).run()
     balance = np.sqrt(5 / DENSITY * 0.1 ** (1 / 3) / GRAVITY) / 0.03
     np.testing.assert_allclose(model.velocity.vectors, balance, rtol=2e-3)
+
+
+def test_runge_kutta_feels_the_same_boundaries_and_pressure(request):
+    def final():
+        ends = {
+            "west": fv.Discharge(2e3, ramp="20 min"),
+            "east": fv.Flather(level="0.1 * sin(t / 900)**2"),
+            "north": fv.Elevation("0.05", ramp="30 min"),
+        }
+        forcing = {"pressure": "101325 - 0.1 * x", "ramp": "20 min"}
+        model = fv.ShallowWater(basin(6), depth=5, boundaries=ends, forcing=forcing)
+        fv.Simulation(model, "1 h", step=10, output=None).run()
+        return model.velocity.vectors
+
+    own = final()
+    PETSc.Options()["ts_type"] = "rk"
+    request.addfinalizer(lambda: PETSc.Options().delValue("ts_type"))
+    assert 0 < np.abs(final() - own).max() < 2e-3 * np.abs(own).max()

@@ -13,7 +13,10 @@ from tests.support.samples import rough_mesh
         ({"linear": True, "wetting_drying": True}, "wetting_drying: the shoreline of a linear model"),
         ({"wetting_drying": "yes"}, "wetting_drying: should be true, false"),
         ({"wetting_drying": {"minimum_dept": 1}}, "did you mean 'minimum_depth'"),
-        ({"viscosity": ["filter", fv.Harmonic("5e4 - x")]}, r"viscosity\[1\].coefficient: is negative at cell"),
+        (
+            {"viscosity": ["filter", {"type": "harmonic", "coefficient": "5e4 - x"}]},
+            r"viscosity\[1\].coefficient: is negative at cell",
+        ),
         ({"forcing": {"wind": {"x": 1}, "wind_stress": {"x": 1}}}, "either wind or wind_stress"),
         ({"forcing": {"wind": {"drag": "garrat"}}}, "did you mean 'garratt'"),
         ({"forcing": {"pressure": 1013}}, "forcing.pressure: seems to be in hPa"),
