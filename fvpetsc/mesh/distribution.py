@@ -49,7 +49,7 @@ def distribute(
                 whole = usable(mesh.build() if isinstance(mesh, MeshSource) else mesh)
             cost = weights(whole) if weights else None
     plex = serial_plex(whole, comm)
-    local = _Migration(whole, plex, spread(plex, whole, overlap, cost)).local_mesh()
+    local = _Migration(whole, plex, spread(plex, whole, overlap, cost), comm).local_mesh()
     del whole, cost
     _give_back_memory(plex)
     return replace(local, source=mesh) if isinstance(mesh, MeshSource) else local
@@ -84,9 +84,9 @@ class _Header(NamedTuple):
 class _Migration:
     """Carries the arrays of the whole mesh to the points of the distributed plex, and numbers those."""
 
-    def __init__(self, whole: Mesh | None, plex: PETSc.DMPlex, origin: PETSc.SF) -> None:
+    def __init__(self, whole: Mesh | None, plex: PETSc.DMPlex, origin: PETSc.SF, comm: MPI.Comm) -> None:
         self.whole, self.plex, self.origin = whole, plex, origin
-        self.comm = plex.getComm().tompi4py()
+        self.comm = comm  # Not the plex's own, which PETSc frees with the last of its objects.
         self.header: _Header = self.comm.bcast(None if whole is None else _Header.of(whole))
         self.size = plex.getChart()[1]
         self.is_ghost = np.zeros(self.size, dtype=bool)

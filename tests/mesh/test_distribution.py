@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pytest
 
@@ -92,3 +94,10 @@ def test_the_tangent_plane_is_regular_across_the_pole():
     np.testing.assert_allclose(offset, 1j * np.radians(0.2) * EARTH_RADIUS, rtol=1e-5)
     lon_back, lat_back = sphere.moved(lon0, lat0, offset)
     np.testing.assert_allclose([lon_back % 360, lat_back], [lon, lat])
+
+
+def test_points_outlive_their_mesh():
+    points = fv.distribute(rough_mesh()).vertices
+    gc.collect()
+    assert points.comm is world
+    assert points.largest(points.x)[0] == 1e5
