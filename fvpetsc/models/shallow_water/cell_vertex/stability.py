@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
-from fvpetsc.arrays import Array
+from fvpetsc.arrays import Array, dot, unit
 from fvpetsc.assembly.field import Field
 from fvpetsc.mesh.shapes import closed
 from fvpetsc.models.model import StepLimit
@@ -67,8 +67,9 @@ def _range(comm: MPI.Comm, values: Array) -> float:
 def step_limit(model: "CellVertexShallowWater", outlook: Outlook) -> StepLimit:
     mesh, gravity = model.mesh, model.options.gravity
     thickness, speed = _expected_flow(model, outlook)
+    present = np.abs(model.velocity.vectors) * (not model.options.linear)
     damping = damping_rate(model.viscous_terms, mesh, gravity * thickness)
-    crossing = speed / mesh.shapes.size
+    crossing = np.maximum(speed / _length_of_passage(model), present / mesh.shapes.size)
     outflow = crossing * np.where(mesh.shapes.is_triangle, 2, 1) * (model.options.advection != "none")
     waves = (_wave_frequency(model, thickness) + 3 * crossing) / ab3_am4.WAVE_LIMIT
     rates = {
@@ -100,6 +101,20 @@ def _expected_flow(model: "CellVertexShallowWater", outlook: Outlook) -> tuple[A
     forced = swing * np.sqrt(gravity / np.maximum(thickness + swing, 2 * swing + 1e-30))
     speed = np.maximum(np.abs(model.velocity.vectors), collapse) + np.maximum(forced, outlook.drift)
     return thickness + np.clip(highest - model.cell_mean(elevation), 0, head) + swing, speed
+
+
+def _length_of_passage(model: "CellVertexShallowWater") -> Array:
+    """The cell's size, or at a wall its length along that.
+
+    Real meshes have slivers there, which the flow passes lengthwise. Their width would cut the step severalfold.
+    """
+    mesh, shapes = model.mesh, model.mesh.shapes
+    is_wall = model.neighbourhood.walls[mesh.cell_edges] & (mesh.cell_edges >= 0)
+    wall = np.where(is_wall, shapes.side, 0)
+    along = unit(np.take_along_axis(wall, np.abs(wall).argmax(axis=1, keepdims=True), axis=1))
+    breadth = np.abs(dot(along, shapes.normal)).sum(axis=1) / 2
+    length = np.where(shapes.is_triangle, 2, 1) * shapes.area / np.where(breadth > 0, breadth, np.inf)
+    return np.maximum(shapes.size, length)
 
 
 def _wave_frequency(model: "CellVertexShallowWater", thickness: Array) -> Array:

@@ -1,3 +1,6 @@
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
 import fvpetsc as fv
@@ -47,3 +50,15 @@ def test_the_automatic_step_allows_for_a_surge_that_comes_later():
         return fv.Simulation(model, "10 d", output=None).step_limit.seconds
 
     assert step("3 * exp(-(t / 86400 - 6)**2)") < step(0) / 2
+
+
+def test_a_sliver_along_the_coast_leaves_the_automatic_step_to_the_waves():
+    mesh = fv.Rectangle((0, 4e4), (0, 2e4), 8, 4, cells="triangles").build()
+    mesh.y[5] += 20
+    mesh = replace(mesh, cells=np.vstack([mesh.cells, [4, 6, 5]]), boundaries={"west": mesh.boundaries["west"]})
+    options = {"depth": 20, "boundaries": {"west": fv.Tide({"M2": fv.Constituent(amplitude=1.0)})}}
+    tidal, of_waves = (
+        fv.Simulation(fv.ShallowWater(mesh, linear=linear, **options), "1 d", output=None).step_limit.seconds
+        for linear in (False, True)
+    )
+    assert tidal > 0.8 * of_waves
