@@ -36,7 +36,8 @@ def simulate(run, path):
     if pressure == "nonhydrostatic":  # The steady state does not depend on the tolerance of a correction.
         settings |= {"model.nonhydrostatic": True, "model.pressure_tolerance": 0.1}
     model = fv.load_case(CASE, settings).model
-    step = 0.5 if name == "none" else 0.8  # A filter damps the modes of w that limit the step.
+    # The stronger filters damp the modes of w that limit the step.
+    step = 0.5 if name == "none" or (pressure == "nonhydrostatic" and name in ("ie2", "ie3")) else 0.8
     simulation, kept = fv.Simulation(model, DURATION, step=step, output=None), {}
 
     def keep(ts, number, *_):

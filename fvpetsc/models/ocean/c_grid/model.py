@@ -80,7 +80,8 @@ class CGridOcean(Ocean):
 
     def variables(self) -> list[Variable]:
         cells, edges = self.layout.cells, self.layout.edges
-        u, v, normal = *cells.layers(self.velocity.values).transpose(1, 0, 2), edges.layers(self.normal.values)
+        u, v = (cells.layers(self.velocity.values[:, axis]) for axis in range(2))
+        normal = edges.layers(self.normal.values)
         in_layers: dict[str, Any] = {"role": "diagnostic", "vertical": "layer", "wet": cells.wet}
         meaning = "velocity across the edge, to the right of its direction"
         return [

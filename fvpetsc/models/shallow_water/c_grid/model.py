@@ -8,8 +8,8 @@ from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
 from fvpetsc.errors import InputError
+from fvpetsc.forcing.boundaries import tidal_fall
 from fvpetsc.forcing.sampling import initial_values
-from fvpetsc.forcing.tide import OpenSea
 from fvpetsc.mesh.distribution import AnyMesh, distribute
 from fvpetsc.models._staggered.grid import WAVE_COURANT, Product, StaggeredGrid
 from fvpetsc.models.model import StepLimit, Symptom
@@ -22,7 +22,6 @@ from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import ViscousForce
 from fvpetsc.models.shallow_water.model import ShallowWater, vertex_depth
 from fvpetsc.models.variables import Variable, history_variables, standard_variable
-from fvpetsc.options import about
 from fvpetsc.parallel import PETSc
 from fvpetsc.physics import wetting_drying
 from fvpetsc.physics.coriolis import coriolis_parameter
@@ -175,12 +174,7 @@ class CGridShallowWater(ShallowWater):
         if self.options.linear:
             wetting_drying.chosen(False, mesh.vertices, self.depth)
             return None
-        amplitude = 0.0
-        for name, boundary in self.options.boundaries.items():
-            if option == "auto" and isinstance(boundary, OpenSea):
-                with about(f"boundaries.{name}"):
-                    amplitude = boundary.amplitude(mesh.edges, mesh.boundary_edges(name)).max(initial=amplitude)
-        fall = 2 * max(mesh.comm.allgather(float(amplitude)))  # Bays amplify the tide.
+        fall = tidal_fall(self.options.boundaries, mesh.edges, mesh.boundary_edges) if option == "auto" else 0.0
         scheme = wetting_drying.chosen(
             option, mesh.cells, self.grid.cell_mean(self.depth) + self.elevation.values, fall
         )
