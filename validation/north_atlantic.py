@@ -42,7 +42,7 @@ for (name, settings), days in zip(RUNS.items(), arguments.days, strict=True):
         ).run()
 
 if world.rank == 0:
-    figure = Figure(figsize=(11, 6.2), layout="compressed")
+    figure = Figure(figsize=(11, 6.8), layout="compressed")
     for name, row in zip(RUNS, figure.subplots(2, 3, sharex=True, sharey=True), strict=True):
         output, run = OceanOutput(folder / name), json.loads((folder / name / "summary.json").read_text())
         with netCDF4.Dataset(output.path) as file:
@@ -63,6 +63,12 @@ if world.rank == 0:
         }
         for axes, (title, (values, colours, low, high)) in zip(row, maps.items(), strict=True):
             image = axes.tripcolor(canvas.triangulation(), values, shading="gouraud", cmap=colours, vmin=low, vmax=high)
-            axes.set(title=f"{name}: {title}", facecolor="0.75", aspect=1.1, xlim=(-98, 20), ylim=(-28, 80))
+            axes.set(
+                title=f"{name}, day {output.time / 86400:g}\n{title}",
+                facecolor="0.75",
+                aspect=1.1,
+                xlim=(-98, 20),
+                ylim=(-28, 80),
+            )
             figure.colorbar(image, shrink=0.8)
     figure.savefig(folder / "ocean_atlantic.png", dpi=90)
