@@ -32,6 +32,12 @@ def programs(tmp_path):
     return folder
 
 
+def heed_signals():
+    """A shell cannot trap what it inherits as ignored, as from a background job or a run that has stopped."""
+    for number in (signal.SIGINT, signal.SIGUSR1):
+        signal.signal(number, signal.SIG_DFL)
+
+
 def start(programs, *command, **variables):
     inherited = {name: value for name, value in ENVIRONMENT.items() if not name.startswith(("SLURM_", "FVPETSC_"))}
     path = f"{programs}{os.pathsep}{inherited['PATH']}"
@@ -44,6 +50,7 @@ def start(programs, *command, **variables):
         stderr=subprocess.STDOUT,
         text=True,
         start_new_session=True,
+        preexec_fn=heed_signals,
     )
 
 

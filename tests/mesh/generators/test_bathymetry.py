@@ -181,7 +181,9 @@ def test_sides_follow_the_formula(triangles, formula, expected):
 
 @pytest.mark.parametrize("grading", [0.1, 0.3])
 def test_sides_grow_from_a_refinement_by_the_grading(triangles, grading):
-    mesh = triangles(resolution=60e3, refinements=[{"region": [(-6, -4), (6, -2.5)], "factor": 5}], grading=grading)
+    mesh = triangles(
+        resolution=60e3, refinements=[{"region": [(-6, -4), (6, -2.5)], "factor": 5}], grading=grading, smooth=False
+    )
     expected = np.clip(12e3 + grading * (middles(mesh).imag + 2.5) * DEGREE, 12e3, 60e3)
     for part in (expected == 12e3, (expected > 20e3) & (expected < 50e3)):
         assert np.median((lengths(mesh) / expected)[part]) == pytest.approx(1, abs=0.08)
