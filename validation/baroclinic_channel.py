@@ -66,7 +66,7 @@ if world.rank == 0:
         late = squared[days >= days[-1] - arguments.days[1]].mean()
         print(f"{name}: late u² + v² {late:.3f} m²/s²; w at 100 m: rms {w.std():.2e} m/s, roughness {roughness:.2f}")
         with netCDF4.Dataset(output.path) as file:
-            triangles = Canvas(file).triangulation()
+            triangles = Canvas.of(file).triangulation()
         image = axes.tripcolor(triangles, 1e3 * w, shading="gouraud", cmap=cmocean.cm.balance, vmin=-0.1, vmax=0.1)
         axes.set(title=name, aspect=1.26, xlim=(0, triangles.x.max()), ylim=(30, 45))
     energy.legend(ncols=2)

@@ -62,7 +62,7 @@ for axes, factor in zip(figure.subplots(1, 2, sharey=True), (1, 3), strict=True)
         output / f"factor_{factor}", factor, {"time.duration": "10 d", "time.from_checkpoint": output / "spin_up"}
     )
     with netCDF4.Dataset(output / f"factor_{factor}" / "fields.nc") as file:
-        canvas, vorticity = Canvas(file), file["vorticity"][-1].data
+        canvas, vorticity = Canvas.of(file), file["vorticity"][-1].data
     on_triangles, on_quads = roughness(model, vorticity)
     speed = np.abs(model.velocity.vectors).max()
     print(f"factor {factor}: roughness {on_triangles:.2e}/s on triangles, {on_quads:.2e}/s on quads; {speed:.2f} m/s")

@@ -33,7 +33,7 @@ for axes, (name, drag) in zip(panels[1:], drags.items(), strict=True):
     files = {"directory": folder, "harmonics": {"constituents": ["M2"], "start": "10 d"}}
     fv.Simulation(model, "12 d", output=files, overwrite=True).run()
     with netCDF4.Dataset(folder / "harmonics.nc") as file:
-        canvas, tide = Canvas(file), complex_amplitude(file["M2_amplitude"][:].data, file["M2_phase"][:].data)
+        canvas, tide = Canvas.of(file), complex_amplitude(file["M2_amplitude"][:].data, file["M2_phase"][:].data)
 
     points = model.mesh.vertices
     deep = np.flatnonzero((model.depth > 1000) & (np.abs(points.y) < 66))

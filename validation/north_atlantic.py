@@ -46,7 +46,7 @@ if world.rank == 0:
     for name, row in zip(RUNS, figure.subplots(2, 3, sharex=True, sharey=True), strict=True):
         output, run = OceanOutput(folder / name), json.loads((folder / name / "summary.json").read_text())
         with netCDF4.Dataset(output.path) as file:
-            canvas, elevation = Canvas(file), np.array(file["elevation"][-1])
+            canvas, elevation = Canvas.of(file), np.array(file["elevation"][-1])
         across = elevation[(abs(canvas.x + 70) < 0.5) & (abs(canvas.y - 37) < 3.5)]
         florida = output.transport((-80.5, 27), (-78.8, 27)) / 1e6
         speed = (run["steps"] - run["first_step"]) * run["time_step"] / 365 / run["seconds_stepping"]

@@ -132,7 +132,8 @@ def _require_extras() -> None:
         try:
             import_module(name)
         except ImportError:
-            raise InputError(f"this mesh needs the package {name}: pip install 'fvpetsc[mesh]'", "type") from None
+            cure = "pip install gmsh shapely, or set FVPETSC_EXTRAS=mesh for run_mpi.sh"
+            raise InputError(f"this mesh needs the package {name}: {cure}", "type") from None
         except OSError as error:
             libraries = "libgl1 libglu1-mesa libgomp1 libxcursor1 libxft2 libxinerama1"
             raise InputError(f"{name} cannot start ({error}); on Debian install {libraries}", "type") from None

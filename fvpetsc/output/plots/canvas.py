@@ -1,4 +1,4 @@
-"""Draws fields on the mesh of an output file."""
+"""Draws fields on a mesh."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,6 +10,8 @@ from matplotlib.tri import Triangulation
 
 from fvpetsc.arrays import Array
 from fvpetsc.mesh.edges import Edges
+from fvpetsc.mesh.mesh import Mesh
+from fvpetsc.mesh.surface import Geometry
 
 Pictures = Iterator[tuple[str, Figure]]
 
@@ -22,21 +24,29 @@ def filled(values: Any) -> Array:
 
 
 class Canvas:
-    """The mesh of an open file as triangles, without the cells that cross a seam."""
+    """A mesh as triangles, without the cells that cross a seam."""
 
-    def __init__(self, file: Any) -> None:
-        self.x, self.y = filled(file["node_x"][:]), filled(file["node_y"][:])
-        self.is_sphere = file["node_x"].units.startswith("degree")
-        self.cells = np.ma.filled(file["face_nodes"][:], -1)
+    def __init__(self, mesh: Mesh) -> None:
+        self.x, self.y, self.cells, self.is_sphere = mesh.x, mesh.y, mesh.cells, mesh.surface.is_sphere
         quads = np.flatnonzero(self.cells[:, 3:] >= 0)
         triangles = np.vstack([self.cells[:, :3], self.cells[quads][:, [0, 2, -1]]])
-        self._periods = (
-            getattr(file["mesh"], "periodic_x", 360 if self.is_sphere else np.inf),
-            getattr(file["mesh"], "periodic_y", np.inf),
-        )
+        self._periods = mesh.periodic_x or (360 if self.is_sphere else np.inf), mesh.periodic_y or np.inf
         whole = self._is_whole(triangles)
         self.triangles = triangles[whole]
         self._cell_of_triangle = np.concatenate([np.arange(len(self.cells)), quads])[whole]
+
+    @classmethod
+    def of(cls, file: Any) -> "Canvas":
+        """That of the mesh in an open output file."""
+        x, y, cells = filled(file["node_x"][:]), filled(file["node_y"][:]), np.ma.filled(file["face_nodes"][:], -1)
+        geometry: Geometry = "sphere" if file["node_x"].units.startswith("degree") else "plane"
+        periodic_x, periodic_y = (getattr(file["mesh"], name, None) for name in ("periodic_x", "periodic_y"))
+        return cls(Mesh(x, y, cells, geometry=geometry, periodic_x=periodic_x, periodic_y=periodic_y))
+
+    def lines(self, pairs: Array, **style: Any) -> LineCollection:
+        """The edges between pairs of vertices."""
+        pairs = pairs[self._is_whole(pairs)]
+        return LineCollection(np.stack([self.x[pairs], self.y[pairs]], axis=-1), **style)
 
     def figure(self, title: str) -> tuple[Figure, Any]:
         stretch = 1 / np.cos(np.radians(np.clip((self.y.min() + self.y.max()) / 2, -70, 70))) if self.is_sphere else 1
@@ -47,10 +57,7 @@ class Canvas:
         axes.set(xlabel=labels[0], ylabel=labels[1], aspect=stretch if 0.08 < shape < 12 else "auto")
         axes.set(xlim=(self.x.min(), self.x.max()), ylim=(self.y.min(), self.y.max()))
         edges = Edges.of(self.cells)
-        coast = edges.vertices[(edges.cell_count == 1) & self._is_whole(edges.vertices)]
-        axes.add_collection(
-            LineCollection(np.stack([self.x[coast], self.y[coast]], -1), colors="0.25", lw=0.5, zorder=3)
-        )
+        axes.add_collection(self.lines(edges.vertices[edges.cell_count == 1], colors="0.25", lw=0.5, zorder=3))
         return figure, axes
 
     def triangulation(self, keep: Array | slice = slice(None)) -> Triangulation:

@@ -76,7 +76,7 @@ def sections(directory: Path, start: Position, end: Position, number: int) -> Pi
 
 def _canvas(output: OceanOutput) -> Canvas:
     with netCDF4.Dataset(output.path) as file:
-        return Canvas(file)
+        return Canvas.of(file)
 
 
 def _title(what: str, output: OceanOutput) -> str:

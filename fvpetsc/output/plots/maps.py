@@ -35,7 +35,7 @@ def last_fields(directory: Path) -> Pictures:
     """A map of each field, in 3D of its top layer, and of the speed."""
     for path in sorted(directory.glob("fields*.nc"))[-1:]:
         with netCDF4.Dataset(path) as file:
-            canvas, when = Canvas(file), f" after {duration_text(float(file['time'][-1]))}"
+            canvas, when = Canvas.of(file), f" after {duration_text(float(file['time'][-1]))}"
             fields = {}
             for variable in file.get_variables_by_attributes(location=lambda name: name in ("node", "face")):
                 last = tuple(-1 if name == "time" else 0 for name in variable.dimensions[:-1])

@@ -1,17 +1,11 @@
 """A picture of a mesh: its depths or cell sizes, its edges, its named boundaries and its faults."""
 
-from pathlib import Path
-from tempfile import TemporaryDirectory
-
 import cmocean
-import netCDF4
 import numpy as np
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from fvpetsc.arrays import Array
 from fvpetsc.mesh.checks import faults
-from fvpetsc.mesh.formats import ugrid
 from fvpetsc.mesh.formats.boundaries import named_boundaries
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.output.plots.canvas import Canvas
@@ -21,10 +15,7 @@ _COLOURS = ["#d62728", "#ff7f0e", "#e377c2", "#9467bd", "#1f77b4", "#8c564b", "#
 
 
 def mesh_figure(mesh: Mesh, name: str) -> Figure:
-    with TemporaryDirectory() as folder:
-        ugrid.write(mesh, Path(folder, "mesh.nc"))
-        with netCDF4.Dataset(Path(folder, "mesh.nc")) as file:
-            canvas = Canvas(file)
+    canvas = Canvas(mesh)
     figure, axes = canvas.figure(f"{name}: {len(mesh.x):,} vertices, {len(mesh.cells):,} cells")
     if mesh.depth is not None and np.ptp(mesh.depth) > 0:
         canvas.colour(axes, mesh.depth, "node", "depth (m)", cmap=cmocean.cm.deep)
@@ -33,9 +24,7 @@ def mesh_figure(mesh: Mesh, name: str) -> Figure:
         canvas.colour(axes, size, "face", "cell size (m)", cmap="Blues", vmin=0, vmax=1.5 * size.max())
 
     def draw(pairs: Array, **style: object) -> None:
-        ends = np.stack([mesh.x[pairs], mesh.y[pairs]], axis=-1)
-        periods = [mesh.periodic_x or (360 if mesh.surface.is_sphere else np.inf), mesh.periodic_y or np.inf]
-        axes.add_collection(LineCollection(ends[(2 * np.ptp(ends, axis=1) < periods).all(axis=1)], **style))
+        axes.add_collection(canvas.lines(pairs, **style))
 
     if (count := len(mesh.edges.vertices)) <= _MOST_EDGES_TO_DRAW:
         draw(mesh.edges.vertices, colors="0.15", linewidths=min(25 / np.sqrt(count), 0.5), alpha=0.7)

@@ -21,7 +21,7 @@ def charts(directory: Path) -> Pictures:
     if not (directory / "harmonics.nc").exists():
         return
     with netCDF4.Dataset(directory / "harmonics.nc") as file:
-        canvas = Canvas(file)
+        canvas = Canvas.of(file)
         for name in [name.removesuffix("_amplitude") for name in file.variables if name.endswith("_amplitude")]:
             amplitude, location = filled(file[f"{name}_amplitude"][:]), file[f"{name}_amplitude"].location
             tide = canvas.on_nodes(complex_amplitude(amplitude, filled(file[f"{name}_phase"][:])), location)
