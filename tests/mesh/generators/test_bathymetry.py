@@ -227,7 +227,7 @@ def test_a_bad_size_is_named(triangles, keys, message):
 
 def test_a_missing_package_is_named(file, monkeypatch):
     monkeypatch.setitem(sys.modules, "gmsh", None)
-    with pytest.raises(fv.InputError, match=r"needs the package .*pip install 'fvpetsc\[mesh\]'"):
+    with pytest.raises(fv.InputError, match="needs the package gmsh: pip install gmsh"):
         BathymetryTriangles(file=file, outline=BOX, resolution=20e3).build()
 
 
