@@ -56,7 +56,7 @@ class Contents:
 
     def add_time(self, clock: Clock, **attributes: Any) -> None:
         self.add_dimension("time", None)
-        units = "seconds" if clock.start is None else f"seconds since {clock.start:%Y-%m-%d %H:%M:%S}"
+        units = "s" if clock.start is None else f"seconds since {clock.start:%Y-%m-%d %H:%M:%S}"
         time = self._file.create_variable("time", ("time",), float, chunks=(512,))
         set_attributes(time, units=units, long_name="time", axis="T", **attributes)
 
