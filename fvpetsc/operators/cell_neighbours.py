@@ -64,9 +64,19 @@ def least_squares(mesh: DistributedMesh) -> PETSc.Mat:
     return assemble(Space(mesh, "cell", 2), Space(mesh, "side"), weights)
 
 
+def corners_on_coast(mesh: DistributedMesh) -> Array:
+    """How many corners of each triangle lie on the boundary; zero for a quad."""
+    return np.isin(mesh.cell_vertices, mesh.edge_vertices[mesh.on_boundary]).sum(axis=1) * mesh.shapes.is_triangle
+
+
 def to_midpoints(mesh: DistributedMesh) -> PETSc.Mat:
-    """Cell vector to side scalar: the change α·r of a linear function from the centroid to the side."""
-    return assemble(Space(mesh, "side"), Space(mesh, "cell", 2), as_pairs(mesh.shapes.midpoint))
+    """Cell vector to side scalar: the change α·r of a linear function from the centroid to the side.
+
+    It is zero in a triangle that reaches from coast to coast. The flow is not resolved there, and a slope that is
+    fitted to mirror images feeds it until the run fails.
+    """
+    offset = np.where(corners_on_coast(mesh)[:, None] == 3, 0, mesh.shapes.midpoint)
+    return assemble(Space(mesh, "side"), Space(mesh, "cell", 2), as_pairs(offset))
 
 
 def outflow(mesh: DistributedMesh) -> PETSc.Mat:

@@ -74,11 +74,13 @@ def test_doctor_names_this_petsc(capsys):
 
 
 @pytest.mark.validation
-def test_the_shelf_tide_is_within_20_cm_of_the_gauges(tmp_path):
+@pytest.mark.parametrize(("ramp", "scheme"), [("1 d", "upwind"), (0, "upwind"), (0, "gradient")])
+def test_the_shelf_tide_is_within_20_cm_of_the_gauges(tmp_path, ramp, scheme):
+    """The shock of a start without a ramp also tries the scheme in fjords one cell wide."""
     data = public_data("north_sea")
-    tide = fv.Tide(constituents={"M2": fv.Constituent(file=data / "m2_atlas.csv")}, ramp="1 d")
+    tide = fv.Tide(constituents={"M2": fv.Constituent(file=data / "m2_atlas.csv")}, ramp=ramp)
     mesh = fv.read_mesh(data / "hgrid.gr3", geometry="sphere")
-    model = fv.ShallowWater(mesh, drag=fv.QuadraticDrag(0.0025), boundaries={"open": tide})
+    model = fv.ShallowWater(mesh, drag=fv.QuadraticDrag(0.0025), momentum_advection=scheme, boundaries={"open": tide})
     harmonics, stations = {"constituents": ["M2"], "start": "4 d"}, {"file": data / "gauges.csv"}
     output = fv.Output(tmp_path, harmonics=harmonics, stations=stations)
     assert fv.Simulation(model, "6 d", output=output).run()["mean_vector_error"]["M2"] <= 0.20

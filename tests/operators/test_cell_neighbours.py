@@ -49,3 +49,11 @@ def test_laplacian_keeps_momentum_and_takes_energy():
     force = (mesh.shapes.area * laplacian_of(mesh, *flow.values.T))[: mesh.cells.owned]
     assert abs(mesh.comm.allreduce(force.sum())) < 1e-11
     assert mesh.comm.allreduce((force * flow.vectors[: len(force)].conj()).real.sum()) < -100
+
+
+@pytest.mark.ranks(1, 2)
+@pytest.mark.parametrize(("rows", "count"), [(1, 40), (3, 2)])
+def test_only_triangles_from_coast_to_coast_have_no_reconstruction(rows, count):
+    mesh = fv.distribute(fv.Rectangle((0, 20), (0, rows), 20, rows, cells="triangles"))
+    change = product(cell_neighbours.to_midpoints(mesh), noise(fv.Space(mesh, "cell", 2)), fv.Space(mesh, "side"))
+    assert mesh.comm.allreduce((change.owned.reshape(-1, 3) == 0).all(axis=1).sum()) == count

@@ -189,7 +189,9 @@ def with_shore(term: Term, near: Neighbourhood, wetness: Field) -> Term:
 
 
 def _gradient(near: Neighbourhood) -> Term:
-    return Term(GradientAdvection(near.vector_gradient))
+    """The centred scheme is unstable in the triangles of a real coast, so those count as shore."""
+    offshore = np.where(cell_neighbours.corners_on_coast(near.mesh) > 0, 0.0, 1.0)
+    return Term(AdvectionWithShore(GradientAdvection(near.vector_gradient), _first_order(near).compiled, offshore))
 
 
 def _upwind(near: Neighbourhood) -> Term:

@@ -51,9 +51,6 @@ class WithMats:
         mesh, gradients, scheme = self.mesh, self.gradients(u), self.model.options.momentum_advection
         if scheme == "scalar-volumes":
             return self.on_scalar_volumes(u, thickness)
-        if scheme == "gradient":
-            along_u, along_v = ((u.conj() * gradient.vectors).real for gradient in gradients)
-            return -(along_u + 1j * along_v)
         du, dv = (product(cell_neighbours.to_midpoints(mesh), gradient, self.sides).values for gradient in gradients)
         opposite = mesh.opposite_side.ravel()
         inner = self.on_sides(u) + (du + 1j * dv) * (scheme == "upwind")
@@ -63,7 +60,11 @@ class WithMats:
         carried = np.where(leaves, inner, outer) - self.on_sides(u)
         fluxes = (fv.Field(self.side_vectors, as_pairs(transport * part)) for part in (carried.real, carried.imag))
         of_u, of_v = (product(cell_neighbours.outflow(mesh), flux, self.cells).values for flux in fluxes)
-        return -(of_u + 1j * of_v) / thickness
+        upwind = -(of_u + 1j * of_v) / thickness
+        if scheme == "gradient":
+            along_u, along_v = ((u.conj() * gradient.vectors).real for gradient in gradients)
+            return np.where(cell_neighbours.corners_on_coast(mesh) > 0, upwind, -(along_u + 1j * along_v))
+        return upwind
 
     def on_scalar_volumes(self, u, thickness):
         """On the plane."""
