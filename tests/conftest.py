@@ -14,7 +14,7 @@ from tests.support.ranks import Job
 _jobs = {}
 
 
-def _call(count, function, *arguments, **keywords):
+def _call(count, function, /, *arguments, **keywords):
     if count == 1:
         return function(*arguments, **keywords)
     if count in _jobs and not _jobs[count].is_sound:

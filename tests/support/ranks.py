@@ -54,7 +54,7 @@ class Job:
         self.connections = sorted(connections, key=lambda connection: connection.recv())
         self.is_sound = True
 
-    def call(self, function, *arguments, **keywords):
+    def call(self, function, /, *arguments, **keywords):
         """The first rank's result of a module-level function that all ranks call."""
         printed = self.log.stat().st_size
         self.is_sound = False
