@@ -4,11 +4,23 @@ Throughout the package a horizontal vector (u, v) is the number u + iv, so that 
 and a change of axes is multiplication by a number of modulus one.
 """
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 Array: TypeAlias = np.ndarray[Any, Any]
+
+CACHE_LINE = 64
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = float) -> Array:
+    """Zeros that start on a cache line, and before and after which a cache line may be read."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    store = np.zeros(size + 3 * CACHE_LINE, dtype=np.uint8)
+    first = CACHE_LINE + -store.ctypes.data % CACHE_LINE
+    return store[first : first + size].view(dtype).reshape(shape)
 
 
 def as_complex(pairs: Array) -> Array:

@@ -8,6 +8,7 @@ Numba tells named tuples apart by class name and field names, so give each its o
 
 import fcntl
 import hashlib
+import math
 import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
@@ -24,7 +25,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # "nsz" and "nnan" let a real times a complex number cost two products, not four.
 _OPTIONS = {"fastmath": {"contract", "nsz", "nnan"}, "error_model": "numpy", "_nrt": False}
-_INLINE = {**_OPTIONS, "forceinline": True}
+INLINE = {**_OPTIONS, "forceinline": True}
 
 
 def kernel(function: F) -> F:
@@ -39,7 +40,7 @@ def kernel(function: F) -> F:
 
 def inlined(function: F) -> F:
     """Mark a helper that is compiled into the kernels that call it. From Python it stays plain Python."""
-    return cast(F, register_jitable(**_INLINE)(function))
+    return cast(F, register_jitable(**INLINE)(function))
 
 
 def summed_method(name: str) -> Callable[..., Any]:
@@ -59,7 +60,7 @@ def summed_method(name: str) -> Callable[..., Any]:
     def first_and_rest(term: Any, point: Any, context: Any) -> Any:
         return call(term[0], point, context) + call(term[1:], point, context)
 
-    @overload(call, jit_options=_INLINE, strict=False)
+    @overload(call, jit_options=INLINE, strict=False)
     def choose(term: Any, point: Any, context: Any) -> Any:
         if isinstance(term, types.BaseNamedTuple):
             return getattr(term.instance_class, name, nothing)
@@ -76,7 +77,7 @@ def dot(a: complex, b: complex) -> float:
 @inlined
 def length(a: complex) -> float:
     """|a|, without the guards against overflow that make `abs` slow."""
-    return (a.real * a.real + a.imag * a.imag) ** 0.5
+    return math.sqrt(dot(a, a))
 
 
 class _KernelCache(FunctionCache):

@@ -59,17 +59,6 @@ class Levels:
         return np.searchsorted(self.centres, depth, side="right").clip(min=1).astype(np.int32)
 
 
-class ColumnField(Field):
-    """A field whose columns start on cache lines, and around which a block of layers may be read."""
-
-    def __init__(self, space: Space) -> None:
-        self.space = space
-        size = len(space.points) * space.block
-        store = np.zeros(size + 3 * LANES)
-        first = LANES + -store.ctypes.data // store.itemsize % LANES
-        self.values = store[first : first + size].reshape(len(space.points), *space.shape)
-
-
 class Columns:
     """The water below the local points of a location: `wet` layers at each.
 
@@ -94,7 +83,7 @@ class Columns:
     def field(self, components: int | None = None) -> Field:
         """Zeros of the shape (point, stored layer), or (point, component, stored layer)."""
         width = self.levels.width
-        return ColumnField(Space(self.mesh, self.location, width if components is None else (components, width)))
+        return Field(Space(self.mesh, self.location, width if components is None else (components, width)))
 
     def filled(self, values: ArrayLike) -> Field:
         """A scalar field with `values`, which broadcast to (point, layer), in the water."""

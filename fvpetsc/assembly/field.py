@@ -2,10 +2,9 @@
 
 from functools import cached_property
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from fvpetsc.arrays import Array, as_complex
+from fvpetsc.arrays import Array, aligned_zeros, as_complex
 from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.space import Space
 from fvpetsc.parallel import PETSc
@@ -14,9 +13,12 @@ from fvpetsc.parallel import PETSc
 class Field:
     """`values` has one row for each local point, the owned ones first. Change it in place only."""
 
+    places: Array | None = None
+    """The row of each point, in a subclass that stores them in another order."""
+
     def __init__(self, space: Space, values: ArrayLike = 0.0) -> None:
         self.space = space
-        self.values = np.empty((len(space.points), *space.shape))
+        self.values = aligned_zeros((len(space.points), *space.shape))
         self.values[...] = values
 
     @property

@@ -15,6 +15,7 @@ _EVENT = PETSc.Log.Event("Halo")
 class Ghosted(Protocol):
     space: Space
     values: Array
+    places: Array | None
 
 
 class Halo:
@@ -40,8 +41,10 @@ class Halo:
         )
         for number, (field, rows) in enumerate(zip(fields, shared, strict=True)):
             points, block, shape = field.space.points, field.space.block, field.space.shape
-            self._packing.append((field.values, rows, outboxes[number].reshape(-1, *shape)))
-            self._unpacking.append((field.values[points.owned :], inboxes[number].reshape(-1, *shape)))
+            ghosts, places = slice(points.owned, None), field.places
+            taken, filled = (rows, ghosts) if places is None else (places[rows].astype(int), places[ghosts].astype(int))
+            self._packing.append((field.values, taken, outboxes[number].reshape(-1, *shape)))
+            self._unpacking.append((field.values, filled, inboxes[number].reshape(-1, *shape)))
             place_in_outbox = np.zeros(points.owned, dtype=np.int64)
             place_in_outbox[rows] = sum(sent[:number]) + block * np.arange(len(rows))
             sources.append((points.with_ghosts(place_in_outbox)[points.owned :, None] + np.arange(block)).ravel())
@@ -66,8 +69,8 @@ class Halo:
             return
         with _EVENT:
             self._forest.bcastEnd(MPI.DOUBLE, self._outbox, self._inbox, MPI.REPLACE)
-            for ghosts, inbox in self._unpacking:
-                ghosts[...] = inbox
+            for values, ghosts, inbox in self._unpacking:
+                values[ghosts] = inbox
 
 
 def _wanted_by_others(points: Points) -> Array:

@@ -20,6 +20,12 @@ def gradient(mesh: DistributedMesh) -> PETSc.Mat:
     return assemble(Space(mesh, "cell", 2), Space(mesh, "vertex"), weights)
 
 
+def gradient_from_sides(mesh: DistributedMesh) -> PETSc.Mat:
+    """Side scalar to cell vector: Σ_e (n l a)_e / S_c. Of the mean of each side's two vertices it is `gradient`."""
+    weights = as_pairs(mesh.shapes.normal / mesh.shapes.area[:, None]).transpose(0, 2, 1)
+    return assemble(Space(mesh, "cell", 2), Space(mesh, "side"), weights)
+
+
 def divergence(mesh: DistributedMesh) -> PETSc.Mat:
     """Cell vector to vertex scalar: the outflow through the dual's segments, over the dual's area."""
     return _around_duals(mesh, -1j * _dual_path(mesh))

@@ -1,11 +1,14 @@
-"""Blocks of layers in kernels, against NumPy."""
+"""Blocks of layers and batches of points in kernels, against NumPy."""
 
 import math
 
 import numpy as np
 import pytest
+from scipy import sparse
 
-from fvpetsc.assembly.lanes import blocks, lane_sum, where
+from fvpetsc.assembly.batches import BatchedStencil, entries, in_batches, sides, turns
+from fvpetsc.assembly.lanes import LANES, any_lane, batch, blocks, lane_sum, where
+from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import kernel
 
 
@@ -34,3 +37,38 @@ def test_arithmetic_masks_and_strided_blocks():
     assert total == pytest.approx(expected.sum(), abs=1e-14)
     assert (table[:11, 1] == 1 - table[:11, 0]).all()
     assert (table[11:] == untouched).all()
+
+
+@kernel
+def gathers(count, stencil, neighbour, weight, vectors, numbers, sums, roots):
+    for first in range(0, count, LANES):
+        p = batch(first, count - first, 16)
+        total = 0j
+        for turn in turns(stencil, p):
+            j = entries(p, turn)
+            total += stencil.weight[j] * vectors[stencil.point[j]]
+        for slot in range(3):
+            s = sides(p, 3, slot)
+            total += weight[s] * numbers[neighbour[s]]
+            if any_lane(neighbour[s] == p):
+                total += where(neighbour[s] == p, -vectors[p], 0.0)
+        sums[p], roots[p] = total, np.cbrt(abs(-numbers[p]))
+
+
+@pytest.mark.parametrize("count", [1, 8, 21])
+def test_batches_gather_and_stop_at_the_last_point(count):
+    random = np.random.default_rng(count)
+    vectors, numbers = random.random(count) + 1j * random.random(count), 10 ** random.uniform(-12, 12, count)
+    start = np.cumsum([0, 1, *random.integers(0, 6, count - 1)]).astype(np.uint32)
+    stencil = Stencil(start, random.integers(0, count, start[-1], dtype=np.uint32), random.random(start[-1]))
+    neighbour = random.integers(0, count, (count, 3), dtype=np.uint32)
+    weight = (random.random((count, 3)) + 1j) / numbers[neighbour]
+    sums, roots = np.full(count + LANES, 7j), np.full(count + LANES, 7.0)
+    batched = BatchedStencil.of(stencil), in_batches(neighbour, 3), in_batches(weight, 3)
+    gathers(count, *batched, vectors, numbers, sums, roots)
+    expected = sparse.csr_matrix(stencil[::-1], (count, count)) @ vectors + (weight * numbers[neighbour]).sum(axis=1)
+    expected -= vectors * (neighbour == np.arange(count)[:, None]).sum(axis=1)
+    assert sums[:count] == pytest.approx(expected, abs=1e-14)
+    assert roots[:count] == pytest.approx(np.cbrt(numbers), rel=1e-15, abs=0)
+    assert (sums[count:] == 7j).all()
+    assert (roots[count:] == 7).all()

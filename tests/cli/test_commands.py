@@ -28,7 +28,7 @@ def test_a_batch_log_has_plain_progress_lines_and_petsc_reports(north_sea):
     _, printed = north_sea
     assert "\x1b" not in printed
     assert sum(line.endswith(" left") for line in printed.splitlines()) >= 10
-    assert all(word in printed for word in ["AB3-AM4", "Continuity", "Momentum", "Halo"])
+    assert all(word in printed for word in ["AB3-AM4", "Interior", "Forcing", "Halo"])
 
 
 def test_the_summary_tells_how_the_run_went(north_sea):

@@ -10,9 +10,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.assembly.batches import BatchedStencil, SideField, entries, turns
 from fvpetsc.assembly.field import Field
+from fvpetsc.assembly.lanes import Batch, Lanes, any_lane, where
 from fvpetsc.assembly.space import Space
-from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, inlined
 from fvpetsc.models.shallow_water.cell_vertex.flow import (
     Corners,
@@ -25,6 +26,7 @@ from fvpetsc.models.shallow_water.cell_vertex.flow import (
     from_corners,
     mass_outflow,
     side,
+    slope,
     turned,
     vector_gradient,
 )
@@ -41,16 +43,17 @@ class GradientAdvection(NamedTuple):
 
     gradient: VectorGradient
 
-    def acceleration(self, c: int, flow: Flow) -> complex:
+    def acceleration(self, c: Batch, flow: Flow) -> Lanes:
         d_dx, d_dy = vector_gradient(flow, self.gradient, flow.velocity, c)
         u = flow.velocity[c]
         return -(u.real * d_dx + u.imag * d_dy)
 
 
 @inlined
-def _twice_the_flux(flow: Flow, outflow: Array, c: int, s: int, inner: complex, outer: complex) -> float:
-    """2 (H u·n l)_e / S_c, from the transports on both sides."""
-    return dot(outflow[s], flow.thickness[c] * inner + flow.thickness[flow.neighbour[s]] * outer)
+def _twice_the_flux(flow: Flow, normal: Array, c: Batch, s: Batch, inner: Lanes, outer: Lanes) -> Lanes:
+    """2 (H u·n l)_e / S_c, from the transports on both sides. Nothing crosses the boundary."""
+    n = flow.neighbour[s]
+    return where(n == c, 0.0, dot(normal[s], flow.thickness[c] * inner + flow.thickness[n] * outer))
 
 
 class UpwindAdvection(NamedTuple):
@@ -62,11 +65,11 @@ class UpwindAdvection(NamedTuple):
 
     gradient: VectorGradient
     midpoint: Array
-    outflow: Array
+    normal: Array
     opposite: Array
     on_sides: Array
 
-    def prepare(self, c: int, flow: Flow) -> float:
+    def run(self, c: Batch, flow: Flow) -> float:
         d_dx, d_dy = vector_gradient(flow, self.gradient, flow.velocity, c)
         u = flow.velocity[c]
         for k in range(len(flow.slots)):
@@ -74,64 +77,65 @@ class UpwindAdvection(NamedTuple):
             self.on_sides[s] = u + self.midpoint[s].real * d_dx + self.midpoint[s].imag * d_dy
         return 0.0
 
-    def acceleration(self, c: int, flow: Flow) -> complex:
+    def acceleration(self, c: Batch, flow: Flow) -> Lanes:
         total, outflow = 0j, 0.0
         for k in range(len(flow.slots)):
             s = side(flow, c, k)
             inner, outer = self.on_sides[s], turned(flow.turn, s, self.on_sides[self.opposite[s]])
-            flux = _twice_the_flux(flow, self.outflow, c, s, inner, outer)
+            flux = _twice_the_flux(flow, self.normal, c, s, inner, outer)
             total += max(flux, 0.0) * inner + min(flux, 0.0) * outer
             outflow += flux
         return (total - outflow * flow.velocity[c]) * (-0.5 / flow.thickness[c])
 
-    def mass_outflow(self, c: int, flow: Flow) -> float:
+    def mass_outflow(self, c: Batch, flow: Flow) -> Lanes:
         total = 0.0
         for k in range(len(flow.slots)):
             s = side(flow, c, k)
             outer = turned(flow.turn, s, self.on_sides[self.opposite[s]])
-            total += _twice_the_flux(flow, self.outflow, c, s, self.on_sides[s], outer)
+            total += _twice_the_flux(flow, self.normal, c, s, self.on_sides[s], outer)
         return 0.5 * total
 
 
 class FirstOrderAdvection(NamedTuple):
     """Variant A with the cells' own velocities. A step renews at most half of a cell's water, however thin."""
 
-    outflow: Array
+    normal: Array
     step: Array
 
-    def acceleration(self, c: int, flow: Flow) -> complex:
+    def acceleration(self, c: Batch, flow: Flow) -> Lanes:
         u = flow.velocity[c]
         total, inflow = 0j, 0.0
         for k in range(len(flow.slots)):
             s = side(flow, c, k)
             outer = turned(flow.turn, s, flow.velocity[flow.neighbour[s]])
-            entering = -0.5 * min(_twice_the_flux(flow, self.outflow, c, s, u, outer), 0.0)
+            entering = -0.5 * min(_twice_the_flux(flow, self.normal, c, s, u, outer), 0.0)
             total += entering * (outer - u)
             inflow += entering
-        return total * (1 / max(flow.thickness[c], inflow * self.step[0] / _LARGEST_RENEWAL))
+        return total / max(flow.thickness[c], inflow * self.step[0] / _LARGEST_RENEWAL)
 
-    def mass_outflow(self, c: int, flow: Flow) -> float:
+    def mass_outflow(self, c: Batch, flow: Flow) -> Lanes:
         total = 0.0
         for k in range(len(flow.slots)):
             s = side(flow, c, k)
             outer = turned(flow.turn, s, flow.velocity[flow.neighbour[s]])
-            total += _twice_the_flux(flow, self.outflow, c, s, flow.velocity[c], outer)
+            total += _twice_the_flux(flow, self.normal, c, s, flow.velocity[c], outer)
         return 0.5 * total
 
 
 class ScalarVolumeAdvection(NamedTuple):
     """Variant B: ∇·(H u u) and ∇·(H u) on the duals, and their means on cells."""
 
-    divergence: Stencil
+    divergence: BatchedStencil
     to_vertex_axes: Array
     corners: Corners
     vector_mean: Array
     momentum: Array
     mass: Array
 
-    def prepare(self, v: int, flow: Flow) -> float:
+    def run(self, v: Batch, flow: Flow) -> float:
         momentum, mass = 0j, 0.0
-        for j in range(np.uint64(self.divergence.start[v]), np.uint64(self.divergence.start[v + 1])):
+        for turn in turns(self.divergence, v):
+            j = entries(v, turn)
             c = self.divergence.point[j]
             flux = flow.thickness[c] * dot(self.divergence.weight[j], flow.velocity[c])
             momentum += flux * (self.to_vertex_axes[j] * flow.velocity[c])
@@ -139,48 +143,49 @@ class ScalarVolumeAdvection(NamedTuple):
         self.momentum[v], self.mass[v] = momentum, mass
         return 0.0
 
-    def acceleration(self, c: int, flow: Flow) -> complex:
+    def acceleration(self, c: Batch, flow: Flow) -> Lanes:
         momentum = from_corners(flow, self.corners.vertex, self.vector_mean, self.momentum, c)
         mass = from_corners(flow, self.corners.vertex, self.corners.mean, self.mass, c)
-        return (mass * flow.velocity[c] - momentum) * (1 / flow.thickness[c])
+        return (mass * flow.velocity[c] - momentum) / flow.thickness[c]
 
 
 class VectorInvariantAdvection(NamedTuple):
     """−ω k × u − ∇(u²/2), with ω and u²/2 at vertices. It conserves energy and potential vorticity."""
 
-    curl: Stencil
+    curl: BatchedStencil
     dual_mean: Array
     corners: Corners
     vorticity: Array
     energy: Array
 
-    def prepare(self, v: int, flow: Flow) -> float:
+    def run(self, v: Batch, flow: Flow) -> float:
         energy = 0.0
-        for j in range(np.uint64(self.curl.start[v]), np.uint64(self.curl.start[v + 1])):
+        for turn in turns(self.curl, v):
+            j = entries(v, turn)
             u = flow.velocity[self.curl.point[j]]
             energy += self.dual_mean[j] * dot(u, u)
         self.vorticity[v], self.energy[v] = around_dual(self.curl, flow.velocity, v), 0.5 * energy
         return 0.0
 
-    def acceleration(self, c: int, flow: Flow) -> complex:
+    def acceleration(self, c: Batch, flow: Flow) -> Lanes:
         vorticity = from_corners(flow, self.corners.vertex, self.corners.mean, self.vorticity, c)
-        slope = from_corners(flow, self.corners.vertex, self.corners.gradient, self.energy, c)
-        return -1j * vorticity * flow.velocity[c] - slope
+        return -1j * vorticity * flow.velocity[c] - slope(flow, self.corners, self.energy, c)
 
 
 class AdvectionWithShore(NamedTuple):
-    """First order in the cells of the shore, where the thickness has no smooth variation."""
+    """First order where `is_smooth` is less than 1: along a shore, which leaves the flow no smooth variation."""
 
     offshore: Any
-    shore: FirstOrderAdvection
-    wetness: Array
+    first_order: FirstOrderAdvection
+    is_smooth: Array
 
-    def acceleration(self, c: int, flow: Flow) -> complex:
-        if self.wetness[c] < 1:
-            return acceleration(self.shore, c, flow)
-        return acceleration(self.offshore, c, flow)
+    def acceleration(self, c: Batch, flow: Flow) -> Lanes:
+        offshore = acceleration(self.offshore, c, flow)
+        if any_lane(self.is_smooth[c] < 1):
+            return where(self.is_smooth[c] < 1, acceleration(self.first_order, c, flow), offshore)
+        return offshore
 
-    def mass_outflow(self, c: int, flow: Flow) -> float:
+    def mass_outflow(self, c: Batch, flow: Flow) -> Lanes:
         return mass_outflow(self.offshore, c, flow)
 
 
@@ -195,27 +200,29 @@ def _gradient(near: Neighbourhood) -> Term:
 
 
 def _upwind(near: Neighbourhood) -> Term:
-    midpoint = near.stencil(cell_neighbours.to_midpoints(near.mesh), "side", "cell").weight
-    on_sides = Field(Space(near.mesh, "side", 2))
-    scheme = UpwindAdvection(near.vector_gradient, midpoint, near.outflow, near.opposite, on_sides.vectors)
+    midpoint = near.weights(cell_neighbours.to_midpoints(near.mesh), "side", "cell")
+    on_sides = SideField(Space(near.mesh, "side", 2))
+    scheme = UpwindAdvection(near.vector_gradient, midpoint, near.corners.normal, near.opposite, on_sides.vectors)
     return Term(scheme, (Stage(scheme, (on_sides,)),))
 
 
 def _first_order(near: Neighbourhood) -> Term:
-    return Term(FirstOrderAdvection(near.outflow, near.step))
+    return Term(FirstOrderAdvection(near.corners.normal, near.step))
 
 
 def _scalar_volumes(near: Neighbourhood) -> Term:
     mesh = near.mesh
-    to_vertex_axes = turning_weights(near.stencil(cell_vertex.vectors_around_vertices(mesh), "vertex", "cell"))
-    mean = turning_weights(near.stencil(cell_vertex.vectors_to_cells(mesh), "cell", "vertex").padded(mesh.width))
+    around = near.stencil(cell_vertex.vectors_around_vertices(mesh), "vertex", "cell")
+    to_vertex_axes = BatchedStencil.of(around._replace(weight=turning_weights(around))).weight
+    to_cells = near.stencil(cell_vertex.vectors_to_cells(mesh), "cell", "vertex")
+    mean = near.by_corner(to_cells._replace(weight=turning_weights(to_cells)))
     momentum, mass = Field(Space(mesh, "vertex", 2)), Field(Space(mesh, "vertex"))
     scheme = ScalarVolumeAdvection(near.divergence, to_vertex_axes, near.corners, mean, momentum.vectors, mass.values)
     return Term(scheme, (Stage(scheme, (momentum, mass)),))
 
 
 def _vector_invariant(near: Neighbourhood) -> Term:
-    mean = near.stencil(cell_vertex.cells_to_vertices(near.mesh), "vertex", "cell").weight
+    mean = BatchedStencil.of(near.stencil(cell_vertex.cells_to_vertices(near.mesh), "vertex", "cell")).weight
     vorticity, energy = (Field(Space(near.mesh, "vertex")) for _ in range(2))
     scheme = VectorInvariantAdvection(near.curl, mean, near.corners, vorticity.values, energy.values)
     return Term(scheme, (Stage(scheme, (vorticity, energy)),))

@@ -1,29 +1,27 @@
 """The discrete equations, as an AB3-AM4 step and as a plain right-hand side."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.space import Space
-from fvpetsc.models.shallow_water.cell_vertex import advection, loops
+from fvpetsc.models.shallow_water.cell_vertex import advection, continuity, momentum
 from fvpetsc.models.shallow_water.cell_vertex.entrance import Entrance
-from fvpetsc.models.shallow_water.cell_vertex.preparation import Preparation
+from fvpetsc.models.shallow_water.cell_vertex.flow import Stage
+from fvpetsc.models.shallow_water.cell_vertex.sequence import Sequencer
 from fvpetsc.models.shallow_water.cell_vertex.shore import Shore
 from fvpetsc.parallel import PETSc
-from fvpetsc.timestepping.ab3_am4 import DELTA
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.ts import Stepper
 
 if TYPE_CHECKING:
     from fvpetsc.models.shallow_water.cell_vertex.model import CellVertexShallowWater
 
-_EXTRAPOLATE, _CONTINUITY, _MOMENTUM, _FORCING = (
-    PETSc.Log.Event(name) for name in ("Extrapolate", "Continuity", "Momentum", "Forcing")
-)
+_FORCING = PETSc.Log.Event("Forcing")
 _WIND_DEPTHS = 10
 """In water thinner than this many minimum depths the wind stress fades."""
 
@@ -36,86 +34,100 @@ class Equations(Stepper):
     def __init__(self, model: "CellVertexShallowWater", clock: Clock) -> None:
         mesh, options, near = model.mesh, model.options, model.neighbourhood
         vertices, forcing = model.elevation.space, options.forcing
-        near.step[0] = clock.step
+        self._near, self._step = near, near.step
+        self._step[0] = clock.step
         self._elevation, self._velocity = model.elevation_history, model.velocity_history
-        self._linear, self._cell_depth, self._divergence = options.linear, model.cell_depth, near.divergence
-        self.boundaries = model.open_boundaries(clock)
+        self.boundaries, self._entrance = model.open_boundaries(clock), Entrance(near, options)
         self._stress = forcing.stress(mesh.cells, clock)
         self._equilibrium = forcing.equilibrium(mesh.vertices, clock, options.gravity, options.density)
 
         self._carrier, thickness = model.carrier, Field(Space(mesh, "cell"), model.cell_depth)
         self._ahead, self._centred = Field(vertices), Field(vertices)
         self._tendency = Field(vertices) if options.momentum_form == "transport" else None
-        self._shore = shore = Shore(near, model.depth, model.drying) if model.drying else None
+        shore = Shore(near, model.depth, model.drying) if model.drying else None
         self._flow = near.flow(self._carrier, thickness, shore.wetness if shore else None)
+        self._opened = [self._carrier, thickness, *(shore.fields if shore else ())]
 
         terms = list(model.viscous_terms)
         if options.advection != "none":
             term = advection.SCHEMES[options.advection](near)
             terms.append(term if shore is None else advection.with_shore(term, near, shore.wetness))
-        self._preparation = Preparation(self._flow, terms)
+        self._stages = [stage for term in terms for stage in term.stages]
+
+        self._thickness: tuple[Any, ...] = ()
+        if shore is not None:
+            self._thickness = (shore.opening(self._ahead),)
+        elif not options.linear:
+            self._thickness = (continuity.Thickness(near.corners, model.cell_depth, self._ahead.values),)
+        driving = self._centred.values
+        self._driving: tuple[Any, ...] = ()
+        if self._equilibrium is not None:
+            driving = Field(vertices).values
+            self._driving = (continuity.Driving(self._centred.values, self._equilibrium.values, driving),)
+
         thinnest = _WIND_DEPTHS * model.drying.minimum_depth if model.drying else 0.0
-        self._entrance = Entrance(near, options)
-        self._momentum = loops.Momentum(
-            cell_count=mesh.cells.owned,
+        wind = () if self._stress is None else (momentum.WindForce(self._stress.values, options.density, thinnest),)
+        self._momentum = momentum.Momentum(
             gravity=options.gravity * forcing.attraction,
             corners=near.corners,
-            terms=(*(term.compiled for term in terms), loops.Coriolis(model.coriolis)),
-            wind=() if self._stress is None else (loops.WindForce(self._stress.values, options.density, thinnest),),
+            driving=driving,
+            terms=(*(term.compiled for term in terms), momentum.Coriolis(model.coriolis)),
+            wind=wind,
             drag=model.drag,
             shore=shore.segments if shore else None,
             transport=self._transport_form(model, self._tendency) if self._tendency else None,
         )
+        inflow = shore.inflow(model.elevation) if shore else [self._inflow(self._step, model.elevation)]
+        self._stepping = self._sequencer(*inflow)
 
-        self._flow_halo = Halo(self._carrier, thickness, *(shore.fields if shore else ()))
-        self._step_halo = Halo(model.elevation, *self._preparation.last_fields)
-        for_rates = [*self._preparation.last_fields, *([self._tendency] if self._tendency else [])]
-        self._rates_halo = Halo(*for_rates) if for_rates else None
-
-    def _transport_form(self, model: "CellVertexShallowWater", tendency: Field) -> loops.TransportForm:
+    def _transport_form(self, model: "CellVertexShallowWater", tendency: Field) -> momentum.TransportForm:
         mesh = model.mesh
         is_open = (mesh.on_boundary & ~model.neighbourhood.walls)[mesh.cell_edges] & (mesh.cell_edges >= 0)
-        by_edges = ~is_open.any(axis=1) & model.options.advection.startswith("upwind")
-        # η^AB3 has done its work by the time that the newest η is needed, and gives up its place.
-        return loops.TransportForm(
-            model.cell_depth, self._ahead.values, self._centred.values, tendency.values, by_edges
+        by_edges = 1.0 * (~is_open.any(axis=1) & model.options.advection.startswith("upwind"))
+        return momentum.TransportForm(
+            model.cell_depth, model.elevation.values, self._centred.values, tendency.values, by_edges
         )
 
+    def _inflow(self, step: Array, elevation: Field) -> Stage:
+        return Stage(continuity.Inflow(self._near.divergence, step, elevation.values), (elevation,))
+
+    def _sequencer(self, *inflow: Stage) -> Sequencer:
+        return Sequencer(self._near.mesh, self._flow, self._opened, [*inflow, *self._stages], self.boundaries.vertices)
+
     def advance(self, time: float, step: float) -> None:
-        flow, count = self._flow, self._momentum.cell_count
         eta, u = self._elevation, self._velocity
-        elevation, velocity = eta.present.values, u.present.vectors
-        ahead, centred = self._ahead.values, self._centred.values
-        with _EXTRAPOLATE:
-            loops.extrapolate_elevation(elevation, eta.previous.values, eta.earlier.values, ahead, centred)
-            loops.extrapolate_velocity(velocity, u.previous.vectors, u.earlier.vectors, flow.velocity, count)
-            eta.shift()
-            u.shift()
-            self._set_thickness(ahead)
-        self._flow_halo.update()
-        with _CONTINUITY:
-            if self._shore is None:
-                loops.add_inflow(flow, self._divergence, step, elevation)
-            else:
-                self._shore.add_inflow(step, elevation)
+        elevation, velocity, ahead = eta.present.values, u.present.vectors, self._ahead.values
+        self._step[0] = step
+        opening = (
+            continuity.ElevationAhead(elevation, eta.previous.values, eta.earlier.values, ahead, self._centred.values),
+            (continuity.VelocityAhead(velocity, u.previous.vectors, u.earlier.vectors), *self._thickness),
+        )
+        eta.shift()
+        u.shift()
+        at_vertices: tuple[Any, ...] = (continuity.Centring(elevation, self._centred.values), *self._driving)
+        if self._tendency is not None:
+            at_vertices += (continuity.Tendency(elevation, eta.previous.values, self._step, self._tendency.values),)
+        with _FORCING:
+            self._force(time + step / 2)
+        self._stepping.start(opening, (at_vertices, momentum.VelocityStep(self._momentum, self._step, velocity)))
         with _FORCING:
             self.boundaries.add_inflow(time, step, eta.previous.values, ahead, elevation)
             self.boundaries.clamp(elevation, time + step)
-            self._force(time + step / 2)
-        with _MOMENTUM:
-            self._preparation.run()
-        self._step_halo.update()
-        with _MOMENTUM:
-            loops.add_scaled(DELTA, elevation, centred)
-            if self._tendency is not None:
-                ahead[:] = elevation
-                np.subtract(elevation, eta.previous.values, out=self._tendency.values)
-                self._tendency.values /= step
-            self._entrance.add_to(velocity, step, flow.velocity)
-            loops.advance_velocity(flow, self._momentum, self._driving(centred), step, velocity)
+            self._entrance.add_to(velocity, step, self._flow.velocity)
+        self._stepping.finish()
+
+    @cached_property
+    def _for_rates(self) -> tuple[Sequencer, Field, Field, tuple[Any, Any]]:
+        of_elevation, of_velocity = self._tendency or Field(self._ahead.space), Field(self._carrier.space)
+        terms = self._momentum
+        if terms.transport is not None:
+            terms = terms._replace(transport=terms.transport._replace(newest=self._centred.values))
+        closing = self._driving, momentum.VelocityRate(terms, of_velocity.vectors)
+        return self._sequencer(self._inflow(np.ones(1), of_elevation)), of_elevation, of_velocity, closing
 
     def rates(self, time: float, state: Sequence[PETSc.Vec], rates: Sequence[PETSc.Vec]) -> None:
         """The time derivatives of elevation and velocity, without wetting and drying."""
+        sequencer, of_elevation, of_velocity, closing = self._for_rates
         elevation = self._centred
         elevation.owned[:] = state[0].array_r
         self._carrier.owned[:] = state[1].array_r.reshape(-1, 2)
@@ -123,36 +135,15 @@ class Equations(Stepper):
             self.boundaries.clamp(elevation.values, time)
             self._force(time)
         elevation.update_ghosts()
-        self._set_thickness(elevation.values)
-        self._flow_halo.update()
-        with _CONTINUITY, rates[0] as elevation_rate:
-            elevation_rate[:] = 0
-            loops.add_inflow(self._flow, self._divergence, 1.0, elevation_rate)
-            self.boundaries.complete_rate(time, elevation.values, elevation_rate)
-            if self._tendency is not None:
-                self._ahead.values[:], self._tendency.owned[:] = elevation.values, elevation_rate
-        with _MOMENTUM, rates[1] as velocity_rate:
-            self._preparation.run()
-            if self._rates_halo is not None:
-                self._rates_halo.update()
-            driving = self._driving(elevation.values)
-            loops.velocity_rate(self._flow, self._momentum, driving, velocity_rate.view(np.complex128))
-            self._entrance.add_to(velocity_rate.view(np.complex128), 1.0, self._flow.velocity)
-
-    def _set_thickness(self, elevation: Array) -> None:
-        if self._shore is not None:
-            self._shore.open(self._flow, elevation)
-        elif not self._linear:
-            momentum = self._momentum
-            loops.set_thickness(self._flow, momentum.corners, self._cell_depth, elevation, momentum.cell_count)
+        self._ahead.values[:], of_elevation.values[:] = elevation.values, 0
+        sequencer.start(((), self._thickness), closing)
+        self.boundaries.complete_rate(time, elevation.values, of_elevation.values)
+        sequencer.finish()
+        self._entrance.add_to(of_velocity.vectors, 1.0, self._flow.velocity)
+        for rate, field in zip(rates, (of_elevation, of_velocity), strict=True):
+            rate.array_w[:] = field.owned.ravel()
 
     def _force(self, time: float) -> None:
         for forcing in (self._stress, self._equilibrium):
             if forcing is not None:
                 forcing.update(time)
-
-    def _driving(self, elevation: Array) -> Array:
-        """The elevation whose slope drives the flow. It takes the place of the equilibrium until the next `_force`."""
-        if self._equilibrium is None:
-            return elevation
-        return np.subtract(elevation, self._equilibrium.values, out=self._equilibrium.values)

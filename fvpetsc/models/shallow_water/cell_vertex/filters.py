@@ -6,10 +6,11 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
+from fvpetsc.assembly.lanes import Batch, Lanes
 from fvpetsc.assembly.space import Space
 from fvpetsc.kernels import inlined
 from fvpetsc.mesh.distributed import DistributedMesh
-from fvpetsc.models.shallow_water.cell_vertex.flow import Flow, Stage, Term, jump, side
+from fvpetsc.models.shallow_water.cell_vertex.flow import Flow, Stage, Term, jumps
 from fvpetsc.options import Options, Positive
 
 
@@ -22,11 +23,11 @@ class WaveScaledFilter(Options):
 
 
 @inlined
-def sum_of_jumps(flow: Flow, vectors: Array, c: int) -> complex:
+def sum_of_jumps(flow: Flow, vectors: Array, c: Batch) -> Lanes:
     """L u = Σ (u_n − u_c). A no-slip wall adds −2 u_c; any other boundary adds nothing."""
-    total = 0j
+    total, differences = 0j, jumps(flow, vectors, c)
     for k in range(len(flow.slots)):
-        total += jump(flow, vectors, c, side(flow, c, k))
+        total += differences[k]
     return total
 
 
@@ -35,22 +36,21 @@ class Filtering(NamedTuple):
 
     rate: Array
 
-    def acceleration(self, c: int, flow: Flow) -> complex:
+    def acceleration(self, c: Batch, flow: Flow) -> Lanes:
         return self.rate[c] * sum_of_jumps(flow, flow.velocity, c)
 
 
 class BiharmonicFiltering(NamedTuple):
-    """−L(L u / τ). A `stride` of 0 reads one rate for all cells, and spares the memory traffic."""
+    """−L(L u / τ)."""
 
     rate: Array
-    stride: int
     once: Array
 
-    def prepare(self, c: int, flow: Flow) -> float:
-        self.once[c] = self.rate[np.uint64(c * self.stride)] * sum_of_jumps(flow, flow.velocity, c)
+    def run(self, c: Batch, flow: Flow) -> float:
+        self.once[c] = self.rate[c] * sum_of_jumps(flow, flow.velocity, c)
         return 0.0
 
-    def acceleration(self, c: int, flow: Flow) -> complex:
+    def acceleration(self, c: Batch, flow: Flow) -> Lanes:
         return -sum_of_jumps(flow, self.once, c)
 
 
@@ -60,11 +60,11 @@ class WaveScaledFiltering(NamedTuple):
     scale: Array
     once: Array
 
-    def prepare(self, c: int, flow: Flow) -> float:
+    def run(self, c: Batch, flow: Flow) -> float:
         self.once[c] = self.scale[c] * np.sqrt(abs(flow.thickness[c])) * sum_of_jumps(flow, flow.velocity, c)
         return 0.0
 
-    def acceleration(self, c: int, flow: Flow) -> complex:
+    def acceleration(self, c: Batch, flow: Flow) -> Lanes:
         return -sum_of_jumps(flow, self.once, c)
 
 
@@ -74,7 +74,7 @@ def harmonic_filter(mesh: DistributedMesh, rate: Array) -> Term:
 
 def biharmonic_filter(mesh: DistributedMesh, rate: Array) -> Term:
     once = Field(Space(mesh, "cell", 2))
-    scheme = BiharmonicFiltering(rate, int((rate != rate[:1]).any()), once.vectors)
+    scheme = BiharmonicFiltering(rate, once.vectors)
     return Term(scheme, (Stage(scheme, (once,)),), _checkerboard(mesh) ** 2 * rate)
 
 

@@ -1,20 +1,18 @@
 """What a term of the momentum equation sees, and what it must offer.
 
-A term is a named tuple with the method `acceleration(self, c, flow)`, which returns its part of ∂u/∂t in
-cell c. What it needs from the points around is written beforehand by its stages: named tuples with the method
-`prepare(self, point, flow)`, which write into fields whose ghosts are then updated.
+A term is a named tuple with the method `acceleration(self, c, flow)`, which returns its part of ∂u/∂t in the
+batch of cells c. What it needs from the points around is written beforehand by its stages: named tuples with the
+method `run(self, batch, flow)`, which write into fields whose ghosts are then updated.
 """
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from fvpetsc.arrays import Array
+from fvpetsc.assembly.batches import BatchedStencil, entries, sides, turns
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.stencil import Stencil
+from fvpetsc.assembly.lanes import Batch, Lanes, any_lane, where
 from fvpetsc.kernels import dot, inlined, summed_method
 
-prepare = summed_method("prepare")
 acceleration = summed_method("acceleration")
 mass_outflow = summed_method("mass_outflow")
 
@@ -58,82 +56,113 @@ class Term(NamedTuple):
 
 
 class Corners(NamedTuple):
-    """The stencils from a cell's vertices, padded to one entry for each of its sides."""
+    """The stencils from a cell's vertices. Side k runs from corner k to the next."""
 
     vertex: Array
-    gradient: Array
+    normal: Array
+    """(n l)_e / S_c of each side."""
     mean: Array
+
+
+class Mirrors(NamedTuple):
+    """What a free-slip wall adds to the velocity beyond it, for u = 1 and for v = 1. Other sides have entry 0."""
+
+    entry: Array
+    of_u: Array
+    of_v: Array
 
 
 class VectorGradient(NamedTuple):
     least_squares: Array
-    reflection: Stencil
+    mirrors: Mirrors
 
 
 @inlined
-def side(flow: Flow, c: int, k: int) -> int:
-    return np.uint64(c * len(flow.slots) + k)  # type: ignore[return-value]
+def side(flow: Flow, c: Batch, k: int) -> Batch:
+    return sides(c, len(flow.slots), k)
 
 
 @inlined
-def turned(turn: Array | None, s: int, vector: complex) -> complex:
+def turned(turn: Array | None, s: Batch, vector: Lanes) -> Lanes:
     return vector if turn is None else turn[s] * vector
 
 
 @inlined
-def between_wet(wetness: Array | None, c: int, n: int, vector: complex) -> complex:
+def between_wet(wetness: Array | None, c: Batch, n: Batch, vector: Lanes) -> Lanes:
     """`vector`, or zero if one of two cells is dry: water slips along the shore."""
     if wetness is None:
         return vector
-    return vector if wetness[c] * wetness[n] > 0 else 0j
+    return where(wetness[c] * wetness[n] > 0, vector, 0.0)
 
 
 @inlined
-def jump(flow: Flow, vectors: Array, c: int, s: int) -> complex:
+def jump(flow: Flow, vectors: Array, c: Batch, s: Batch) -> Lanes:
     """The value beyond side s less the value in its cell c."""
     n = flow.neighbour[s]
     return between_wet(flow.wetness, c, n, turned(flow.turn, s, vectors[n]) - vectors[c])
 
 
 @inlined
-def mirrored_jump(flow: Flow, mirror: Stencil, vectors: Array, c: int, s: int) -> complex:
-    """`jump`, with the ghost cell of a free-slip wall."""
-    difference = jump(flow, vectors, c, s)
-    if flow.neighbour[s] == c:
-        u = vectors[c]
-        for j in range(mirror.start[s], mirror.start[s + np.uint64(1)]):
-            m = mirror.weight[j]
-            difference += complex(m[0, 0] * u.real + m[0, 1] * u.imag, m[1, 0] * u.real + m[1, 1] * u.imag)
-    return difference
+def jumps(flow: Flow, vectors: Array, c: Batch) -> tuple[Lanes, ...]:
+    """`jump` for each side. Written out, they are computed once for all terms of a pass."""
+    return (
+        jump(flow, vectors, c, side(flow, c, 0)),
+        jump(flow, vectors, c, side(flow, c, 1)),
+        jump(flow, vectors, c, side(flow, c, 2)),
+        jump(flow, vectors, c, side(flow, c, len(flow.slots) - 1)),
+    )
 
 
 @inlined
-def vector_gradient(flow: Flow, stencils: VectorGradient, vectors: Array, c: int) -> tuple[complex, complex]:
+def mirrored(mirrors: Mirrors, vectors: Array, c: Batch, s: Batch) -> Lanes:
+    """What the ghost cell of a free-slip wall adds to `jump`."""
+    u, entry = vectors[c], mirrors.entry[s]
+    return u.real * mirrors.of_u[entry] + u.imag * mirrors.of_v[entry]
+
+
+@inlined
+def vector_gradient(flow: Flow, stencils: VectorGradient, vectors: Array, c: Batch) -> tuple[Lanes, Lanes]:
     """∂/∂x and ∂/∂y of a vector in cell c, by least squares: section 2.2."""
     d_dx = d_dy = 0j
+    differences = jumps(flow, vectors, c)
+    for k in range(len(flow.slots)):
+        weight = stencils.least_squares[side(flow, c, k)]
+        d_dx += weight.real * differences[k]
+        d_dy += weight.imag * differences[k]
     for k in range(len(flow.slots)):
         s = side(flow, c, k)
-        difference = mirrored_jump(flow, stencils.reflection, vectors, c, s)
-        d_dx += stencils.least_squares[s].real * difference
-        d_dy += stencils.least_squares[s].imag * difference
+        if any_lane(flow.neighbour[s] == c):
+            weight, difference = stencils.least_squares[s], mirrored(stencils.mirrors, vectors, c, s)
+            d_dx += weight.real * difference
+            d_dy += weight.imag * difference
     return d_dx, d_dy
 
 
 @inlined
-def from_corners(flow: Flow, vertex: Array, weight: Array, values: Array, c: int) -> Any:
-    """A row of one of the stencils of `Corners`, times values at vertices."""
-    first = side(flow, c, 0)
-    total = weight[first] * values[vertex[first]]
-    for k in range(1, len(flow.slots)):
+def from_corners(flow: Flow, vertex: Array, weight: Array, values: Array, c: Batch) -> Lanes:
+    """The sum over a cell's corners of a weight times the value there."""
+    total = 0.0
+    for k in range(len(flow.slots)):
         s = side(flow, c, k)
         total += weight[s] * values[vertex[s]]
     return total
 
 
 @inlined
-def around_dual(stencil: Stencil, vectors: Array, v: int) -> float:
+def slope(flow: Flow, corners: Corners, values: Array, c: Batch) -> Lanes:
+    """The gradient Σ_e (n l a)_e / S_c, with a on a side the mean of its two vertices."""
+    total, width = 0j, len(flow.slots)
+    for k in range(width):
+        s, before = side(flow, c, k), side(flow, c, (k + width - 1) % width)
+        total += (corners.normal[before] + corners.normal[s]) * values[corners.vertex[s]]
+    return 0.5 * total
+
+
+@inlined
+def around_dual(stencil: BatchedStencil, vectors: Array, v: Batch) -> Lanes:
     """The divergence or the curl at vertex v."""
     total = 0.0
-    for j in range(np.uint64(stencil.start[v]), np.uint64(stencil.start[v + 1])):
+    for turn in turns(stencil, v):
+        j = entries(v, turn)
         total += dot(stencil.weight[j], vectors[stencil.point[j]])
     return total

@@ -5,16 +5,20 @@ from typing import Any
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.assembly.batches import BatchedStencil
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.halo import Halo
+from fvpetsc.assembly.lanes import LANES, batch
 from fvpetsc.assembly.space import Space
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.boundaries import tidal_fall, wall_edges
 from fvpetsc.forcing.sampling import initial_values
+from fvpetsc.kernels import kernel
 from fvpetsc.mesh.distribution import AnyMesh, distribute
 from fvpetsc.models.model import StepLimit, Symptom
-from fvpetsc.models.shallow_water.cell_vertex import loops, stability
+from fvpetsc.models.shallow_water.cell_vertex import stability
 from fvpetsc.models.shallow_water.cell_vertex.equations import Equations
+from fvpetsc.models.shallow_water.cell_vertex.flow import around_dual
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.models.shallow_water.cell_vertex.open_boundaries import OpenBoundaries
 from fvpetsc.models.shallow_water.cell_vertex.options import CellVertexOptions
@@ -28,6 +32,13 @@ from fvpetsc.physics.wetting_drying import WettingDrying
 from fvpetsc.timestepping import ab3_am4
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.ts import create_ts
+
+
+@kernel
+def _on_duals(operator: BatchedStencil, vectors: Array, result: Array) -> None:
+    for first in range(0, len(result), LANES):
+        v = batch(first, len(result) - first, 0)
+        result[v] = around_dual(operator, vectors, v)
 
 
 class CellVertexShallowWater(ShallowWater):
@@ -173,6 +184,6 @@ class CellVertexShallowWater(ShallowWater):
 
     def _vorticity(self) -> Array:
         self.velocity.update_ghosts()
-        curl, vorticity = self.neighbourhood.curl, np.zeros(self.mesh.vertices.owned)
-        loops.on_duals(curl, self.velocity.vectors, vorticity)
+        vorticity = np.zeros(self.mesh.vertices.owned)
+        _on_duals(self.neighbourhood.curl, self.velocity.vectors, vorticity)
         return vorticity

@@ -1,4 +1,4 @@
-"""The stencils that the terms share."""
+"""The stencils that the terms share, laid out in batches."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from fvpetsc.arrays import Array, as_complex
+from fvpetsc.assembly.batches import BatchedStencil, in_batches, side_places
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Location
-from fvpetsc.models.shallow_water.cell_vertex.flow import Corners, Flow, VectorGradient
+from fvpetsc.mesh.shapes import closed
+from fvpetsc.models.shallow_water.cell_vertex.flow import Corners, Flow, Mirrors, VectorGradient
 from fvpetsc.operators import cell_neighbours, cell_vertex
 from fvpetsc.parallel import PETSc
 
@@ -31,7 +33,8 @@ class Neighbourhood:
         """The `neighbour` and the `turn` of a `Flow`."""
         no_slip = self.condition == "no-slip"
         across = self.stencil(cell_neighbours.across(self.mesh, self.walls if no_slip else None), "side", "cell")
-        return across.point, turning_weights(across) if no_slip or self.mesh.surface.is_sphere else None
+        width, turning = self.mesh.width, no_slip or self.mesh.surface.is_sphere
+        return in_batches(across.point, width), in_batches(turning_weights(across), width) if turning else None
 
     def flow(self, velocity: Field, thickness: Field, wetness: Field | None = None) -> Flow:
         slots = tuple(range(self.mesh.width))
@@ -44,44 +47,57 @@ class Neighbourhood:
         mat.destroy()
         return stencil.with_vector_weights() if stencil.weight.ndim == 2 else stencil
 
+    def weights(self, mat: PETSc.Mat, rows: Location, columns: Location) -> Array:
+        """Those of a Mat between cells and their own sides."""
+        return in_batches(self.stencil(mat, rows, columns).weight, self.mesh.width)
+
+    def on_duals(self, mat: PETSc.Mat, but_for_edges: Array) -> BatchedStencil:
+        """The stencil of a Mat from cells to vertices. It gives zero at the vertices of the marked edges."""
+        stencil = self.stencil(mat, "vertex", "cell")
+        kept = ~np.isin(np.arange(self.mesh.vertices.owned), self.mesh.edge_vertices[but_for_edges])
+        return BatchedStencil.of(stencil._replace(weight=stencil.weight * np.repeat(kept, np.diff(stencil.start))))
+
+    def by_corner(self, stencil: Stencil) -> Array:
+        """The weights of a stencil from vertices to cells, in the order of each cell's corners."""
+        width = self.mesh.width
+        _, point, weight = stencil.padded(width)
+        is_corner = self.mesh.cell_vertices[: self.mesh.cells.owned, :, None] == point.reshape(-1, 1, width)
+        return in_batches((is_corner * weight.reshape(-1, 1, width)).sum(axis=2), width)
+
     @cached_property
     def corners(self) -> Corners:
         mesh = self.mesh
-        gradient = self.stencil(cell_vertex.gradient(mesh), "cell", "vertex").padded(mesh.width)
-        mean = self.stencil(cell_vertex.vertices_to_cells(mesh), "cell", "vertex").padded(mesh.width)
-        return Corners(gradient.point, gradient.weight, mean.weight)
+        return Corners(
+            in_batches(closed(mesh.cell_vertices).astype(np.uint32), mesh.width),
+            self.weights(cell_vertex.gradient_from_sides(mesh), "cell", "side"),
+            self.by_corner(self.stencil(cell_vertex.vertices_to_cells(mesh), "cell", "vertex")),
+        )
 
     @cached_property
-    def divergence(self) -> Stencil:
-        return self.stencil(cell_vertex.divergence(self.mesh), "vertex", "cell")
+    def divergence(self) -> BatchedStencil:
+        return BatchedStencil.of(self.stencil(cell_vertex.divergence(self.mesh), "vertex", "cell"))
 
     @cached_property
-    def curl(self) -> Stencil:
+    def curl(self) -> BatchedStencil:
         """The vorticity is zero on the boundary, no-slip walls apart."""
         slipping = self.mesh.on_boundary & ~(self.walls & (self.condition == "no-slip"))
-        return self.without(slipping, self.stencil(cell_vertex.curl(self.mesh), "vertex", "cell"))
-
-    def without(self, edges: Array, to_vertices: Stencil) -> Stencil:
-        """A stencil that gives zero at the vertices of the marked edges."""
-        kept = ~np.isin(np.arange(self.mesh.vertices.owned), self.mesh.edge_vertices[edges])
-        return to_vertices._replace(weight=to_vertices.weight * np.repeat(kept, np.diff(to_vertices.start)))
+        return self.on_duals(cell_vertex.curl(self.mesh), slipping)
 
     @cached_property
     def vector_gradient(self) -> VectorGradient:
         mesh = self.mesh
-        fit = self.stencil(cell_neighbours.least_squares(mesh), "cell", "side")
         reflection = cell_neighbours.reflection(mesh, self.walls & (self.condition == "free-slip"))
-        return VectorGradient(fit.weight, self.stencil(reflection, "side", "cell"))
-
-    @cached_property
-    def outflow(self) -> Array:
-        return self.stencil(cell_neighbours.outflow(self.mesh), "cell", "side").weight
+        start, _, blocks = self.stencil(reflection, "side", "cell")
+        entry = in_batches(np.diff(start) * start[1:], mesh.width)
+        of_u, of_v = (np.append(0, blocks[:, 0, axis] + 1j * blocks[:, 1, axis]) for axis in range(2))
+        fit = self.weights(cell_neighbours.least_squares(mesh), "cell", "side")
+        return VectorGradient(fit, Mirrors(entry, of_u, of_v))
 
     @cached_property
     def opposite(self) -> Array:
-        """For each side the neighbour's side on the same edge, or else the side itself."""
-        opposite = self.mesh.opposite_side.ravel()
-        return np.where(opposite < 0, np.arange(len(opposite)), opposite).astype(np.uint32)
+        """For each side the place of the neighbour's side on the same edge, or else its own."""
+        opposite, width = self.mesh.opposite_side.ravel(), self.mesh.width
+        return in_batches(side_places(np.where(opposite < 0, np.arange(len(opposite)), opposite), width), width)
 
 
 def turning_weights(stencil: Stencil) -> Array:

@@ -69,6 +69,7 @@ class OpenBoundaries:
         self.radiating = [part for part in parts if isinstance(part, Radiating)]
         self.rivers = [part for part in parts if isinstance(part, River)]
         self.with_level: list[Clamped | Radiating] = [*self.clamped, *self.radiating]
+        self.vertices = np.concatenate([np.empty(0, dtype=int), *(part.rows for part in parts)])
         exchanging = [part.rows for part in parts if not isinstance(part, Clamped)]
         self._rows = np.unique(np.concatenate([np.empty(0, dtype=int), *exchanging]))
 

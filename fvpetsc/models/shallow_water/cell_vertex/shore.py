@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.assembly.batches import BatchedStencil, SideField, entries, in_batches, side_places, turns
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.halo import Halo
+from fvpetsc.assembly.lanes import Batch, Lanes, where
 from fvpetsc.assembly.space import Space
-from fvpetsc.assembly.stencil import Stencil
-from fvpetsc.kernels import dot, inlined, kernel
-from fvpetsc.models.shallow_water.cell_vertex.flow import SHORE, Corners, Flow, side
+from fvpetsc.kernels import dot, inlined
+from fvpetsc.models.shallow_water.cell_vertex.flow import SHORE, Corners, Flow, Stage, side
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.operators import cell_vertex
 from fvpetsc.physics.wetting_drying import WettingDrying
@@ -27,12 +27,13 @@ _THICKNESS_OVER_SILL_DEPTH = 4.0
 
 
 class Segments(NamedTuple):
-    """One for each side: from its midpoint to the centroid, between the duals of its `ends`."""
+    """One for each side: from its midpoint to the centroid, between the duals of its `first` and `second` vertex."""
 
-    ends: Array
+    first: Array
+    second: Array
     normal: Array
     along: Array
-    """The vector from the first end to the second."""
+    """The vector from the first vertex to the second."""
     passage: Array
     """The segment's thickness over the cell's."""
     flux: Array
@@ -42,85 +43,104 @@ class Segments(NamedTuple):
     wetness: Array
 
 
-@kernel
-def open_segments(flow: Flow, corners: Corners, segments: Segments, elevation: Array, count: int) -> None:
+class OpenSegments(NamedTuple):
     """The thickness and wetness of each cell and the fluxes through its segments. A dry cell is stopped."""
-    depth = segments.depth
-    for c in range(count):
-        thickness = 0.0
+
+    corners: Corners
+    segments: Segments
+    elevation: Array
+
+    def run(self, c: Batch, flow: Flow) -> float:
+        segments, depth, elevation = self.segments, self.segments.depth, self.elevation
+        water = 0.0
         for k in range(len(flow.slots)):
             s = side(flow, c, k)
-            v = corners.vertex[s]
-            thickness += corners.mean[s] * max(depth[v] + elevation[v], 0.0)
-        flow.thickness[c] = max(thickness, segments.minimum_depth)
-        least, most = thickness, 0.0
+            v = self.corners.vertex[s]
+            water += self.corners.mean[s] * max(depth[v] + elevation[v], 0.0)
+        flow.thickness[c] = thickness = max(water, segments.minimum_depth)
+        least, most = water, 0.0
         for k in range(len(flow.slots)):
             s = side(flow, c, k)
-            a, b = segments.ends[s, 0], segments.ends[s, 1]
+            a, b, along = segments.first[s], segments.second[s], segments.along[s]
             over_sill = max(max(elevation[a], elevation[b]) + min(depth[a], depth[b]), 0.0)
-            on_segment = min(thickness, _THICKNESS_OVER_SILL_DEPTH * over_sill)
-            segments.passage[s] = on_segment / flow.thickness[c]
-            if a != b:
-                least, most = min(least, on_segment), max(most, on_segment)
-        if most < segments.minimum_depth:
-            segments.wetness[c], flow.velocity[c] = 0.0, 0j
-        else:
-            segments.wetness[c] = 1.0 if least == thickness else SHORE
-        transport = flow.thickness[c] * flow.velocity[c]
+            on_segment = min(water, _THICKNESS_OVER_SILL_DEPTH * over_sill)
+            segments.passage[s] = on_segment / thickness
+            exists = dot(along, along) > 0
+            least, most = min(least, where(exists, on_segment, water)), max(most, where(exists, on_segment, 0.0))
+        is_dry = most < segments.minimum_depth
+        segments.wetness[c] = where(is_dry, 0.0, where(least == water, 1.0, SHORE))
+        flow.velocity[c] = velocity = where(is_dry, 0.0, flow.velocity[c])
         for k in range(len(flow.slots)):
             s = side(flow, c, k)
-            segments.flux[s] = segments.passage[s] * dot(segments.normal[s], transport)
+            segments.flux[s] = segments.passage[s] * dot(segments.normal[s], thickness * velocity)
+        return 0.0
 
 
-@kernel
-def ration_outflow(divergence: Stencil, segments: Segments, step: float, elevation: Array, ration: Array) -> None:
+class Duals(NamedTuple):
+    divergence: BatchedStencil
+    beyond: Array
+    """For each entry of the divergence, the vertex on the other side of the segment."""
+    flux: Array
+    depth: Array
+    step: Array
+    elevation: Array
+    ration: Array
+
+
+class Rationing(NamedTuple):
     """The part of its outflows that each dual can supply."""
-    for v in range(len(divergence.start) - 1):
-        wanted = 0.0
-        for j in range(np.uint64(divergence.start[v]), np.uint64(divergence.start[v + 1])):
-            wanted += max(divergence.weight[j] * segments.flux[divergence.point[j]], 0.0)
-        held = max(segments.depth[v] + elevation[v], 0.0)
-        ration[v] = held / (step * wanted) if step * wanted > held else 1.0
+
+    duals: Duals
+
+    def run(self, v: Batch, flow: Flow) -> float:
+        duals, wanted = self.duals, 0.0
+        for turn in turns(duals.divergence, v):
+            j = entries(v, turn)
+            wanted += max(duals.divergence.weight[j] * duals.flux[duals.divergence.point[j]], 0.0)
+        held, wanted = max(duals.depth[v] + duals.elevation[v], 0.0), duals.step[0] * wanted
+        duals.ration[v] = where(wanted > held, held / wanted, 1.0)
+        return 0.0
 
 
-@kernel
-def add_rationed_inflow(divergence: Stencil, segments: Segments, step: float, ration: Array, elevation: Array) -> None:
+class RationedInflow(NamedTuple):
     """Equation (4). The bed bounds the result against round-off alone."""
-    for v in range(len(divergence.start) - 1):
-        outflow = 0.0
-        for j in range(np.uint64(divergence.start[v]), np.uint64(divergence.start[v + 1])):
-            s = divergence.point[j]
-            flux = segments.flux[s]
-            outflow += divergence.weight[j] * flux * ration[segments.ends[s, 0 if flux > 0 else 1]]
-        elevation[v] = max(elevation[v] - step * outflow, -segments.depth[v])
+
+    duals: Duals
+
+    def run(self, v: Batch, flow: Flow) -> float:
+        duals, outflow = self.duals, 0.0
+        for turn in turns(duals.divergence, v):
+            j = entries(v, turn)
+            wanted = duals.divergence.weight[j] * duals.flux[duals.divergence.point[j]]
+            outflow += wanted * where(wanted > 0, duals.ration[v], duals.ration[duals.beyond[j]])
+        duals.elevation[v] = max(duals.elevation[v] - duals.step[0] * outflow, -duals.depth[v])
+        return 0.0
 
 
 @inlined
-def force_on_shore(flow: Flow, segments: Segments, gravity: float, elevation: Array, wind: complex, c: int) -> complex:
+def force_on_shore(flow: Flow, segments: Segments, gravity: float, elevation: Array, wind: Lanes, c: Batch) -> Lanes:
     """The wind's acceleration less g ∇η, each segment's share of both weighed by its passage."""
     total = 0j
     for k in range(len(flow.slots)):
         s = side(flow, c, k)
-        rise = elevation[segments.ends[s, 1]] - elevation[segments.ends[s, 0]]
+        rise = elevation[segments.second[s]] - elevation[segments.first[s]]
         total += segments.passage[s] * (dot(segments.along[s], wind) - gravity * rise) * segments.normal[s]
-    return total * (1 / segments.cell_area[c])
+    return total / segments.cell_area[c]
 
 
 class Shore:
-    """The continuity equation with a moving shoreline. `fields` need their ghosts between its two parts."""
+    """The continuity equation with a moving shoreline. Its opening writes `fields`."""
 
     def __init__(self, near: Neighbourhood, depth: Array, options: WettingDrying) -> None:
-        mesh = near.mesh
-        self.wetness, flux = self.fields = Field(Space(mesh, "cell")), Field(Space(mesh, "side"))
-        self._corners, self._cell_count = near.corners, mesh.cells.owned
-        self._divergence = near.stencil(cell_vertex.segment_divergence(mesh), "vertex", "side")
-        self._ration = Field(Space(mesh, "vertex"))
-        self._halo = Halo(self._ration)
+        self._near, mesh = near, near.mesh
+        self.wetness, flux = self.fields = Field(Space(mesh, "cell")), SideField(Space(mesh, "side"))
+        self._ends = cell_vertex.side_vertices(mesh).astype(np.uint32)
         self.segments = Segments(
-            ends=cell_vertex.side_vertices(mesh).astype(np.uint32),
-            normal=near.stencil(cell_vertex.segment_flux(mesh), "side", "cell").weight,
-            along=mesh.shapes.side.ravel(),
-            passage=np.zeros(len(flux.values)),
+            first=in_batches(self._ends[:, 0], mesh.width),
+            second=in_batches(self._ends[:, 1], mesh.width),
+            normal=near.weights(cell_vertex.segment_flux(mesh), "side", "cell"),
+            along=in_batches(mesh.shapes.side, mesh.width),
+            passage=np.zeros_like(flux.values),
             flux=flux.values,
             cell_area=mesh.shapes.area,
             depth=depth,
@@ -128,10 +148,13 @@ class Shore:
             wetness=self.wetness.values,
         )
 
-    def open(self, flow: Flow, elevation: Array) -> None:
-        open_segments(flow, self._corners, self.segments, elevation, self._cell_count)
+    def opening(self, elevation: Field) -> OpenSegments:
+        return OpenSegments(self._near.corners, self.segments, elevation.values)
 
-    def add_inflow(self, step: float, elevation: Array) -> None:
-        ration_outflow(self._divergence, self.segments, step, elevation, self._ration.values)
-        self._halo.update()
-        add_rationed_inflow(self._divergence, self.segments, step, self._ration.values, elevation)
+    def inflow(self, elevation: Field) -> list[Stage]:
+        near, segments, ration = self._near, self.segments, Field(elevation.space)
+        by_side = near.stencil(cell_vertex.segment_divergence(near.mesh), "vertex", "side")
+        divergence = BatchedStencil.of(by_side._replace(point=side_places(by_side.point, near.mesh.width)))
+        beyond = BatchedStencil.of(by_side._replace(point=self._ends[by_side.point, 1 * (by_side.weight > 0)])).point
+        duals = Duals(divergence, beyond, segments.flux, segments.depth, near.step, elevation.values, ration.values)
+        return [Stage(Rationing(duals), (ration,), lead=1), Stage(RationedInflow(duals), (elevation,))]

@@ -6,11 +6,11 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.assembly.batches import BatchedStencil, SideField, in_batches
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.halo import Halo
+from fvpetsc.assembly.lanes import Batch, Lanes, any_lane, where
 from fvpetsc.assembly.space import Space
-from fvpetsc.assembly.stencil import Stencil
-from fvpetsc.kernels import inlined, kernel, length
+from fvpetsc.kernels import inlined, length
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.models.shallow_water.cell_vertex import filters
 from fvpetsc.models.shallow_water.cell_vertex.filters import WaveScaledFilter
@@ -23,15 +23,16 @@ from fvpetsc.models.shallow_water.cell_vertex.flow import (
     acceleration,
     around_dual,
     between_wet,
-    from_corners,
-    mirrored_jump,
+    jump,
+    mirrored,
     side,
+    slope,
     turned,
     vector_gradient,
 )
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
-from fvpetsc.models.shallow_water.cell_vertex.preparation import Preparation
-from fvpetsc.operators import cell_neighbours
+from fvpetsc.models.shallow_water.cell_vertex.sequence import Sequencer
+from fvpetsc.operators import cell_neighbours, cell_vertex
 from fvpetsc.options import ByType, about
 from fvpetsc.physics.viscosity import (
     Biharmonic,
@@ -66,7 +67,7 @@ class Laplacian(NamedTuple):
     halves: Array
     by_thickness: bool
 
-    def prepare(self, c: int, flow: Flow) -> float:
+    def run(self, c: Batch, flow: Flow) -> float:
         d_dx, d_dy = vector_gradient(flow, self.gradient, self.of, c)
         for k in range(len(flow.slots)):
             s = side(flow, c, k)
@@ -75,14 +76,16 @@ class Laplacian(NamedTuple):
 
 
 @inlined
-def _diffusion(flow: Flow, laplacian: Laplacian, viscosity: Array | None, c: int) -> complex:
+def _diffusion(flow: Flow, laplacian: Laplacian, viscosity: Array | None, c: Batch) -> Lanes:
     """∇·(A ∇u), or ∇·(A H ∇u) / H with the harmonic mean of H on a side. None stands for A = 1."""
     vectors, total = laplacian.of, 0j
     for k in range(len(flow.slots)):
         s = side(flow, c, k)
         n, weight = flow.neighbour[s], laplacian.coupling[s]
         correction = laplacian.halves[s] - turned(flow.turn, s, laplacian.halves[laplacian.opposite[s]])
-        difference = mirrored_jump(flow, laplacian.gradient.reflection, vectors, c, s)
+        difference = jump(flow, vectors, c, s)
+        if any_lane(n == c):
+            difference += mirrored(laplacian.gradient.mirrors, vectors, c, s)
         if viscosity is not None:
             weight *= 0.5 * (viscosity[c] + viscosity[n])
         if laplacian.by_thickness:
@@ -95,7 +98,7 @@ class HarmonicViscosity(NamedTuple):
     laplacian: Laplacian
     viscosity: Array
 
-    def acceleration(self, c: int, flow: Flow) -> complex:
+    def acceleration(self, c: Batch, flow: Flow) -> Lanes:
         return _diffusion(flow, self.laplacian, self.viscosity, c)
 
 
@@ -107,11 +110,11 @@ class BiharmonicViscosity(NamedTuple):
     viscosity: Array
     once: Array
 
-    def prepare(self, c: int, flow: Flow) -> float:
+    def run(self, c: Batch, flow: Flow) -> float:
         self.once[c] = self.viscosity[c] * _diffusion(flow, self.first, None, c)
         return 0.0
 
-    def acceleration(self, c: int, flow: Flow) -> complex:
+    def acceleration(self, c: Batch, flow: Flow) -> Lanes:
         return -_diffusion(flow, self.second, None, c)
 
 
@@ -125,9 +128,9 @@ class Adapting(NamedTuple):
 
 
 @inlined
-def _adapt(to: Adapting, c: int, measure: float) -> float:
+def _adapt(to: Adapting, c: Batch, measure: Lanes) -> float:
     wanted = to.strength[c] * measure
-    to.viscosity[c] = wanted if wanted * to.step[0] <= to.most[c] else to.most[c] / to.step[0]
+    to.viscosity[c] = where(wanted * to.step[0] > to.most[c], to.most[c] / to.step[0], wanted)
     return 0.0
 
 
@@ -137,7 +140,7 @@ class Deformation(NamedTuple):
     gradient: VectorGradient
     adapting: Adapting
 
-    def prepare(self, c: int, flow: Flow) -> float:
+    def run(self, c: Batch, flow: Flow) -> float:
         d_dx, d_dy = vector_gradient(flow, self.gradient, flow.velocity, c)
         return _adapt(self.adapting, c, length(d_dx + 1j * d_dy))
 
@@ -145,10 +148,10 @@ class Deformation(NamedTuple):
 class OnDuals(NamedTuple):
     """The vorticity or the divergence."""
 
-    operator: Stencil
+    operator: BatchedStencil
     values: Array
 
-    def prepare(self, v: int, flow: Flow) -> float:
+    def run(self, v: Batch, flow: Flow) -> float:
         self.values[v] = around_dual(self.operator, flow.velocity, v)
         return 0.0
 
@@ -160,9 +163,8 @@ class Steepness(NamedTuple):
     values: Array
     adapting: Adapting
 
-    def prepare(self, c: int, flow: Flow) -> float:
-        slope = from_corners(flow, self.corners.vertex, self.corners.gradient, self.values, c)
-        return _adapt(self.adapting, c, length(slope))
+    def run(self, c: Batch, flow: Flow) -> float:
+        return _adapt(self.adapting, c, length(slope(flow, self.corners, self.values, c)))
 
 
 def viscous_terms(
@@ -189,13 +191,13 @@ def _on_laplacian(
     scheme: Harmonic | Biharmonic | Closure, strength: Array, near: Neighbourhood, velocity: Field, weigh: bool
 ) -> Term:
     mesh = near.mesh
-    skewness = near.stencil(cell_neighbours.skewness(mesh), "side", "cell").weight
+    skewness = near.weights(cell_neighbours.skewness(mesh), "side", "cell")
     coupling = near.stencil(cell_neighbours.coupling(mesh), "cell", "side").weight
     eigenvalue = mesh.cells.with_ghosts(2 * coupling.reshape(-1, mesh.width).sum(axis=1))
 
     def laplacian(of: Array, by_thickness: bool, lead: int = 0) -> Stage:
-        halves = Field(Space(mesh, "side", 2))
-        stencils = near.vector_gradient, skewness, coupling, near.opposite
+        halves = SideField(Space(mesh, "side", 2))
+        stencils = near.vector_gradient, skewness, in_batches(coupling, mesh.width), near.opposite
         return Stage(Laplacian(of, *stencils, halves.vectors, by_thickness), (halves,), lead)
 
     if isinstance(scheme, Biharmonic):
@@ -218,7 +220,7 @@ def _measure(scheme: Closure, near: Neighbourhood, adapting: Adapting, viscosity
         return [Stage(Deformation(near.vector_gradient, adapting), (viscosity,))]
     # The divergence knows nothing of the flow through an open boundary.
     is_open = near.mesh.on_boundary & ~near.walls
-    operator = near.curl if isinstance(scheme, Leith) else near.without(is_open, near.divergence)
+    operator = near.curl if isinstance(scheme, Leith) else near.on_duals(cell_vertex.divergence(near.mesh), is_open)
     on_duals = Field(Space(near.mesh, "vertex"))
     return [
         Stage(OnDuals(operator, on_duals.values), (on_duals,), 1),
@@ -226,10 +228,13 @@ def _measure(scheme: Closure, near: Neighbourhood, adapting: Adapting, viscosity
     ]
 
 
-@kernel
-def _accelerations(flow: Flow, terms: tuple[Any, ...], result: Array) -> None:
-    for c in range(len(result)):
-        result[c] = acceleration(terms, c, flow)
+class Summing(NamedTuple):
+    terms: tuple[Any, ...]
+    total: Array
+
+    def run(self, c: Batch, flow: Flow) -> float:
+        self.total[c] = acceleration(self.terms, c, flow)
+        return 0.0
 
 
 class ViscousForce:
@@ -239,22 +244,18 @@ class ViscousForce:
         self, schemes: Sequence[CellViscosity], near: Neighbourhood, velocity: Field, thickness: Field, gravity: float
     ) -> None:
         terms, cells = viscous_terms(schemes, near, velocity, gravity), near.mesh.cells
-        self._flow, self._step = near.flow(velocity, thickness), near.step
-        self._terms = tuple(term.compiled for term in terms)
-        self._preparation = Preparation(self._flow, terms)
-        self._halo = Halo(*self._preparation.last_fields) if self._preparation.last_fields else None
-        self._result = np.zeros(cells.owned, dtype=complex)
+        stages = [stage for term in terms for stage in term.stages]
+        self._sequencer, self._step = Sequencer(near.mesh, near.flow(velocity, thickness), [], stages), near.step
+        self._summing = Summing(tuple(term.compiled for term in terms), np.zeros(cells.owned, dtype=complex))
         self.damping_rate = cells.largest(damping_rate(terms, near.mesh, gravity * thickness.values))[0]
         """A bound on the eigenvalues, in 1/s."""
 
     def __call__(self, step: float) -> Array:
         """∂u/∂t on the owned cells. The ghosts of the velocity and the thickness must be current."""
         self._step[0] = step
-        self._preparation.run()
-        if self._halo is not None:
-            self._halo.update()
-        _accelerations(self._flow, self._terms, self._result)
-        return self._result
+        self._sequencer.start(((), ()), ((), self._summing))
+        self._sequencer.finish()
+        return self._summing.total
 
 
 def damping_rate(terms: Sequence[Term], mesh: DistributedMesh, wave_speed_squared: Array) -> Array:

@@ -1,0 +1,139 @@
+"""Runs the passes of a step as one wave through the mesh, so that each array comes from memory once.
+
+Points are numbered along a front. A pass can therefore follow the one before it at a short distance, while what
+that one read and wrote is still in the cache. Only the rim, which depends on ghosts, waits for halo exchanges.
+Each point is computed from the same values as if the passes ran one after another.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import literal_unroll
+from scipy import sparse
+
+from fvpetsc.arrays import Array
+from fvpetsc.assembly.batches import batch_count
+from fvpetsc.assembly.lanes import LANES, batch
+from fvpetsc.kernels import kernel, summed_method
+from fvpetsc.mesh.distributed import DistributedMesh
+from fvpetsc.mesh.points import Location
+
+_AHEAD = 128
+"""Arrays are fetched from memory this many points ahead of their use."""
+_STRIDE = 3
+"""The wave advances by this many batches of the last pass at a time."""
+
+run = summed_method("run")
+
+
+class Pass(NamedTuple):
+    """A loop over the owned cells or vertices, which may read what earlier groups wrote at the points around.
+
+    A `pointwise` one reads its own point alone, and covers the ghosts too. So the passes that follow it in its own
+    group may read it as well. A field is written by one pass only, unless no pass reads it at other points.
+    """
+
+    location: Location
+    pointwise: bool = False
+
+
+class Phase(NamedTuple):
+    """In round r, pass p takes the batches that begin at `first[start[i]:start[i + 1]]`, i = r × passes + p."""
+
+    start: Array
+    first: Array
+    counts: Array
+    """The number of points of each pass."""
+
+
+@kernel
+def sweep(phase: Phase, passes: tuple[Any, ...], context: Any) -> None:
+    """Each of `passes` is a named tuple with the method `run(self, batch, context)`, or a tuple of such."""
+    part = 0
+    while part < len(phase.start) - 1:
+        number = 0
+        for one in literal_unroll(passes):
+            for task in range(phase.start[part], phase.start[part + 1]):
+                first = phase.first[task]
+                run(one, batch(first, phase.counts[number] - first, _AHEAD), context)
+            part, number = part + 1, number + 1
+
+
+def plan(mesh: DistributedMesh, groups: Sequence[Sequence[Pass]], held: Array | None = None) -> list[Phase]:
+    """A phase for each group of passes, after which that group and all before it are complete.
+
+    Between the phases the caller updates ghosts, and may change the fields at the `held` vertices and in the
+    cells around them.
+    """
+    passes = [(one, number) for number, group in enumerate(groups) for one in group]
+    counts = [len(mesh.points(one.location)) if one.pointwise else mesh.points(one.location).owned for one, _ in passes]
+    around = _Surroundings(mesh, np.empty(0, dtype=int) if held is None else held)
+    phases: list[Array] = []
+    needs = []
+    for number, ((one, group), count) in enumerate(zip(passes, counts, strict=True)):
+        phase = group * around.waits(one)[: batch_count(count)]
+        for earlier, (other, its_group) in enumerate(passes[:number]):
+            if its_group < group or other.pointwise:
+                own, theirs = around.pairs(one, other.location, len(phase), len(phases[earlier]))
+                np.maximum.at(phase, own, phases[earlier][theirs])
+                needs.append((number, own, earlier, theirs))
+        phases.append(phase)
+
+    # Each batch is done as late as those that need it allow.
+    rounds = [np.full(len(phase), len(phases[-1])) for phase in phases]
+    rounds[-1] = np.arange(len(phases[-1])) // _STRIDE
+    for number, own, earlier, theirs in reversed(needs):
+        np.minimum.at(rounds[earlier], theirs, rounds[number][own])
+    return [_phase([phase == number for phase in phases], rounds, counts) for number in range(len(groups))]
+
+
+def _phase(chosen: list[Array], rounds: list[Array], counts: list[int]) -> Phase:
+    first = np.concatenate([LANES * np.flatnonzero(batches) for batches in chosen])
+    number = np.repeat(np.arange(len(chosen)), [batches.sum() for batches in chosen])
+    busy, when = np.unique(np.concatenate([r[c] for r, c in zip(rounds, chosen, strict=True)]), return_inverse=True)
+    part = when * len(chosen) + number
+    start = np.append(0, np.cumsum(np.bincount(part, minlength=len(busy) * len(chosen))))
+    order = np.argsort(part, kind="stable")
+    return Phase(start.astype(np.uint32), first[order].astype(np.uint32), np.array(counts))
+
+
+class _Surroundings:
+    """Which batches a batch reads: those of its cells' corners and neighbours, or of the cells around its vertices
+    and their corners."""
+
+    def __init__(self, mesh: DistributedMesh, held: Array) -> None:
+        def touching(points: Array, count: int) -> sparse.csr_matrix:
+            cell, slot = np.nonzero(points >= 0)
+            return sparse.csr_matrix((np.ones(len(cell), dtype=bool), (cell, points[cell, slot])), (len(points), count))
+
+        corners, edges = touching(mesh.cell_vertices, len(mesh.vertices)), touching(mesh.cell_edges, len(mesh.edges))
+        reach = {
+            ("cell", "cell"): edges @ edges.T,
+            ("cell", "vertex"): corners,
+            ("vertex", "cell"): corners.T,
+            ("vertex", "vertex"): corners.T @ corners,
+        }
+        late = {name: np.arange(len(mesh.points(name))) >= mesh.points(name).owned for name in ("cell", "vertex")}
+        late["vertex"][held] = True
+        self._waits = {(name, True): late[name] for name in late}
+        for name in late:
+            self._waits[name, False] = reach[name, "cell"] @ late["cell"] | reach[name, "vertex"] @ late["vertex"]
+        self._pairs = {}
+        for locations, matrix in reach.items():
+            own, theirs = matrix.nonzero()
+            shape = [batch_count(count) for count in matrix.shape]
+            self._pairs[locations] = sparse.csr_matrix((own >= 0, (own // LANES, theirs // LANES)), shape).nonzero()
+
+    def waits(self, one: Pass) -> Array:
+        """1 for each batch that reads a ghost or a held vertex."""
+        waiting = self._waits[one]
+        return np.minimum(np.bincount(np.flatnonzero(waiting) // LANES, minlength=batch_count(len(waiting))), 1)
+
+    def pairs(self, one: Pass, location: Location, own_count: int, their_count: int) -> tuple[Array, Array]:
+        if one.pointwise:
+            same = np.arange(min(own_count, their_count) * (location == one.location))
+            return same, same
+        own, theirs = self._pairs[one.location, location]
+        kept = (own < own_count) & (theirs < their_count)
+        return own[kept], theirs[kept]
