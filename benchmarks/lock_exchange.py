@@ -29,7 +29,7 @@ for _ in range(arguments.runs):
         levels=list(range(21)),
         nonhydrostatic=arguments.nonhydrostatic,
         divergence_filter=arguments.filter,
-        momentum_advection="central",
+        momentum_advection="scalar-volumes",
         equation_of_state={"type": "linear", "thermal_expansion": 2e-4, "haline_contraction": 8e-4},
         viscosity=[{"type": "harmonic", "coefficient": 0.016}],
         vertical_mixing={"type": "constant", "viscosity": 0.025, "diffusivity": 0},

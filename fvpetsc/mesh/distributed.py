@@ -103,6 +103,10 @@ class DistributedMesh:
         """The area of the median-dual control volume of each vertex. The first use is collective."""
         return self.summed_on("vertex", self.shapes.corner_area)
 
+    def cell_mean(self, on_vertices: Array) -> Array:
+        """For each local cell the mean of its corners, weighed by their parts of its area."""
+        return (self.shapes.corner_area * on_vertices[self.cell_vertices]).sum(axis=1) / self.shapes.area
+
     def summed_on(self, location: Location, parts: Array) -> Array:
         """The sum at each vertex or edge of the `parts` that its cells give it, in mesh-file order. Collective."""
         points, order = self.points(location), np.argsort(self.cells.index)

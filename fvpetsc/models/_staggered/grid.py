@@ -59,10 +59,6 @@ class StaggeredGrid:
         cells = self.mesh.edge_cells[: self.mesh.edges.owned]
         return np.where(cells >= 0, cells, cells[:, ::-1])
 
-    def cell_mean(self, on_vertices: Array) -> Array:
-        shapes = self.mesh.shapes
-        return (shapes.corner_area * on_vertices[self.mesh.cell_vertices]).sum(axis=1) / shapes.area
-
     def normal_velocity(self, u: Source, v: Source, z: Array | None = None) -> Array:
         """The initial velocity at the edges' midpoints, with none through walls."""
         edges = self.mesh.edges

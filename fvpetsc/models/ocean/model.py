@@ -23,10 +23,11 @@ from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model
 from fvpetsc.models.ocean.forcing import OceanForcing
-from fvpetsc.options import Options, Positive, about
+from fvpetsc.options import ByType, Options, Positive, about
 from fvpetsc.physics.drag import Drag
 from fvpetsc.physics.equation_of_state import EquationOfState, Teos10
 from fvpetsc.physics.vertical_mixing import PacanowskiPhilander, VerticalMixing
+from fvpetsc.physics.viscosity import Harmonic
 
 _NAMES_IN_FILES = (
     "temperature|salinity|elevation|depth|u|v|w|time|layer|interface|corner|mesh|distance|heat|salt|bound|carrier"
@@ -76,6 +77,8 @@ class OceanOptions(Options):
     """The bottom stress is ρ₀ r H u, with the lowest layer's u."""
     equation_of_state: EquationOfState = Teos10()
     vertical_mixing: VerticalMixing = PacanowskiPhilander()
+    diffusion: Annotated[Harmonic, ByType(default="harmonic")] | None = None
+    """The horizontal diffusion of all tracers, with the keys of a harmonic viscosity."""
     initial: OceanInitialState = OceanInitialState()
     forcing: OceanForcing = OceanForcing()
 

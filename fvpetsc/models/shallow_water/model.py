@@ -4,6 +4,10 @@
 ∂η/∂t + ∇·(H u) = 0,    H = depth + η
 """
 
+from typing import Self
+
+from pydantic import model_validator
+
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.boundaries import Boundary
@@ -12,8 +16,10 @@ from fvpetsc.forcing.sampling import coefficient
 from fvpetsc.forcing.surface import SurfaceForcing
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.models.model import Model
+from fvpetsc.operators.cell_neighbours import WallCondition
 from fvpetsc.options import Options, Positive
 from fvpetsc.physics.drag import Drag
+from fvpetsc.physics.wetting_drying import WettingDrying, WettingDryingOption
 
 
 class InitialState(Options):
@@ -34,10 +40,20 @@ class ShallowWaterOptions(Options):
     gravity: Positive = 9.81
     density: Positive = 1025.0
     drag: Drag | None = None
+    walls: WallCondition = "free-slip"
+    """The condition of the velocity along walls."""
+    wetting_drying: WettingDryingOption = "auto"
+    """true, false or a table. "auto" turns it on if ground is dry at first, or lies within the tide's range."""
     initial: InitialState = InitialState()
     forcing: SurfaceForcing = SurfaceForcing()
     boundaries: dict[str, Boundary] = {}
     """A condition for each open boundary, by its name. "open" means all that the mesh marks as open."""
+
+    @model_validator(mode="after")
+    def _check_drying(self) -> Self:
+        if self.linear and isinstance(self.wetting_drying, WettingDrying):
+            raise InputError("the shoreline of a linear model cannot move; leave this key out", "wetting_drying")
+        return self
 
 
 class ShallowWater(Model):

@@ -10,20 +10,9 @@ from fvpetsc.assembly.columns import Columns
 from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.mesh.points import Location
+from fvpetsc.models.ocean.tracer_step import Spokes
 from fvpetsc.operators import cell_vertex, median_dual
 from fvpetsc.parallel import PETSc
-
-
-class Spokes(NamedTuple):
-    """The edges at each owned vertex, in the layout of a `Stencil`."""
-
-    start: Array
-    edge: Array
-    sign: Array
-    """1 where the edge's flux leaves the vertex, and else -1."""
-    neighbour: Array
-    wet: Array
-    """The edge's wet layers."""
 
 
 class Segments(NamedTuple):

@@ -17,15 +17,14 @@ from fvpetsc.models.ocean._median_dual.duals import Duals
 from fvpetsc.models.ocean._median_dual.momentum import Advection, Momentum
 from fvpetsc.models.ocean._median_dual.placement import Placement
 from fvpetsc.models.ocean._median_dual.step import SemiImplicitStep
-from fvpetsc.models.ocean._median_dual.tracer_step import SCHEMES, TracerStep
+from fvpetsc.models.ocean._median_dual.tracer_fluxes import tracer_step
 from fvpetsc.models.ocean._median_dual.transport import Transport
 from fvpetsc.models.ocean._median_dual.viscosity import Friction
 from fvpetsc.models.ocean.model import Ocean, OceanOptions
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.models.variables import Variable, standard_variable
-from fvpetsc.options import ByType, about
 from fvpetsc.parallel import PETSc
-from fvpetsc.physics.viscosity import BiharmonicFilter, Harmonic, Viscosity
+from fvpetsc.physics.viscosity import BiharmonicFilter, Viscosity
 from fvpetsc.timestepping import ab3_am4
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.ts import create_ts
@@ -38,8 +37,7 @@ _FROUDE_NUMBER_TO_COME = 0.03
 
 class MedianDualOptions(OceanOptions):
     tracer_advection: Literal["upwind", "lru", "miura", "qru", "muscl", "muscl-fct"] = "muscl-fct"
-    diffusion: Annotated[Harmonic, ByType(default="harmonic")] | None = None
-    """The horizontal diffusion of all tracers, with the keys of a harmonic viscosity."""
+    """Only the first and the last make no new extrema."""
     viscosity: list[Viscosity] = [BiharmonicFilter()]
     """The terms add up. An empty list means none."""
     theta: Implicitness = 1.0
@@ -73,9 +71,7 @@ class MedianDualOcean(Ocean):
         self.transport = Transport(duals, self._carrier(), self.water.area)
         friction = Friction(options.viscosity, placement, self.transport)
         self.momentum = Momentum(placement, self.velocity, self._advection(), friction, self.water)
-        with about("diffusion"):
-            scheme = SCHEMES[options.tracer_advection]
-            self.tracer_step = TracerStep(self.transport, self.water, scheme, options.diffusion)
+        self.tracer_step = tracer_step(self.transport, self.water, options.tracer_advection, options.diffusion)
         self._restart()
 
     @abstractmethod
@@ -102,15 +98,13 @@ class MedianDualOcean(Ocean):
         layers, points = columns.layers, columns.points
         in_layers = {"vertical": "layer", "wet": (cells if columns.location == "cell" else vertices).wet}
         on_interfaces = {"vertical": "interface", "wet": vertices.wet + 1}
-        past, previous = self.momentum.history, self.tracer_step.previous
+        past = self.momentum.history
         history = [
             ("surface_lead", vertices.points, lambda: self.lead.values, "m"),
             ("elevation_change", vertices.points, lambda: self.elevation_change.values, "m"),
             ("acceleration_previous", points, lambda: layers(past[0].values), "m s-2"),
             ("acceleration_earlier", points, lambda: layers(past[1].values), "m s-2"),
         ]
-        if previous is not None:
-            history.append(("tracers_previous", vertices.points, lambda: layers(previous.values), "1"))
         if self.transport.carrier is not self.velocity:
             history.append(("carrier", cells.points, lambda: layers(self.transport.carrier.values), "m s-1"))
         return [
@@ -120,6 +114,7 @@ class MedianDualOcean(Ocean):
             standard_variable("v", points, lambda: layers(self.velocity.values[:, 1]), **in_layers),
             standard_variable("w", vertices.points, self._w, role="diagnostic", **on_interfaces),
             *self.water.variables(),
+            *self.tracer_step.variables(),
             *(Variable(*entry, "of the last steps", role="history") for entry in history),
         ]
 
@@ -144,9 +139,10 @@ class MedianDualOcean(Ocean):
             f"the Coriolis term in {where_rotating}": rotation / ab3_am4.OSCILLATION_LIMIT,
             f"advection at {where_emptying}": emptying / ab3_am4.DAMPING_LIMIT,
         }
-        damping = {"viscosity": columns.points.largest(self.momentum.friction.damping_rate)[0] / 2}
-        if self.tracer_step.diffusion is not None:
-            damping["diffusion"] = mesh.vertices.largest(self.tracer_step.diffusion.damping_rate)[0] / 2
+        damping = {
+            "viscosity": columns.points.largest(self.momentum.friction.damping_rate)[0] / 2,
+            "diffusion": mesh.vertices.largest(self.tracer_step.damping_rate())[0] / 2,
+        }
         causes = rates | damping
         return StepLimit(1 / (max(rates.values()) + max(damping.values())), max(causes, key=causes.__getitem__))
 
@@ -199,8 +195,7 @@ class MedianDualOcean(Ocean):
         """Let the present state stand for the past."""
         self.correct(np.zeros(len(self.mesh.vertices)))
         self.elevation_change.values[:] = 0
-        if self.tracer_step.previous is not None:
-            self.tracer_step.previous.values[...] = self.water.tracers.values
+        self.tracer_step.restart()
         self.refresh()
         self.velocity_at_vertices()
         self.momentum.restart()

@@ -58,7 +58,7 @@ def jump(links: Links, vectors: Array, p: int, j: int, k: Block, wet: int) -> La
     difference = links.turn[j] * vectors[links.point[j], k] - here
     if links.shared[j] >= wet:
         return difference
-    at_wall = links.own[j] * here + links.mirror[j] * complex(here.real, 0 - here.imag)
+    at_wall = links.own[j] * here + links.mirror[j] * complex(here.real, -here.imag)
     return where(k < links.shared[j], difference, at_wall)
 
 

@@ -67,7 +67,7 @@ class SemiImplicitStep(Stepper):
             model.transport.update()
             self._move_surface(step)
         with _TRACERS:
-            model.tracer_step.advance(step)
+            model.tracer_step.advance(step, range(len(water.names)))
         with _FORCING:
             self._sources.apply(step)
         with _MIXING:

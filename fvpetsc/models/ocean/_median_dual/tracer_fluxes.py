@@ -4,7 +4,7 @@ Each scheme gives its flux across the owned edges less the first-order upwind fl
 counts as having a vertex's own value.
 """
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,20 +16,24 @@ from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, inlined, kernel
 from fvpetsc.models.ocean._median_dual.duals import Duals, Segments, off_centre
 from fvpetsc.models.ocean._median_dual.transport import Transport
+from fvpetsc.models.ocean.tracer_step import SCHEMES, Diffusion, Network, TracerStep
+from fvpetsc.models.ocean.water import Water
 from fvpetsc.operators import cell_vertex, median_dual, reconstruction
+from fvpetsc.options import about
 from fvpetsc.parallel import PETSc
+from fvpetsc.physics.viscosity import Harmonic
 
 
-class Fluxes(Protocol):
-    def find(self, now: Array, advected: Array, sweep: float, excess: Array) -> None:
-        """The flux of `advected`, averaged over the next `sweep` seconds, less the upwind flux of `now`."""
-
-
-class UpwindFluxes(NamedTuple):
-    transport: Transport
-
-    def find(self, now: Array, advected: Array, sweep: float, excess: Array) -> None:
-        excess.fill(0.0)
+def tracer_step(transport: Transport, water: Water, advection: str, diffusion: Harmonic | None) -> TracerStep:
+    duals, scheme = transport.duals, SCHEMES[advection]
+    kind = {"linear": LinearFluxes, "quadratic": QuadraticFluxes, "muscl": MusclFluxes}.get(scheme.reconstruction)
+    diffusing = None
+    if diffusion is not None:
+        with about("diffusion"):
+            conductance = diffusion.strength(duals.mesh)[:, None] * median_dual.segment_conductance(duals.mesh)
+        diffusing = Diffusion(duals.ends, duals.segments.wet, duals.on_segments(conductance))
+    network = Network(duals.edges, duals.spokes, transport.flux, transport.upflow)
+    return TracerStep(water, network, scheme, kind(transport) if kind else None, diffusing)
 
 
 class MusclFluxes:
@@ -167,33 +171,3 @@ def _reconstruct(
                 volume += flux
                 carried += flux * value
             excess[e, k] = views.thickness[k] * (carried - min(volume, 0.0) * (now[j, k] - now[i, k]))
-
-
-class DiffusiveFluxes:
-    """−K ∇T across the wet segments, for a diffusivity K on cells."""
-
-    def __init__(self, duals: Duals, diffusivity: Array) -> None:
-        self._duals = duals
-        self._conductance = duals.on_segments(diffusivity[:, None] * median_dual.segment_conductance(duals.mesh))
-        spokes, mesh = duals.spokes, duals.mesh
-        on_edges = mesh.edges.with_ghosts(np.abs(self._conductance).sum(axis=1))
-        total = np.add.reduceat(on_edges[spokes.edge], spokes.start[:-1].astype(int))
-        self.damping_rate = 2 * total / mesh.dual_area[: len(total)]
-        """A bound on the eigenvalues near each owned vertex, in 1/s."""
-
-    def add(self, now: Array, excess: Array) -> None:
-        duals = self._duals
-        geometry = duals.ends, duals.segments.wet, self._conductance, duals.levels.thickness
-        _diffuse(duals.edges.owned_wet, *geometry, now, excess)
-
-
-@kernel
-def _diffuse(
-    wet: Array, ends: Array, segment_wet: Array, conductance: Array, thickness: Array, now: Array, excess: Array
-) -> None:
-    for e in range(len(wet)):
-        for k in blocks(wet[e]):
-            total = 0.0
-            for s in range(2):
-                total += where(k < segment_wet[e, s], conductance[e, s], 0.0)
-            excess[e, k] += total * thickness[k] * (now[ends[e, 0], k] - now[ends[e, 1], k])

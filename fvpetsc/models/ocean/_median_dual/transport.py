@@ -10,7 +10,8 @@ from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.lanes import blocks, where
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, kernel
-from fvpetsc.models.ocean._median_dual.duals import Duals, Segments, Spokes
+from fvpetsc.models.ocean._median_dual.duals import Duals, Segments
+from fvpetsc.models.ocean.tracer_step import Spokes
 from fvpetsc.operators import cell_vertex
 
 

@@ -8,7 +8,7 @@ from fvpetsc.kernels import kernel
 from fvpetsc.models.ocean._median_dual.duals import Spokes
 from fvpetsc.models.ocean._median_dual.placement import Links, Placement, jump
 from fvpetsc.models.ocean._median_dual.transport import Transport
-from fvpetsc.models.ocean._median_dual.vertical import Profile, vertical_advection
+from fvpetsc.models.ocean.vertical import Profile, vertical_advection
 
 
 class CentredAdvection:

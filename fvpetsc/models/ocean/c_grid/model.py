@@ -31,7 +31,7 @@ from fvpetsc.timestepping import ab3_am4
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.ts import create_ts
 
-# The largest stable rate × Δt of a damping term under AB3.
+# The largest stable rate × Δt of a damping term under the third-order Adams-Bashforth method.
 _DAMPING_LIMIT = 6 / 11
 # How many cells an internal wave may cross in a step.
 _INTERNAL_COURANT = 0.25
@@ -58,17 +58,15 @@ class CGridOcean(Ocean):
         self.vertical = VerticalMomentum(layout, options, self.viscosity) if options.nonhydrostatic else None
 
         self.water = Water(cells, self.mesh.shapes.area[:, None], options)
-        self.transport, self.outside = (
-            TracerTransport(layout, options, self.water),
-            Outside(layout, options, self.water),
-        )
+        self.velocity, self.w = cells.field(2), cells.field()
+        self.transport = TracerTransport(layout, options, self.water, self.velocity.values)
+        self.outside = Outside(layout, options, self.water)
         initial = options.initial
         self.elevation = Field(
             grid.cells, initial_values(initial.elevation, cells.points, "initial.elevation", units="m")
         )
         self.normal = layout.edges.filled(grid.normal_velocity(initial.u, initial.v, -cells.levels.centres))
         self.tendency = ab3_am4.History(layout.edges.field())
-        self.velocity, self.w = cells.field(2), cells.field()
 
         height, place = cells.points.largest(-self._top_layer())
         if height >= 0:
@@ -95,6 +93,7 @@ class CGridOcean(Ocean):
                 "normal_velocity", edges.points, lambda: normal, "m s-1", meaning, vertical="layer", wet=edges.wet
             ),
             *history_variables("tendency", "m s-2", self.tendency),
+            *self.transport.step.variables(),
             *self.friction.variables(),
             *([] if self.vertical is None else self.vertical.variables()),
         ]
@@ -110,7 +109,8 @@ class CGridOcean(Ocean):
         cells, size = self.mesh.cells, self.mesh.shapes.size[: self.mesh.cells.owned]
         self.water.update_pressure()
         internal = np.maximum(self.water.wave_speed()[: cells.owned], self._gravity_current_speed())
-        flow = np.maximum(2 * self._emptying_rate(), 4 * self._speed_to_come / size) + self.transport.damping_rate
+        flow = np.maximum(2 * self._emptying_rate(), 4 * self._speed_to_come / size)
+        flow += self.transport.step.damping_rate() / 2
         damping = self.viscosity.damping_rate / _DAMPING_LIMIT
         rates = {
             "the accuracy of surface waves": self._surface_wave_speed() / size / WAVE_COURANT,
@@ -130,6 +130,7 @@ class CGridOcean(Ocean):
         self.refresh()
         self._step.find_tendencies()
         self.tendency.restart()
+        self.transport.step.restart()
         self.friction.restart(self.normal.values)
         if self.vertical is not None:
             self.vertical.history.restart()
@@ -139,7 +140,8 @@ class CGridOcean(Ocean):
         self._step.advance(clock.first_time, clock.step)
 
     def refresh(self) -> None:
-        self.normal.update_ghosts()
+        for field in filter(None, [self.normal, self.transport.step.previous]):
+            field.update_ghosts()
         self.water.set_surface(self.elevation.owned)
         self.derive()
         self.varying = [number for number in range(len(self.water.names)) if not self._stays_uniform(number)]

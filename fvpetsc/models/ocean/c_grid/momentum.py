@@ -27,7 +27,7 @@ class Advection(NamedTuple):
 
     @classmethod
     def named(cls, name: str) -> "Advection":
-        return cls(*{"central": (0.5, 0.5), "upwind": (0.0, 1.0), "none": (0.0, 0.0)}[name])
+        return cls(*{"scalar-volumes": (0.5, 0.5), "upwind": (0.0, 1.0), "none": (0.0, 0.0)}[name])
 
 
 @inlined
@@ -46,7 +46,7 @@ def accelerate(
         for k in blocks(wet):
             here = u[c, k]
             through_top = carried(scheme, w[c, k]) * (above(u, c, k) - here)
-            through_floor = carried(scheme, -1.0 * below(w, c, k, wet)) * (below(u, c, k, wet) - here)
+            through_floor = carried(scheme, -below(w, c, k, wet)) * (below(u, c, k, wet) - here)
             rate = (through_top + through_floor) / thickness[k] - 1j * f[c] * here
             for s in range(sides.edge.shape[1]):
                 across, n = normal[sides.edge[c, s], k], sides.neighbour[c, s]

@@ -45,12 +45,12 @@ class CGridOceanOptions(OceanOptions):
     alone, which leaves noise in the elevation undamped. By default "implicit"."""
     surface_iterations: Count = 1
     """How often the free surface and the filter are solved in turn."""
-    momentum_advection: Literal["central", "upwind", "none"] = "central"
-    tracer_advection: Literal["limited", "upwind"] = "limited"
+    momentum_advection: Literal["scalar-volumes", "upwind", "none"] = "scalar-volumes"
+    """Fluxes between the cells, which are the scalar volumes here: central, or upwind and of first order."""
+    tracer_advection: Literal["upwind", "lru", "miura", "muscl", "muscl-fct"] = "muscl-fct"
+    """Only the first and the last make no new extrema."""
     viscosity: list[Viscosity] = [BiharmonicFilter()]
     """The terms add up. An empty list means none."""
-    diffusion: Annotated[Harmonic, ByType(default="harmonic")] | None = None
-    """The horizontal diffusion of all tracers, with the keys of a harmonic viscosity."""
     walls: WallCondition = "free-slip"
     """At the coast and at the steps of the bed."""
     bed: WallCondition = "free-slip"

@@ -12,7 +12,6 @@ from fvpetsc.models.ocean.c_grid import kinematics, momentum
 from fvpetsc.models.ocean.c_grid.filters import divergence_filter
 from fvpetsc.models.ocean.c_grid.pressure import PressureCorrection
 from fvpetsc.models.ocean.c_grid.surface import FreeSurface
-from fvpetsc.models.ocean.c_grid.tracers import Flow
 from fvpetsc.models.ocean.sources import TracerSources
 from fvpetsc.operators import c_grid, shapiro
 from fvpetsc.parallel import PETSc
@@ -92,11 +91,9 @@ class Step(Stepper):
                 self._correction.update(rise - self.surface.rise.owned, model.vertical.pressure.values)
         with _TRACERS:
             model.water.set_surface(elevation)
-            flow = Flow(carrier, self._carrier_w.values, model.velocity.values)
             if model.varying:
-                model.transport.advance(
-                    step, flow, model.varying, model.outside.sides, model.outside.at(time + step / 2)
-                )
+                outside = model.outside.sides, model.outside.at(time + step / 2)
+                model.transport.advance(step, carrier, self._carrier_w.values, model.varying, *outside)
                 self._sources.apply(step)
                 model.water.diffuse(step)
         model.derive()

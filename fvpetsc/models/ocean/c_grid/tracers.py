@@ -1,8 +1,7 @@
-"""Advection and horizontal diffusion of the tracers in cells.
+"""The cells as the control volumes of the tracers, with their horizontal fluxes and their open boundaries.
 
-A face takes the value from upstream, along that cell's gradient to where the water is half a step before it
-crosses. The change from the cell's mean is limited, so that it neither passes the value downstream nor exceeds
-what the cell can give up. No new extremum arises while less than half of a cell's water leaves it in a step.
+A side takes the value of the upwind cell's least-squares plane. MUSCL adds the part of the jump across the side that
+the plane misses, times a third of the way to the neighbour, which is of third order on a uniform line.
 """
 
 from typing import NamedTuple
@@ -10,141 +9,131 @@ from typing import NamedTuple
 import numpy as np
 
 from fvpetsc.arrays import Array, as_complex
-from fvpetsc.assembly.columns import above, below
-from fvpetsc.assembly.lanes import Lanes, blocks, where
+from fvpetsc.assembly.columns import TINY
+from fvpetsc.assembly.lanes import Block, Lanes, blocks, where
 from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, inlined, kernel
 from fvpetsc.models.ocean.c_grid.layout import Layout, Sides
 from fvpetsc.models.ocean.c_grid.options import CGridOceanOptions
+from fvpetsc.models.ocean.tracer_step import SCHEMES, Diffusion, Network, Spokes, TracerStep
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.operators import cell_neighbours
 from fvpetsc.options import about
 
 
-class Weights(NamedTuple):
-    """For the sides of the owned cells, and for the layers."""
-
-    gradient: Array
-    """Zero for the upwind scheme."""
-    midpoint: Array
-    diffusion: Array
-    opposite: Array
-    """The side beyond, or else the side itself."""
-    thickness: Array
-    inverse_spacing: Array
-    half_slope: Array
-    """Turns the difference between the layers above and below into that from a layer's centre to its top."""
-
-
-class Flow(NamedTuple):
-    """The velocities that change the volumes in a step, and the cells' vectors."""
-
-    normal: Array
-    w: Array
-    velocity: Array
-
-
 class TracerTransport:
-    def __init__(self, layout: Layout, options: CGridOceanOptions, water: Water) -> None:
-        mesh, cells, levels = layout.mesh, layout.cells, layout.levels
-        self._sides, self._water, owned = layout.sides, water, slice(mesh.cells.owned)
-        fit = Stencil.of(cell_neighbours.least_squares(mesh), Space(mesh, "cell", 2), Space(mesh, "side"))
-        with about("diffusion"):
-            diffusivity = np.zeros(len(mesh.cells)) if options.diffusion is None else options.diffusion.strength(mesh)
-        opposite = np.where(mesh.opposite_side >= 0, mesh.opposite_side, mesh.connectivity("cell", "side"))
-        centres, order = np.pad(levels.centres, 1, "edge"), float(options.tracer_advection == "limited")
-        self._weights = Weights(
-            order * as_complex(fit.weight).reshape(-1, mesh.width),
-            mesh.shapes.midpoint[owned],
-            layout.on_sides(diffusivity) * layout.coupling(),
-            opposite[owned].astype(np.uint32),
-            levels.thickness,
-            levels.inverse_spacing,
-            levels.stored(order * np.diff(levels.interfaces) / 2 / np.maximum(centres[2:] - centres[:-2], 1e-300)),
-        )
-        self.damping_rate = self._weights.diffusion.sum(axis=1)
-        # On each side, the tracer of the water that leaves the cell, or on an open boundary of that which enters.
-        self._faces, self._change, self._work = cells.field(mesh.width), cells.field(), cells.field(2)
-        self._by_side = self._faces.values.reshape(-1, levels.width)
+    """`velocity` holds the cells' vectors, with their ghosts."""
 
-    def advance(self, step: float, flow: Flow, numbers: list[int], open_sides: Array, outside: Array) -> None:
-        """Step those tracers. The water must have its new volumes. `outside` is (open side, tracer, stored layer)."""
-        water, change = self._water, self._change.values
-        for number in numbers:
-            tracer = water.tracer(number)
-            _leave(self._sides, self._weights, step, flow, tracer, self._by_side, change)
-            _rise(self._sides.wet, self._weights, step, flow.w, tracer, self._work.values, change)
-            self._by_side[open_sides] = outside[:, number]
-            self._faces.update_ghosts()
-            volumes = water.area.values, water.volume.values
-            _enter(self._sides, self._weights, step, flow.normal, self._by_side, change, *volumes, tracer)
+    def __init__(self, layout: Layout, options: CGridOceanOptions, water: Water, velocity: Array) -> None:
+        mesh, sides, self._water = layout.mesh, layout.sides, water
+        sign = mesh.edge_sign[: mesh.cells.owned].astype(float)
+        start = np.append(0, np.cumsum((sign != 0).sum(axis=1))).astype(np.uint32)
+        spokes = Spokes(start, *(each[sign != 0] for each in (sides.edge, sign, sides.neighbour, sides.open_layers)))
+        self._network = Network(layout.edges, spokes, layout.edges.field(), layout.cells.field())
+        self._length, self._sign, self._edge = mesh.edge_length, sign.ravel(), sides.edge.ravel()
+
+        scheme, fluxes, diffusion = SCHEMES[options.tracer_advection], None, None
+        if scheme.reconstruction != "constant":
+            fluxes = _PlaneFluxes(layout, self._network.flux.values, velocity, scheme.reconstruction == "muscl")
+        if options.diffusion is not None:
+            with about("diffusion"):
+                diffusivity = options.diffusion.strength(mesh)[layout.ends.cell]
+            distance = np.abs(_from_both_cells(layout, cell_neighbours.centre_offsets(mesh)))
+            halves = diffusivity * mesh.edge_length[: mesh.edges.owned, None] / (2 * distance)
+            diffusion = Diffusion(layout.ends.cell, np.repeat(layout.ends.wet[:, None], 2, axis=1), halves)
+        self.step = TracerStep(water, self._network, scheme, fluxes, diffusion)
+
+    def advance(self, step: float, normal: Array, w: Array, numbers: list[int], sides: Array, outside: Array) -> None:
+        """Step those tracers. The water must have its new volumes, and `outside` is (side, tracer, stored layer)."""
+        water, (edges, _, flux, upflow) = self._water, self._network
+        _scale(edges.wet, self._length, edges.levels.thickness, normal, flux.values)
+        np.multiply(w, water.area.values, out=upflow.values)
+        cells = sides // edges.mesh.width
+        entering = np.maximum(-self._sign[sides, None] * flux.values[self._edge[sides]], 0)
+        renewed = step * entering / np.maximum(water.volume.values[cells], TINY)
+
+        def add_inflow(number: int, upwind: Array, limits: Array | None) -> None:
+            np.add.at(upwind, cells, renewed * (outside[:, number] - water.tracer(number)[cells]))
+            if limits is not None:  # They were found without the inflow, so those cells stay of first order.
+                limits[cells] = 0
+
+        self.step.advance(step, numbers, add_inflow if len(sides) else None)
+
+
+class _Faces(NamedTuple):
+    """Each owned edge as the `cell` on its left and on its right sees it."""
+
+    cell: Array
+    midpoint: Array
+    share: Array
+    """The weight of the jump."""
+
+
+class _PlaneFluxes:
+    def __init__(self, layout: Layout, flux: Array, velocity: Array, is_muscl: bool) -> None:
+        mesh, self._layout, self._flux, self._velocity = layout.mesh, layout, flux, velocity
+        fit = Stencil.of(cell_neighbours.least_squares(mesh), Space(mesh, "cell", 2), Space(mesh, "side"))
+        self._fit, self._slope = as_complex(fit.weight).reshape(-1, mesh.width), layout.cells.field(2)
+        midpoint = _from_both_cells(layout, mesh.shapes.midpoint)
+        offset = _from_both_cells(layout, cell_neighbours.centre_offsets(mesh))
+        share = is_muscl * np.abs(midpoint / offset) / 3
+        self._faces = _Faces(layout.ends.cell, midpoint - share * offset, share)
+
+    def find(self, now: Array, advected: Array, sweep: float, excess: Array) -> None:
+        layout, slope = self._layout, self._slope
+        _fit_planes(layout.sides, self._fit, advected, slope.values)
+        slope.update_ghosts()
+        flow = self._flux, self._velocity, sweep
+        _cross_faces(layout.ends.wet, self._faces, *flow, now, advected, slope.values, excess)
+
+
+def _from_both_cells(layout: Layout, on_sides: Array) -> Array:
+    facing = layout.mesh.edge_sides[: layout.mesh.edges.owned]
+    return on_sides.ravel()[np.where(facing >= 0, facing, facing[:, ::-1])]
+
+
+@kernel
+def _scale(wet: Array, length: Array, thickness: Array, normal: Array, flux: Array) -> None:
+    for e in range(len(wet)):
+        for k in blocks(wet[e]):
+            flux[e, k] = length[e] * thickness[k] * normal[e, k]
+
+
+@kernel
+def _fit_planes(sides: Sides, fit: Array, values: Array, slope: Array) -> None:
+    for c in range(len(sides.wet)):
+        for k in blocks(sides.wet[c]):
+            total = 0j
+            for s in range(fit.shape[1]):
+                jump = values[sides.neighbour[c, s], k] - values[c, k]
+                total += fit[c, s] * where(k < sides.open_layers[c, s], jump, 0.0)
+            slope[c, k] = total
 
 
 @inlined
-def _limited(change: Lanes, jump: Lanes, most_down: Lanes, most_up: Lanes) -> Lanes:
-    return max(min(change, min(max(jump, 0.0), most_up)), max(min(jump, 0.0), most_down))
+def _on_face(faces: _Faces, values: Array, slope: Array, drift: Lanes, e: int, end: int, k: Block) -> Lanes:
+    own, other = faces.cell[e, end], faces.cell[e, 1 - end]
+    along = dot(slope[own, k], faces.midpoint[e, end] - drift)
+    return values[own, k] + along + faces.share[e, end] * (values[other, k] - values[own, k])
 
 
 @kernel
-def _leave(sides: Sides, weights: Weights, step: float, flow: Flow, tracer: Array, faces: Array, change: Array) -> None:
-    """The values on the sides, and ∂T/∂t from outflow and diffusion."""
-    width = sides.edge.shape[1]
-    for c in range(len(sides.wet)):
-        for k in blocks(sides.wet[c]):
-            here, gradient, lowest, highest, rate = tracer[c, k], 0j, 0.0, 0.0, 0.0
-            for s in range(width):
-                jump = where(k < sides.open_layers[c, s], tracer[sides.neighbour[c, s], k] - here, 0.0)
-                gradient += weights.gradient[c, s] * jump
-                lowest, highest = min(jump, lowest), max(jump, highest)
-                rate += weights.diffusion[c, s] * jump
-            drift = 0.5 * step * dot(gradient, flow.velocity[c, k])
-            for s in range(width):
-                jump = tracer[sides.neighbour[c, s], k] - here
-                excess = _limited(dot(gradient, weights.midpoint[c, s]) - drift, jump, 0.0 - highest, 0.0 - lowest)
-                faces[c * width + s, k] = here + excess
-                rate -= max(sides.divergence[c, s] * flow.normal[sides.edge[c, s], k], 0.0) * excess
-            change[c, k] = rate * weights.thickness[k]
-
-
-@kernel
-def _rise(wet: Array, weights: Weights, step: float, w: Array, tracer: Array, work: Array, change: Array) -> None:
-    """Vertical advection. Nothing crosses the surface, which moves with the water."""
-    half, faces = work[:, 0], work[:, 1]
-    for c in range(len(wet)):
-        for k in blocks(wet[c]):
-            here = tracer[c, k]
-            up, down = above(tracer, c, k) - here, where(k + 1 < wet[c], here - tracer[c, k + 1], 0.0)
-            half[c, k] = _limited(weights.half_slope[k] * (up + down), up, min(down, 0.0), max(down, 0.0))
-    for c in range(len(wet)):
-        for k in blocks(wet[c]):
-            staying = max(1 - step * weights.inverse_spacing[k] * max(w[c, k], 0.0 - w[c, k]), 0.0)
-            rising, sinking = tracer[c, k] + staying * half[c, k], above(tracer, c, k) - staying * above(half, c, k)
-            faces[c, k] = where(w[c, k] > 0, rising, sinking)
-    for c in range(len(wet)):
-        for k in blocks(wet[c]):
-            floor = below(w, c, k, wet[c]) * (below(faces, c, k, wet[c]) - tracer[c, k])
-            change[c, k] = change[c, k] + floor - w[c, k] * (faces[c, k] - tracer[c, k])
-
-
-@kernel
-def _enter(
-    sides: Sides,
-    weights: Weights,
-    step: float,
-    normal: Array,
-    faces: Array,
-    change: Array,
-    area: Array,
-    volume: Array,
-    tracer: Array,
+def _cross_faces(
+    wet: Array,
+    faces: _Faces,
+    flux: Array,
+    velocity: Array,
+    sweep: float,
+    now: Array,
+    advected: Array,
+    slope: Array,
+    excess: Array,
 ) -> None:
-    """Add the inflow through the sides, and step the tracer."""
-    for c in range(len(sides.wet)):
-        for k in blocks(sides.wet[c]):
-            here, rate = tracer[c, k], 0.0
-            for s in range(sides.edge.shape[1]):
-                inflow = min(sides.divergence[c, s] * normal[sides.edge[c, s], k], 0.0)
-                rate -= inflow * (faces[weights.opposite[c, s], k] - here)
-            gain = step * area[c, k] * (change[c, k] + weights.thickness[k] * rate)
-            tracer[c, k] = here + gain / where(k < sides.wet[c], volume[c, k], 1.0)
+    """On an open boundary the flux is the upwind one."""
+    for e in range(len(wet)):
+        left, right = faces.cell[e, 0], faces.cell[e, 1]
+        for k in blocks(wet[e] if left != right else 0):
+            forward = _on_face(faces, advected, slope, 0.5 * sweep * velocity[left, k], e, 0, k) - now[left, k]
+            backward = _on_face(faces, advected, slope, 0.5 * sweep * velocity[right, k], e, 1, k) - now[right, k]
+            excess[e, k] = flux[e, k] * where(flux[e, k] > 0, forward, backward)

@@ -17,8 +17,8 @@ from fvpetsc.kernels import dot, inlined, kernel
 from fvpetsc.models.ocean._median_dual.momentum import Advection
 from fvpetsc.models.ocean._median_dual.placement import Links, Placement, along, applied, apply_stencil
 from fvpetsc.models.ocean._median_dual.transport import Transport
-from fvpetsc.models.ocean._median_dual.vertical import Profile, vertical_advection
 from fvpetsc.models.ocean._median_dual.viscosity import Slopes
+from fvpetsc.models.ocean.vertical import Profile, vertical_advection
 from fvpetsc.operators import cell_neighbours, cell_vertex, median_dual
 
 

@@ -64,8 +64,9 @@ class Equations(Stepper):
             outside = (1 - theta) * (self._sea_level(time, impedance) + self._outward * impedance * velocity)
             outside += theta * self._sea_level(time + step, impedance)
             force = self._force(time + step / 2, (1 - theta) * elevation, outside, turning)
-            force += self._forces.stresses(time + step / 2, velocity, model.elevation.values)
-            carried = velocity if model.advection is None else model.advection.at_feet(velocity, step)
+            midway = 1.5 * velocity - 0.5 * history.previous.owned
+            force += self._forces.stresses(time + step / 2, velocity, midway, model.elevation.values)
+            carried = velocity if model.trajectories is None else model.trajectories.at_feet(velocity, step)
             impulse = self._mass(carried * 2 / (2 + x)) + step * force
         with _FREE_SURFACE:
             history.earlier.owned[:] = velocity
@@ -95,16 +96,16 @@ class Equations(Stepper):
         impedance = self._impedance(thickness)
         outside = self._sea_level(time, impedance) + self._outward * impedance * velocity
         force.owned[:] = self._force(time, elevation.owned, outside, velocity)
-        force.owned[:] += self._forces.stresses(time, velocity, elevation.values)
+        force.owned[:] += self._forces.stresses(time, velocity, velocity, elevation.values)
         force.owned[~free] = 0
         rates[1].set(0)
         solver.solve(force.vec, rates[1])
         with rates[0] as elevation_rate, rates[1] as velocity_rate:
             elevation_rate[:] = -model.water.outflow(thickness * velocity) / self._area
             velocity_rate -= free * self._forces.drag_rate(velocity, thickness) * velocity
-            if model.advection is not None and (crossing := model.advection.crossing_rate(velocity)) > 0:
+            if model.trajectories is not None and (crossing := model.trajectories.crossing_rate(velocity)) > 0:
                 velocity_rate += (
-                    free * (model.advection.at_feet(velocity, _PROBE / crossing) - velocity) * crossing / _PROBE
+                    free * (model.trajectories.at_feet(velocity, _PROBE / crossing) - velocity) * crossing / _PROBE
                 )
 
     def prescribe(self, time: float) -> None:

@@ -1,7 +1,7 @@
-"""Drag, wind, viscosity, air pressure and the tidal potential on the C-grid.
+"""Drag, wind, viscosity, upwind advection, air pressure and the tidal potential on the C-grid.
 
-Wind and viscosity are accelerations of the reconstructed cell velocities. They reach the edges by the adjoint
-of that reconstruction, so a viscosity removes energy as it does on cells.
+Wind, viscosity and advection are accelerations of the reconstructed cell velocities. They reach the edges by the
+adjoint of that reconstruction, so a viscosity removes energy as it does on cells.
 """
 
 from typing import TYPE_CHECKING
@@ -54,17 +54,17 @@ class Forces:
         )
         return in_cells, on_edges
 
-    def stresses(self, time: float, velocity: Array, elevation: Array) -> Array | float:
-        """∫ Φ·a on the owned edges, for the acceleration a by viscosity and wind."""
+    def stresses(self, time: float, velocity: Array, midway: Array, elevation: Array) -> Array | float:
+        """∫ Φ·a on the owned edges, for the acceleration a by wind, viscosity and the advection of `midway`."""
         model, count = self._model, self._model.mesh.cells.owned
-        if model.viscosity is None and self._stress is None:
+        if model.viscosity is None and model.upwind is None and self._stress is None:
             return 0.0
         column, total = model.water_column(elevation), np.zeros(count, dtype=complex)
         model.thickness.values[:] = thickness = np.maximum(column, _SHELTERED * (model.water.minimum or 0.0))
         if model.viscosity is not None:
-            model.cell_velocity.owned[:] = self._reconstruct(velocity)
-            model.cell_velocity.update_ghosts()
-            total += model.viscosity(self._step)
+            total += model.viscosity(self._step, self._reconstruct(velocity))
+        if model.upwind is not None:
+            total += model.upwind(self._step, self._reconstruct(midway))
         if self._stress is not None:
             total += (self._stress.update(time) * column / (model.options.density * thickness**2))[:count]
         return self._load(as_pairs(total))

@@ -34,7 +34,7 @@ def matrices(
     """For a positive `depth` at the vertices and f at the cells."""
     mesh, edges = grid.mesh, grid.edges
     edge_depth = depth[mesh.edge_vertices].mean(axis=1)
-    of_row, of_cell = edge_depth[mesh.cell_edges][:, :, None], grid.cell_mean(depth)[:, None, None]
+    of_row, of_cell = edge_depth[mesh.cell_edges][:, :, None], mesh.cell_mean(depth)[:, None, None]
     by_transport = of_row * of_row.transpose(0, 2, 1) / of_cell
     products, rotation = c_grid.raviart_thomas(mesh)
 

@@ -17,9 +17,11 @@ from fvpetsc.models.shallow_water.c_grid.advection import MOST_LEGS, EulerianLag
 from fvpetsc.models.shallow_water.c_grid.equations import Equations
 from fvpetsc.models.shallow_water.c_grid.matrices import matrices
 from fvpetsc.models.shallow_water.c_grid.options import CGridOptions
+from fvpetsc.models.shallow_water.c_grid.upwind import UPWIND_COURANT, Upwind
 from fvpetsc.models.shallow_water.c_grid.water import Water
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
-from fvpetsc.models.shallow_water.cell_vertex.viscosity import ViscousForce
+from fvpetsc.models.shallow_water.cell_vertex.term_sum import TermSum
+from fvpetsc.models.shallow_water.cell_vertex.viscosity import damping_rate, viscous_terms
 from fvpetsc.models.shallow_water.model import ShallowWater, vertex_depth
 from fvpetsc.models.variables import Variable, history_variables, standard_variable
 from fvpetsc.parallel import PETSc
@@ -46,7 +48,7 @@ class CGridShallowWater(ShallowWater):
         self.coriolis = coriolis_parameter(options.coriolis, mesh.cells)
         # A law's kernel method also takes a slice of points and arrays.
         self.drag: Any = None if options.drag is None else options.drag.term(mesh.edges, options.gravity)
-        self.advection = EulerianLagrangian(grid) if options.advects else None
+        self.trajectories = EulerianLagrangian(grid) if options.advection == "eulerian-lagrangian" else None
 
         initial = options.initial
         self.elevation = Field(
@@ -65,12 +67,13 @@ class CGridShallowWater(ShallowWater):
         tangential = options.tangential_velocity or "kleptsova"
         self.matrices = matrices(grid, options.scheme, tangential, weights, self.coriolis)
 
-        self.cell_velocity = Field(Space(mesh, "cell", 2))
+        cell_velocity = Field(Space(mesh, "cell", 2))
         self.thickness = Field(grid.cells, np.maximum(self.water_column(self.elevation.values), 0))
-        self.viscosity = None
-        if options.viscosity:
-            near = Neighbourhood(mesh, grid.walls, options.walls)
-            self.viscosity = ViscousForce(options.viscosity, near, self.cell_velocity, self.thickness, options.gravity)
+        near = Neighbourhood(mesh, grid.walls, options.walls)
+        terms = viscous_terms(options.viscosity, near, cell_velocity, options.gravity)
+        self.viscosity = TermSum(terms, near, cell_velocity, self.thickness) if terms else None
+        self._damping_rate = mesh.cells.largest(damping_rate(terms, mesh, options.gravity * self.thickness.values))[0]
+        self.upwind = Upwind(near, self.thickness) if options.advection == "upwind" else None
 
     def variables(self) -> list[Variable]:
         cells, edges = self.mesh.cells, self.mesh.edges
@@ -98,8 +101,8 @@ class CGridShallowWater(ShallowWater):
         rates = {
             f"the {'stability' if is_explicit else 'accuracy'} of gravity waves in {where_deep}": waves / courant,
             f"the Coriolis term in {where_rotating}": rotation / ab3_am4.OSCILLATION_LIMIT,
-            f"the accuracy of advection in {where_fast}": crossing,
-            "viscosity": 0.0 if self.viscosity is None else self.viscosity.damping_rate,
+            f"the accuracy of advection in {where_fast}": crossing / (UPWIND_COURANT / 2 if self.upwind else 1),
+            "viscosity": self._damping_rate,
         }
         cause = max(rates, key=rates.__getitem__)
         return StepLimit(1 / rates[cause] if rates[cause] > 0 else np.inf, cause)
@@ -153,7 +156,7 @@ class CGridShallowWater(ShallowWater):
         if self.water.minimum is None:
             cure = f"set wetting_drying = true, or {shorter}"
             found.append(Symptom("the water depth is negative", cells, -self._column(), cure))
-        if self.advection is not None:
+        if self.trajectories is not None:
             excess = 2 * step * self._speed() / self.mesh.shapes.size[: cells.owned] - MOST_LEGS
             found.append(
                 Symptom(f"the flow crosses more than {MOST_LEGS // 2} cells in a step", cells, excess, shorter)
@@ -176,7 +179,7 @@ class CGridShallowWater(ShallowWater):
             return None
         fall = tidal_fall(self.options.boundaries, mesh.edges, mesh.boundary_edges) if option == "auto" else 0.0
         scheme = wetting_drying.chosen(
-            option, mesh.cells, self.grid.cell_mean(self.depth) + self.elevation.values, fall
+            option, mesh.cells, self.mesh.cell_mean(self.depth) + self.elevation.values, fall
         )
         return None if scheme is None else scheme.minimum_depth
 

@@ -7,10 +7,8 @@ from pydantic import Field, model_validator
 from fvpetsc.errors import InputError
 from fvpetsc.models._staggered.grid import Scheme
 from fvpetsc.models.shallow_water.c_grid.matrices import TangentialVelocity
+from fvpetsc.models.shallow_water.cell_vertex.viscosity import CellViscosity
 from fvpetsc.models.shallow_water.model import ShallowWaterOptions
-from fvpetsc.operators.cell_neighbours import WallCondition
-from fvpetsc.physics.viscosity import Viscosity
-from fvpetsc.physics.wetting_drying import WettingDryingOption
 
 
 class CGridOptions(ShallowWaterOptions):
@@ -25,19 +23,15 @@ class CGridOptions(ShallowWaterOptions):
     """By default "implicit" for fe-fm, and else "ab3"."""
     tangential_velocity: TangentialVelocity | None = None
     """How fd-cc weights the depths in its Coriolis term. By default "kleptsova"."""
-    momentum_advection: Literal["eulerian-lagrangian", "none"] | None = None
+    momentum_advection: Literal["eulerian-lagrangian", "upwind", "none"] | None = None
     """By default "eulerian-lagrangian", or "none" in a linear model."""
-    viscosity: list[Viscosity] = []
-    """The terms add up."""
-    walls: WallCondition = "free-slip"
-    wetting_drying: WettingDryingOption = "auto"
+    viscosity: list[CellViscosity] = []
+    """The terms add up. An empty list means none."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.linear and self.advects:
+        if self.linear and self.advection != "none":
             raise InputError("a linear model has no advection; leave this key out", "momentum_advection")
-        if self.linear and self.wetting_drying not in ("auto", False):
-            raise InputError("the depth of a linear model is fixed; leave this key out", "wetting_drying")
         if self.tangential_velocity is not None and self.scheme != "fd-cc":
             raise InputError(f"only fd-cc reconstructs it, and the scheme is {self.scheme}", "tangential_velocity")
         if self.walls == "no-slip" and not self.viscosity:
@@ -45,8 +39,8 @@ class CGridOptions(ShallowWaterOptions):
         return self
 
     @property
-    def advects(self) -> bool:
-        return not self.linear if self.momentum_advection is None else self.momentum_advection != "none"
+    def advection(self) -> str:
+        return self.momentum_advection or ("none" if self.linear else "eulerian-lagrangian")
 
     @property
     def coriolis_is_implicit(self) -> bool:

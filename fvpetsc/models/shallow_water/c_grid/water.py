@@ -17,7 +17,7 @@ class Water:
     def __init__(self, grid: StaggeredGrid, depth: Array, minimum: float | None) -> None:
         mesh = grid.mesh
         self.minimum = minimum
-        self.cell_depth = grid.cell_mean(depth)
+        self.cell_depth = mesh.cell_mean(depth)
         self.edge_depth = depth[mesh.edge_vertices[: mesh.edges.owned]].mean(axis=1)
         self._neighbours, self._area = grid.neighbours, mesh.shapes.area[: mesh.cells.owned]
         outward = (grid.outward * grid.free)[: mesh.edges.owned]

@@ -48,7 +48,7 @@ class CellVertexShallowWater(ShallowWater):
         self.options = options = CellVertexOptions(**given)
         self.mesh = mesh = distribute(mesh)
         self.depth = vertex_depth(options.depth, mesh)
-        self.cell_depth = self.cell_mean(self.depth)
+        self.cell_depth = self.mesh.cell_mean(self.depth)
         self.coriolis = coriolis_parameter(options.coriolis, mesh.cells)
         self.drag = () if options.drag is None else (options.drag.term(mesh.cells, options.gravity),)
 
@@ -75,7 +75,7 @@ class CellVertexShallowWater(ShallowWater):
         self.drying = self._choose_drying()
         if self.drying is not None:
             np.maximum(self.elevation.values, -self.depth, out=self.elevation.values)
-            self.velocity.values[self.cell_mean(self.water_column()) < self.drying.minimum_depth] = 0
+            self.velocity.values[self.mesh.cell_mean(self.water_column()) < self.drying.minimum_depth] = 0
         self._initial_column = self.water_column()
         self._outlook = stability.Outlook()
 
@@ -145,7 +145,7 @@ class CellVertexShallowWater(ShallowWater):
     def diagnostics(self, step: float) -> dict[str, float]:
         mesh, options = self.mesh, self.options
         dual_area, elevation = mesh.dual_area[: mesh.vertices.owned], self.elevation.owned
-        thickness, speed = self.cell_mean(self.water_column()), np.abs(self.velocity.vectors)
+        thickness, speed = self.mesh.cell_mean(self.water_column()), np.abs(self.velocity.vectors)
         kinetic = self.total((mesh.shapes.area * thickness * speed**2)[: mesh.cells.owned]) / 2
         potential = options.gravity * self.total(dual_area * elevation**2) / 2
         signal = speed + np.sqrt(options.gravity * np.maximum(thickness, 0))
@@ -177,10 +177,6 @@ class CellVertexShallowWater(ShallowWater):
 
     def water_column(self) -> Array:
         return self.depth if self.options.linear else self.depth + self.elevation.values
-
-    def cell_mean(self, on_vertices: Array) -> Array:
-        shapes = self.mesh.shapes
-        return (shapes.corner_area * on_vertices[self.mesh.cell_vertices]).sum(axis=1) / shapes.area
 
     def _vorticity(self) -> Array:
         self.velocity.update_ghosts()

@@ -9,8 +9,6 @@ from fvpetsc.models.shallow_water.cell_vertex.advection import Advection
 from fvpetsc.models.shallow_water.cell_vertex.filters import WaveScaledFilter
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import CellViscosity
 from fvpetsc.models.shallow_water.model import ShallowWaterOptions
-from fvpetsc.operators.cell_neighbours import WallCondition
-from fvpetsc.physics.wetting_drying import WettingDrying, WettingDryingOption
 
 _FLUX_FORMS = ("upwind", "upwind-first-order", "scalar-volumes")
 
@@ -23,20 +21,14 @@ class CellVertexOptions(ShallowWaterOptions):
     """Step u, as in equation (8) of Danilov & Androsov (2015), or H u, as in (5), which conserves momentum."""
     viscosity: list[CellViscosity] = [WaveScaledFilter()]
     """The terms add up. An empty list means none."""
-    walls: WallCondition = "free-slip"
-    """The condition of the velocity along walls."""
     entrance: Literal["from-rest", "unchanged"] = "from-rest"
     """How water enters where the elevation is given. From rest it pays for its speed with u² / 2g of head, so
     that no jet can feed itself. Unchanged it has the velocity that it finds, as in a reach of a river."""
-    wetting_drying: WettingDryingOption = "auto"
-    """true, false or a table. "auto" turns it on if ground is dry at first, or lies within the tide's range."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.linear and self.advection != "none":
             raise InputError("a linear model has no advection; leave this key out", "momentum_advection")
-        if self.linear and isinstance(self.wetting_drying, WettingDrying):
-            raise InputError("the shoreline of a linear model cannot move; leave this key out", "wetting_drying")
         if self.momentum_form == "transport" and self.advection not in _FLUX_FORMS:
             raise InputError(f"this form needs a momentum_advection of {', '.join(_FLUX_FORMS)}", "momentum_form")
         return self

@@ -88,7 +88,7 @@ def step_limit(model: "CellVertexShallowWater", outlook: Outlook) -> StepLimit:
 def _expected_flow(model: "CellVertexShallowWater", outlook: Outlook) -> tuple[Array, Array]:
     """The thickness and the speed that each cell may reach."""
     vertices, gravity, column = model.mesh.vertices, model.options.gravity, model.water_column()
-    thickness = np.maximum(model.cell_mean(column), 0)
+    thickness = np.maximum(model.mesh.cell_mean(column), 0)
     if model.options.linear:
         return thickness, np.zeros_like(thickness)
     # The present slope of the surface may collapse like a dam, whose water reaches 2 √(g H) − 2 √(g H₀).
@@ -100,7 +100,7 @@ def _expected_flow(model: "CellVertexShallowWater", outlook: Outlook) -> tuple[A
     swing = outlook.swing
     forced = swing * np.sqrt(gravity / np.maximum(thickness + swing, 2 * swing + 1e-30))
     speed = np.maximum(np.abs(model.velocity.vectors), collapse) + np.maximum(forced, outlook.drift)
-    return thickness + np.clip(highest - model.cell_mean(elevation), 0, head) + swing, speed
+    return thickness + np.clip(highest - model.mesh.cell_mean(elevation), 0, head) + swing, speed
 
 
 def _length_of_passage(model: "CellVertexShallowWater") -> Array:

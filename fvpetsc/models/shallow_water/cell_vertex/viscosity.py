@@ -1,7 +1,7 @@
 """Viscosities on the corrected Laplacian: Danilov & Androsov (2015), section 2.4."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,6 @@ from fvpetsc.models.shallow_water.cell_vertex.flow import (
     Stage,
     Term,
     VectorGradient,
-    acceleration,
     around_dual,
     between_wet,
     jump,
@@ -31,7 +30,6 @@ from fvpetsc.models.shallow_water.cell_vertex.flow import (
     vector_gradient,
 )
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
-from fvpetsc.models.shallow_water.cell_vertex.sequence import Sequencer
 from fvpetsc.operators import cell_neighbours, cell_vertex
 from fvpetsc.options import ByType, about
 from fvpetsc.physics.viscosity import (
@@ -226,36 +224,6 @@ def _measure(scheme: Closure, near: Neighbourhood, adapting: Adapting, viscosity
         Stage(OnDuals(operator, on_duals.values), (on_duals,), 1),
         Stage(Steepness(near.corners, on_duals.values, adapting), (viscosity,)),
     ]
-
-
-class Summing(NamedTuple):
-    terms: tuple[Any, ...]
-    total: Array
-
-    def run(self, c: Batch, flow: Flow) -> float:
-        self.total[c] = acceleration(self.terms, c, flow)
-        return 0.0
-
-
-class ViscousForce:
-    """The viscous terms alone, for a grid that reconstructs its velocity on cells."""
-
-    def __init__(
-        self, schemes: Sequence[CellViscosity], near: Neighbourhood, velocity: Field, thickness: Field, gravity: float
-    ) -> None:
-        terms, cells = viscous_terms(schemes, near, velocity, gravity), near.mesh.cells
-        stages = [stage for term in terms for stage in term.stages]
-        self._sequencer, self._step = Sequencer(near.mesh, near.flow(velocity, thickness), [], stages), near.step
-        self._summing = Summing(tuple(term.compiled for term in terms), np.zeros(cells.owned, dtype=complex))
-        self.damping_rate = cells.largest(damping_rate(terms, near.mesh, gravity * thickness.values))[0]
-        """A bound on the eigenvalues, in 1/s."""
-
-    def __call__(self, step: float) -> Array:
-        """∂u/∂t on the owned cells. The ghosts of the velocity and the thickness must be current."""
-        self._step[0] = step
-        self._sequencer.start(((), ()), ((), self._summing))
-        self._sequencer.finish()
-        return self._summing.total
 
 
 def damping_rate(terms: Sequence[Term], mesh: DistributedMesh, wave_speed_squared: Array) -> Array:

@@ -77,9 +77,26 @@ def advection_error(scheme, nx):
     return np.abs(model.water.tracer(2)[:, 0] + np.sin(2 * np.pi * model.mesh.cells.x)).mean()
 
 
-def test_the_limited_scheme_is_of_second_order_and_upwind_of_first():
-    assert advection_error("limited", 20) / advection_error("limited", 40) > 3.2
-    assert advection_error("upwind", 20) / advection_error("upwind", 40) == pytest.approx(2, abs=0.25)
+@pytest.mark.parametrize("scheme", ["upwind", "lru", "miura", "muscl", "muscl-fct"])
+def test_the_order_of_each_tracer_scheme(scheme):
+    coarse, fine = advection_error(scheme, 20), advection_error(scheme, 40)
+    print(f"{scheme}: errors {coarse:.4f} and {fine:.4f}, order {np.log2(coarse / fine):.2f}")
+    assert coarse / fine == pytest.approx(2, abs=0.25) if scheme == "upwind" else coarse / fine > 3.2
+
+
+@pytest.mark.ranks(1, 3)
+def test_what_a_river_brings_is_counted_and_stays_within_bounds():
+    model = fv.Ocean(
+        fv.Rectangle((0, 1000), (0, 200), 25, cells="equilateral"),
+        grid="c-grid",
+        scheme="fe-npi",
+        levels=[0, 2, 5],
+        initial={"u": 0.5, "tracers": {"dye": 0}},
+        boundaries={"west": {"type": "discharge", "rate": 500}, "east": "elevation"},
+        inflow={"west": {"tracers": {"dye": 1}}},
+    )
+    assert run(model, 50).diagnostics(1)["dye_content"] == pytest.approx(500 * 500, rel=1e-12)
+    assert largest(model.mesh, model.layout.cells.layers(model.water.tracer(2)) - 0.5) <= 0.5 + 1e-14
 
 
 def test_horizontal_diffusion():

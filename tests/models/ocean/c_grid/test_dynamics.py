@@ -92,7 +92,7 @@ def test_viscosity_damps_a_jet_between_no_slip_walls(viscosity, rate):
     assert np.log(before / run(model, 200, 2).field("u").max()) == pytest.approx(200 * rate, rel=0.02)
 
 
-@pytest.mark.parametrize(("scheme", "kept"), [("central", 1), ("upwind", np.exp(-(np.pi**2) / 40))])
+@pytest.mark.parametrize(("scheme", "kept"), [("scalar-volumes", 1), ("upwind", np.exp(-(np.pi**2) / 40))])
 def test_momentum_is_carried(scheme, kept):
     mesh, initial = fv.Rectangle((0, 40), (0, 3), 40, 3, periodic="xy"), {"u": 1, "v": "0.01 * sin(pi * x / 20)"}
     model = run(ocean(mesh, 1, 2, momentum_advection=scheme, initial=initial, **INVISCID), 20, 0.2)

@@ -73,7 +73,7 @@ def carried_error(cells, nx, courant):
     model = fv.ShallowWater(mesh, grid="c-grid", depth=1, initial={"u": 1, "v": "1e-3 * sin(2 * pi * x)"})
     mesh, normal, steps = model.mesh, model.velocity.values, round(nx / 3 / courant)
     for _ in range(steps):
-        normal = model.advection.at_feet(normal, 1 / 3 / steps)
+        normal = model.trajectories.at_feet(normal, 1 / 3 / steps)
     exact = normal_components(mesh, 1 + 1e-3j * np.sin(2 * np.pi * (mesh.edges.x - 1 / 3)))
     return 1e3 * largest(mesh, normal - exact[: len(normal)])
 
@@ -86,12 +86,28 @@ def test_trajectories_carry_the_velocity(cells, courant):
     assert coarse / fine > (3.5 if cells == "quads" else 1.8)
 
 
+def upwind_error(cells, nx, courant):
+    mesh = fv.Rectangle((0, 1), (0, 6 / nx), nx, 6, cells=cells, periodic="xy")
+    initial = {"u": 1, "v": "1e-3 * sin(2 * pi * x)"}
+    model = run(mesh, 0.5, courant / nx, depth=1, momentum_advection="upwind", initial=initial)
+    return 1e3 * model.field("v") + np.sin(2 * np.pi * model.mesh.cells.gather(model.mesh.cells.x))
+
+
+@pytest.mark.parametrize(("cells", "gain"), [("quads", 3.5), ("equilateral", 1.8)])
+def test_upwind_advection_converges_and_is_stable_at_a_long_step(cells, gain, on_ranks):
+    """On triangles the reconstructed velocity is of first order."""
+    coarse, fine = upwind_error(cells, 20, 0.125), upwind_error(cells, 40, 0.125)
+    assert np.abs(coarse).max() / gain > np.abs(fine).max() < 0.04
+    np.testing.assert_allclose(on_ranks(3, upwind_error, cells, 20, 0.125), coarse, atol=1e-7)
+    assert np.abs(upwind_error(cells, 200, 2)).max() < 2
+
+
 def test_noise_does_not_grow_in_a_flow_along_distorted_quads():
     mesh = fv.Rectangle((0, 1), (0, 1), 12, 12, cells="mixed", periodic="x", perturbation=0.3)
     model = fv.ShallowWater(mesh, grid="c-grid", depth=1, initial={"u": 1, "v": "1e-3 * sin(300 * y) * sin(1234 * x)"})
     normal = model.velocity.values
     for _ in range(1000):
-        normal = model.advection.at_feet(normal, 0.005) * model.grid.free
+        normal = model.trajectories.at_feet(normal, 0.005) * model.grid.free
     assert largest(model.mesh, normal - normal_components(model.mesh, np.ones(len(normal)))) < 1e-3
 
 
@@ -100,11 +116,11 @@ def test_zonal_flow_on_the_globe_stays_in_balance():
     rise = (6.371e6 * 7.292115e-5 * 38.6 + 38.6**2 / 2) / G
     initial = {"elevation": f"-{rise} * sin(lat * pi / 180)**2", "u": "38.6 * cos(lat * pi / 180)"}
     errors = []
-    for advection in ("eulerian-lagrangian", "none"):
+    for advection in ("none", "eulerian-lagrangian", "upwind"):
         options = {"scheme": "fe-fm", "depth": 3000, "momentum_advection": advection, "theta": 0.7}
         model = run(fv.Globe(960e3), 27000, 1800, initial=initial, **options)
         errors.append(np.std(model.elevation.values + rise * np.sin(np.radians(model.mesh.cells.y)) ** 2))
-    assert errors[0] < 0.4 * errors[1]
+    assert max(errors[1:]) < 0.4 * errors[0]
 
 
 @pytest.mark.ranks(1, 3)
@@ -114,8 +130,8 @@ def test_lake_with_an_island_stays_at_rest(scheme):
     assert largest(model.mesh, model.velocity.owned) < 1e-12
 
 
-@BOTH_SYSTEMS
-def test_water_rocks_in_a_parabolic_bowl(scheme):
+@pytest.mark.parametrize(("scheme", "advection"), [("fe-npi", None), ("fe-fm", None), ("fe-fm", "upwind")])
+def test_water_rocks_in_a_parabolic_bowl(scheme, advection):
     """Thacker (1981): the surface stays plane while the shores move."""
     depth, radius, shift = 10.0, 3000.0, 500.0
     period, tilt = 2 * np.pi * radius / (2 * G * depth) ** 0.5, 2 * depth * shift / radius**2
@@ -123,6 +139,7 @@ def test_water_rocks_in_a_parabolic_bowl(scheme):
         fv.Rectangle((-4000, 4000), (0, 200), 80, 2),
         grid="c-grid",
         scheme=scheme,
+        momentum_advection=advection,
         theta=0.52,
         depth=f"{depth} * (1 - (x / {radius})**2)",
         initial={"elevation": f"{tilt} * (x - {shift / 2})"},

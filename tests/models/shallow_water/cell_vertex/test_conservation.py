@@ -31,7 +31,8 @@ def test_the_vector_invariant_form_conserves_energy():
     model, rise, push = stirred(rough_mesh("sphere"), momentum_advection="vector-invariant")
     mesh, u = model.mesh, model.velocity.vectors
     kinetic = (
-        model.cell_mean(model.water_column()) * dot(u, push.vectors) + model.cell_mean(rise.values) * dot(u, u) / 2
+        model.mesh.cell_mean(model.water_column()) * dot(u, push.vectors)
+        + model.mesh.cell_mean(rise.values) * dot(u, u) / 2
     )
     kinetic = (mesh.shapes.area * kinetic)[: mesh.cells.owned]
     potential = (9.81 * mesh.dual_area * model.elevation.values * rise.values)[: mesh.vertices.owned]
@@ -49,7 +50,7 @@ def test_the_vector_invariant_form_conserves_potential_vorticity():
     absolute = np.zeros(len(mesh.vertices))
     absolute[inside] = product(curl, u, vertices).values[inside]
     absolute = mesh.vertices.with_ghosts(absolute) + 2e-3
-    flux = fv.Field(u.space, as_pairs(model.cell_mean(absolute) * u.vectors))
+    flux = fv.Field(u.space, as_pairs(model.mesh.cell_mean(absolute) * u.vectors))
     outflow = product(cell_vertex.divergence(mesh), flux, vertices).values
     imbalance = largest(mesh, (product(curl, push, vertices).values + outflow)[inside]) / largest(mesh, outflow)
 
@@ -69,7 +70,7 @@ def test_the_transport_form_conserves_momentum(scheme):
     model, *_ = stirred(rough_mesh(periodic="xy", cells="triangles"), depth=30, **options)
 
     def momentum():
-        column = model.mesh.shapes.area * model.cell_mean(model.water_column())
+        column = model.mesh.shapes.area * model.mesh.cell_mean(model.water_column())
         return (column * model.velocity.vectors)[: model.mesh.cells.owned]
 
     before = momentum()

@@ -1,0 +1,239 @@
+"""The explicit step of the tracers on any grid: Danilov (2012), section 3.4.
+
+Every scheme is the first-order upwind step followed by the excess of its own fluxes over the upwind ones, which
+flux-corrected transport limits (Zalesak 1979). The upwind step has the volume balance taken out of it. So it is
+conservative, and yet a uniform tracer stays so exactly.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.assembly.columns import TINY, Columns, above, below, row
+from fvpetsc.assembly.field import Field
+from fvpetsc.assembly.lanes import Lanes, blocks, where
+from fvpetsc.kernels import inlined, kernel
+from fvpetsc.models.ocean.vertical import Profile, beyond_upwind
+from fvpetsc.models.ocean.water import Water
+from fvpetsc.models.variables import Variable
+
+
+class Scheme(NamedTuple):
+    reconstruction: Literal["constant", "linear", "quadratic", "muscl"]
+    time: Literal["first-order", "adams-bashforth", "swept"]
+    """How the tracer at the middle of the step is found."""
+    limited: bool = False
+
+
+SCHEMES = {
+    "upwind": Scheme("constant", "first-order"),
+    "lru": Scheme("linear", "adams-bashforth"),
+    "miura": Scheme("linear", "swept"),
+    "qru": Scheme("quadratic", "swept"),
+    "muscl": Scheme("muscl", "adams-bashforth"),
+    "muscl-fct": Scheme("muscl", "adams-bashforth", limited=True),
+}
+
+
+class Spokes(NamedTuple):
+    """The edges across which each owned control volume exchanges water, in the layout of a `Stencil`."""
+
+    start: Array
+    edge: Array
+    sign: Array
+    """1 where the edge's flux leaves the control volume, and else -1."""
+    neighbour: Array
+    wet: Array
+    """The edge's wet layers."""
+
+
+class Network(NamedTuple):
+    """The control volumes of a grid, with the flows in m³/s across their `edges` and through the tops of layers."""
+
+    edges: Columns
+    spokes: Spokes
+    flux: Field
+    upflow: Field
+
+
+class Fluxes(Protocol):
+    """A grid's horizontal reconstruction."""
+
+    def find(self, now: Array, advected: Array, sweep: float, excess: Array) -> None:
+        """On the owned edges, the flux of `advected` over the next `sweep` seconds less the upwind flux of `now`."""
+
+
+class Diffusion(NamedTuple):
+    """−K ∇T across each owned edge, which has two segments and lies between the control volumes `ends`."""
+
+    ends: Array
+    wet: Array
+    conductance: Array
+    """K l / d of each segment."""
+
+
+class _Volumes(NamedTuple):
+    wet: Array
+    spokes: Spokes
+    volume: Array
+    flux: Array
+    upflow: Array
+    excess: Array
+    """Of the tracer's flux across each edge."""
+    excess_up: Array
+    """Likewise through the top of each layer."""
+
+
+class TracerStep:
+    """`previous` holds the tracers one step back, if the scheme needs them. `fluxes` is None for the upwind scheme."""
+
+    def __init__(
+        self, water: Water, network: Network, scheme: Scheme, fluxes: Fluxes | None, diffusion: Diffusion | None
+    ) -> None:
+        self._water, self._scheme, self._fluxes, self._diffusion = water, scheme, fluxes, diffusion
+        columns, self._network = water.columns, network
+        self._profile = Profile.of(columns.levels)
+        self.previous = columns.field(len(water.names)) if scheme.time == "adams-bashforth" else None
+        self._excess, self._work = network.edges.field(), columns.field(2).values
+        self._limits = columns.field(2) if scheme.limited else None
+        fields = water.volume, network.flux, network.upflow, self._excess, columns.field()
+        self._volumes = _Volumes(columns.owned_wet, network.spokes, *(field.values for field in fields))
+
+    def damping_rate(self) -> Array:
+        """A bound on the eigenvalues of the diffusion near each owned point, in 1/s. Collective."""
+        area, spokes = self._water.area.owned[:, 0], self._network.spokes
+        if self._diffusion is None:
+            return np.zeros(len(area))
+        on_edges = self._network.edges.points.with_ghosts(np.abs(self._diffusion.conductance).sum(axis=1))
+        return 2 * np.add.reduceat(on_edges[spokes.edge], spokes.start[:-1].astype(int)) / area
+
+    def variables(self) -> list[Variable]:
+        if self.previous is None:
+            return []
+        columns = self._water.columns
+        values = columns.layers(self.previous.values)
+        return [Variable("tracers_previous", columns.points, lambda: values, "1", "one step back", role="history")]
+
+    def restart(self) -> None:
+        """Begin as if the tracers had been steady."""
+        if self.previous is not None:
+            self.previous.values[...] = self._water.tracers.values
+
+    def advance(
+        self,
+        step: float,
+        numbers: Iterable[int],
+        add_inflow: Callable[[int, Array, Array | None], None] | None = None,
+    ) -> None:
+        """These tracers at the owned points, from ones whose ghosts are up to date, into the water's new volumes.
+
+        For open boundaries, `add_inflow(number, upwind, limits)` completes the upwind step.
+        """
+        water, volumes, wet = self._water, self._volumes, self._network.edges.owned_wet
+        limits = None if self._limits is None else self._limits.values
+        sweep = step if self._scheme.time == "swept" else 0.0
+        centred, upwind = self._work[:, 0], self._work[:, 1]
+        for number in numbers:
+            advected = now = water.tracer(number)
+            if self.previous is not None:
+                _extrapolate(water.columns.wet, now, self.previous.values[:, number], advected := centred)
+            if self._fluxes is None:
+                volumes.excess.fill(0.0)
+            else:
+                self._fluxes.find(now, advected, sweep, volumes.excess)
+                _find_excess_up(volumes, self._profile, water.area.values, sweep, now, advected)
+            if self._diffusion is not None:
+                _diffuse(wet, self._diffusion, water.columns.levels.thickness, now, volumes.excess)
+            self._excess.update_ghosts()
+            _step_upwind(volumes, step, now, upwind, limits)
+            if add_inflow is not None:
+                add_inflow(number, upwind, limits)
+            if self._limits is not None:
+                self._limits.update_ghosts()
+            _add_excess(volumes, step, upwind, limits, now)
+
+
+@kernel
+def _diffuse(wet: Array, diffusion: Diffusion, thickness: Array, now: Array, excess: Array) -> None:
+    ends = diffusion.ends
+    for e in range(len(wet)):
+        for k in blocks(wet[e]):
+            total = 0.0
+            for s in range(2):
+                total += where(k < diffusion.wet[e, s], diffusion.conductance[e, s], 0.0)
+            excess[e, k] += total * thickness[k] * (now[ends[e, 0], k] - now[ends[e, 1], k])
+
+
+@kernel
+def _extrapolate(wet: Array, now: Array, previous: Array, centred: Array) -> None:
+    for v in range(len(wet)):
+        for k in blocks(wet[v]):
+            centred[v, k] = now[v, k] + 0.5 * (now[v, k] - previous[v, k])
+            previous[v, k] = now[v, k]
+
+
+@kernel
+def _find_excess_up(
+    volumes: _Volumes, profile: Profile, area: Array, sweep: float, now: Array, advected: Array
+) -> None:
+    wet = volumes.wet
+    for v in range(len(wet)):
+        for k in blocks(wet[v]):
+            upflow = where(k > 0, volumes.upflow[v, k], 0.0)
+            swept = sweep * abs(upflow) / max(area[v, k], TINY)
+            later = where(upflow > 0, advected[v, k] - now[v, k], advected[v, k - 1] - now[v, k - 1])
+            volumes.excess_up[v, k] = upflow * (later + beyond_upwind(profile, advected, v, k, wet[v], upflow, swept))
+
+
+@kernel
+def _step_upwind(volumes: _Volumes, step: float, now: Array, upwind: Array, limits: Array | None) -> None:
+    """`limits` gets R⁺ + i R⁻: the parts of the excess inflow and outflow that keep a value within its neighbours'."""
+    wet, spokes = volumes.wet, volumes.spokes
+    for v in range(len(wet)):
+        for k in blocks(wet[v]):
+            here, upper = now[v, k], above(now, v, k)
+            lower = where(k + 1 < wet[v], now[v, k + 1], here)
+            rate = min(volumes.upflow[v, k], 0.0) * (here - upper)
+            rate += max(below(volumes.upflow, v, k, wet[v]), 0.0) * (lower - here)
+            top, bottom = volumes.excess_up[v, k], below(volumes.excess_up, v, k, wet[v])
+            gain, loss = max(bottom, 0.0) - min(top, 0.0), max(top, 0.0) - min(bottom, 0.0)
+            most, least = max(max(upper, lower), here), min(min(upper, lower), here)
+            for j in row(spokes.start, v):
+                there = where(k < spokes.wet[j], now[spokes.neighbour[j], k], here)
+                rate += min(spokes.sign[j] * volumes.flux[spokes.edge[j], k], 0.0) * (here - there)
+                leaving = spokes.sign[j] * volumes.excess[spokes.edge[j], k]
+                gain, loss = gain - min(leaving, 0.0), loss + max(leaving, 0.0)
+                most, least = max(most, there), min(least, there)
+            capacity = max(volumes.volume[v, k] * (1 / step), TINY)
+            upwind[v, k] = low = here + rate / capacity
+            if limits is not None:
+                limits[v, k] = complex(_part(most - low, capacity, gain), _part(low - least, capacity, loss))
+
+
+@inlined
+def _part(room: Lanes, capacity: Lanes, wanted: Lanes) -> Lanes:
+    return min(max(room, 0.0) * capacity / max(wanted, TINY), 1.0)
+
+
+@inlined
+def _limited(leaving: Lanes, here: Lanes, there: Lanes) -> Lanes:
+    return leaving * where(leaving > 0, min(here.imag, there.real), min(here.real, there.imag))
+
+
+@kernel
+def _add_excess(volumes: _Volumes, step: float, upwind: Array, limits: Array | None, tracer: Array) -> None:
+    wet, spokes = volumes.wet, volumes.spokes
+    for v in range(len(wet)):
+        for k in blocks(wet[v]):
+            up, down = volumes.excess_up[v, k], -below(volumes.excess_up, v, k, wet[v])
+            if limits is not None:
+                up, down = _limited(up, limits[v, k], limits[v, k - 1]), _limited(down, limits[v, k], limits[v, k + 1])
+            total = up + down
+            for j in row(spokes.start, v):
+                leaving = spokes.sign[j] * volumes.excess[spokes.edge[j], k]
+                if limits is not None:
+                    leaving = _limited(leaving, limits[v, k], limits[spokes.neighbour[j], k])
+                total += leaving
+            tracer[v, k] = upwind[v, k] - step * total / max(volumes.volume[v, k], TINY)
