@@ -106,13 +106,15 @@ use_pypi_petsc() {
         pip_install mpich || return 1
     fi
     pip_install numpy cython setuptools wheel patchelf mpi4py || return 1
+    # pip would take a wheel from its cache that it once built for another MPI or PETSc.
     if [ -n "${PETSC_DIR:-}" ]; then
         version=$(awk '$2 ~ /^PETSC_VERSION_(MAJOR|MINOR)$/ { printf "%s.", $3 }' "$PETSC_DIR/include/petscversion.h")
         say "building petsc4py for the PETSc in $PETSC_DIR; this takes a few minutes"
-        pip_install "petsc4py==$version*"
+        pip_install --no-cache-dir "petsc4py==$version*"
     else
         say "building PETSc and petsc4py from PyPI; this takes about 15 minutes on 2 cores"
-        pip_install --no-build-isolation petsc && pip_install --no-build-isolation petsc4py
+        pip_install --no-cache-dir --no-build-isolation petsc &&
+            pip_install --no-cache-dir --no-build-isolation petsc4py
     fi
 }
 
