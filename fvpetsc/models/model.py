@@ -11,7 +11,6 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, suggest
 from fvpetsc.mesh.distributed import DistributedMesh
-from fvpetsc.mesh.distribution import AnyMesh
 from fvpetsc.mesh.points import Points
 from fvpetsc.models.variables import Variable
 from fvpetsc.options import Options
@@ -43,15 +42,16 @@ class Model(ABC):
     that the subfolder named by `grid` exports as `MODEL`.
     """
 
-    type: ClassVar[str]
+    type: ClassVar[str] = "own"
+    """What case files, messages and checkpoints call the model."""
     default_grid: ClassVar[str | None] = None
 
     mesh: DistributedMesh
-    options: Options
+    options: Options = Options()
     levels: Array | None = None
     """The depths of the layer interfaces of a three-dimensional model."""
 
-    def __new__(cls, mesh: AnyMesh, **options: Any) -> Self:
+    def __new__(cls, *given: Any, **options: Any) -> Self:
         if "default_grid" in vars(cls) and cls.default_grid is not None:
             cls = _exported(f"{__package__}.{_folder(cls.type)}", options.get("grid", cls.default_grid), "grid")
         return super().__new__(cls)
@@ -71,12 +71,10 @@ class Model(ABC):
     def begin(self, clock: Clock) -> PETSc.TS:
         """Prepare the forcing and the history for a run from the present state, and return its TS."""
 
-    @abstractmethod
-    def rehearse(self, clock: Clock) -> None:
+    def rehearse(self, clock: Clock) -> None:  # noqa: B027
         """Do the work of a step once, so that all is compiled. State and history are put back afterwards."""
 
-    @abstractmethod
-    def refresh(self) -> None:
+    def refresh(self) -> None:  # noqa: B027
         """Rebuild ghosts and derived fields after the owned rows of state and history were written to."""
 
     def after_step(self, time: float) -> None:  # noqa: B027

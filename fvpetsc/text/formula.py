@@ -72,6 +72,10 @@ class Formula:
         except OverflowError:
             raise InputError(f"{self} has a number that is too large") from None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Options that hold formulas can then be pickled, as for another process."""
+        return Formula, (self.text, self._names)
+
     def __str__(self) -> str:
         return repr(self.text if len(self.text) <= 80 else f"{self.text[:77]}...")
 

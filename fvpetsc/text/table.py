@@ -156,6 +156,8 @@ def read_table(path: Path) -> Table:
         below = [cell.strip("()[]").removeprefix("-") for cell in numbered.pop(0)[1]]
         units = [unit or other for unit, other in zip(units, below + [""] * len(units), strict=False)]
     numbered = [(line, row) for line, row in numbered if row != titles]
+    if len(numbered) > 1 and re.fullmatch(r"(grand )?totals?:?|sum:?", numbered[-1][1][0], re.IGNORECASE):
+        log.warning(f"{path}, line {numbered.pop()[0]}: this row of totals is left out")
     for line, row in numbered:
         # With spaces between the values, nothing shows which one is missing.
         if len(row) > len(header) or (len(row) < len(header) and separator == " "):

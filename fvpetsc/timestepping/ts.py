@@ -30,12 +30,14 @@ class Stepper(ABC):
         viewer.printfASCII(f"  {self.name}\n")
 
 
-def create_ts(state: Sequence[Field], stepper: Stepper | None, rates: RightHandSide | None) -> PETSc.TS:
+def create_ts(state: Sequence[Field], stepper: Stepper | None = None, rates: RightHandSide | None = None) -> PETSc.TS:
     """A TS with fixed steps whose solution is the nest of `state`.
 
     Its type is `stepper`, or the classical Runge-Kutta method without one. With `rates`, `-ts_type` can
     choose any of PETSc's own.
     """
+    if stepper is None and rates is None:
+        raise InputError("a TS needs a stepper or the rates")
     comm = state[0].space.mesh.comm
     ts = PETSc.TS().create(comm)
     solution = PETSc.Vec().createNest([field.vec for field in state], comm=comm)

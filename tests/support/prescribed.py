@@ -5,7 +5,6 @@ import numpy as np
 import fvpetsc as fv
 from fvpetsc.models.model import Model, StepLimit
 from fvpetsc.models.variables import Variable, standard_variable
-from fvpetsc.options import Options
 from fvpetsc.timestepping.ts import Stepper, create_ts
 
 LEVELS = np.array([0.0, 10, 30, 60])
@@ -27,10 +26,6 @@ class Prescribed(Model, Stepper):
     """`fields` maps a name to its location, its vertical and f(x, y, t). Layer k holds (k + 1) f."""
 
     type = "prescribed"
-    options = Options()
-
-    def __new__(cls, *given, **fields):
-        return object.__new__(cls)
 
     def __init__(self, mesh, **fields):
         self.mesh, self.fields = fv.distribute(mesh), fields or {"elevation": ("vertex", None, plane)}
@@ -61,13 +56,7 @@ class Prescribed(Model, Stepper):
         return StepLimit(1e4, "nothing")
 
     def begin(self, clock):
-        return create_ts([self.elapsed], self, None)
-
-    def rehearse(self, clock):
-        pass
-
-    def refresh(self):
-        pass
+        return create_ts([self.elapsed], self)
 
     def diagnostics(self, step):
         return {"volume": 1.0, "energy": 0.0, "courant": step}

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -62,3 +64,7 @@ def test_refusals(text, complaint):
 
 def test_a_tower_of_powers_overflows_at_once():
     assert Formula("9 ** 9 ** 9 ** 9", [])({}) == np.inf
+
+
+def test_a_formula_can_be_pickled():
+    assert pickle.loads(pickle.dumps(Formula("2 * x", ["x"])))({"x": 3}) == 6

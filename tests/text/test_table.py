@@ -128,3 +128,7 @@ def test_names_stay_text_in_a_spreadsheet_and_come_back(tmp_path):
 def test_a_damaged_table_is_read_or_gives_a_named_error(tmp_path):
     table(tmp_path, "time,x,y\n2024-01-01 06:00,1.5,2\n2024-01-02 06:00,3,4\n")
     survives_damage(tmp_path / "a.csv", lambda: [(read := read_table(tmp_path / "a.csv")).times(), read.positions()])
+
+
+def test_a_last_row_of_totals_is_no_station(tmp_path):
+    assert table(tmp_path, "name,x,y\nTotal,1,2\nSumburgh,3,4\nTotal,4,6\n").text("name") == ["Total", "Sumburgh"]

@@ -71,6 +71,7 @@ class OceanOptions(Options):
     coriolis: FieldOption | None = None
     """f in 1/s. By default from the latitude on the sphere, and zero on the plane."""
     gravity: Positive = 9.81
+    """m/s²."""
     density: Positive = 1025.0
     """ρ₀."""
     drag: Drag | None = None

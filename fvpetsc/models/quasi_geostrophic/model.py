@@ -102,9 +102,6 @@ class QuasiGeostrophic(Model):
             state = [field.vec for field in self._state]
             self._equations.rates(clock.first_time, state, [vec.duplicate() for vec in state])
 
-    def refresh(self) -> None:
-        """Nothing is kept but the owned rows of the state."""
-
     def diagnostics(self, step: float) -> dict[str, float]:
         basin, options, psi = self.basin, self.options, self.stream_function.owned
         potential_vorticity = self._potential_vorticity()

@@ -47,6 +47,7 @@ class QuasiGeostrophicOptions(Options):
     gravity: Positive = 9.81
     """A reduced gravity gives the model of one active layer over a deep one at rest."""
     density: Positive = 1025.0
+    """kg/m³."""
     drag: Annotated[LinearDrag, ByType()] | None = None
     viscosity: list[Annotated[Harmonic, ByType()]] = []
     """The terms add up."""

@@ -38,8 +38,11 @@ class ShallowWaterOptions(Options):
     linear: bool = False
     """No advection, and the undisturbed depth in place of H."""
     gravity: Positive = 9.81
+    """m/s²."""
     density: Positive = 1025.0
+    """kg/m³."""
     drag: Drag | None = None
+    """The friction of the bed. By default there is none."""
     walls: WallCondition = "free-slip"
     """The condition of the velocity along walls."""
     wetting_drying: WettingDryingOption = "auto"

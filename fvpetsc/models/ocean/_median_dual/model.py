@@ -149,7 +149,7 @@ class MedianDualOcean(Ocean):
     def begin(self, clock: Clock) -> PETSc.TS:
         self.step = SemiImplicitStep(self, clock)
         self._restart()
-        return create_ts([self.elevation, self.velocity, self.water.tracers], self.step, None)
+        return create_ts([self.elevation, self.velocity, self.water.tracers], self.step)
 
     def rehearse(self, clock: Clock) -> None:
         self.step.advance(clock.first_time, clock.step)

@@ -134,7 +134,7 @@ class CGridOcean(Ocean):
         self.friction.restart(self.normal.values)
         if self.vertical is not None:
             self.vertical.history.restart()
-        return create_ts([self.elevation, self.normal, self.water.tracers], self._step, None)
+        return create_ts([self.elevation, self.normal, self.water.tracers], self._step)
 
     def rehearse(self, clock: Clock) -> None:
         self._step.advance(clock.first_time, clock.step)

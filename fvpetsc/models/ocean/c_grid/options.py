@@ -33,9 +33,11 @@ class CGridOceanOptions(OceanOptions):
     theta: Annotated[float, Field(ge=0.5, le=1)] = 0.55
     """The weight of the new time in the free surface. At 0.5 surface waves are not damped."""
     nonhydrostatic: bool = False
+    """Solve for the vertical momentum and the pressure that it needs."""
     pressure_tolerance: Tolerance | None = None
     """The relative residual of the nonhydrostatic correction. By default 1e-5."""
     divergence_filter: Literal["none", "ep1", "ep2", "ie1", "ie2", "ie3", "in1", "in2", "in3"] = "in2"
+    """Against the checkerboard of w on triangles: explicit, or implicit by edges or by nodes, and its order."""
     filter_sweeps: Count | None = None
     """The sweeps of an implicit filter's Poisson solve. By default four."""
     filter_tolerance: Tolerance | None = None
