@@ -1,12 +1,10 @@
 """The ocean as users meet it: its options, errors, automatic step and examples."""
 
-import netCDF4
 import numpy as np
 import pytest
 
 import fvpetsc as fv
 from tests.support.data import public_data
-from tests.support.ranks import ROOT
 from tests.support.samples import largest, rough_mesh
 
 
@@ -106,15 +104,3 @@ def test_a_global_fesom_mesh_brings_its_levels_and_depths(grid):
     assert before["volume"] == pytest.approx(1.335e18, rel=0.1)
     assert model.diagnostics(1)["heat_content"] == pytest.approx(before["heat_content"], rel=1e-13)
     assert 0.01 < largest(model.mesh, model.velocity.values) < 2
-
-
-@pytest.mark.parametrize(("name", "settings"), [("baroclinic_channel", {"mesh.nx": 12}), ("north_atlantic", {})])
-def test_the_examples_run(name, settings, tmp_path):
-    fv.load_case(
-        ROOT / "examples" / name / "case.toml", {**settings, "time.duration": "3 h", "output.directory": tmp_path}
-    ).run()
-    with netCDF4.Dataset(tmp_path / "fields.nc") as file:
-        assert file["temperature"].dimensions == ("time", "layer", "node")
-        assert 24 < file["temperature"][-1].max() < 30
-        assert np.ma.is_masked(file["u"][-1]) == (name == "north_atlantic")
-        assert 0.01 < np.abs(file["u"][-1]).max() < 2

@@ -7,10 +7,12 @@ from tests.support.ranks import ROOT
 
 @pytest.mark.validation
 def test_fronts_run_at_the_speed_of_an_energy_conserving_gravity_current():
-    model, fronts = fv.load_case(ROOT / "examples" / "lock_exchange" / "case.toml").model, []
+    case = ROOT / "examples" / "lock_exchange" / "case.toml"
+    model, fronts = fv.load_case(case, {"model.nonhydrostatic": True}).model, []
     x = model.mesh.cells.gather(model.mesh.cells.x)
     for duration in (40, 80):
         fv.Simulation(model, duration, step=0.25, output=None).run()
         salty = model.field("salinity") > 33.75
         fronts.append([x[salty.any(axis=1)].max(), -x[~salty.all(axis=1)].min()])
+    print(f"fronts: {np.diff(fronts, axis=0) / 80} m/s")
     np.testing.assert_allclose(np.diff(fronts, axis=0) / 80, np.sqrt(9.81 * 0.002 * 20) / 2, rtol=0.06)

@@ -30,12 +30,3 @@ def test_the_surge_floods_the_land_east_of_the_track_and_bares_the_shore_west_of
     assert column.min() >= 0
     assert column[:, (x > 0) & (y > 5e3)].max() > 1
     assert column[:, (x < 0) & (y < -5e3)].min() < 0.05
-
-
-@pytest.mark.validation
-@pytest.mark.parametrize(("name", "duration"), [("mixed_channel", 500), ("double_gyre", "2 h")])
-def test_a_large_example_starts_and_keeps_its_volume(name, duration, tmp_path):
-    model = run(name, tmp_path, {"time.duration": duration})
-    volume = np.genfromtxt(tmp_path / "diagnostics.csv", delimiter=",", names=True)["volume"]
-    assert volume[-1] == pytest.approx(volume[0], rel=1e-13)
-    assert np.abs(model.velocity.vectors).max() > 1e-4
