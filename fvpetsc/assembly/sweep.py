@@ -9,18 +9,16 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import literal_unroll
+from numba.extending import overload
 from scipy import sparse
 
 from fvpetsc.arrays import Array
-from fvpetsc.assembly.batches import batch_count
-from fvpetsc.assembly.lanes import LANES, batch
-from fvpetsc.kernels import kernel, summed_method
+from fvpetsc.assembly.batches import batch_count, batch_from
+from fvpetsc.assembly.lanes import LANES
+from fvpetsc.kernels import INLINE, kernel, summed_method
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Location
 
-_AHEAD = 128
-"""Arrays are fetched from memory this many points ahead of their use."""
 _STRIDE = 3
 """The wave advances by this many batches of the last pass at a time."""
 
@@ -50,14 +48,25 @@ class Phase(NamedTuple):
 @kernel
 def sweep(phase: Phase, passes: tuple[Any, ...], context: Any) -> None:
     """Each of `passes` is a named tuple with the method `run(self, batch, context)`, or a tuple of such."""
-    part = 0
-    while part < len(phase.start) - 1:
-        number = 0
-        for one in literal_unroll(passes):
-            for task in range(phase.start[part], phase.start[part + 1]):
-                first = phase.first[task]
-                run(one, batch(first, phase.counts[number] - first, _AHEAD), context)
-            part, number = part + 1, number + 1
+    for part in range(0, len(phase.start) - 1, len(passes)):
+        _round(phase, passes, context, part)
+
+
+def _round(phase: Phase, passes: tuple[Any, ...], context: Any, part: int) -> None:
+    raise TypeError("a round exists only inside a kernel")
+
+
+@overload(_round, jit_options=INLINE, strict=False)
+def _unrolled_round(phase: Any, passes: Any, context: Any, part: Any) -> Any:
+    """Numba's `literal_unroll` would take new room on the stack in every round."""
+    last = len(passes) - 1
+
+    def others_and_last(phase: Phase, passes: Any, context: Any, part: int) -> None:
+        _round(phase, passes[:-1], context, part)
+        for task in range(phase.start[part + last], phase.start[part + last + 1]):
+            run(passes[-1], batch_from(phase.first[task], phase.counts[last]), context)
+
+    return others_and_last if len(passes) else lambda phase, passes, context, part: None
 
 
 def plan(mesh: DistributedMesh, groups: Sequence[Sequence[Pass]], held: Array | None = None) -> list[Phase]:

@@ -1,11 +1,13 @@
 """The order of a sweep: no point is computed before what it reads."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pytest
 
 import fvpetsc as fv
 from fvpetsc.assembly.lanes import LANES
-from fvpetsc.assembly.sweep import Pass, plan
+from fvpetsc.assembly.sweep import Pass, Phase, plan, sweep
 
 AT_VERTICES = Pass("vertex", pointwise=True)
 GROUPS = [[AT_VERTICES, Pass("cell")], [Pass("vertex"), Pass("cell")], [Pass("vertex")], [AT_VERTICES, Pass("cell")]]
@@ -55,3 +57,26 @@ def test_every_point_follows_what_it_reads_and_the_interior_does_not_wait():
                 assert (time_of[number][own[done]] > time_of[earlier][theirs[done]]).all()
     assert (phase_of[-1] == 0).mean() > 0.5
     assert time_of[-1].min() < np.median(time_of[0])
+
+
+class Adding(NamedTuple):
+    amount: float
+
+    def run(self, points, total):
+        total[points] += self.amount
+        return 0.0
+
+
+class Scaling(NamedTuple):
+    factor: np.ndarray
+
+    def run(self, points, total):
+        total[points] *= self.factor[points]
+        return 0.0
+
+
+def test_a_sweep_takes_its_passes_in_order_over_their_own_points():
+    rounds, total = 100, np.zeros(5)
+    phase = Phase(np.arange(2 * rounds + 1, dtype=np.uint32), np.zeros(2 * rounds, dtype=np.uint32), np.array([5, 3]))
+    sweep(phase, (Adding(1.0), Scaling(np.full(3, 0.5))), total)
+    assert total.tolist() == [1, 1, 1, rounds, rounds]

@@ -182,3 +182,11 @@ def test_the_right_hand_side_equals_its_mat_products():
     assert_same(model.mesh, rates[0].owned, mats.elevation_rate(u, thickness))
     expected = mats.acceleration(u, thickness, elevation) - mats.drag(u, thickness) * u
     assert_same(model.mesh, rates[1].vectors[: model.mesh.cells.owned], expected)
+
+
+def test_a_sweep_through_a_large_mesh_reaches_every_cell():
+    """Its thousands of rounds must not fill the stack."""
+    mesh = fv.Rectangle((0, 4e6), (0, 4e6), 208, cells="equilateral")
+    model = fv.ShallowWater(mesh, depth=400, coriolis=CORIOLIS, initial={"elevation": "1e-9 * x"})
+    fv.Simulation(model, STEP, step=STEP, output=None).run()
+    np.testing.assert_allclose(model.field("u"), -GRAVITY * 1e-9 * STEP, rtol=1e-9)
