@@ -13,22 +13,21 @@ from fvpetsc.parallel import PETSc
 _RIDGES = 1e-6, 0.5
 
 
-def vertex_velocity(mesh: DistributedMesh) -> PETSc.Mat:
-    """Edge to vertex vector: `linear_fit`, less the bias that curvature gives it.
+def vertex_velocity(mesh: DistributedMesh, fit: PETSc.Mat) -> PETSc.Mat:
+    """Edge to vertex vector: the `fit` of `linear_fit`, less the bias that curvature gives it.
 
     A quadratic flow differs from the mean of an edge's two ends by as much as it biases the fit. So the misfit
     at the midpoints is twice the bias.
     """
-    fit = linear_fit(mesh)
     total = fit.matMult(mean_of_ends(mesh).matMult(fit))
     total.scale(-0.5)
     total.axpy(1.5, fit)
     return total
 
 
-def roughness(mesh: DistributedMesh) -> PETSc.Mat:
+def roughness(mesh: DistributedMesh, fit: PETSc.Mat) -> PETSc.Mat:
     """Edge to edge: what the fit fails to give back, taken twice. It is zero for linear flow."""
-    misfit = mean_of_ends(mesh).matMult(linear_fit(mesh))
+    misfit = mean_of_ends(mesh).matMult(fit)
     misfit.shift(-1.0)
     return misfit.matMult(misfit)
 
@@ -51,10 +50,10 @@ def linear_fit(mesh: DistributedMesh) -> PETSc.Mat:
     weighted = row / np.maximum(np.abs(offset) ** 4, 1e-12)[..., None]
 
     order = np.argsort(mesh.cells.index)
-    gram = np.zeros((len(mesh.vertices), 6, 6))
-    np.add.at(gram, at[order], np.einsum("cvsi,cvsj->cvij", weighted, row)[order])
+    parts, vertex = (weighted.swapaxes(2, 3) @ row)[order].reshape(-1, 36).T, at[order].clip(0).ravel()
+    gram = np.column_stack([np.bincount(vertex, part, len(mesh.vertices)) for part in parts]).reshape(-1, 6, 6)
     ridge = np.full(len(gram), _RIDGES[0])
     ridge[mesh.boundary_vertices()] = _RIDGES[1]
     gram += ridge[:, None, None] * np.diag([0, 0, 1, 1, 1, 1])
-    weights = np.einsum("cvij,cvsj->cvis", np.linalg.inv(gram)[:, :2][at], weighted)
+    weights = np.linalg.inv(gram)[:, :2][at] @ weighted.swapaxes(2, 3)
     return assemble(Space(mesh, "vertex", 2), Space(mesh, "edge"), weights.reshape(len(at), 2 * mesh.width, mesh.width))

@@ -18,7 +18,7 @@ from fvpetsc.kernels import dot, inlined, kernel, length
 from fvpetsc.models._staggered.grid import Product, StaggeredGrid
 from fvpetsc.operators import cell_neighbours
 from fvpetsc.operators.cell_vertex import corner_turn
-from fvpetsc.operators.vertex_velocity import roughness, vertex_velocity
+from fvpetsc.operators.vertex_velocity import linear_fit, roughness, vertex_velocity
 from fvpetsc.parallel import MPI, PETSc
 
 _EVENT = PETSc.Log.Event("Advection")
@@ -63,8 +63,9 @@ class EulerianLagrangian:
         mesh, shapes = grid.mesh, grid.mesh.shapes
         self._comm, self._count = mesh.comm, mesh.edges.owned
         self._normal, self._vertex = Field(grid.edges), Field(Space(mesh, "vertex", 2))
-        self._to_vertices, self._halo = vertex_velocity(mesh), Halo(self._normal, self._vertex)
-        self._roughness = Product(roughness(mesh), grid.edges, grid.edges)
+        fit = linear_fit(mesh)
+        self._to_vertices, self._halo = vertex_velocity(mesh, fit), Halo(self._normal, self._vertex)
+        self._roughness = Product(roughness(mesh, fit), grid.edges, grid.edges)
         self._ends = mesh.edge_vertices[: self._count]
 
         narrowest = np.full(len(mesh.vertices) + 1, np.inf)
