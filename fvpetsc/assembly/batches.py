@@ -15,6 +15,8 @@ from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import inlined
 
+_AHEAD = 128
+"""Arrays are fetched from memory this many points ahead of their use."""
 _TYPICAL_ROW = 4
 
 
@@ -66,6 +68,12 @@ class BatchedStencil(NamedTuple):
         entry = (first[rows[owner]] + turn * real).clip(max=len(stencil.point) - 1).ravel()
         weight = stencil.weight[entry] * real.ravel()
         return cls(start.astype(np.uint32), _constant(stencil.point[entry]), _constant(weight))
+
+
+@inlined
+def batch_from(first: int, count: int) -> Batch:
+    """The batch that begins at point `first` of `count`."""
+    return batch(first, count - first, _AHEAD)
 
 
 @inlined

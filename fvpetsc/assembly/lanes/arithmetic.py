@@ -71,6 +71,13 @@ def counted_from(builder: Any, first: Any) -> Any:
     return builder.add(start, start.type(list(range(LANES))))
 
 
+def prefetch(builder: Any, address: Any) -> None:
+    """Ask for a cache line, into the second level: the first has too few requests in flight to hide the latency."""
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, INDEX, INDEX, INDEX])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, INDEX(0), INDEX(1), INDEX(1)])
+
+
 def parts_of(context: Any, builder: Any, kind: Any, value: Any) -> list[Any]:
     """The lanes of a value's real part and, if it has one, of its imaginary part."""
     if kind == VECTORS or isinstance(kind, types.Complex):

@@ -33,12 +33,16 @@ from fvpetsc.assembly.lanes.arithmetic import (
     counted_from,
     padded,
     parts_of,
+    prefetch,
     spread,
     whole,
 )
 from fvpetsc.kernels import INLINE
 
 Block = Any
+
+_AHEAD = 4096
+"""Each access also asks for what lies this many bytes on, which in the order of a front is some columns ahead."""
 
 
 class _Block(types.Type):
@@ -124,7 +128,10 @@ def _addresses(context: Any, builder: Any, kinds: Any, values: Any) -> list[list
     def address(position: list[Any], kind: Any) -> Any:
         offset = reduce(builder.add, map(builder.mul, position, strides))
         start = builder.bitcast(array.data, cgutils.voidptr_t)
-        return builder.bitcast(builder.gep(start, [offset]), kind.as_pointer())
+        found = builder.gep(start, [offset])
+        if kinds[0].ndim > 1 and kind == DOUBLES:
+            prefetch(builder, builder.gep(found, [SIZE(_AHEAD)]))
+        return builder.bitcast(found, kind.as_pointer())
 
     if len(index) < len(strides):
         return [[address([index[0], size(axis), index[1]], DOUBLES)] for axis in range(2)]

@@ -31,6 +31,7 @@ from fvpetsc.assembly.lanes.arithmetic import (
     counted_from,
     padded,
     parts_of,
+    prefetch,
     spread,
     whole,
 )
@@ -122,16 +123,13 @@ def _gathered(builder: Any, data: Any, points: Any, item: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, array: Any, values: Any, kind: Any) -> Any:
-    """That of `array[batch]`, as a pointer to `kind`. What lies ahead is fetched into the second-level cache."""
+    """That of `array[batch]`, as a pointer to `kind`."""
     first, _, ahead = cgutils.unpack_tuple(builder, values[1], 3)
     size = array.dtype.bitwidth // 8 * (2 if array.ndim == 3 else 1)
     data = builder.bitcast(context.make_array(array)(context, builder, values[0]).data, cgutils.voidptr_t)
     address = builder.gep(data, [builder.mul(first, SIZE(size))])
-    signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, INDEX, INDEX, INDEX])
-    prefetch = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
     for line in range(0, size * LANES, CACHE_LINE):
-        later = builder.gep(address, [builder.add(builder.mul(ahead, SIZE(size)), SIZE(line))])
-        builder.call(prefetch, [later, INDEX(0), INDEX(1), INDEX(1)])
+        prefetch(builder, builder.gep(address, [builder.add(builder.mul(ahead, SIZE(size)), SIZE(line))]))
     return builder.bitcast(address, kind.as_pointer())
 
 

@@ -3,24 +3,23 @@
 from typing import NamedTuple
 
 from fvpetsc.arrays import Array
+from fvpetsc.assembly.batches import BatchedStencil, batch_from, entries, sides, turns
+from fvpetsc.assembly.lanes import LANES
 from fvpetsc.kernels import kernel
 
 
 class VoronoiFaces(NamedTuple):
-    """The faces of vertex i are `start[i]` up to `start[i + 1]`."""
-
-    start: Array
-    neighbour: Array
-    conductance: Array
-    """l_e / d_e."""
+    neighbours: BatchedStencil
+    """The vertex beyond each face, with the weight l_e / d_e."""
     left: Array
     """The end of the face on the left of the way out, as an index into the values of `FaceEnds`."""
     right: Array
 
 
 class FaceEnds(NamedTuple):
-    """The circumcentres, and after them the midpoints of the boundary edges: a row of vertices and weights each."""
+    """The circumcentres, and after them the midpoints of the boundary edges: a vertex and a weight in each slot."""
 
+    slots: tuple[int, ...]
     vertex: Array
     weight: Array
 
@@ -44,35 +43,42 @@ def set_vorticity(
     load: Array,
 ) -> None:
     """ζ = Δψ, carried = (given + own_share (ζ − F ψ), μ ζ), and load = |A| ∇·(α∇ψ)."""
-    for i in range(len(load)):
+    neighbours = faces.neighbours
+    for first in range(0, len(load), LANES):
+        i = batch_from(first, len(load))
         circulation = weighted = 0.0
-        for k in range(faces.start[i], faces.start[i + 1]):
-            j = faces.neighbour[k]
-            along = faces.conductance[k] * (psi[j] - psi[i])
+        for turn in turns(neighbours, i):
+            k = entries(i, turn)
+            j = neighbours.point[k]
+            along = neighbours.weight[k] * (psi[j] - psi[i])
             circulation += along
             weighted += basin.drag[j] * along
         zeta = vorticity[i] = circulation / basin.area[i]
         carried[i] = complex(given[i] + own_share * (zeta - basin.stretching * psi[i]), basin.viscosity[i] * zeta)
-        load[i] = (basin.drag[i] * circulation + weighted) / 2
+        load[i] = (basin.drag[i] * circulation + weighted) * 0.5
 
 
 @kernel
 def set_face_ends(ends: FaceEnds, psi: Array, values: Array) -> None:
     """ψ̃, (38)."""
-    vertex, weight = ends.vertex, ends.weight
-    has_quads = vertex.shape[1] == 4
-    for n in range(len(values)):
-        mean = weight[n, 0] * psi[vertex[n, 0]] + weight[n, 1] * psi[vertex[n, 1]] + weight[n, 2] * psi[vertex[n, 2]]
-        values[n] = mean + weight[n, 3] * psi[vertex[n, 3]] if has_quads else mean
+    for first in range(0, len(values), LANES):
+        n, mean = batch_from(first, len(values)), 0.0
+        for slot in range(len(ends.slots)):
+            k = sides(n, len(ends.slots), slot)
+            mean += ends.weight[k] * psi[ends.vertex[k]]
+        values[n] = mean
 
 
 @kernel
 def add_fluxes(faces: VoronoiFaces, ends: Array, carried: Array, wind: Array, strength: float, load: Array) -> None:
     """load += |A| (∇·(u q̂) − Δ(μ ζ)) − strength × wind."""
-    for i in range(len(load)):
+    neighbours = faces.neighbours
+    for first in range(0, len(load), LANES):
+        i = batch_from(first, len(load))
         own, advective, viscous = carried[i], 0.0, 0.0
-        for k in range(faces.start[i], faces.start[i + 1]):
-            other = carried[faces.neighbour[k]]
+        for turn in turns(neighbours, i):
+            k = entries(i, turn)
+            other = carried[neighbours.point[k]]
             advective += (ends[faces.right[k]] - ends[faces.left[k]]) * (other.real + own.real)
-            viscous += faces.conductance[k] * (other.imag - own.imag)
-        load[i] += advective / 2 - viscous - strength * wind[i]
+            viscous += neighbours.weight[k] * (other.imag - own.imag)
+        load[i] += 0.5 * advective - viscous - strength * wind[i]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.assembly.batches import BatchedStencil, in_batches
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
@@ -29,9 +30,10 @@ class Tendency:
         self.stream_function, self.load = Field(basin.space), Field(basin.space)
         self.vorticity = np.zeros(basin.mesh.vertices.owned)
         """Δψ, which on the coast is the vorticity of a wall without slip, (59)."""
+        self._given = np.zeros(len(self.vorticity))
         self._carried = Field(Space(basin.mesh, "vertex", 2))
         self._faces, self._ends = _faces(voronoi), _face_ends(voronoi)
-        self._end_values = np.zeros(len(self._ends.vertex))
+        self._end_values = np.zeros(len(basin.mesh.cells) + basin.mesh.on_boundary.sum())
         self._coefficients = loops.BasinCoefficients(basin.area, basin.drag, basin.viscosity, basin.stretching)
 
     def take(self, stream_function: Array, potential_vorticity: Array | None = None) -> None:
@@ -42,8 +44,9 @@ class Tendency:
         psi.owned[:] = stream_function
         psi.update_ghosts()
         with _VORTICITY:
-            base = (basin.background if given is None else given).view()
-            base.flags.writeable = False
+            base = basin.background
+            if given is not None:
+                base, self._given[:] = self._given, given
             loops.set_vorticity(
                 self._faces, self._coefficients, psi.values, base, own_share, self.vorticity, carried, self.load.owned
             )
@@ -71,7 +74,11 @@ def _faces(voronoi: Voronoi) -> loops.VoronoiFaces:
         part.astype(np.uint32)
         for part in (mesh.edge_vertices[edge, ahead], beside[edge, 1 - ahead], beside[edge, ahead])
     )
-    return loops.VoronoiFaces(start, neighbour, voronoi.conductance[edge], left, right)
+    lefts, rights = (BatchedStencil.of(Stencil(start, end, np.ones(len(end)))) for end in (left, right))
+    # A face that only fills up a batch has no length.
+    right = np.where(rights.weight > 0, rights.point, lefts.point)
+    neighbours = BatchedStencil.of(Stencil(start, neighbour, voronoi.conductance[edge]))
+    return loops.VoronoiFaces(neighbours, lefts.point, right)
 
 
 def _ends_of_edges(mesh: DistributedMesh) -> Array:
@@ -86,4 +93,5 @@ def _face_ends(voronoi: Voronoi) -> loops.FaceEnds:
     on_coast = mesh.edge_vertices[mesh.on_boundary][:, [0, 1, 0, 0][: mesh.width]]
     halves = np.broadcast_to([0.5, 0.5, 0, 0][: mesh.width], on_coast.shape)
     vertex = np.vstack([mesh.cell_vertices.clip(0), on_coast])
-    return loops.FaceEnds(vertex.astype(np.uint32, order="C"), np.vstack([voronoi.kite_share, halves]))
+    stencil = vertex.astype(np.uint32), np.vstack([voronoi.kite_share, halves])
+    return loops.FaceEnds(tuple(range(mesh.width)), *(in_batches(part, mesh.width) for part in stencil))

@@ -4,7 +4,7 @@ Each scheme gives its flux across the owned edges less the first-order upwind fl
 counts as having a vertex's own value.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,8 @@ from fvpetsc.physics.viscosity import Harmonic
 
 def tracer_step(transport: Transport, water: Water, advection: str, diffusion: Harmonic | None) -> TracerStep:
     duals, scheme = transport.duals, SCHEMES[advection]
-    kind = {"linear": LinearFluxes, "quadratic": QuadraticFluxes, "muscl": MusclFluxes}.get(scheme.reconstruction)
+    kinds: dict[str, Any] = {"linear": LinearFluxes, "quadratic": QuadraticFluxes, "muscl": MusclFluxes}
+    kind = kinds.get(scheme.reconstruction)
     diffusing = None
     if diffusion is not None:
         with about("diffusion"):

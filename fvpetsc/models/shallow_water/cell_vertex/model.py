@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.assembly.batches import BatchedStencil
+from fvpetsc.assembly.batches import BatchedStencil, batch_from
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.halo import Halo
-from fvpetsc.assembly.lanes import LANES, batch
+from fvpetsc.assembly.lanes import LANES
 from fvpetsc.assembly.space import Space
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.boundaries import tidal_fall, wall_edges
@@ -37,7 +37,7 @@ from fvpetsc.timestepping.ts import create_ts
 @kernel
 def _on_duals(operator: BatchedStencil, vectors: Array, result: Array) -> None:
     for first in range(0, len(result), LANES):
-        v = batch(first, len(result) - first, 0)
+        v = batch_from(first, len(result))
         result[v] = around_dual(operator, vectors, v)
 
 
