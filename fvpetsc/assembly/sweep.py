@@ -21,6 +21,7 @@ from fvpetsc.mesh.points import Location
 
 _STRIDE = 3
 """The wave advances by this many batches of the last pass at a time."""
+_LOCATIONS: tuple[Location, ...] = ("cell", "vertex")
 
 run = summed_method("run")
 
@@ -72,16 +73,17 @@ def _unrolled_round(phase: Any, passes: Any, context: Any, part: Any) -> Any:
 def plan(mesh: DistributedMesh, groups: Sequence[Sequence[Pass]], held: Array | None = None) -> list[Phase]:
     """A phase for each group of passes, after which that group and all before it are complete.
 
-    Between the phases the caller updates ghosts, and may change the fields at the `held` vertices and in the
-    cells around them.
+    Between the phases the caller updates ghosts. Before the last it may also change the fields at the `held` vertices
+    and in the cells around them.
     """
     passes = [(one, number) for number, group in enumerate(groups) for one in group]
     counts = [len(mesh.points(one.location)) if one.pointwise else mesh.points(one.location).owned for one, _ in passes]
-    around = _Surroundings(mesh, np.empty(0, dtype=int) if held is None else held)
+    around, nowhere = _Surroundings(mesh), np.empty(0, dtype=int)
     phases: list[Array] = []
     needs = []
     for number, ((one, group), count) in enumerate(zip(passes, counts, strict=True)):
-        phase = group * around.waits(one)[: batch_count(count)]
+        is_held = held is not None and group == len(groups) - 1
+        phase = group * around.waits(one, held if is_held else nowhere)[: batch_count(count)]
         for earlier, (other, its_group) in enumerate(passes[:number]):
             if its_group < group or other.pointwise:
                 own, theirs = around.pairs(one, other.location, len(phase), len(phases[earlier]))
@@ -111,7 +113,7 @@ class _Surroundings:
     """Which batches a batch reads: those of its cells' corners and neighbours, or of the cells around its vertices
     and their corners."""
 
-    def __init__(self, mesh: DistributedMesh, held: Array) -> None:
+    def __init__(self, mesh: DistributedMesh) -> None:
         def touching(points: Array, count: int) -> sparse.csr_matrix:
             cell, slot = np.nonzero(points >= 0)
             return sparse.csr_matrix((np.ones(len(cell), dtype=bool), (cell, points[cell, slot])), (len(points), count))
@@ -123,20 +125,20 @@ class _Surroundings:
             ("vertex", "cell"): corners.T,
             ("vertex", "vertex"): corners.T @ corners,
         }
-        late = {name: np.arange(len(mesh.points(name))) >= mesh.points(name).owned for name in ("cell", "vertex")}
-        late["vertex"][held] = True
-        self._waits = {(name, True): late[name] for name in late}
-        for name in late:
-            self._waits[name, False] = reach[name, "cell"] @ late["cell"] | reach[name, "vertex"] @ late["vertex"]
+        self._mesh, self._reach = mesh, reach
         self._pairs = {}
         for locations, matrix in reach.items():
             own, theirs = matrix.nonzero()
             shape = [batch_count(count) for count in matrix.shape]
             self._pairs[locations] = sparse.csr_matrix((own >= 0, (own // LANES, theirs // LANES)), shape).nonzero()
 
-    def waits(self, one: Pass) -> Array:
-        """1 for each batch that reads a ghost or a held vertex."""
-        waiting = self._waits[one]
+    def waits(self, one: Pass, held: Array) -> Array:
+        """1 for each batch that reads a ghost or one of the `held` vertices."""
+        late = {at: np.arange(len(self._mesh.points(at))) >= self._mesh.points(at).owned for at in _LOCATIONS}
+        late["vertex"][held] = True
+        waiting = late[one.location]
+        if not one.pointwise:
+            waiting = np.any([self._reach[one.location, at] @ late[at] for at in _LOCATIONS], axis=0)
         return np.minimum(np.bincount(np.flatnonzero(waiting) // LANES, minlength=batch_count(len(waiting))), 1)
 
     def pairs(self, one: Pass, location: Location, own_count: int, their_count: int) -> tuple[Array, Array]:

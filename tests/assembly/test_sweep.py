@@ -51,7 +51,7 @@ def test_every_point_follows_what_it_reads_and_the_interior_does_not_wait():
                 own, theirs = pairs_read(mesh, one, other.location)
                 own, theirs = own[own < len(time_of[number])], theirs[own < len(time_of[number])]
                 late = theirs >= mesh.points(other.location).owned
-                late |= np.isin(theirs, held if other.location == "vertex" else [])
+                late |= np.isin(theirs, held if (other.location, group) == ("vertex", len(GROUPS) - 1) else [])
                 assert (phase_of[number][own[late]] == group).all()
                 done = theirs < len(time_of[earlier])
                 assert (time_of[number][own[done]] > time_of[earlier][theirs[done]]).all()
