@@ -16,7 +16,21 @@ def test_the_manual_uses_public_names_only():
     assert used <= set(fv.__all__)
 
 
-def test_the_links_of_the_manual_lead_to_files():
-    links = [page.parent / link for page in PAGES for link in re.findall(r"]\(([\w./-]+)[#)]", page.read_text("utf-8"))]
+def test_the_manual_lists_every_public_name():
+    table = (ROOT / "docs" / "python.md").read_text(encoding="utf-8").partition("## The public names")[2]
+    assert {name for row in table.splitlines() if row.startswith("| ") for name in re.findall(r"`(\w+)`", row)} == {
+        "fvpetsc",
+        *fv.__all__,
+    }
+
+
+def test_the_links_of_the_manual_lead_to_files_and_headings():
+    pattern = r'(?:]\(|src=")([\w./-]*)(?:#([\w-]+))?[)"]'
+    links = [(page, *link) for page in PAGES for link in re.findall(pattern, page.read_text("utf-8"))]
     assert links
-    assert [link for link in links if not link.exists()] == []
+    for page, name, anchor in links:
+        target = page.parent / name if name else page
+        assert target.exists(), (page, name)
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in headings], page
