@@ -43,6 +43,12 @@ EOF
 
 pip_install() { "$venv/bin/python" -m pip install --quiet --disable-pip-version-check "$@"; }
 
+# Builds for the MPI of mpicc. Otherwise pip may reuse a wheel that it built for another, and the linker takes the
+# system's libmpi first.
+pip_build() {
+    LDFLAGS="$(mpicc -show | grep -oE -- '-L[^ ]+' | xargs) ${LDFLAGS:-}" pip_install --no-cache-dir "$@"
+}
+
 # An environment that sees the packages of the interpreter "$1".
 create_on_top_of() {
     "$1" -m venv --clear --system-site-packages "$venv"
@@ -106,16 +112,16 @@ use_pypi_petsc() {
         pip_install mpich || return 1
     fi
     pip_install numpy cython setuptools wheel patchelf mpi4py || return 1
-    # pip would take a wheel from its cache that it once built for another MPI or PETSc.
     if [ -n "${PETSC_DIR:-}" ]; then
         version=$(awk '$2 ~ /^PETSC_VERSION_(MAJOR|MINOR)$/ { printf "%s.", $3 }' "$PETSC_DIR/include/petscversion.h")
         say "building petsc4py for the PETSc in $PETSC_DIR; this takes a few minutes"
-        pip_install --no-cache-dir "petsc4py==$version*"
+        pip_build "petsc4py==$version*" || return 1
     else
         say "building PETSc and petsc4py from PyPI; this takes about 15 minutes on 2 cores"
-        pip_install --no-cache-dir --no-build-isolation petsc &&
-            pip_install --no-cache-dir --no-build-isolation petsc4py
+        pip_build --no-build-isolation petsc && pip_build --no-build-isolation petsc4py || return 1
     fi
+    "$venv/bin/python" -c 'import mpi4py.MPI, petsc4py.PETSc' ||
+        fail "petsc4py and mpi4py do not start together; mpicc must be that of the MPI which PETSc was built with"
 }
 
 create_environment() {
