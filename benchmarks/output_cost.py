@@ -11,6 +11,7 @@ from pathlib import Path
 
 import fvpetsc as fv
 from fvpetsc.parallel import world
+from fvpetsc.timestepping.ts import rehearse
 
 parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
 parser.add_argument("--days", type=float, default=6)
@@ -21,7 +22,7 @@ case = Path(__file__).parents[1] / "examples" / "north_sea" / "case.toml"
 with tempfile.TemporaryDirectory(dir=".") as folder:
     output = {"directory": Path(world.bcast(folder)).resolve(), "fields": {"every": "1 h"}}
     simulation = fv.load_case(case, {"time.duration": f"{arguments.days} d", "output": output})
-    simulation.model.rehearse(simulation.clock)
+    rehearse(simulation.ts, simulation.clock)
     started = time.process_time()
     summary = simulation.run()
     busy = time.process_time() - started

@@ -60,6 +60,18 @@ def test_a_script_comes_close_to_its_exact_solution(name, tmp_path):
     assert 0 < float(re.search(r"largest error is ([^,]+),", result.stdout)[1]) < bound
 
 
+def surge(folder):
+    model = fv.load_case(folder / "case.toml").model
+    fv.Simulation(model, "1 h", output=None).run()
+    return np.concatenate([model.field(name) for name in ("elevation", "u", "v")])
+
+
+def test_a_mesh_with_an_interior_gives_the_same_surge_on_any_number_of_ranks(tmp_path, on_ranks):
+    alone = surge(copied("storm-surge", tmp_path))
+    for ranks in (2, 3):
+        np.testing.assert_allclose(on_ranks(ranks, surge, tmp_path), alone, rtol=0, atol=1e-12)
+
+
 def test_the_north_sea_has_the_same_tide_on_both_grids(tmp_path):
     case, tides = copied("north-sea", tmp_path) / "case.toml", []
     for grid in ("cell-vertex", "c-grid"):

@@ -1,12 +1,12 @@
 """The vorticity of a double gyre with and without threefold viscosity on triangles.
 
-usage: ./run_mpi.sh exec python validation/double_gyre.py OUTPUT
+usage: ./run_mpi.sh exec python validation/double_gyre.py DIR [--days 180 20]
 
-This is the example, after section 3.4 of Danilov & Androsov (2015), cut to a few core-minutes: the basin is a
-third as wide, with the same cells, and gravity is 1 m/s². Two runs of ten days branch from one spin-up.
+This is the example, after section 3.4 of Danilov & Androsov (2015). Two runs branch from one spin-up, which is resumed
+if DIR holds it already.
 """
 
-import sys
+import argparse
 from pathlib import Path
 
 import netCDF4
@@ -17,29 +17,17 @@ import fvpetsc as fv
 from fvpetsc.output.plots.canvas import Canvas
 
 CASE = Path(__file__).parent.parent / "examples" / "double_gyre" / "case.toml"
-EAST, SOUTH, NORTH, RIM = 10.08, 34.96, 45.04, 0.56
-BOXES = [
-    [[0, SOUTH], [RIM, NORTH]],
-    [[EAST - RIM, SOUTH], [EAST, NORTH]],
-    [[0, SOUTH], [EAST, SOUTH + RIM]],
-    [[0, NORTH - RIM], [EAST, NORTH]],
-    [[0, 38.9], [6, 41.1]],
-]
-SMALLER = {
-    "mesh.x": [0, EAST],
-    "mesh.y": [SOUTH, NORTH],
-    "mesh.nx": 36,
-    "mesh.ny": 36,
-    "mesh.patches": [{"factor": 4, "region": box} for box in BOXES],
-    "model.gravity": 1.0,
-    "forcing.wind_stress.x": f"-0.1 * cos(2 * pi * (lat - {SOUTH}) / {NORTH - SOUTH})",
-}
+
+parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
+parser.add_argument("folder", type=Path, metavar="DIR")
+parser.add_argument("--days", type=float, nargs=2, default=[180, 20], help="of the spin-up, and of each branch")
+arguments = parser.parse_args()
 
 
-def run(folder: Path, factor: float, settings: dict) -> fv.ShallowWater:
+def run(folder: Path, factor: float, days: float, settings: dict, **flags: bool) -> fv.ShallowWater:
     viscosity = [fv.Harmonic("maximum(50 - 20 * lon, 10)"), fv.Biharmonic(3e9, 6800, triangle_factor=factor)]
-    changes = SMALLER | {"model.viscosity": viscosity, "output.directory": folder} | settings
-    simulation = fv.load_case(CASE, changes, overwrite=True)
+    changes = {"model.viscosity": viscosity, "output.directory": folder, "time.duration": 86400 * days}
+    simulation = fv.load_case(CASE, changes | settings, **flags)
     simulation.run()
     return simulation.model
 
@@ -49,26 +37,23 @@ def roughness(model: fv.ShallowWater, vorticity: np.ndarray) -> tuple[float, flo
     mesh = model.mesh
     values, ends = vorticity[mesh.vertices.index], mesh.edge_vertices
     excess = values - np.bincount(ends.ravel(), values[ends[:, ::-1]].ravel()) / np.bincount(ends.ravel())
-    inner = (np.abs(mesh.vertices.x - EAST / 2) < EAST / 2 - 0.3) & (np.abs(mesh.vertices.y - 40) < EAST / 2 - 0.3)
+    inner = (np.abs(mesh.vertices.x - 15.12) < 14.8) & (np.abs(mesh.vertices.y - 40) < 14.8)
     on_triangles = np.isin(np.arange(len(values)), mesh.cell_vertices[mesh.shapes.is_triangle])
     return tuple(np.sqrt(np.mean(excess[inner & part] ** 2)) for part in (on_triangles, ~on_triangles))
 
 
-output = Path(sys.argv[1]).resolve()
-run(output / "spin_up", 3, {"time.duration": "90 d"})
+output = arguments.folder.resolve()
+run(output / "spin_up", 3, arguments.days[0], {}, resume=True)
 figure = Figure(figsize=(10, 5.2), layout="constrained")
 for axes, factor in zip(figure.subplots(1, 2, sharey=True), (1, 3), strict=True):
-    model = run(
-        output / f"factor_{factor}", factor, {"time.duration": "10 d", "time.from_checkpoint": output / "spin_up"}
-    )
+    branch = {"time.from_checkpoint": output / "spin_up"}
+    model = run(output / f"factor_{factor}", factor, arguments.days[1], branch, overwrite=True)
     with netCDF4.Dataset(output / f"factor_{factor}" / "fields.nc") as file:
         canvas, vorticity = Canvas.of(file), file["vorticity"][-1].data
     on_triangles, on_quads = roughness(model, vorticity)
     speed = np.abs(model.velocity.vectors).max()
     print(f"factor {factor}: roughness {on_triangles:.2e}/s on triangles, {on_quads:.2e}/s on quads; {speed:.2f} m/s")
     image = axes.tripcolor(canvas.triangulation(), 1e6 * vorticity, shading="gouraud", cmap="RdBu_r", vmin=-8, vmax=8)
-    axes.set(
-        title=f"triangle_factor = {factor}", aspect=1.3, xlabel="longitude (°E)", xlim=(0, EAST), ylim=(SOUTH, NORTH)
-    )
+    axes.set(title=f"triangle_factor = {factor}", aspect=1.3, xlabel="longitude (°E)", xlim=(0, 10), ylim=(35, 45))
 figure.colorbar(image, ax=figure.axes, label="vorticity (10⁻⁶/s)")
 figure.savefig(output / "double_gyre.png", dpi=80)

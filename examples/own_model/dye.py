@@ -11,7 +11,7 @@ PERIOD, DIFFUSIVITY, RADIUS = 3600.0, 0.5, 150.0
 def patch(x, y, time):
     """The exact solution after whole turns."""
     width = RADIUS**2 + 4 * DIFFUSIVITY * time
-    return RADIUS**2 / width * np.exp(-((x - 400) ** 2 + y**2) / width)
+    return RADIUS**2 / width * np.exp(-((x - 300) ** 2 + y**2) / width)
 
 
 class Dye(fv.Model):
@@ -48,7 +48,7 @@ class Dye(fv.Model):
         return {"dye": self.total(self.mesh.dual_area[: len(self.dye.owned)] * self.dye.owned)}
 
 
-model = Dye(fv.Disc(radius=1000, resolution=15))
+model = Dye(fv.Disc(radius=1000, resolution=12))
 output = {"directory": "out", "fields": {"every": "10 min"}}
 fv.Simulation(model, PERIOD, output=output, overwrite=True).run()
 

@@ -17,6 +17,9 @@ from fvpetsc.options import Options
 from fvpetsc.parallel import PETSc
 from fvpetsc.timestepping.clock import Clock
 
+SHORTER_STEP = "shorten the time step or add viscosity"
+"""The usual cure."""
+
 
 class StepLimit(NamedTuple):
     seconds: float
@@ -71,9 +74,6 @@ class Model(ABC):
     def begin(self, clock: Clock) -> PETSc.TS:
         """Prepare the forcing and the history for a run from the present state, and return its TS."""
 
-    def rehearse(self, clock: Clock) -> None:  # noqa: B027
-        """Do the work of a step once, so that all is compiled. State and history are put back afterwards."""
-
     def refresh(self) -> None:  # noqa: B027
         """Rebuild ghosts and derived fields after the owned rows of state and history were written to."""
 
@@ -91,8 +91,7 @@ class Model(ABC):
             if variable.role == "state":
                 bad = ~np.isfinite(variable.owned)
                 excess = bad.any(axis=tuple(range(1, bad.ndim))).astype(float)
-                cure = "shorten the time step or add viscosity"
-                found.append(Symptom(f"{variable.name} is not a finite number", variable.points, excess, cure))
+                found.append(Symptom(f"{variable.name} is not a finite number", variable.points, excess, SHORTER_STEP))
         return found
 
     def total(self, values: Array) -> float:

@@ -41,9 +41,11 @@ class Variable:
 
 _STANDARD = {
     "depth": ("m", "depth below the datum", "sea_floor_depth_below_geoid"),
+    "water_depth": ("m", "water depth", "sea_floor_depth_below_sea_surface"),
     "elevation": ("m", "surface elevation", "sea_surface_height_above_geoid"),
     "u": ("m s-1", "eastward velocity", "eastward_sea_water_velocity"),
     "v": ("m s-1", "northward velocity", "northward_sea_water_velocity"),
+    "normal_velocity": ("m s-1", "velocity across the edge, to the right of its direction", None),
     "w": ("m s-1", "upward velocity", "upward_sea_water_velocity"),
     "vorticity": ("s-1", "relative vorticity", "ocean_relative_vorticity"),
 }

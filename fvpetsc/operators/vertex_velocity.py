@@ -54,6 +54,6 @@ def linear_fit(mesh: DistributedMesh) -> PETSc.Mat:
     gram = np.column_stack([np.bincount(vertex, part, len(mesh.vertices)) for part in parts]).reshape(-1, 6, 6)
     ridge = np.full(len(gram), _RIDGES[0])
     ridge[mesh.boundary_vertices()] = _RIDGES[1]
-    gram += ridge[:, None, None] * np.diag([0, 0, 1, 1, 1, 1])
+    gram = gram + ridge[:, None, None] * np.diag([0, 0, 1, 1, 1, 1])
     weights = np.linalg.inv(gram)[:, :2][at] @ weighted.swapaxes(2, 3)
     return assemble(Space(mesh, "vertex", 2), Space(mesh, "edge"), weights.reshape(len(at), 2 * mesh.width, mesh.width))

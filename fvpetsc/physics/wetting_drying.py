@@ -10,6 +10,9 @@ from fvpetsc.errors import InputError
 from fvpetsc.mesh.points import Points
 from fvpetsc.options import Options, Positive
 
+SHELTERED_DEPTHS = 10.0
+"""In water thinner than this many minimum depths the wind stress fades."""
+
 
 class WettingDrying(Options):
     """Water may leave ground and flood it again. Dry ground has the elevation of its bed."""

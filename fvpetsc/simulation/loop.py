@@ -16,6 +16,7 @@ from fvpetsc.parallel import MPI, PETSc, all_ranks_failed, own_errors, seconds_s
 from fvpetsc.simulation.health import STEPS_BETWEEN_CHECKS, Snapshot, diagnosis, fastest_flow, moment
 from fvpetsc.simulation.progress import Progress
 from fvpetsc.timestepping.clock import Clock
+from fvpetsc.timestepping.ts import rehearse
 
 _OUTPUT, _HEALTH, _CHECKPOINT = (PETSc.Log.Event(name) for name in ("Output", "HealthCheck", "Checkpoint"))
 
@@ -65,7 +66,7 @@ class Loop:
         self._next_save = self._save_after(clock.first)
         try:
             # This compiles the kernels, so that the time in steps is free of that.
-            self.model.rehearse(clock)
+            rehearse(self.ts, clock)
             self._healthy.restore()
             self.seconds_setup = self._now = self._saved = self._flush_at = self._poll()[1]
             with Progress(clock) as self._progress:

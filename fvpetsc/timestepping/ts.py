@@ -6,7 +6,8 @@ from typing import Any
 
 from fvpetsc.assembly.field import Field
 from fvpetsc.errors import InputError
-from fvpetsc.parallel import PETSc
+from fvpetsc.parallel import PETSc, own_errors
+from fvpetsc.timestepping.clock import Clock
 
 RightHandSide = Callable[[float, Sequence[PETSc.Vec], Sequence[PETSc.Vec]], None]
 """f(time, state, rates) fills `rates`. Both hold one Vec for each state field."""
@@ -70,3 +71,17 @@ def create_ts(state: Sequence[Field], stepper: Stepper | None = None, rates: Rig
     finally:
         del options["ts_adapt_type"]
     return ts
+
+
+def rehearse(ts: PETSc.TS, clock: Clock) -> None:
+    """Do the work of a step once, so that all is compiled. The caller must put state and history back."""
+    if ts.getType() == "python":
+        ts.getPythonContext().advance(clock.first_time, clock.step)
+    else:
+        with own_errors():
+            ts.computeRHSFunction(clock.first_time, ts.getSolution(), ts.getSolution().duplicate())
+
+
+def takes_own_steps() -> bool:
+    """Whether `-ts_type` leaves a model its own method."""
+    return PETSc.Options().getString("ts_type", "python") == "python"

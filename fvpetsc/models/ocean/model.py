@@ -94,6 +94,11 @@ class Ocean(Model):
     default_grid = "cell-vertex"
 
 
+def wind_driven_speed(depth: Array, gravity: float) -> Array:
+    """The current that an automatic step expects the forcing to raise: 3% of √(g H), up to 1 m/s."""
+    return np.minimum(0.03 * np.sqrt(gravity * depth), 1)
+
+
 def cell_columns(given: AnyMesh, options: OceanOptions, overlap: int = 1) -> Columns:
     """Distribute the mesh by its wet layers, and give each cell the level nearest to its depth."""
 

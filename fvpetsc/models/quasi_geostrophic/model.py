@@ -88,19 +88,10 @@ class QuasiGeostrophic(Model):
     def begin(self, clock: Clock) -> PETSc.TS:
         self._fit_to_coasts()
         wind = WindCurl(self.basin, clock)
-        self._equations = Equations(self.tendency, wind)
+        equations = Equations(self.tendency, wind)
         is_implicit = self.options.chosen_scheme == "vsfv1"
         stepper = SemiImplicitEuler(self.stream_function, self.tendency, wind) if is_implicit else None
-        ts = create_ts(self._state, stepper, self._equations.rates)
-        self._stepper = stepper if ts.getType() == "python" else None
-        return ts
-
-    def rehearse(self, clock: Clock) -> None:
-        if self._stepper is not None:
-            self._stepper.advance(clock.first_time, clock.step)
-        else:
-            state = [field.vec for field in self._state]
-            self._equations.rates(clock.first_time, state, [vec.duplicate() for vec in state])
+        return create_ts(self._state, stepper, equations.rates)
 
     def diagnostics(self, step: float) -> dict[str, float]:
         basin, options, psi = self.basin, self.options, self.stream_function.owned

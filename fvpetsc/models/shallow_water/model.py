@@ -20,6 +20,7 @@ from fvpetsc.operators.cell_neighbours import WallCondition
 from fvpetsc.options import Options, Positive
 from fvpetsc.physics.drag import Drag
 from fvpetsc.physics.wetting_drying import WettingDrying, WettingDryingOption
+from fvpetsc.timestepping.ts import takes_own_steps
 
 
 class InitialState(Options):
@@ -76,3 +77,8 @@ def vertex_depth(given: FieldOption | None, mesh: DistributedMesh) -> Array:
     if mesh.depth is None:
         raise InputError("the mesh has no depths, so this key is required", "depth")
     return mesh.depth
+
+
+def refuse_other_steps_with_drying(dries: bool) -> None:
+    if dries and not takes_own_steps():
+        raise InputError("with wetting and drying only the model's own step keeps the depth positive", "-ts_type")

@@ -12,7 +12,7 @@ from fvpetsc.assembly.space import Space
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.sampling import initial_values
 from fvpetsc.mesh.shapes import closed
-from fvpetsc.models.model import StepLimit, Symptom
+from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
 from fvpetsc.models.ocean._median_dual.duals import Duals
 from fvpetsc.models.ocean._median_dual.momentum import Advection, Momentum
 from fvpetsc.models.ocean._median_dual.placement import Placement
@@ -20,7 +20,7 @@ from fvpetsc.models.ocean._median_dual.step import SemiImplicitStep
 from fvpetsc.models.ocean._median_dual.tracer_fluxes import tracer_step
 from fvpetsc.models.ocean._median_dual.transport import Transport
 from fvpetsc.models.ocean._median_dual.viscosity import Friction
-from fvpetsc.models.ocean.model import Ocean, OceanOptions
+from fvpetsc.models.ocean.model import Ocean, OceanOptions, wind_driven_speed
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.models.variables import Variable, standard_variable
 from fvpetsc.parallel import PETSc
@@ -30,9 +30,6 @@ from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.ts import create_ts
 
 Implicitness = Annotated[float, pydantic.Field(ge=0.5, le=1, strict=True)]
-
-# An automatic step allows for a current that the forcing has yet to raise: this part of √(g H), up to 1 m/s.
-_FROUDE_NUMBER_TO_COME = 0.03
 
 
 class MedianDualOptions(OceanOptions):
@@ -128,7 +125,7 @@ class MedianDualOcean(Ocean):
         pressure, wet, spread = water.pressure.values, self.duals.cells.wet, np.zeros(len(corners))
         for k in range(self.duals.levels.layers):
             np.maximum(spread, np.ptp(pressure[corners.T, k], axis=0), out=spread, where=k < wet)
-        wind_driven = np.minimum(_FROUDE_NUMBER_TO_COME * np.sqrt(self.options.gravity * self.duals.cells.depth), 1)
+        wind_driven = wind_driven_speed(self.duals.cells.depth, self.options.gravity)
         present = self._speed() if columns.location == "cell" else self._speed()[corners].max(axis=1)
         current = 2 * np.max([np.sqrt(spread), wind_driven, present], axis=0) / size
         signals, place = mesh.cells.largest(waves + current)
@@ -150,9 +147,6 @@ class MedianDualOcean(Ocean):
         self.step = SemiImplicitStep(self, clock)
         self._restart()
         return create_ts([self.elevation, self.velocity, self.water.tracers], self.step)
-
-    def rehearse(self, clock: Clock) -> None:
-        self.step.advance(clock.first_time, clock.step)
 
     def refresh(self) -> None:
         ghosted = self.elevation, self.lead, self.velocity, self.transport.carrier, self.water.tracers
@@ -177,17 +171,17 @@ class MedianDualOcean(Ocean):
         }
 
     def symptoms(self, step: float) -> list[Symptom]:
-        crossing, shorter = step * self._speed() / self.placement.size, "shorten the time step or add viscosity"
+        crossing = step * self._speed() / self.placement.size
         return [
             *super().symptoms(step),
             Symptom(
-                "the flow crosses more than a cell in a step", self.placement.columns.points, crossing - 1, shorter
+                "the flow crosses more than a cell in a step", self.placement.columns.points, crossing - 1, SHORTER_STEP
             ),
             Symptom(
                 "the surface has fallen through the top layer",
                 self.mesh.vertices,
                 -self.elevation.values - self.duals.levels.thickness[0],
-                f"make that layer thicker, or {shorter}",
+                f"make that layer thicker, or {SHORTER_STEP}",
             ),
         ]
 

@@ -12,7 +12,7 @@ from fvpetsc.forcing.sampling import initial_values
 from fvpetsc.mesh.distribution import AnyMesh
 from fvpetsc.models._staggered.boundaries import OpenEdges
 from fvpetsc.models._staggered.grid import WAVE_COURANT, StaggeredGrid
-from fvpetsc.models.model import StepLimit, Symptom
+from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
 from fvpetsc.models.ocean.c_grid import kinematics
 from fvpetsc.models.ocean.c_grid.friction import LayerDifferences, LinearElements
 from fvpetsc.models.ocean.c_grid.inflow import Outside
@@ -22,7 +22,7 @@ from fvpetsc.models.ocean.c_grid.options import CGridOceanOptions
 from fvpetsc.models.ocean.c_grid.pressure import VerticalMomentum
 from fvpetsc.models.ocean.c_grid.step import Step
 from fvpetsc.models.ocean.c_grid.tracers import TracerTransport
-from fvpetsc.models.ocean.model import Ocean, cell_columns
+from fvpetsc.models.ocean.model import Ocean, cell_columns, wind_driven_speed
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.models.variables import Variable, history_variables, standard_variable
 from fvpetsc.parallel import PETSc
@@ -35,8 +35,6 @@ from fvpetsc.timestepping.ts import create_ts
 _DAMPING_LIMIT = 6 / 11
 # How many cells an internal wave may cross in a step.
 _INTERNAL_COURANT = 0.25
-# The Froude number of the currents that a wind is expected to raise, up to 1 m/s.
-_WIND_DRIVEN_FROUDE = 0.03
 
 
 class CGridOcean(Ocean):
@@ -81,7 +79,6 @@ class CGridOcean(Ocean):
         u, v = (cells.layers(self.velocity.values[:, axis]) for axis in range(2))
         normal = edges.layers(self.normal.values)
         in_layers: dict[str, Any] = {"role": "diagnostic", "vertical": "layer", "wet": cells.wet}
-        meaning = "velocity across the edge, to the right of its direction"
         return [
             standard_variable("depth", cells.points, lambda: cells.depth, role="constant"),
             standard_variable("elevation", cells.points, lambda: self.elevation.values),
@@ -89,9 +86,7 @@ class CGridOcean(Ocean):
             standard_variable("v", cells.points, lambda: v, **in_layers),
             standard_variable("w", cells.points, self._w, role="diagnostic", vertical="interface", wet=cells.wet + 1),
             *self.water.variables(),
-            Variable(
-                "normal_velocity", edges.points, lambda: normal, "m s-1", meaning, vertical="layer", wet=edges.wet
-            ),
+            standard_variable("normal_velocity", edges.points, lambda: normal, vertical="layer", wet=edges.wet),
             *history_variables("tendency", "m s-2", self.tendency),
             *self.transport.step.variables(),
             *self.friction.variables(),
@@ -103,7 +98,7 @@ class CGridOcean(Ocean):
         edges = OpenEdges(self.layout.grid, options.boundaries, clock, depth, None)
         self._speed_to_come = np.full(self.mesh.cells.owned, edges.fastest_flow(clock, depth, options.gravity))
         if options.forcing.wind or options.forcing.wind_stress:
-            self._speed_to_come += np.minimum(_WIND_DRIVEN_FROUDE * self._surface_wave_speed(), 1)
+            self._speed_to_come += wind_driven_speed(self.layout.cells.depth[: self.mesh.cells.owned], options.gravity)
 
     def step_limit(self) -> StepLimit:
         cells, size = self.mesh.cells, self.mesh.shapes.size[: self.mesh.cells.owned]
@@ -136,9 +131,6 @@ class CGridOcean(Ocean):
             self.vertical.history.restart()
         return create_ts([self.elevation, self.normal, self.water.tracers], self._step)
 
-    def rehearse(self, clock: Clock) -> None:
-        self._step.advance(clock.first_time, clock.step)
-
     def refresh(self) -> None:
         for field in filter(None, [self.normal, self.transport.step.previous]):
             field.update_ghosts()
@@ -170,11 +162,11 @@ class CGridOcean(Ocean):
         }
 
     def symptoms(self, step: float) -> list[Symptom]:
-        cells, shorter = self.mesh.cells, "shorten the time step or add viscosity"
+        cells = self.mesh.cells
         return [
             *super().symptoms(step),
-            Symptom("the top layer is dry", cells, -self._top_layer(), f"make it thicker, or {shorter}"),
-            Symptom("the flow empties a cell twice in a step", cells, step * self._emptying_rate() - 2, shorter),
+            Symptom("the top layer is dry", cells, -self._top_layer(), f"make it thicker, or {SHORTER_STEP}"),
+            Symptom("the flow empties a cell twice in a step", cells, step * self._emptying_rate() - 2, SHORTER_STEP),
         ]
 
     def _stays_uniform(self, number: int) -> bool:

@@ -13,13 +13,11 @@ from fvpetsc.assembly.space import Space
 from fvpetsc.models._staggered.grid import Product
 from fvpetsc.operators import c_grid, shapiro
 from fvpetsc.parallel import MPI
+from fvpetsc.physics.wetting_drying import SHELTERED_DEPTHS
 from fvpetsc.timestepping.clock import Clock
 
 if TYPE_CHECKING:
     from fvpetsc.models.shallow_water.c_grid.model import CGridShallowWater
-
-# Where ground can dry, the wind fades out in water thinner than this many minimum depths.
-_SHELTERED = 10.0
 
 
 class Forces:
@@ -60,7 +58,7 @@ class Forces:
         if model.viscosity is None and model.upwind is None and self._stress is None:
             return 0.0
         column, total = model.water_column(elevation), np.zeros(count, dtype=complex)
-        model.thickness.values[:] = thickness = np.maximum(column, _SHELTERED * (model.water.minimum or 0.0))
+        model.thickness.values[:] = thickness = np.maximum(column, SHELTERED_DEPTHS * (model.water.minimum or 0.0))
         if model.viscosity is not None:
             total += model.viscosity(self._step, self._reconstruct(velocity))
         if model.upwind is not None:

@@ -7,12 +7,11 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
-from fvpetsc.errors import InputError
 from fvpetsc.forcing.boundaries import tidal_fall
 from fvpetsc.forcing.sampling import initial_values
 from fvpetsc.mesh.distribution import AnyMesh, distribute
 from fvpetsc.models._staggered.grid import WAVE_COURANT, Product, StaggeredGrid
-from fvpetsc.models.model import StepLimit, Symptom
+from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
 from fvpetsc.models.shallow_water.c_grid.advection import MOST_LEGS, EulerianLagrangian
 from fvpetsc.models.shallow_water.c_grid.equations import Equations
 from fvpetsc.models.shallow_water.c_grid.matrices import matrices
@@ -22,14 +21,14 @@ from fvpetsc.models.shallow_water.c_grid.water import Water
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.models.shallow_water.cell_vertex.term_sum import TermSum
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import damping_rate, viscous_terms
-from fvpetsc.models.shallow_water.model import ShallowWater, vertex_depth
+from fvpetsc.models.shallow_water.model import ShallowWater, refuse_other_steps_with_drying, vertex_depth
 from fvpetsc.models.variables import Variable, history_variables, standard_variable
 from fvpetsc.parallel import PETSc
 from fvpetsc.physics import wetting_drying
 from fvpetsc.physics.coriolis import coriolis_parameter
 from fvpetsc.timestepping import ab3_am4
 from fvpetsc.timestepping.clock import Clock
-from fvpetsc.timestepping.ts import create_ts
+from fvpetsc.timestepping.ts import create_ts, takes_own_steps
 
 # Where ground can dry, the mass and Coriolis matrices weight no depth as less than this many metres.
 _LEAST_WEIGHT = 1.0
@@ -77,22 +76,20 @@ class CGridShallowWater(ShallowWater):
 
     def variables(self) -> list[Variable]:
         cells, edges = self.mesh.cells, self.mesh.edges
-        meaning = "velocity across the edge, to the right of its direction"
-        standard_name = "sea_floor_depth_below_sea_surface"
-        water_depth = Variable("water_depth", cells, self._column, "m", "water depth", standard_name, "diagnostic")
+        water_depth = standard_variable("water_depth", cells, self._column, role="diagnostic")
         return [
             standard_variable("depth", cells, lambda: self.water.cell_depth, role="constant"),
             standard_variable("elevation", cells, lambda: self.elevation.values),
             standard_variable("u", cells, lambda: self._cell_velocity()[:, 0], role="diagnostic"),
             standard_variable("v", cells, lambda: self._cell_velocity()[:, 1], role="diagnostic"),
             *([] if self.water.minimum is None else [water_depth]),
-            Variable("normal_velocity", edges, lambda: self.velocity.values, "m s-1", meaning),
+            standard_variable("normal_velocity", edges, lambda: self.velocity.values),
             *history_variables("normal_velocity", "m s-1", self.velocity_history),
         ]
 
     def step_limit(self) -> StepLimit:
         cells, size = self.mesh.cells, self.mesh.shapes.size[: self.mesh.cells.owned]
-        is_explicit = PETSc.Options().getString("ts_type", "python") != "python"
+        is_explicit = not takes_own_steps()
         waves, where_deep = cells.largest(self._wave_speed() / size)
         rotation, where_rotating = cells.largest(np.abs(self.coriolis))
         crossing, where_fast = cells.largest(self._speed() / size * (not self.options.linear))
@@ -110,18 +107,8 @@ class CGridShallowWater(ShallowWater):
     def begin(self, clock: Clock) -> PETSc.TS:
         self.equations = Equations(self, clock)
         self.velocity_history.restart()
-        ts = create_ts([self.elevation, self.velocity], self.equations, self.equations.rates)
-        self._steps_itself = ts.getType() == "python"
-        if not self._steps_itself and self.water.minimum is not None:
-            raise InputError("wetting and drying needs the model's own method", "-ts_type")
-        return ts
-
-    def rehearse(self, clock: Clock) -> None:
-        if self._steps_itself:
-            self.equations.advance(clock.first_time, clock.step)
-        else:
-            state = [self.elevation.vec, self.velocity.vec]
-            self.equations.rates(clock.first_time, state, [vec.duplicate() for vec in state])
+        refuse_other_steps_with_drying(self.water.minimum is not None)
+        return create_ts([self.elevation, self.velocity], self.equations, self.equations.rates)
 
     def refresh(self) -> None:
         self.elevation.update_ghosts()
@@ -151,15 +138,15 @@ class CGridShallowWater(ShallowWater):
         }
 
     def symptoms(self, step: float) -> list[Symptom]:
-        cells, shorter = self.mesh.cells, "shorten the time step or add viscosity"
+        cells = self.mesh.cells
         found = super().symptoms(step)
         if self.water.minimum is None:
-            cure = f"set wetting_drying = true, or {shorter}"
+            cure = f"set wetting_drying = true, or {SHORTER_STEP}"
             found.append(Symptom("the water depth is negative", cells, -self._column(), cure))
         if self.trajectories is not None:
             excess = 2 * step * self._speed() / self.mesh.shapes.size[: cells.owned] - MOST_LEGS
             found.append(
-                Symptom(f"the flow crosses more than {MOST_LEGS // 2} cells in a step", cells, excess, shorter)
+                Symptom(f"the flow crosses more than {MOST_LEGS // 2} cells in a step", cells, excess, SHORTER_STEP)
             )
         return found
 

@@ -15,6 +15,7 @@ from fvpetsc.models.shallow_water.cell_vertex.flow import Stage
 from fvpetsc.models.shallow_water.cell_vertex.sequence import Sequencer
 from fvpetsc.models.shallow_water.cell_vertex.shore import Shore
 from fvpetsc.parallel import PETSc
+from fvpetsc.physics.wetting_drying import SHELTERED_DEPTHS
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.ts import Stepper
 
@@ -22,8 +23,6 @@ if TYPE_CHECKING:
     from fvpetsc.models.shallow_water.cell_vertex.model import CellVertexShallowWater
 
 _FORCING = PETSc.Log.Event("Forcing")
-_WIND_DEPTHS = 10
-"""In water thinner than this many minimum depths the wind stress fades."""
 
 
 class Equations(Stepper):
@@ -65,7 +64,7 @@ class Equations(Stepper):
             driving = Field(vertices).values
             self._driving = (continuity.Driving(self._centred.values, self._equilibrium.values, driving),)
 
-        thinnest = _WIND_DEPTHS * model.drying.minimum_depth if model.drying else 0.0
+        thinnest = SHELTERED_DEPTHS * model.drying.minimum_depth if model.drying else 0.0
         wind = () if self._stress is None else (momentum.WindForce(self._stress.values, options.density, thinnest),)
         self._momentum = momentum.Momentum(
             gravity=options.gravity * forcing.attraction,
@@ -118,6 +117,7 @@ class Equations(Stepper):
 
     @cached_property
     def _for_rates(self) -> tuple[Sequencer, Field, Field, tuple[Any, Any]]:
+        """The same stages with a step of one second, so that the inflow leaves ∂η/∂t."""
         of_elevation, of_velocity = self._tendency or Field(self._ahead.space), Field(self._carrier.space)
         terms = self._momentum
         if terms.transport is not None:

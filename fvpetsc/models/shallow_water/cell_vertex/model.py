@@ -10,12 +10,11 @@ from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.lanes import LANES
 from fvpetsc.assembly.space import Space
-from fvpetsc.errors import InputError
 from fvpetsc.forcing.boundaries import tidal_fall, wall_edges
 from fvpetsc.forcing.sampling import initial_values
 from fvpetsc.kernels import kernel
 from fvpetsc.mesh.distribution import AnyMesh, distribute
-from fvpetsc.models.model import StepLimit, Symptom
+from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
 from fvpetsc.models.shallow_water.cell_vertex import stability
 from fvpetsc.models.shallow_water.cell_vertex.equations import Equations
 from fvpetsc.models.shallow_water.cell_vertex.flow import around_dual
@@ -23,7 +22,7 @@ from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.models.shallow_water.cell_vertex.open_boundaries import OpenBoundaries
 from fvpetsc.models.shallow_water.cell_vertex.options import CellVertexOptions
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import viscous_terms
-from fvpetsc.models.shallow_water.model import ShallowWater, vertex_depth
+from fvpetsc.models.shallow_water.model import ShallowWater, refuse_other_steps_with_drying, vertex_depth
 from fvpetsc.models.variables import Variable, history_variables, standard_variable
 from fvpetsc.parallel import PETSc
 from fvpetsc.physics import wetting_drying
@@ -86,15 +85,7 @@ class CellVertexShallowWater(ShallowWater):
 
     def variables(self) -> list[Variable]:
         vertices, cells = self.mesh.vertices, self.mesh.cells
-        water_depth = Variable(
-            "water_depth",
-            vertices,
-            self.water_column,
-            "m",
-            "water depth",
-            "sea_floor_depth_below_sea_surface",
-            "diagnostic",
-        )
+        water_depth = standard_variable("water_depth", vertices, self.water_column, role="diagnostic")
         return [
             standard_variable("depth", vertices, lambda: self.depth, role="constant"),
             standard_variable("elevation", vertices, lambda: self.elevation.values),
@@ -121,18 +112,8 @@ class CellVertexShallowWater(ShallowWater):
         self.after_step(clock.first_time)
         self.elevation_history.restart()
         self.velocity_history.restart()
-        if self.drying and PETSc.Options().getString("ts_type", "python") != "python":
-            raise InputError("only the model's own step keeps the depth from turning negative", "-ts_type")
-        ts = create_ts([self.elevation, self.velocity], self.equations, self.equations.rates)
-        self._steps_itself = ts.getType() == "python"
-        return ts
-
-    def rehearse(self, clock: Clock) -> None:
-        if self._steps_itself:
-            self.equations.advance(0.0, clock.step)
-        else:
-            state = [self.elevation.vec, self.velocity.vec]
-            self.equations.rates(0.0, state, [vec.duplicate() for vec in state])
+        refuse_other_steps_with_drying(self.drying is not None)
+        return create_ts([self.elevation, self.velocity], self.equations, self.equations.rates)
 
     def refresh(self) -> None:
         history = self.elevation_history
@@ -157,7 +138,7 @@ class CellVertexShallowWater(ShallowWater):
         }
 
     def symptoms(self, step: float) -> list[Symptom]:
-        mesh, shorter = self.mesh, "shorten the time step or add viscosity"
+        mesh = self.mesh
         speed = np.abs(self.velocity.vectors[: mesh.cells.owned])
         return [
             *super().symptoms(step),
@@ -165,13 +146,13 @@ class CellVertexShallowWater(ShallowWater):
                 "the water depth is negative",
                 mesh.vertices,
                 -self.water_column(),
-                f"set wetting_drying = true, or {shorter}",
+                f"set wetting_drying = true, or {SHORTER_STEP}",
             ),
             Symptom(
                 "the flow crosses more than a cell in a step",
                 mesh.cells,
                 step * speed / mesh.shapes.size[: len(speed)] - 1,
-                shorter,
+                SHORTER_STEP,
             ),
         ]
 
