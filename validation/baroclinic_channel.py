@@ -30,7 +30,8 @@ folder, case = arguments.folder.resolve(), Path(__file__).parents[1] / "examples
 def after_mc(scheme: str, leith: float) -> dict[str, object]:
     viscosity = [{"type": "biharmonic", "coefficient": 1e10, "reference_size": 14142}]
     viscosity += [{"type": "modified-leith", "coefficient": leith}] * (leith > 0)
-    start = {"time.from_checkpoint": folder / "MC", "time.duration": 86400 * arguments.days[1]}
+    # MA is unstable at the 30 min of the first year.
+    start = {"time.from_checkpoint": folder / "MC", "time.duration": 86400 * arguments.days[1], "time.step": "20 min"}
     return {"model.momentum_advection": scheme, "model.viscosity": viscosity, **start}
 
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -70,6 +71,7 @@ class Columns:
         self.points: Points = mesh.points(location)
         self.wet = np.ascontiguousarray(wet, dtype=np.int32)
         self.owned_wet = self.wet[: self.points.owned]
+        self._stored: WeakValueDictionary[int, Array] = WeakValueDictionary()
 
     @property
     def depth(self) -> Array:
@@ -83,7 +85,14 @@ class Columns:
     def field(self, components: int | None = None) -> Field:
         """Zeros of the shape (point, stored layer), or (point, component, stored layer)."""
         width = self.levels.width
-        return Field(Space(self.mesh, self.location, width if components is None else (components, width)))
+        field = Field(Space(self.mesh, self.location, width if components is None else (components, width)))
+        self._stored[id(field.values)] = field.values
+        return field
+
+    def clear_overflow(self) -> None:
+        """Zero what a blow-up has left. Below the bed no step would, and a weight of zero passes it on."""
+        for values in self._stored.values():
+            values[~(np.abs(values) < 1 / TINY)] = 0
 
     def filled(self, values: ArrayLike) -> Field:
         """A scalar field with `values`, which broadcast to (point, layer), in the water."""

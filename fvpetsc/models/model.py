@@ -77,6 +77,9 @@ class Model(ABC):
     def refresh(self) -> None:  # noqa: B027
         """Rebuild ghosts and derived fields after the owned rows of state and history were written to."""
 
+    def forget_failure(self) -> None:  # noqa: B027
+        """Clear work arrays of what a failed step left in them, before state and history are put back."""
+
     def after_step(self, time: float) -> None:  # noqa: B027
         """Complete a step that one of PETSc's own TS types took."""
 

@@ -25,6 +25,7 @@ class Snapshot:
                 self._copies[variable.name][...] = variable.owned
 
     def restore(self) -> None:
+        self.model.forget_failure()
         for variable in self.model.variables():
             if variable.is_restarted:
                 variable.owned[...] = self._copies[variable.name]

@@ -51,7 +51,7 @@ def _eliminate(
         for lane in blocks(1):
             for k in range(count):
                 c[k, lane] = coupling[columns, k]
-            c[count, lane] = 0.0
+            c[count, lane] = b[count, lane] = 0.0
             carried = 0.0
             for k in range(count):
                 d[k, lane] = where(bed == k, friction, 0.0)

@@ -4,6 +4,7 @@ import resource
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -12,10 +13,12 @@ import fvpetsc as fv
 from fvpetsc.assembly.space import Space
 from fvpetsc.output import directory
 from fvpetsc.parallel import world
+from fvpetsc.simulation.health import Snapshot
+from fvpetsc.timestepping.ts import rehearse
 from tests.support.commands import fvpetsc, only_error, python
 from tests.support.prescribed import Prescribed, basin, layered, plane
 from tests.support.ranks import ENVIRONMENT, launcher
-from tests.support.runs import TIDE, assert_same_output, load, written
+from tests.support.runs import CASES, TIDE, assert_same_output, load, written
 
 
 def spreading_nan(x, y, t):
@@ -36,6 +39,30 @@ def test_a_blow_up_is_traced_to_its_first_step_and_place(tmp_path):
     assert arrays["failure.nc", "time"].tolist() == [370]
     assert np.flatnonzero(np.isnan(arrays["failure.nc", "elevation"])).tolist() == [25]
     assert json.loads((tmp_path / "summary.json").read_text())["status"] == "failed"
+
+
+@pytest.mark.parametrize("case", sorted(CASES.glob("*.toml")), ids=lambda path: path.stem)
+def test_a_blow_up_leaves_nothing_behind_that_would_spoil_the_search_for_its_start(case, tmp_path):
+    simulation = load(case, tmp_path)
+    model, ts, clock = simulation.model, simulation.ts, simulation.clock
+    healthy = Snapshot(model, 0)
+
+    def after_a_step():
+        healthy.restore()
+        rehearse(ts, clock)
+        return {v.name: v.owned.copy() for v in model.variables() if v.is_restarted}
+
+    expected = after_a_step()
+    state = [variable for variable in model.variables() if variable.role == "state"]
+    for spoilt in (state, state[-1:], state[1:2]):
+        healthy.restore()
+        for variable in spoilt:
+            variable.owned[...] = np.nan
+        with np.errstate(all="ignore"), suppress(fv.RunError):
+            model.refresh()
+            rehearse(ts, clock)
+        for name, values in after_a_step().items():
+            np.testing.assert_array_equal(values, expected[name], err_msg=name)
 
 
 class Unsolvable(Prescribed):

@@ -148,6 +148,10 @@ class MedianDualOcean(Ocean):
         self._restart()
         return create_ts([self.elevation, self.velocity, self.water.tracers], self.step)
 
+    def forget_failure(self) -> None:
+        for columns in (self.duals.cells, self.duals.edges, self.duals.vertices):
+            columns.clear_overflow()
+
     def refresh(self) -> None:
         ghosted = self.elevation, self.lead, self.velocity, self.transport.carrier, self.water.tracers
         for field in filter(None, [*ghosted, self.tracer_step.previous]):

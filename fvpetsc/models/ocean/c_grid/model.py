@@ -131,6 +131,10 @@ class CGridOcean(Ocean):
             self.vertical.history.restart()
         return create_ts([self.elevation, self.normal, self.water.tracers], self._step)
 
+    def forget_failure(self) -> None:
+        for columns in (self.layout.cells, self.layout.edges):
+            columns.clear_overflow()
+
     def refresh(self) -> None:
         for field in filter(None, [self.normal, self.transport.step.previous]):
             field.update_ghosts()
