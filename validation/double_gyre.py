@@ -1,6 +1,6 @@
 """The vorticity of a double gyre with and without threefold viscosity on triangles.
 
-usage: ./run_mpi.sh exec python validation/double_gyre.py DIR [--days 180 20]
+usage: ./run_mpi.sh exec python validation/double_gyre.py DIR [--days 180 10]
 
 This is the example, after section 3.4 of Danilov & Androsov (2015). Two runs branch from one spin-up, which is resumed
 if DIR holds it already.
@@ -20,7 +20,7 @@ CASE = Path(__file__).parent.parent / "examples" / "double_gyre" / "case.toml"
 
 parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
 parser.add_argument("folder", type=Path, metavar="DIR")
-parser.add_argument("--days", type=float, nargs=2, default=[180, 20], help="of the spin-up, and of each branch")
+parser.add_argument("--days", type=float, nargs=2, default=[180, 10], help="of the spin-up, and of each branch")
 arguments = parser.parse_args()
 
 
