@@ -7,7 +7,7 @@ from fvpetsc.parallel import PETSc, world
 
 
 def grid(n, shift):
-    line = sparse.diags([-1, 2, -1], [-1, 0, 1], (n, n))
+    line = sparse.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (n, n))
     return sparse.kronsum(line, line) + shift * sparse.eye(n * n)
 
 
