@@ -48,7 +48,7 @@ _PUBLIC = {
     "physics.wetting_drying": ["WettingDrying"],
     "models.shallow_water": ["ShallowWater"],
     "physics.equation_of_state": ["LinearEquationOfState", "Teos10"],
-    "physics.vertical_mixing": ["ConstantMixing", "PacanowskiPhilander"],
+    "physics.mixing.algebraic": ["ConstantMixing", "PacanowskiPhilander"],
     "models.shallow_water.cell_vertex.filters": ["WaveScaledFilter"],
     "models.ocean": ["Ocean"],
     "models.ocean.forcing": ["Relaxation"],

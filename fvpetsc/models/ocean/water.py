@@ -11,10 +11,10 @@ from fvpetsc.assembly.lanes import blocks, where
 from fvpetsc.forcing.sampling import Sampled, initial_values
 from fvpetsc.forcing.source import Places
 from fvpetsc.kernels import dot, kernel
-from fvpetsc.models.ocean.model import OceanOptions
+from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.models.variables import Variable
 from fvpetsc.physics.equation_of_state import Teos10, relative_density
-from fvpetsc.physics.vertical_mixing import mixing
+from fvpetsc.physics.mixing.algebraic import mixing
 from fvpetsc.solvers.tridiagonal import ColumnSolver
 
 HEAT_CAPACITY = 3991.86795711963

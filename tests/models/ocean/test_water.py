@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.models.ocean.model import OceanOptions, cell_columns
-from fvpetsc.models.ocean.sources import TracerSources
+from fvpetsc.models.ocean._layers.bottom import cell_columns
+from fvpetsc.models.ocean._processes.sources import TracerSources
+from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.solvers.tridiagonal import ColumnSolver
 from fvpetsc.timestepping.clock import Clock

@@ -10,7 +10,7 @@ from fvpetsc.assembly.columns import Columns
 from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.mesh.points import Location
-from fvpetsc.models.ocean.tracer_step import Spokes
+from fvpetsc.models.ocean._tracers.step import Spokes
 from fvpetsc.operators import cell_vertex, median_dual
 from fvpetsc.parallel import PETSc
 

@@ -20,7 +20,8 @@ from fvpetsc.models.ocean._median_dual.step import SemiImplicitStep
 from fvpetsc.models.ocean._median_dual.tracer_fluxes import tracer_step
 from fvpetsc.models.ocean._median_dual.transport import Transport
 from fvpetsc.models.ocean._median_dual.viscosity import Friction
-from fvpetsc.models.ocean.model import Ocean, OceanOptions, wind_driven_speed
+from fvpetsc.models.ocean.model import Ocean, wind_driven_speed
+from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.models.variables import Variable, standard_variable
 from fvpetsc.parallel import PETSc

@@ -12,7 +12,7 @@ import numpy as np
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.space import Space
-from fvpetsc.models.ocean.sources import TracerSources
+from fvpetsc.models.ocean._processes.sources import TracerSources
 from fvpetsc.operators import cell_vertex
 from fvpetsc.parallel import PETSc
 from fvpetsc.solvers.linear import LinearSolver

@@ -16,7 +16,7 @@ from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, inlined, kernel
 from fvpetsc.models.ocean._median_dual.duals import Duals, Segments, off_centre
 from fvpetsc.models.ocean._median_dual.transport import Transport
-from fvpetsc.models.ocean.tracer_step import SCHEMES, Diffusion, Network, TracerStep
+from fvpetsc.models.ocean._tracers.step import SCHEMES, Diffusion, Network, TracerStep
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.operators import cell_vertex, median_dual, reconstruction
 from fvpetsc.options import about

@@ -11,7 +11,7 @@ from fvpetsc.assembly.lanes import blocks, where
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, kernel
 from fvpetsc.models.ocean._median_dual.duals import Duals, Segments
-from fvpetsc.models.ocean.tracer_step import Spokes
+from fvpetsc.models.ocean._tracers.step import Spokes
 from fvpetsc.operators import cell_vertex
 
 

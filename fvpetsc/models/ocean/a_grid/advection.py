@@ -5,10 +5,10 @@ from fvpetsc.assembly.columns import below, row
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.lanes import blocks, where
 from fvpetsc.kernels import kernel
+from fvpetsc.models.ocean._layers.profile import Profile, vertical_advection
 from fvpetsc.models.ocean._median_dual.duals import Spokes
 from fvpetsc.models.ocean._median_dual.placement import Links, Placement, jump
 from fvpetsc.models.ocean._median_dual.transport import Transport
-from fvpetsc.models.ocean.vertical import Profile, vertical_advection
 
 
 class CentredAdvection:

@@ -13,12 +13,12 @@ from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.errors import InputError
 from fvpetsc.mesh.distribution import AnyMesh
+from fvpetsc.models.ocean._layers.bottom import cell_columns
 from fvpetsc.models.ocean._median_dual.duals import Duals, off_centre
 from fvpetsc.models.ocean._median_dual.model import MedianDualOcean, MedianDualOptions
 from fvpetsc.models.ocean._median_dual.momentum import Advection, correct
 from fvpetsc.models.ocean._median_dual.placement import Links, Placement, apply_stencil
 from fvpetsc.models.ocean.a_grid.advection import CentredAdvection
-from fvpetsc.models.ocean.model import cell_columns
 from fvpetsc.operators import cell_vertex, median_dual
 from fvpetsc.parallel import PETSc
 from fvpetsc.physics.viscosity import BiharmonicFilter, Viscosity

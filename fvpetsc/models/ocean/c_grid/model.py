@@ -13,6 +13,7 @@ from fvpetsc.mesh.distribution import AnyMesh
 from fvpetsc.models._staggered.boundaries import OpenEdges
 from fvpetsc.models._staggered.grid import WAVE_COURANT, StaggeredGrid
 from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
+from fvpetsc.models.ocean._layers.bottom import cell_columns
 from fvpetsc.models.ocean.c_grid import kinematics
 from fvpetsc.models.ocean.c_grid.friction import LayerDifferences, LinearElements
 from fvpetsc.models.ocean.c_grid.inflow import Outside
@@ -22,7 +23,7 @@ from fvpetsc.models.ocean.c_grid.options import CGridOceanOptions
 from fvpetsc.models.ocean.c_grid.pressure import VerticalMomentum
 from fvpetsc.models.ocean.c_grid.step import Step
 from fvpetsc.models.ocean.c_grid.tracers import TracerTransport
-from fvpetsc.models.ocean.model import Ocean, cell_columns, wind_driven_speed
+from fvpetsc.models.ocean.model import Ocean, wind_driven_speed
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.models.variables import Variable, history_variables, standard_variable
 from fvpetsc.parallel import PETSc

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from fvpetsc.errors import InputError, suggest
 from fvpetsc.forcing.boundaries import Boundary
 from fvpetsc.forcing.fields import FieldOption
-from fvpetsc.models.ocean.model import OceanOptions
+from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.operators.cell_neighbours import WallCondition
 from fvpetsc.options import ByType, Count, Options
 from fvpetsc.physics.viscosity import Biharmonic, BiharmonicFilter, Filter, Harmonic

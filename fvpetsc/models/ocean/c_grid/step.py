@@ -8,11 +8,11 @@ from fvpetsc.arrays import Array, as_pairs
 from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.space import Space
 from fvpetsc.models._staggered.grid import Product
+from fvpetsc.models.ocean._processes.sources import TracerSources
 from fvpetsc.models.ocean.c_grid import kinematics, momentum
 from fvpetsc.models.ocean.c_grid.filters import divergence_filter
 from fvpetsc.models.ocean.c_grid.pressure import PressureCorrection
 from fvpetsc.models.ocean.c_grid.surface import FreeSurface
-from fvpetsc.models.ocean.sources import TracerSources
 from fvpetsc.operators import c_grid, shapiro
 from fvpetsc.parallel import PETSc
 from fvpetsc.timestepping.clock import Clock

@@ -14,9 +14,9 @@ from fvpetsc.assembly.lanes import Block, Lanes, blocks, where
 from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, inlined, kernel
+from fvpetsc.models.ocean._tracers.step import SCHEMES, Diffusion, Network, Spokes, TracerStep
 from fvpetsc.models.ocean.c_grid.layout import Layout, Sides
 from fvpetsc.models.ocean.c_grid.options import CGridOceanOptions
-from fvpetsc.models.ocean.tracer_step import SCHEMES, Diffusion, Network, Spokes, TracerStep
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.operators import cell_neighbours
 from fvpetsc.options import about

@@ -14,11 +14,11 @@ from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.lanes import Block, Lanes, blocks, where
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, inlined, kernel
+from fvpetsc.models.ocean._layers.profile import Profile, vertical_advection
 from fvpetsc.models.ocean._median_dual.momentum import Advection
 from fvpetsc.models.ocean._median_dual.placement import Links, Placement, along, applied, apply_stencil
 from fvpetsc.models.ocean._median_dual.transport import Transport
 from fvpetsc.models.ocean._median_dual.viscosity import Slopes
-from fvpetsc.models.ocean.vertical import Profile, vertical_advection
 from fvpetsc.operators import cell_neighbours, cell_vertex, median_dual
 
 

@@ -11,12 +11,12 @@ from fvpetsc.assembly.lanes import blocks
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import kernel
 from fvpetsc.mesh.distribution import AnyMesh
+from fvpetsc.models.ocean._layers.bottom import cell_columns
 from fvpetsc.models.ocean._median_dual.duals import Duals
 from fvpetsc.models.ocean._median_dual.model import MedianDualOcean, MedianDualOptions
 from fvpetsc.models.ocean._median_dual.momentum import Advection, correct
 from fvpetsc.models.ocean._median_dual.placement import Links, Placement, Skewness, applied
 from fvpetsc.models.ocean.cell_vertex import advection
-from fvpetsc.models.ocean.model import cell_columns
 from fvpetsc.operators import cell_neighbours, cell_vertex, median_dual
 
 

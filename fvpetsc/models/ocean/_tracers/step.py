@@ -15,7 +15,7 @@ from fvpetsc.assembly.columns import TINY, Columns, above, below, row
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.lanes import Lanes, blocks, where
 from fvpetsc.kernels import inlined, kernel
-from fvpetsc.models.ocean.vertical import Profile, beyond_upwind
+from fvpetsc.models.ocean._layers.profile import Profile, beyond_upwind
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.models.variables import Variable
 

@@ -1,0 +1,70 @@
+"""The options that the ocean's grids share."""
+
+import re
+from itertools import pairwise
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+from fvpetsc.errors import InputError
+from fvpetsc.forcing.fields import ZERO, Constant, FieldOption
+from fvpetsc.models.ocean.forcing import OceanForcing
+from fvpetsc.options import ByType, Options, Positive
+from fvpetsc.physics.drag import Drag
+from fvpetsc.physics.equation_of_state import EquationOfState, Teos10
+from fvpetsc.physics.mixing.algebraic import PacanowskiPhilander, VerticalMixing
+from fvpetsc.physics.viscosity import Harmonic
+
+_NAMES_IN_FILES = (
+    "temperature|salinity|elevation|depth|u|v|w|time|layer|interface|corner|mesh|distance|heat|salt|bound|carrier"
+    r"|(node|face|edge|station)(_\w+)?|time_bounds|surface_lead|elevation_change|\w+_(previous|earlier)"
+)
+
+
+def checked_levels(depths: list[float]) -> list[float]:
+    if len(depths) < 2 or depths[0] != 0 or any(upper >= lower for upper, lower in pairwise(depths)):
+        raise InputError("should be the depths of the layer interfaces, from 0 and increasing, such as [0, 10, 30]")
+    return depths
+
+
+def _checked_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
+        raise InputError("a tracer's name is a letter followed by letters, digits and underscores")
+    if re.fullmatch(_NAMES_IN_FILES, name):
+        raise InputError("the output files use this name already; choose another for the tracer")
+    return name
+
+
+class OceanInitialState(Options):
+    """The `[initial]` table. All but the elevation may depend on z, which is negative in the water."""
+
+    elevation: FieldOption = ZERO
+    u: FieldOption = ZERO
+    v: FieldOption = ZERO
+    temperature: FieldOption = Constant(10.0)
+    """°C."""
+    salinity: FieldOption = Constant(35.0)
+    """g/kg."""
+    tracers: dict[Annotated[str, AfterValidator(_checked_name)], FieldOption] = {}
+    """Passive tracers, by their names."""
+
+
+class OceanOptions(Options):
+    levels: Annotated[list[float], AfterValidator(checked_levels)] | None = None
+    """The depths of the layer interfaces, from 0. By default the mesh's."""
+    depth: FieldOption | None = None
+    """Metres below the datum. By default the mesh's, or else the last level. Each cell takes the nearest level."""
+    coriolis: FieldOption | None = None
+    """f in 1/s. By default from the latitude on the sphere, and zero on the plane."""
+    gravity: Positive = 9.81
+    """m/s²."""
+    density: Positive = 1025.0
+    """ρ₀."""
+    drag: Drag | None = None
+    """The bottom stress is ρ₀ r H u, with the lowest layer's u."""
+    equation_of_state: EquationOfState = Teos10()
+    vertical_mixing: VerticalMixing = PacanowskiPhilander()
+    diffusion: Annotated[Harmonic, ByType(default="harmonic")] | None = None
+    """The horizontal diffusion of all tracers, with the keys of a harmonic viscosity."""
+    initial: OceanInitialState = OceanInitialState()
+    forcing: OceanForcing = OceanForcing()

@@ -1,0 +1,1 @@
+"""The closures that give the vertical viscosity and diffusivity."""
