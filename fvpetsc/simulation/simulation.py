@@ -28,7 +28,6 @@ from fvpetsc.simulation.health import moment
 from fvpetsc.simulation.loop import BlowUp, Loop, Saving
 from fvpetsc.simulation.stopping import Stopped, noting_signals
 from fvpetsc.simulation.time_step import Time
-from fvpetsc.timestepping.clock import Clock
 
 Seconds = float | str | timedelta
 
@@ -38,7 +37,7 @@ _LOOKS_AT_THE_FORCING = 256
 class Simulation:
     """A run of `model` from its present state. The constructor checks all input and writes nothing.
 
-    `duration`, `step`, `start`, `from_checkpoint` and `wall_time` are the keys of a case file's `[time]` table.
+    `duration`, `step`, `start`, `from_checkpoint`, `wall_time` and `tidal_arguments` are the keys of `[time]`.
     `output` is a directory, an `Output` or its keys, or None for no files. With `resume` the run goes on from
     the newest whole checkpoint in that directory, if it has written one.
     """
@@ -55,6 +54,7 @@ class Simulation:
         output: Output | dict[str, Any] | str | PathLike[str] | None = "out",
         overwrite: bool = False,
         resume: bool = False,
+        tidal_arguments: dict[str, tuple[float, float]] | None = None,
     ) -> None:
         self.model, self.overwrite, self.resume = model, overwrite, resume
         keys: dict[str, Any] = {
@@ -62,6 +62,7 @@ class Simulation:
             "start": start,
             "from_checkpoint": from_checkpoint,
             "wall_time": wall_time,
+            "tidal_arguments": tidal_arguments,
         }
         with about("time"):
             self.time = Time(duration=duration, **keys)  # type: ignore[arg-type]
@@ -173,10 +174,9 @@ class Simulation:
         restart.recall_output(checkpoint, self.writers)
 
     def _find_step_limit(self, origin: float) -> None:
-        looks = _LOOKS_AT_THE_FORCING
         # `begin` reads the same forcing, and says what there is to say about it.
         with silenced():
-            self.model.anticipate(Clock(self.time.duration / looks, looks, self.time.start, origin))
+            self.model.anticipate(self.time.looks(_LOOKS_AT_THE_FORCING, origin))
         self.step_limit = self.model.step_limit()
 
     def _checkpoint_to_resume(self) -> Checkpoint | None:

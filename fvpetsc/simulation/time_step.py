@@ -9,9 +9,10 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from fvpetsc.errors import InputError
+from fvpetsc.forcing.constituents import ConstituentName
 from fvpetsc.messages import log
 from fvpetsc.models.model import StepLimit
-from fvpetsc.options import InputPath, Options, PositiveDuration, duration_text, positive_seconds
+from fvpetsc.options import InputPath, Options, Positive, PositiveDuration, duration_text, positive_seconds
 from fvpetsc.text.dates import parse_date
 from fvpetsc.timestepping.clock import Clock
 
@@ -41,6 +42,13 @@ class Time(Options):
     """A checkpoint of another case on this mesh, or that case's output directory, to take the initial state from."""
     wall_time: PositiveDuration | None = None
     """The run stops at a checkpoint once the program has been running for this long."""
+    tidal_arguments: dict[ConstituentName, tuple[Positive, float]] | None = None
+    """The nodal factor f and the argument V + u at time zero, in degrees, of constituents for which they are not
+    to follow from the date."""
+
+    def looks(self, count: int, origin: float) -> Clock:
+        """A clock that passes through the run in `count` steps."""
+        return Clock(self.duration / count, count, self.start, origin, tidal_arguments=self.tidal_arguments or {})
 
     def clock(self, limit: StepLimit, output_times: list[float], origin: float = 0.0) -> Clock:
         if isinstance(self.step, str):
@@ -68,7 +76,7 @@ class Time(Options):
         steps = max(math.ceil(self.duration / step - 1e-6), 1)
         if not math.isclose(steps * step, self.duration, rel_tol=1e-9):
             log.warning(f"the time step does not divide time.duration, so the run lasts {steps * step:.9g} s")
-        return Clock(step, steps, self.start, origin)
+        return Clock(step, steps, self.start, origin, tidal_arguments=self.tidal_arguments or {})
 
 
 def _dividing_step(longest: float, duration: float, output_times: list[float]) -> float:

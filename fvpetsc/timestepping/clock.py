@@ -1,7 +1,8 @@
 """The times of a run."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 
 
@@ -17,6 +18,8 @@ class Clock:
     """The time of step zero. It is zero unless the case starts from a checkpoint."""
     first: int = 0
     """The step at which a resumed run takes over."""
+    tidal_arguments: Mapping[str, tuple[float, float]] = field(default_factory=dict, hash=False)
+    """The nodal factor, and the argument at time zero in degrees, of constituents that do not follow the date."""
 
     @property
     def first_time(self) -> float:
