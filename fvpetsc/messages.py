@@ -24,7 +24,7 @@ class _Console(logging.Handler):
 
 log = logging.getLogger("fvpetsc")
 log.addHandler(_Console())
-log.setLevel(logging.INFO)
+log.setLevel(log.level or logging.INFO)
 log.propagate = False
 
 

@@ -78,7 +78,7 @@ class Model(ABC):
         """Rebuild ghosts and derived fields after the owned rows of state and history were written to."""
 
     def forget_failure(self) -> None:  # noqa: B027
-        """Clear work arrays of what a failed step left in them, before state and history are put back."""
+        """Clear work arrays and latches of what a failed step left in them, before state and history are put back."""
 
     def after_step(self, time: float) -> None:  # noqa: B027
         """Complete a step that one of PETSc's own TS types took."""
@@ -88,7 +88,10 @@ class Model(ABC):
         """Global figures: "volume", "energy", "courant" and the model's own invariants."""
 
     def symptoms(self, step: float) -> list[Symptom]:
-        """The checks of a run's health, in the order in which to report them."""
+        """The checks of a run's health, in the order in which to report them.
+
+        They are made now and then. So a step latches a fault that could pass, and it shows until `forget_failure`.
+        """
         found = []
         for variable in self.variables():
             if variable.role == "state":
@@ -96,6 +99,13 @@ class Model(ABC):
                 excess = bad.any(axis=tuple(range(1, bad.ndim))).astype(float)
                 found.append(Symptom(f"{variable.name} is not a finite number", variable.points, excess, SHORTER_STEP))
         return found
+
+    def cautions(self, step: float) -> list[Symptom]:
+        """What makes a result doubtful, but lets the run go on. Each is reported once, as a warning."""
+        return []
+
+    def foresee(self, clock: Clock) -> None:  # noqa: B027
+        """Warn of trouble that the inputs hold for a run with `clock`, and refuse what is sure to fail."""
 
     def total(self, values: Array) -> float:
         """The sum of owned values over all ranks."""

@@ -3,7 +3,8 @@
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.models.model import Model
+from fvpetsc.messages import log
+from fvpetsc.models.model import Model, Symptom
 from fvpetsc.options import duration_text
 from fvpetsc.parallel import MPI
 from fvpetsc.timestepping.clock import Clock
@@ -32,17 +33,27 @@ class Snapshot:
         self.model.refresh()
 
 
-def diagnosis(model: Model, clock: Clock, number: int) -> str | None:
-    """What is wrong after `number` steps, where, and what may help. One reduction while all is well."""
+def diagnosis(model: Model, clock: Clock, number: int, warned: set[str]) -> str | None:
+    """What is wrong after `number` steps, where, and what may help.
+
+    What is only doubtful draws a warning, unless its complaint is among those `warned` of.
+    """
     with np.errstate(all="ignore"):
-        symptoms = model.symptoms(clock.step)
-    found = np.array([not (s.excess[: s.points.owned] <= 0).all() for s in symptoms], dtype=np.int32)
+        faults = model.symptoms(clock.step)
+        doubts = [symptom for symptom in model.cautions(clock.step) if symptom.complaint not in warned]
+        found = np.array([not (s.excess[: s.points.owned] <= 0).all() for s in faults + doubts], dtype=np.int32)
     model.mesh.comm.Allreduce(MPI.IN_PLACE, found, op=MPI.MAX)
-    if not found.any():
-        return None
-    symptom = symptoms[found.argmax()]
-    _, place = symptom.points.largest(symptom.excess)
-    return f"{symptom.complaint} at {place} after {moment(clock, number)}; {symptom.cure}"
+    if found[: len(faults)].any():
+        return _report(faults[found.argmax()], f"after {moment(clock, number)}")
+    for symptom, shows in zip(doubts, found[len(faults) :], strict=True):
+        if shows:
+            warned.add(symptom.complaint)
+            log.warning(_report(symptom, "from the start" if number == 0 else f"within {moment(clock, number)}"))
+    return None
+
+
+def _report(symptom: Symptom, when: str) -> str:
+    return f"{symptom.complaint} at {symptom.points.largest(symptom.excess)[1]} {when}; {symptom.cure}"
 
 
 def moment(clock: Clock, number: int) -> str:

@@ -56,6 +56,7 @@ class Loop:
         self.failed_everywhere = False
         self.stopped_by: str | None = None
         self._steps_itself = ts.getType() == "python"
+        self._warned: set[str] = set()
         self._healthy = Snapshot(model, clock.first)
 
     def run(self, saving: Saving | None, is_resumed: bool) -> None:
@@ -159,7 +160,7 @@ class Loop:
 
     def _check(self, number: int) -> None:
         with _HEALTH:
-            if complaint := diagnosis(self.model, self.clock, number):
+            if complaint := diagnosis(self.model, self.clock, number, self._warned):
                 raise BlowUp(complaint)
             self._healthy.renew(number)
         self._next_check = min(number + STEPS_BETWEEN_CHECKS, self.clock.steps)

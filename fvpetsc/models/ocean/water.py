@@ -37,6 +37,8 @@ class Water:
         self.tracers = columns.field(len(self.names))
         self.area = columns.filled(area)
         self.volume = columns.filled(area * np.diff(levels.interfaces))
+        self.thinnest_top = np.full(len(columns.points), np.inf)
+        """The least thickness that the top layer has had, until it is set back."""
         self.pressure, self.stratification = columns.field(), columns.field()
         self.viscosity, self.diffusivity = columns.field(), columns.field()
         self._coupling, self._solver = columns.field(), ColumnSolver(columns)
@@ -55,6 +57,7 @@ class Water:
         """Let the top layer's `volume` reach up to `elevation`, at as many points as that has."""
         top = self.volume.values[: len(elevation), 0]
         np.add(elevation, self.columns.levels.thickness[0], out=top)
+        np.minimum(thinnest := self.thinnest_top[: len(top)], top, out=thinnest)
         top *= self.area.values[: len(elevation), 0]
 
     def update_pressure(self) -> None:

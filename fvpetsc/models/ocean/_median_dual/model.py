@@ -12,6 +12,7 @@ from fvpetsc.assembly.space import Space
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.sampling import initial_values
 from fvpetsc.mesh.shapes import closed
+from fvpetsc.messages import silenced
 from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
 from fvpetsc.models.ocean._median_dual.duals import Duals
 from fvpetsc.models.ocean._median_dual.momentum import Advection, Momentum
@@ -20,11 +21,15 @@ from fvpetsc.models.ocean._median_dual.step import SemiImplicitStep
 from fvpetsc.models.ocean._median_dual.tracer_fluxes import tracer_step
 from fvpetsc.models.ocean._median_dual.transport import Transport
 from fvpetsc.models.ocean._median_dual.viscosity import Friction
+from fvpetsc.models.ocean._tracers.step import SCHEMES
+from fvpetsc.models.ocean.fronts import overturning_rate, pressure_range
+from fvpetsc.models.ocean.health import WaterHealth
 from fvpetsc.models.ocean.model import Ocean, wind_driven_speed
 from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.models.variables import Variable, standard_variable
 from fvpetsc.parallel import PETSc
+from fvpetsc.physics.coriolis import coriolis_parameter
 from fvpetsc.physics.viscosity import BiharmonicFilter, Viscosity
 from fvpetsc.timestepping import ab3_am4
 from fvpetsc.timestepping.clock import Clock
@@ -70,6 +75,7 @@ class MedianDualOcean(Ocean):
         friction = Friction(options.viscosity, placement, self.transport)
         self.momentum = Momentum(placement, self.velocity, self._advection(), friction, self.water)
         self.tracer_step = tracer_step(self.transport, self.water, options.tracer_advection, options.diffusion)
+        self.health = WaterHealth(self.water, self.tracer_step.crowding, SCHEMES[options.tracer_advection])
         self._restart()
 
     @abstractmethod
@@ -132,8 +138,13 @@ class MedianDualOcean(Ocean):
         signals, place = mesh.cells.largest(waves + current)
         rotation, where_rotating = columns.points.largest(np.abs(self.momentum.coriolis))
         emptying, where_emptying = mesh.vertices.largest(self.transport.courant_rate(water.volume))
+        with silenced():
+            coriolis = coriolis_parameter(self.options.coriolis, mesh.cells)
+        overturning = overturning_rate(self.duals.cells, pressure_range(water.columns, pressure), spread, coriolis)
+        sinking, where_sinking = mesh.cells.largest(overturning)
         rates = {
             f"internal waves and currents in {place}": signals,
+            f"the vertical flow at a front in {where_sinking}": sinking,
             f"the Coriolis term in {where_rotating}": rotation / ab3_am4.OSCILLATION_LIMIT,
             f"advection at {where_emptying}": emptying / ab3_am4.DAMPING_LIMIT,
         }
@@ -152,6 +163,7 @@ class MedianDualOcean(Ocean):
     def forget_failure(self) -> None:
         for columns in (self.duals.cells, self.duals.edges, self.duals.vertices):
             columns.clear_overflow()
+        self.health.forget()
 
     def refresh(self) -> None:
         ghosted = self.elevation, self.lead, self.velocity, self.transport.carrier, self.water.tracers
@@ -177,18 +189,15 @@ class MedianDualOcean(Ocean):
 
     def symptoms(self, step: float) -> list[Symptom]:
         crossing = step * self._speed() / self.placement.size
+        points = self.placement.columns.points
         return [
             *super().symptoms(step),
-            Symptom(
-                "the flow crosses more than a cell in a step", self.placement.columns.points, crossing - 1, SHORTER_STEP
-            ),
-            Symptom(
-                "the surface has fallen through the top layer",
-                self.mesh.vertices,
-                -self.elevation.values - self.duals.levels.thickness[0],
-                f"make that layer thicker, or {SHORTER_STEP}",
-            ),
+            Symptom("the flow crosses more than a cell in a step", points, crossing - 1, SHORTER_STEP),
+            *self.health.symptoms(),
         ]
+
+    def cautions(self, step: float) -> list[Symptom]:
+        return self.health.cautions()
 
     def _restart(self) -> None:
         """Let the present state stand for the past."""

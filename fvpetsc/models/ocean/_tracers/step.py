@@ -13,9 +13,10 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import TINY, Columns, above, below, row
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import Lanes, blocks, where
+from fvpetsc.assembly.lanes import Lanes, any_lane, blocks, where
 from fvpetsc.kernels import inlined, kernel
 from fvpetsc.models.ocean._layers.profile import Profile, beyond_upwind
+from fvpetsc.models.ocean._tracers.crowded_columns import Crowding, relieve
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.models.variables import Variable
 
@@ -25,6 +26,10 @@ class Scheme(NamedTuple):
     time: Literal["first-order", "adams-bashforth", "swept"]
     """How the tracer at the middle of the step is found."""
     limited: bool = False
+
+    @property
+    def keeps_bounds(self) -> bool:
+        return self.limited or self.reconstruction == "constant"
 
 
 SCHEMES = {
@@ -98,6 +103,7 @@ class TracerStep:
         self.previous = columns.field(len(water.names)) if scheme.time == "adams-bashforth" else None
         self._excess, self._work = network.edges.field(), columns.field(2).values
         self._limits = columns.field(2) if scheme.limited else None
+        self.crowding = Crowding.of(columns.points.owned, len(water.names))
         fields = water.volume, network.flux, network.upflow, self._excess, columns.field()
         self._volumes = _Volumes(columns.owned_wet, network.spokes, *(field.values for field in fields))
 
@@ -147,9 +153,10 @@ class TracerStep:
             if self._diffusion is not None:
                 _diffuse(wet, self._diffusion, water.columns.levels.thickness, now, volumes.excess)
             self._excess.update_ghosts()
-            _step_upwind(volumes, step, now, upwind, limits)
+            _step_upwind(volumes, step, now, upwind, limits, self.crowding.is_crowded)
             if add_inflow is not None:
                 add_inflow(number, upwind, limits)
+            relieve(volumes, self.crowding, step, number, now, upwind, limits)
             if self._limits is not None:
                 self._limits.update_ghosts()
             _add_excess(volumes, step, upwind, limits, now)
@@ -188,26 +195,32 @@ def _find_excess_up(
 
 
 @kernel
-def _step_upwind(volumes: _Volumes, step: float, now: Array, upwind: Array, limits: Array | None) -> None:
+def _step_upwind(
+    volumes: _Volumes, step: float, now: Array, upwind: Array, limits: Array | None, is_crowded: Array
+) -> None:
     """`limits` gets R⁺ + i R⁻: the parts of the excess inflow and outflow that keep a value within its neighbours'."""
     wet, spokes = volumes.wet, volumes.spokes
     for v in range(len(wet)):
         for k in blocks(wet[v]):
             here, upper = now[v, k], above(now, v, k)
             lower = where(k + 1 < wet[v], now[v, k + 1], here)
-            rate = min(volumes.upflow[v, k], 0.0) * (here - upper)
-            rate += max(below(volumes.upflow, v, k, wet[v]), 0.0) * (lower - here)
+            sinking, rising = min(volumes.upflow[v, k], 0.0), max(below(volumes.upflow, v, k, wet[v]), 0.0)
+            rate, entering = sinking * (here - upper), rising - sinking
+            rate += rising * (lower - here)
             top, bottom = volumes.excess_up[v, k], below(volumes.excess_up, v, k, wet[v])
             gain, loss = max(bottom, 0.0) - min(top, 0.0), max(top, 0.0) - min(bottom, 0.0)
             most, least = max(max(upper, lower), here), min(min(upper, lower), here)
             for j in row(spokes.start, v):
                 there = where(k < spokes.wet[j], now[spokes.neighbour[j], k], here)
-                rate += min(spokes.sign[j] * volumes.flux[spokes.edge[j], k], 0.0) * (here - there)
+                outflow = min(spokes.sign[j] * volumes.flux[spokes.edge[j], k], 0.0)
+                rate, entering = rate + outflow * (here - there), entering - outflow
                 leaving = spokes.sign[j] * volumes.excess[spokes.edge[j], k]
                 gain, loss = gain - min(leaving, 0.0), loss + max(leaving, 0.0)
                 most, least = max(most, there), min(least, there)
             capacity = max(volumes.volume[v, k] * (1 / step), TINY)
             upwind[v, k] = low = here + rate / capacity
+            if any_lane(entering > capacity):
+                is_crowded[v] = True
             if limits is not None:
                 limits[v, k] = complex(_part(most - low, capacity, gain), _part(low - least, capacity, loss))
 

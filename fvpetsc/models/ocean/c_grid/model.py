@@ -14,6 +14,7 @@ from fvpetsc.models._staggered.boundaries import OpenEdges
 from fvpetsc.models._staggered.grid import WAVE_COURANT, StaggeredGrid
 from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
 from fvpetsc.models.ocean._layers.bottom import cell_columns
+from fvpetsc.models.ocean._tracers.step import SCHEMES
 from fvpetsc.models.ocean.c_grid import kinematics
 from fvpetsc.models.ocean.c_grid.friction import LayerDifferences, LinearElements
 from fvpetsc.models.ocean.c_grid.inflow import Outside
@@ -23,6 +24,8 @@ from fvpetsc.models.ocean.c_grid.options import CGridOceanOptions
 from fvpetsc.models.ocean.c_grid.pressure import VerticalMomentum
 from fvpetsc.models.ocean.c_grid.step import Step
 from fvpetsc.models.ocean.c_grid.tracers import TracerTransport
+from fvpetsc.models.ocean.fronts import overturning_rate, pressure_range
+from fvpetsc.models.ocean.health import WaterHealth
 from fvpetsc.models.ocean.model import Ocean, wind_driven_speed
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.models.variables import Variable, history_variables, standard_variable
@@ -36,6 +39,8 @@ from fvpetsc.timestepping.ts import create_ts
 _DAMPING_LIMIT = 6 / 11
 # How many cells an internal wave may cross in a step.
 _INTERNAL_COURANT = 0.25
+# A front spreads over this many times the width that it has on the cell-vertex grid.
+_FRONT_WIDTH = 1.6
 
 
 class CGridOcean(Ocean):
@@ -59,6 +64,7 @@ class CGridOcean(Ocean):
         self.water = Water(cells, self.mesh.shapes.area[:, None], options)
         self.velocity, self.w = cells.field(2), cells.field()
         self.transport = TracerTransport(layout, options, self.water, self.velocity.values)
+        self.health = WaterHealth(self.water, self.transport.step.crowding, SCHEMES[options.tracer_advection])
         self.outside = Outside(layout, options, self.water)
         initial = options.initial
         self.elevation = Field(
@@ -104,7 +110,9 @@ class CGridOcean(Ocean):
     def step_limit(self) -> StepLimit:
         cells, size = self.mesh.cells, self.mesh.shapes.size[: self.mesh.cells.owned]
         self.water.update_pressure()
-        internal = np.maximum(self.water.wave_speed()[: cells.owned], self._gravity_current_speed())
+        head = pressure_range(self.layout.cells, self.water.pressure.values)
+        internal = np.maximum(self.water.wave_speed()[: cells.owned], head**0.5)
+        overturning = overturning_rate(self.layout.cells, head, self._pressure_jump(), self.coriolis[: cells.owned])
         flow = np.maximum(2 * self._emptying_rate(), 4 * self._speed_to_come / size)
         flow += self.transport.step.damping_rate() / 2
         damping = self.viscosity.damping_rate / _DAMPING_LIMIT
@@ -112,6 +120,7 @@ class CGridOcean(Ocean):
             "the accuracy of surface waves": self._surface_wave_speed() / size / WAVE_COURANT,
             "the Coriolis term": np.abs(self.coriolis) / ab3_am4.OSCILLATION_LIMIT,
             "internal waves": internal / size / _INTERNAL_COURANT,
+            "the vertical flow at a front": overturning / _FRONT_WIDTH,
             "advection and diffusion": flow,
             "viscosity": damping,
         }
@@ -135,6 +144,7 @@ class CGridOcean(Ocean):
     def forget_failure(self) -> None:
         for columns in (self.layout.cells, self.layout.edges):
             columns.clear_overflow()
+        self.health.forget()
 
     def refresh(self) -> None:
         for field in filter(None, [self.normal, self.transport.step.previous]):
@@ -170,9 +180,12 @@ class CGridOcean(Ocean):
         cells = self.mesh.cells
         return [
             *super().symptoms(step),
-            Symptom("the top layer is dry", cells, -self._top_layer(), f"make it thicker, or {SHORTER_STEP}"),
+            *self.health.symptoms(),
             Symptom("the flow empties a cell twice in a step", cells, step * self._emptying_rate() - 2, SHORTER_STEP),
         ]
+
+    def cautions(self, step: float) -> list[Symptom]:
+        return self.health.cautions()
 
     def _stays_uniform(self, number: int) -> bool:
         """Whether a tracer is the same everywhere and has no source, so that a step would leave it as it is."""
@@ -193,12 +206,14 @@ class CGridOcean(Ocean):
     def _surface_wave_speed(self) -> Array:
         return np.sqrt(self.options.gravity * self.layout.cells.depth[: self.mesh.cells.owned])
 
-    def _gravity_current_speed(self) -> float:
-        """√(Δp / ρ₀) for the largest difference of baroclinic pressure within a layer."""
-        cells, comm = self.layout.cells, self.mesh.comm
-        pressure = cells.layers(self.water.pressure.values)
-        local = [np.where(cells.is_wet, sign * pressure, -np.inf).max(axis=0, initial=-np.inf) for sign in (1, -1)]
-        return float(np.max(comm.allgather(local), axis=0).sum(axis=0).max()) ** 0.5
+    def _pressure_jump(self) -> Array:
+        """The largest difference of baroclinic pressure between each owned cell and a neighbour."""
+        sides, pressure = self.layout.sides, self.water.pressure.values
+        jump, layer = np.zeros(len(sides.wet)), np.arange(pressure.shape[1])
+        for neighbour, shared in zip(sides.neighbour.T, sides.open_layers.T, strict=True):
+            difference = np.abs(pressure[neighbour] - pressure[: len(jump)])
+            np.maximum(jump, difference.max(axis=1, where=layer < shared[:, None], initial=0), out=jump)
+        return jump
 
     def _emptying_rate(self) -> Array:
         """For each owned cell, the largest part of a layer's water that leaves it in a second."""

@@ -1,0 +1,73 @@
+"""The faults that the water of any ocean grid can show."""
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.models.model import SHORTER_STEP, Symptom
+from fvpetsc.models.ocean._tracers.crowded_columns import Crowding
+from fvpetsc.models.ocean._tracers.step import Scheme
+from fvpetsc.models.ocean.water import Water
+from fvpetsc.parallel import MPI
+
+_FAR_BELOW_FREEZING = 1.0
+_NEGATIVE_SALINITY = -0.1
+# The part of a tracer's range by which a step may overshoot, with a scheme that promises bounds and with any other.
+_OVERSHOOT = {True: 1e-5, False: 0.5}
+
+
+class WaterHealth:
+    def __init__(self, water: Water, crowding: Crowding, scheme: Scheme) -> None:
+        self._water, self._crowding, self._tolerance = water, crowding, _OVERSHOOT[scheme.keeps_bounds]
+        self._points = water.columns.points
+
+    def forget(self) -> None:
+        self._crowding.clear()
+        self._water.thinnest_top.fill(np.inf)
+
+    def symptoms(self) -> list[Symptom]:
+        thinnest, points = self._water.thinnest_top[: self._points.owned], self._points
+        is_thin, overshoot = thinnest < self._water.columns.levels.thickness[0] / 2, self._overshoot()
+        thicker = "make that layer thicker than the sea falls"
+        return [
+            Symptom("the top layer is dry", points, -thinnest, f"{thicker}, or {SHORTER_STEP}"),
+            Symptom("the top layer is almost dry, and a step empties it", points, is_thin * overshoot, thicker),
+            Symptom("a step empties a layer and takes a tracer out of its bounds", points, overshoot, SHORTER_STEP),
+        ]
+
+    def cautions(self) -> list[Symptom]:
+        columns, points = self._water.columns, self._points
+        temperature, salinity = (columns.layers(self._water.tracer(number))[: points.owned] for number in (0, 1))
+        # Within 0.1 K of the freezing point of TEOS-10, down to 1,000 m.
+        freezing = -0.055 * salinity - 7.6e-4 * columns.levels.centres
+        return [
+            Symptom(
+                "the flow renews a layer more than once in a step, counting its vertical part,",
+                points,
+                self._crowding.courant - 1,
+                "tracers are advected to first order there and the flow may turn unstable, so shorten the time step",
+            ),
+            Symptom(
+                f"the sea is more than {_FAR_BELOW_FREEZING:g} K below its freezing point",
+                points,
+                (freezing - temperature).max(axis=1) - _FAR_BELOW_FREEZING,
+                "the model forms no ice, so limit the cooling or restore the temperature",
+            ),
+            Symptom(
+                "the salinity is negative",
+                points,
+                _NEGATIVE_SALINITY - salinity.min(axis=1),
+                'check the salinities that are given, and take tracer_advection = "muscl-fct" at sharp fronts',
+            ),
+        ]
+
+    def _overshoot(self) -> Array:
+        """Positive where a step has overshot by more than is tolerated."""
+        water, comm, overshoot = self._water, self._points.comm, self._crowding.overshoot
+        if not comm.allreduce(bool(overshoot.any()), op=MPI.LOR):
+            return overshoot[:, 0]
+        values = water.columns.layers(water.tracers.values).transpose(1, 0, 2)[:, water.columns.is_wet]
+        extremes = np.array([values.max(axis=1, initial=-np.inf), -values.min(axis=1, initial=np.inf)])
+        comm.Allreduce(MPI.IN_PLACE, extremes, op=MPI.MAX)
+        # Round-off is all the range that a uniform tracer has.
+        scale = np.maximum(extremes.sum(axis=0), 1e-6 * np.abs(extremes).max(axis=0) + 1e-300)
+        return (overshoot / scale).max(axis=1) - self._tolerance
