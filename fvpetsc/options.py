@@ -36,7 +36,8 @@ class _Callable(ModelMetaclass):
     """Adds positional arguments and plain errors to direct calls, and leaves nested validation alone."""
 
     def __call__(cls, *values: Any, **named: Any) -> Any:
-        names = [name for name in cls.model_fields if name != "type"]  # type: ignore[attr-defined]
+        fields = cls.model_fields  # type: ignore[attr-defined]
+        names = [name for name, field in fields.items() if name != "type" and not field.kw_only]
         if len(values) > len(names) or not named.keys().isdisjoint(names[: len(values)]):
             raise TypeError(f"{cls.__name__} takes each of {', '.join(names)} at most once")
         try:

@@ -79,7 +79,9 @@ def parts(annotation):
 
 def keys(name, options, seen):
     """A table that has no public name goes by the key at which it is first met."""
-    for place, (key, field) in enumerate(item for item in options.model_fields.items() if item[0] != "type"):
+    fields = sorted(options.model_fields.items(), key=lambda item: bool(item[1].kw_only))
+    for place, (key, field) in enumerate(item for item in fields if item[0] != "type"):
+        place = "keyword-only" if field.kw_only else place
         default = "" if field.is_required() else f" = {shown(field.get_default(call_default_factory=True))}"
         yield f"{name}({place}: {key}{default})" if name in fv.__all__ else f"{name}.{key}{default}"
         for part in parts(field.annotation):

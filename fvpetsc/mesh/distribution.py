@@ -52,7 +52,10 @@ def distribute(
     local = _Migration(whole, plex, spread(plex, whole, overlap, cost), comm).local_mesh()
     del whole, cost
     _give_back_memory(plex)
-    return replace(local, source=mesh) if isinstance(mesh, MeshSource) else local
+    # The points refer to a twin of the mesh that shares its arrays, so that no cycle keeps it alive.
+    vertices, edges, cells = (replace(points, mesh=local) for points in (local.vertices, local.edges, local.cells))
+    source = mesh if isinstance(mesh, MeshSource) else None
+    return replace(local, vertices=vertices, edges=edges, cells=cells, source=source)
 
 
 def _give_back_memory(plex: PETSc.DMPlex) -> None:
