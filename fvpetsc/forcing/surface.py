@@ -8,6 +8,7 @@ from pydantic import model_validator
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.fields import FieldOption, VectorField
+from fvpetsc.forcing.point_sources import PointSource
 from fvpetsc.forcing.potential import TidalPotential
 from fvpetsc.forcing.pressure import Barometer
 from fvpetsc.forcing.ramp import ramp
@@ -41,7 +42,7 @@ class WindForcing(Options):
         return None if given is None else SurfaceStress(given, points, clock, self.ramp)
 
 
-class SurfaceForcing(WindForcing):
+class PressureForcing(WindForcing):
     """With the air pressure and the tidal potential, the pressure force is −g `attraction` ∇(η − equilibrium)."""
 
     pressure: FieldOption | None = None
@@ -63,10 +64,19 @@ class SurfaceForcing(WindForcing):
         return Equilibrium(self, points, clock, self.barometer(gravity, density))
 
 
+class SurfaceForcing(PressureForcing):
+    """The table of shallow water. The pressure force is −g `attraction` ∇(η − equilibrium)."""
+
+    fresh_water_flux: FieldOption | None = None
+    """Rain less evaporation, in m/s into the sea. It carries no tracer."""
+    point_sources: dict[str, PointSource] = {}
+    """By names of your choice."""
+
+
 class Equilibrium:
     """`values` is the inverse barometer plus η_eq / (1 − β), in metres; `update` rewrites it in place."""
 
-    def __init__(self, forcing: SurfaceForcing, points: Points, clock: Clock, barometer: Barometer | None) -> None:
+    def __init__(self, forcing: PressureForcing, points: Points, clock: Clock, barometer: Barometer | None) -> None:
         self._forcing, potential = forcing, forcing.tidal_potential
         self._tide = None if potential is None else potential.equilibrium_tide(points, clock)
         self._barometer = None if barometer is None else barometer.at(points, slice(None), clock)

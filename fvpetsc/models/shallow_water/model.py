@@ -16,6 +16,7 @@ from fvpetsc.forcing.sampling import coefficient
 from fvpetsc.forcing.surface import SurfaceForcing
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.models.model import Model
+from fvpetsc.models.tracer_names import TracerName
 from fvpetsc.operators.cell_neighbours import WallCondition
 from fvpetsc.options import Options, Positive
 from fvpetsc.physics.drag import Drag
@@ -29,6 +30,8 @@ class InitialState(Options):
     elevation: FieldOption = ZERO
     u: FieldOption = ZERO
     v: FieldOption = ZERO
+    tracers: dict[TracerName, FieldOption] = {}
+    """Passive tracers, by their names."""
 
 
 class ShallowWaterOptions(Options):
@@ -57,6 +60,17 @@ class ShallowWaterOptions(Options):
     def _check_drying(self) -> Self:
         if self.linear and isinstance(self.wetting_drying, WettingDrying):
             raise InputError("the shoreline of a linear model cannot move; leave this key out", "wetting_drying")
+        return self
+
+    @model_validator(mode="after")
+    def _check_grid(self) -> Self:
+        for key, given in {
+            "initial.tracers": self.initial.tracers,
+            "forcing.fresh_water_flux": self.forcing.fresh_water_flux,
+            "forcing.point_sources": self.forcing.point_sources,
+        }.items():
+            if given and getattr(self, "grid", None) == "c-grid":
+                raise InputError('the C-grid does not have this; use grid = "cell-vertex"', key)
         return self
 
 

@@ -26,6 +26,17 @@ class ElevationAhead(NamedTuple):
         return 0.0
 
 
+class Filling(NamedTuple):
+    """Adds the water of the sources. It follows `ElevationAhead`, so the history does not see it."""
+
+    rise: Array
+    elevation: Array
+
+    def run(self, v: Batch, flow: Flow) -> float:
+        self.elevation[v] += self.rise[v]
+        return 0.0
+
+
 class VelocityAhead(NamedTuple):
     """u^AB3 into the flow. Then `earlier` takes the present u."""
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,17 +12,17 @@ from fvpetsc.assembly.space import Space
 from fvpetsc.models.shallow_water.cell_vertex import advection, continuity, momentum
 from fvpetsc.models.shallow_water.cell_vertex.entrance import Entrance
 from fvpetsc.models.shallow_water.cell_vertex.flow import Stage
+from fvpetsc.models.shallow_water.cell_vertex.parts import Parts
 from fvpetsc.models.shallow_water.cell_vertex.sequence import Sequencer
 from fvpetsc.models.shallow_water.cell_vertex.shore import Shore
+from fvpetsc.models.shallow_water.cell_vertex.sources import Sources
+from fvpetsc.models.shallow_water.cell_vertex.tracers import TracerStep
 from fvpetsc.parallel import PETSc
 from fvpetsc.physics.wetting_drying import SHELTERED_DEPTHS
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.ts import Stepper
 
-if TYPE_CHECKING:
-    from fvpetsc.models.shallow_water.cell_vertex.model import CellVertexShallowWater
-
-_FORCING = PETSc.Log.Event("Forcing")
+_FORCING, _TRACERS = PETSc.Log.Event("Forcing"), PETSc.Log.Event("Tracers")
 
 
 class Equations(Stepper):
@@ -30,24 +30,24 @@ class Equations(Stepper):
 
     name = "AB3-AM4 (Danilov & Androsov 2015)"
 
-    def __init__(self, model: "CellVertexShallowWater", clock: Clock) -> None:
-        mesh, options, near = model.mesh, model.options, model.neighbourhood
-        vertices, forcing = model.elevation.space, options.forcing
+    def __init__(self, parts: Parts, clock: Clock) -> None:
+        mesh, options, near = parts.mesh, parts.options, parts.neighbourhood
+        vertices, forcing = parts.elevation.space, options.forcing
         self._near, self._step = near, near.step
         self._step[0] = clock.step
-        self._elevation, self._velocity = model.elevation_history, model.velocity_history
-        self.boundaries, self._entrance = model.open_boundaries(clock), Entrance(near, options)
+        self._elevation, self._velocity = parts.elevation_history, parts.velocity_history
+        self.boundaries, self._entrance = parts.open_boundaries(clock), Entrance(near, options)
         self._stress = forcing.stress(mesh.cells, clock)
         self._equilibrium = forcing.equilibrium(mesh.vertices, clock, options.gravity, options.density)
 
-        self._carrier, thickness = model.carrier, Field(Space(mesh, "cell"), model.cell_depth)
+        self._carrier, thickness = parts.carrier, Field(Space(mesh, "cell"), parts.cell_depth)
         self._ahead, self._centred = Field(vertices), Field(vertices)
         self._tendency = Field(vertices) if options.momentum_form == "transport" else None
-        shore = Shore(near, model.depth, model.drying) if model.drying else None
+        shore = Shore(near, parts.depth, parts.drying) if parts.drying else None
         self._flow = near.flow(self._carrier, thickness, shore.wetness if shore else None)
         self._opened = [self._carrier, thickness, *(shore.fields if shore else ())]
 
-        terms = list(model.viscous_terms)
+        terms = list(parts.viscous_terms)
         if options.advection != "none":
             term = advection.SCHEMES[options.advection](near)
             terms.append(term if shore is None else advection.with_shore(term, near, shore.wetness))
@@ -57,34 +57,40 @@ class Equations(Stepper):
         if shore is not None:
             self._thickness = (shore.opening(self._ahead),)
         elif not options.linear:
-            self._thickness = (continuity.Thickness(near.corners, model.cell_depth, self._ahead.values),)
+            self._thickness = (continuity.Thickness(near.corners, parts.cell_depth, self._ahead.values),)
         driving = self._centred.values
         self._driving: tuple[Any, ...] = ()
         if self._equilibrium is not None:
             driving = Field(vertices).values
             self._driving = (continuity.Driving(self._centred.values, self._equilibrium.values, driving),)
 
-        thinnest = SHELTERED_DEPTHS * model.drying.minimum_depth if model.drying else 0.0
+        thinnest = SHELTERED_DEPTHS * parts.drying.minimum_depth if parts.drying else 0.0
         wind = () if self._stress is None else (momentum.WindForce(self._stress.values, options.density, thinnest),)
         self._momentum = momentum.Momentum(
             gravity=options.gravity * forcing.attraction,
             corners=near.corners,
             driving=driving,
-            terms=(*(term.compiled for term in terms), momentum.Coriolis(model.coriolis)),
+            terms=(*(term.compiled for term in terms), momentum.Coriolis(parts.coriolis)),
             wind=wind,
-            drag=model.drag,
+            drag=parts.drag,
             shore=shore.segments if shore else None,
-            transport=self._transport_form(model, self._tendency) if self._tendency else None,
+            transport=self._transport_form(parts, self._tendency) if self._tendency else None,
         )
-        inflow = shore.inflow(model.elevation) if shore else [self._inflow(self._step, model.elevation)]
+        inflow = shore.inflow(parts.elevation) if shore else [self._inflow(self._step, parts.elevation)]
         self._stepping = self._sequencer(*inflow)
 
-    def _transport_form(self, model: "CellVertexShallowWater", tendency: Field) -> momentum.TransportForm:
-        mesh = model.mesh
-        is_open = (mesh.on_boundary & ~model.neighbourhood.walls)[mesh.cell_edges] & (mesh.cell_edges >= 0)
-        by_edges = 1.0 * (~is_open.any(axis=1) & model.options.advection.startswith("upwind"))
+        self.sources = Sources(parts, clock)
+        self._filling: tuple[Any, ...] = ()
+        if self.sources.all:
+            self._filling = (continuity.Filling(self.sources.rise, parts.elevation.values),)
+        self._tracers = TracerStep(parts, clock, self._flow, shore) if parts.tracers else None
+
+    def _transport_form(self, parts: Parts, tendency: Field) -> momentum.TransportForm:
+        mesh = parts.mesh
+        is_open = (mesh.on_boundary & ~parts.neighbourhood.walls)[mesh.cell_edges] & (mesh.cell_edges >= 0)
+        by_edges = 1.0 * (~is_open.any(axis=1) & parts.options.advection.startswith("upwind"))
         return momentum.TransportForm(
-            model.cell_depth, model.elevation.values, self._centred.values, tendency.values, by_edges
+            parts.cell_depth, parts.elevation.values, self._centred.values, tendency.values, by_edges
         )
 
     def _inflow(self, step: Array, elevation: Field) -> Stage:
@@ -97,8 +103,9 @@ class Equations(Stepper):
         eta, u = self._elevation, self._velocity
         elevation, velocity, ahead = eta.present.values, u.present.vectors, self._ahead.values
         self._step[0] = step
+        past = eta.previous.values, eta.earlier.values
         opening = (
-            continuity.ElevationAhead(elevation, eta.previous.values, eta.earlier.values, ahead, self._centred.values),
+            (continuity.ElevationAhead(elevation, *past, ahead, self._centred.values), *self._filling),
             (continuity.VelocityAhead(velocity, u.previous.vectors, u.earlier.vectors), *self._thickness),
         )
         eta.shift()
@@ -108,12 +115,16 @@ class Equations(Stepper):
             at_vertices += (continuity.Tendency(elevation, eta.previous.values, self._step, self._tendency.values),)
         with _FORCING:
             self._force(time + step / 2)
+            self.sources.take_step(time, step)
         self._stepping.start(opening, (at_vertices, momentum.VelocityStep(self._momentum, self._step, velocity)))
         with _FORCING:
             self.boundaries.add_inflow(time, step, eta.previous.values, ahead, elevation)
             self.boundaries.clamp(elevation, time + step)
             self._entrance.add_to(velocity, step, self._flow.velocity)
         self._stepping.finish()
+        if self._tracers is not None:
+            with _TRACERS:
+                self._tracers.advance(time, step, eta.previous.values, self.sources.rise)
 
     @cached_property
     def _for_rates(self) -> tuple[Sequencer, Field, Field, tuple[Any, Any]]:
@@ -135,7 +146,7 @@ class Equations(Stepper):
             self.boundaries.clamp(elevation.values, time)
             self._force(time)
         elevation.update_ghosts()
-        self._ahead.values[:], of_elevation.values[:] = elevation.values, 0
+        self._ahead.values[:], of_elevation.values[:] = elevation.values, self.sources.rate(time, elevation.values)
         sequencer.start(((), self._thickness), closing)
         self.boundaries.complete_rate(time, elevation.values, of_elevation.values)
         sequencer.finish()

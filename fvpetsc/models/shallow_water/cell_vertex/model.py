@@ -10,6 +10,7 @@ from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.lanes import LANES
 from fvpetsc.assembly.space import Space
+from fvpetsc.errors import InputError
 from fvpetsc.forcing.boundaries import tidal_fall, wall_edges
 from fvpetsc.forcing.sampling import initial_values
 from fvpetsc.kernels import kernel
@@ -19,8 +20,8 @@ from fvpetsc.models.shallow_water.cell_vertex import stability
 from fvpetsc.models.shallow_water.cell_vertex.equations import Equations
 from fvpetsc.models.shallow_water.cell_vertex.flow import around_dual
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
-from fvpetsc.models.shallow_water.cell_vertex.open_boundaries import OpenBoundaries
 from fvpetsc.models.shallow_water.cell_vertex.options import CellVertexOptions
+from fvpetsc.models.shallow_water.cell_vertex.parts import Parts
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import viscous_terms
 from fvpetsc.models.shallow_water.model import ShallowWater, refuse_other_steps_with_drying, vertex_depth
 from fvpetsc.models.variables import Variable, history_variables, standard_variable
@@ -30,7 +31,7 @@ from fvpetsc.physics.coriolis import coriolis_parameter
 from fvpetsc.physics.wetting_drying import WettingDrying
 from fvpetsc.timestepping import ab3_am4
 from fvpetsc.timestepping.clock import Clock
-from fvpetsc.timestepping.ts import create_ts
+from fvpetsc.timestepping.ts import create_ts, takes_own_steps
 
 
 @kernel
@@ -38,6 +39,10 @@ def _on_duals(operator: BatchedStencil, vectors: Array, result: Array) -> None:
     for first in range(0, len(result), LANES):
         v = batch_from(first, len(result))
         result[v] = around_dual(operator, vectors, v)
+
+
+def _tracer_variable(name: str, field: Field) -> Variable:
+    return Variable(name, field.space.points, lambda: field.values, "1", f"passive tracer {name}")
 
 
 class CellVertexShallowWater(ShallowWater):
@@ -75,8 +80,30 @@ class CellVertexShallowWater(ShallowWater):
         if self.drying is not None:
             np.maximum(self.elevation.values, -self.depth, out=self.elevation.values)
             self.velocity.values[self.mesh.cell_mean(self.water_column()) < self.drying.minimum_depth] = 0
+        self.tracers = {
+            name: Field(self.elevation.space, initial_values(source, mesh.vertices, f"initial.tracers.{name}"))
+            for name, source in options.initial.tracers.items()
+        }
         self._initial_column = self.water_column()
         self._outlook = stability.Outlook()
+
+    @property
+    def parts(self) -> Parts:
+        return Parts(
+            options=options,
+            neighbourhood=self.neighbourhood,
+            depth=self.depth,
+            cell_depth=self.cell_depth,
+            initial_column=self._initial_column,
+            coriolis=self.coriolis,
+            drag=self.drag,
+            viscous_terms=self.viscous_terms,
+            drying=self.drying,
+            carrier=self.carrier,
+            elevation_history=self.elevation_history,
+            velocity_history=self.velocity_history,
+            tracers=self.tracers,
+        )
 
     def _choose_drying(self) -> WettingDrying | None:
         mesh, option = self.mesh, False if self.options.linear else self.options.wetting_drying
@@ -93,26 +120,26 @@ class CellVertexShallowWater(ShallowWater):
             standard_variable("v", cells, lambda: self.velocity.values[:, 1]),
             standard_variable("vorticity", vertices, self._vorticity, role="diagnostic"),
             *([water_depth] if self.drying else []),
+            *(_tracer_variable(name, field) for name, field in self.tracers.items()),
             *history_variables("elevation", "m", self.elevation_history),
             *history_variables("velocity", "m s-1", self.velocity_history),
         ]
 
-    def open_boundaries(self, clock: Clock) -> OpenBoundaries:
-        return OpenBoundaries(self.mesh, self.options, clock, self.depth, self._initial_column, self.drying is not None)
-
     def anticipate(self, clock: Clock) -> None:
         if not self.options.linear:
-            self._outlook = stability.Outlook.of(self, clock)
+            self._outlook = stability.Outlook.of(self.parts, clock)
 
     def step_limit(self) -> StepLimit:
-        return stability.step_limit(self, self._outlook)
+        return stability.step_limit(self.parts, self._outlook)
 
     def begin(self, clock: Clock) -> PETSc.TS:
-        self.equations = Equations(self, clock)
+        self.equations = Equations(self.parts, clock)
         self.after_step(clock.first_time)
         self.elevation_history.restart()
         self.velocity_history.restart()
         refuse_other_steps_with_drying(self.drying is not None)
+        if self.tracers and not takes_own_steps():
+            raise InputError("only the model's own step carries tracers", "-ts_type")
         return create_ts([self.elevation, self.velocity], self.equations, self.equations.rates)
 
     def refresh(self) -> None:
@@ -130,11 +157,13 @@ class CellVertexShallowWater(ShallowWater):
         kinetic = self.total((mesh.shapes.area * thickness * speed**2)[: mesh.cells.owned]) / 2
         potential = options.gravity * self.total(dual_area * elevation**2) / 2
         signal = speed + np.sqrt(options.gravity * np.maximum(thickness, 0))
+        volumes = dual_area * (self.depth[: len(elevation)] + elevation)
         return {
-            "volume": self.total(dual_area * (self.depth[: len(elevation)] + elevation)),
+            "volume": self.total(volumes),
             "energy": options.density * (kinetic + potential),
             "kinetic_energy": options.density * kinetic,
             "courant": step * mesh.cells.largest(signal / mesh.shapes.size)[0],
+            **{f"{name}_content": self.total(volumes * field.owned) for name, field in self.tracers.items()},
         }
 
     def symptoms(self, step: float) -> list[Symptom]:

@@ -4,13 +4,22 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from fvpetsc.errors import InputError
+from fvpetsc.errors import InputError, suggest
+from fvpetsc.forcing.fields import FieldOption
 from fvpetsc.models.shallow_water.cell_vertex.advection import Advection
 from fvpetsc.models.shallow_water.cell_vertex.filters import WaveScaledFilter
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import CellViscosity
 from fvpetsc.models.shallow_water.model import ShallowWaterOptions
+from fvpetsc.options import Options
 
 _FLUX_FORMS = ("upwind", "upwind-first-order", "scalar-volumes")
+
+
+class Inflow(Options):
+    """The water that enters through a boundary."""
+
+    tracers: dict[str, FieldOption] = {}
+    """Its concentrations. What is left out keeps the initial state there."""
 
 
 class CellVertexOptions(ShallowWaterOptions):
@@ -24,6 +33,8 @@ class CellVertexOptions(ShallowWaterOptions):
     entrance: Literal["from-rest", "unchanged"] = "from-rest"
     """How water enters where the elevation is given. From rest it pays for its speed with u² / 2g of head, so
     that no jet can feed itself. Unchanged it has the velocity that it finds, as in a reach of a river."""
+    inflow: dict[str, Inflow] = {}
+    """The tracers outside the open boundaries, by the names of those."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -31,6 +42,18 @@ class CellVertexOptions(ShallowWaterOptions):
             raise InputError("a linear model has no advection; leave this key out", "momentum_advection")
         if self.momentum_form == "transport" and self.advection not in _FLUX_FORMS:
             raise InputError(f"this form needs a momentum_advection of {', '.join(_FLUX_FORMS)}", "momentum_form")
+        return self
+
+    @model_validator(mode="after")
+    def _check_tracers(self) -> Self:
+        for name in self.inflow.keys() - self.boundaries.keys():
+            raise InputError(f"this boundary has no condition; {suggest(name, self.boundaries)}", f"inflow.{name}")
+        waters = {f"inflow.{name}": inflow.tracers for name, inflow in self.inflow.items()}
+        waters |= {f"forcing.point_sources.{name}": one.tracers for name, one in self.forcing.point_sources.items()}
+        for key, tracers in waters.items():
+            for name in sorted(tracers.keys() - self.initial.tracers.keys()):
+                known = suggest(name, self.initial.tracers)
+                raise InputError(f"initial.tracers has no such tracer; {known}", f"{key}.tracers.{name}")
         return self
 
     @property

@@ -134,6 +134,7 @@ class Shore:
     def __init__(self, near: Neighbourhood, depth: Array, options: WettingDrying) -> None:
         self._near, mesh = near, near.mesh
         self.wetness, flux = self.fields = Field(Space(mesh, "cell")), SideField(Space(mesh, "side"))
+        self.ration = Field(Space(mesh, "vertex"))
         self._ends = cell_vertex.side_vertices(mesh).astype(np.uint32)
         self.segments = Segments(
             first=in_batches(self._ends[:, 0], mesh.width),
@@ -152,7 +153,7 @@ class Shore:
         return OpenSegments(self._near.corners, self.segments, elevation.values)
 
     def inflow(self, elevation: Field) -> list[Stage]:
-        near, segments, ration = self._near, self.segments, Field(elevation.space)
+        near, segments, ration = self._near, self.segments, self.ration
         by_side = near.stencil(cell_vertex.segment_divergence(near.mesh), "vertex", "side")
         divergence = BatchedStencil.of(by_side._replace(point=side_places(by_side.point, near.mesh.width)))
         beyond = BatchedStencil.of(by_side._replace(point=self._ends[by_side.point, 1 * (by_side.weight > 0)])).point

@@ -1,13 +1,16 @@
 """The longest stable step, with an allowance for the water levels and currents that are to come."""
 
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.optimize import brentq
 
 from fvpetsc.arrays import Array, dot, unit
 from fvpetsc.assembly.field import Field
 from fvpetsc.mesh.shapes import closed
 from fvpetsc.models.model import StepLimit
+from fvpetsc.models.shallow_water.cell_vertex.parts import Parts
+from fvpetsc.models.shallow_water.cell_vertex.sources import Sources
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import damping_rate
 from fvpetsc.operators import cell_vertex
 from fvpetsc.parallel import MPI
@@ -15,10 +18,8 @@ from fvpetsc.timestepping import ab3_am4
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.spectrum import largest_eigenvalue
 
-if TYPE_CHECKING:
-    from fvpetsc.models.shallow_water.cell_vertex.model import CellVertexShallowWater
-
 _SURFACE_SAMPLES = 16
+_DRAINING_TIME = 86400.0
 _NO_LIMIT = 1e30
 _TYPICAL_DRAG = 0.0025
 # From the eigenvalues of the step: waves stay stable while ω Δt / WAVE_LIMIT + 1.25 × damping rate × Δt < 1.
@@ -34,17 +35,16 @@ class Outlook(NamedTuple):
     """The current at which a typical drag balances the strongest wind, in m/s."""
 
     @classmethod
-    def of(cls, model: "CellVertexShallowWater", clock: Clock) -> Self:
-        mesh, options, gravity = model.mesh, model.options, model.options.gravity
+    def of(cls, parts: Parts, clock: Clock) -> Self:
+        mesh, options, gravity = parts.mesh, parts.options, parts.options.gravity
         times = np.linspace(clock.origin, clock.duration, clock.steps + 1)
-        boundaries, column = model.open_boundaries(clock), model.water_column()
+        boundaries, column = parts.open_boundaries(clock), parts.water_column()
         levels, river = [np.empty(0)], 0.0
         for part in boundaries.with_level:
-            levels += [model.elevation.values[part.rows[column[part.rows] > 0]], *map(part.elevation, times)]
+            levels += [parts.elevation.values[part.rows[column[part.rows] > 0]], *map(part.elevation, times)]
         for rows, inflow, length in boundaries.rivers:
-            # The height of the wave that carries the flow q, or of critical flow where that is less.
             q = np.max([np.abs(inflow(time)) for time in times], axis=0) / length
-            river = max(river, (q / np.maximum(np.sqrt(gravity * column[rows]), np.cbrt(gravity * q) + 1e-30)).max())
+            river = max(river, _wave_height(q, column[rows], gravity).max())
 
         stress = options.forcing.stress(mesh.cells, clock)
         equilibrium = options.forcing.equilibrium(mesh.vertices, clock, gravity, options.density)
@@ -56,7 +56,41 @@ class Outlook(NamedTuple):
                 extremes.append(np.array([values.min(), values.max()]))
         swing = sum(_range(mesh.comm, np.concatenate(values)) for values in (levels, extremes))
         river, strongest = (mesh.comm.allreduce(float(value), op=MPI.MAX) for value in (river, strongest))
-        return cls(swing + 2 * river, (strongest / options.density / _TYPICAL_DRAG) ** 0.5)
+        return cls(
+            swing + 2 * river + _rise_by_sources(parts, clock), (strongest / options.density / _TYPICAL_DRAG) ** 0.5
+        )
+
+
+def _rise_by_sources(parts: Parts, clock: Clock) -> float:
+    """How far rain and point sources may raise the water: where they fall, and in the pool that they fill.
+
+    A basin with an open sea is taken to drain within a day.
+    """
+    mesh, sources = parts.mesh, Sources(parts, clock)
+    if not sources.all:
+        return 0.0
+    owned, gravity = mesh.vertices.owned, parts.options.gravity
+    area, level, column = mesh.dual_area[:owned], parts.elevation.owned, parts.water_column()[:owned]
+    strongest, volumes = np.zeros(owned), np.zeros(clock.steps + 1)
+    for number in range(len(volumes)):
+        inflow = sources.rate(clock.time(number), parts.elevation.values)[:owned] * area
+        strongest, volumes[number] = np.maximum(strongest, np.abs(inflow)), clock.step * inflow.clip(0).sum()
+    mesh.comm.Allreduce(MPI.IN_PLACE, volumes)
+    drains = any(boundary.type != "discharge" for boundary in parts.options.boundaries.values())
+    volume = min(volumes.sum(), volumes.max() * _DRAINING_TIME / clock.step if drains else np.inf)
+    lowest = -mesh.vertices.largest(-level)[0]
+
+    def excess(rise: float) -> float:
+        return mesh.comm.allreduce(float(area @ (lowest + rise - level).clip(0))) - volume
+
+    highest = mesh.vertices.largest(level)[0] - lowest + 2 * volume / mesh.comm.allreduce(float(area.sum()))
+    pool = brentq(excess, 0, highest, rtol=1e-6) if volume > 0 else 0.0
+    return pool + 2 * mesh.vertices.largest(_wave_height(strongest / np.sqrt(area), column, gravity))[0]
+
+
+def _wave_height(flow: Array, column: Array, gravity: float) -> Array:
+    """That of the wave that carries `flow` m²/s, or of critical flow where that is less."""
+    return flow / np.maximum(np.sqrt(gravity * column.clip(0)), np.cbrt(gravity * flow) + 1e-30)
 
 
 def _range(comm: MPI.Comm, values: Array) -> float:
@@ -64,17 +98,17 @@ def _range(comm: MPI.Comm, values: Array) -> float:
     return max(high + low, 0.0)
 
 
-def step_limit(model: "CellVertexShallowWater", outlook: Outlook) -> StepLimit:
-    mesh, gravity = model.mesh, model.options.gravity
-    thickness, speed = _expected_flow(model, outlook)
-    present = np.abs(model.velocity.vectors) * (not model.options.linear)
-    damping = damping_rate(model.viscous_terms, mesh, gravity * thickness)
-    crossing = np.maximum(speed / _length_of_passage(model), present / mesh.shapes.size)
-    outflow = crossing * np.where(mesh.shapes.is_triangle, 2, 1) * (model.options.advection != "none")
-    waves = (_wave_frequency(model, thickness) + 3 * crossing) / ab3_am4.WAVE_LIMIT
+def step_limit(parts: Parts, outlook: Outlook) -> StepLimit:
+    mesh, gravity = parts.mesh, parts.options.gravity
+    thickness, speed = _expected_flow(parts, outlook)
+    present = np.abs(parts.velocity.vectors) * (not parts.options.linear)
+    damping = damping_rate(parts.viscous_terms, mesh, gravity * thickness)
+    crossing = np.maximum(speed / _length_of_passage(parts), present / mesh.shapes.size)
+    outflow = crossing * np.where(mesh.shapes.is_triangle, 2, 1) * (parts.options.advection != "none")
+    waves = (_wave_frequency(parts, thickness) + 3 * crossing) / ab3_am4.WAVE_LIMIT
     rates = {
         "gravity waves": waves + _DAMPING_BESIDE_WAVES * damping,
-        "the Coriolis term": np.abs(model.coriolis) / ab3_am4.OSCILLATION_LIMIT + damping / ab3_am4.DAMPING_LIMIT,
+        "the Coriolis term": np.abs(parts.coriolis) / ab3_am4.OSCILLATION_LIMIT + damping / ab3_am4.DAMPING_LIMIT,
         "the expected currents": (2 * outflow + damping) / ab3_am4.DAMPING_LIMIT,
     }
     highest = np.max(list(rates.values()), axis=0)
@@ -85,31 +119,31 @@ def step_limit(model: "CellVertexShallowWater", outlook: Outlook) -> StepLimit:
     return StepLimit(1 / rate if rate > 0 else _NO_LIMIT, f"{cause} in {place}")
 
 
-def _expected_flow(model: "CellVertexShallowWater", outlook: Outlook) -> tuple[Array, Array]:
+def _expected_flow(parts: Parts, outlook: Outlook) -> tuple[Array, Array]:
     """The thickness and the speed that each cell may reach."""
-    vertices, gravity, column = model.mesh.vertices, model.options.gravity, model.water_column()
-    thickness = np.maximum(model.mesh.cell_mean(column), 0)
-    if model.options.linear:
+    vertices, gravity, column = parts.mesh.vertices, parts.options.gravity, parts.water_column()
+    thickness = np.maximum(parts.mesh.cell_mean(column), 0)
+    if parts.options.linear:
         return thickness, np.zeros_like(thickness)
     # The present slope of the surface may collapse like a dam, whose water reaches 2 √(g H) − 2 √(g H₀).
-    elevation = model.elevation.values
+    elevation = parts.elevation.values
     highest, lowest = vertices.largest(np.where(column > 0, elevation, -np.inf))[0], -vertices.largest(-elevation)[0]
     head = np.clip(highest - lowest, 0, vertices.largest(column)[0])
     collapse = 2 * (np.sqrt(gravity * (thickness + head)) - np.sqrt(gravity * thickness))
     # A forced swing drives the current of a progressive wave, which the fall through an inlet bounds.
     swing = outlook.swing
     forced = swing * np.sqrt(gravity / np.maximum(thickness + swing, 2 * swing + 1e-30))
-    speed = np.maximum(np.abs(model.velocity.vectors), collapse) + np.maximum(forced, outlook.drift)
-    return thickness + np.clip(highest - model.mesh.cell_mean(elevation), 0, head) + swing, speed
+    speed = np.maximum(np.abs(parts.velocity.vectors), collapse) + np.maximum(forced, outlook.drift)
+    return thickness + np.clip(highest - parts.mesh.cell_mean(elevation), 0, head) + swing, speed
 
 
-def _length_of_passage(model: "CellVertexShallowWater") -> Array:
+def _length_of_passage(parts: Parts) -> Array:
     """The cell's size, or at a wall its length along that.
 
     Real meshes have slivers there, which the flow passes lengthwise. Their width would cut the step severalfold.
     """
-    mesh, shapes = model.mesh, model.mesh.shapes
-    is_wall = model.neighbourhood.walls[mesh.cell_edges] & (mesh.cell_edges >= 0)
+    mesh, shapes = parts.mesh, parts.mesh.shapes
+    is_wall = parts.neighbourhood.walls[mesh.cell_edges] & (mesh.cell_edges >= 0)
     wall = np.where(is_wall, shapes.side, 0)
     along = unit(np.take_along_axis(wall, np.abs(wall).argmax(axis=1, keepdims=True), axis=1))
     breadth = np.abs(dot(along, shapes.normal)).sum(axis=1) / 2
@@ -117,12 +151,12 @@ def _length_of_passage(model: "CellVertexShallowWater") -> Array:
     return np.maximum(shapes.size, length)
 
 
-def _wave_frequency(model: "CellVertexShallowWater", thickness: Array) -> Array:
+def _wave_frequency(parts: Parts, thickness: Array) -> Array:
     """For each cell a bound on the ω of ω² η = −∇·(g H ∇η) around it. The largest is exact."""
-    mesh, space = model.mesh, model.elevation.space
-    matrix = cell_vertex.stiffness(mesh, model.options.gravity * thickness)
+    mesh, space = parts.mesh, parts.elevation.space
+    matrix = cell_vertex.stiffness(mesh, parts.options.gravity * thickness)
     scale = Field(space, mesh.dual_area**-0.5)
-    for name, boundary in model.options.boundaries.items():
+    for name, boundary in parts.options.boundaries.items():
         if boundary.type in ("tide", "elevation"):
             scale.values[mesh.boundary_vertices(name)] = 0
     matrix.diagonalScale(scale.vec, scale.vec)

@@ -1,0 +1,52 @@
+"""What the model hands to its step and to the estimate of the step's limit."""
+
+from typing import Any, NamedTuple
+
+from fvpetsc.arrays import Array
+from fvpetsc.assembly.field import Field
+from fvpetsc.mesh.distributed import DistributedMesh
+from fvpetsc.models.shallow_water.cell_vertex.flow import Term
+from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
+from fvpetsc.models.shallow_water.cell_vertex.open_boundaries import OpenBoundaries
+from fvpetsc.models.shallow_water.cell_vertex.options import CellVertexOptions
+from fvpetsc.physics.wetting_drying import WettingDrying
+from fvpetsc.timestepping.ab3_am4 import History
+from fvpetsc.timestepping.clock import Clock
+
+
+class Parts(NamedTuple):
+    """The state, and all that does not depend on the times of a run."""
+
+    options: CellVertexOptions
+    neighbourhood: Neighbourhood
+    depth: Array
+    cell_depth: Array
+    initial_column: Array
+    coriolis: Array
+    drag: tuple[Any, ...]
+    viscous_terms: list[Term]
+    """The explicit terms that damp."""
+    drying: WettingDrying | None
+    carrier: Field
+    """The velocity at which the terms are evaluated."""
+    elevation_history: History
+    velocity_history: History
+    tracers: dict[str, Field]
+
+    @property
+    def mesh(self) -> DistributedMesh:
+        return self.neighbourhood.mesh
+
+    @property
+    def elevation(self) -> Field:
+        return self.elevation_history.present
+
+    @property
+    def velocity(self) -> Field:
+        return self.velocity_history.present
+
+    def water_column(self) -> Array:
+        return self.depth if self.options.linear else self.depth + self.elevation.values
+
+    def open_boundaries(self, clock: Clock) -> OpenBoundaries:
+        return OpenBoundaries(self.mesh, self.options, clock, self.depth, self.initial_column, self.drying is not None)
