@@ -90,7 +90,7 @@ class CellVertexShallowWater(ShallowWater):
     @property
     def parts(self) -> Parts:
         return Parts(
-            options=options,
+            options=self.options,
             neighbourhood=self.neighbourhood,
             depth=self.depth,
             cell_depth=self.cell_depth,

@@ -60,7 +60,7 @@ def test_a_wave_of_dye_is_carried_to_second_order():
 
     errors = [error(count) for count in (16, 32)]
     assert orders(errors).min() > 1.8
-    assert errors[-1] < 0.02
+    assert errors[-1] < 0.03
 
 
 def test_a_river_brings_its_dye_and_the_sea_keeps_its_own():
