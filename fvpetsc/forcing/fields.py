@@ -1,4 +1,4 @@
-"""The ways to give a field: a number, a formula, a file or a Python function."""
+"""The ways to give a field: a number, a formula, a file, an array or a Python function."""
 
 import inspect
 import math
@@ -12,6 +12,7 @@ from pydantic import PlainSerializer, PlainValidator
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.expression import Expression
 from fvpetsc.forcing.file_field import FileField
+from fvpetsc.forcing.mesh_values import MeshValues
 from fvpetsc.forcing.source import Places, Sampler, Source
 from fvpetsc.options import Options
 from fvpetsc.timestepping.clock import Clock
@@ -66,9 +67,12 @@ def as_source(given: Any) -> Source:
         return Expression(given)
     if isinstance(given, Mapping):
         return FileField(**given)
+    if hasattr(given, "__array__") and not isinstance(given, np.generic):
+        return MeshValues(given) if np.ndim(given) else Constant(float(given))
     if callable(given):
         return Function(given)
-    raise InputError(f"a field is a number, a formula, a table with file and variable, or a function, not {given!r}")
+    kinds = "a number, a formula, a table with file and variable, an array or a function"
+    raise InputError(f"a field is {kinds}, not {given!r}")
 
 
 FieldOption = Annotated[Source, PlainValidator(as_source), PlainSerializer(lambda source: source.as_written())]

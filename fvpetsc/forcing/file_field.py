@@ -8,14 +8,18 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
+from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
+from fvpetsc.forcing.property_records import PlacedRecords, Property, is_property_file
 from fvpetsc.forcing.records import NetcdfRecords, Records, TableRecords
 from fvpetsc.forcing.source import Places, Remark, Sampler, Source
 from fvpetsc.forcing.timeline import Timeline
 from fvpetsc.gridded.netcdf import is_netcdf
+from fvpetsc.mesh.points import Points
 from fvpetsc.options import NonNegative, Options, existing, positive_seconds
+from fvpetsc.parallel import collective
 from fvpetsc.text.dates import parse_date
 from fvpetsc.timestepping.clock import Clock
 
@@ -52,7 +56,8 @@ class FileField(Options, Source):
 
     file: Annotated[tuple[Path, ...], BeforeValidator(_paths)]
     """A path; for a series of files in time, a pattern such as "wind_*.nc" or a list."""
-    variable: str
+    variable: str | None = None
+    """The variable, column or attribute. It may be left out where the file has only one."""
     units: str | None = None
     """The units of the values, where the file states none or wrong ones."""
     scale: float | None = None
@@ -70,6 +75,8 @@ class FileField(Options, Source):
     """Takes the values at this date for the whole run."""
     cyclic: Annotated[bool | float, PlainValidator(_cycle)] | None = None
     """True if the records repeat every year, or else their period. By default a climatology repeats."""
+    component: Annotated[int, Field(ge=0, strict=True)] | None = None
+    """Which of the values at a vertex to take from an attribute in fort.13, counted from 0."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -83,7 +90,21 @@ class FileField(Options, Source):
         return keys | ({"time": self.time.isoformat()} if self.time else {})
 
     def sampler(self, places: Places, clock: Clock | None) -> Sampler:
-        records = self._records(places)
+        return self._sampler(self._records(places), places, clock)
+
+    def on(self, points: Points, rows: Array | slice, places: Places, clock: Clock | None) -> Sampler:
+        with collective(points.comm):
+            given = self._property()
+        if given is None:
+            return super().on(points, rows, places, clock)
+        return self._sampler(PlacedRecords(given.on(points)[rows], places, self.units), places, clock)
+
+    def _property(self) -> Property | None:
+        if is_netcdf(self.file[0]) or not is_property_file(self.file[0]):
+            return None
+        return Property.read(self.file[0], self.variable, self.component)
+
+    def _sampler(self, records: Records, places: Places, clock: Clock | None) -> Sampler:
         timeline = self._timeline(records, clock)
         # A step looks at the two records around it, and its stages may straddle a third.
         record = lru_cache(maxsize=3)(records.values)
@@ -109,6 +130,10 @@ class FileField(Options, Source):
         return f"{self.variable} in {self.file[0]}{f' and {len(self.file) - 1} more' * (len(self.file) > 1)}"
 
     def _records(self, places: Places) -> Records:
+        if (given := self._property()) and places.cells_of:
+            return PlacedRecords(given.on_cells_of(places.cells_of), places, self.units)
+        if self.variable is None:
+            raise InputError("this key is required", "variable")
         if is_netcdf(self.file[0]):
             return NetcdfRecords(self.file, self.variable, places, self.units, self.depth, self.extend_down)
         if self.depth is not None or self.extend_down:

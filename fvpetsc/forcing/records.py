@@ -46,7 +46,7 @@ def _is_called_height(description: str) -> bool:
     return not re.search("depth|bathy", words) and re.search("height|altitude|elevation|relief|topo", words) is not None
 
 
-def _converted(values: Array, given: str | None, places: Places) -> Array:
+def converted(values: Array, given: str | None, places: Places) -> Array:
     try:
         factor, offset = conversion(given, places.units)
     except InputError as error:
@@ -61,7 +61,7 @@ class TableRecords(Records):
         self.axes, self._values, self.is_height = [], [], _is_called_height(name)
         for table in map(read_table, paths):
             values = table.numbers(name, units=units or places.units)
-            values = _converted(values, units, places)
+            values = converted(values, units, places)
             if table.has_times:
                 times = table.times()
                 seconds = np.array([since_1970(date) for date in times]) if isinstance(times, list) else times
@@ -148,7 +148,7 @@ class NetcdfRecords(Records):
                     raise InputError(f"{variable.name} has a missing value in record {record + 1}")
             else:
                 columns = self._bilinear([partial(grid.read, variable, at=at) for at in slabs])
-            columns = _converted(columns, self._units or attribute(variable, "units"), self._places)
+            columns = converted(columns, self._units or attribute(variable, "units"), self._places)
         # Level by level, since a matrix product would round differently for different numbers of places.
         values = sum(column[:, None] * weights for column, weights in zip(columns.T, self._level_weights, strict=True))
         return np.asarray(values)[:, 0] if self._places.z is None else values

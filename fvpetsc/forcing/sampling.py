@@ -7,6 +7,7 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.source import Places, Remark, Sampler, Source
+from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.points import Points
 from fvpetsc.messages import log
 from fvpetsc.options import about
@@ -35,8 +36,9 @@ class Sampled:
         x, y = points.x[rows], points.y[rows]
         places = Places(points.surface, *((x, y) if z is None else (x[:, None], y[:, None])), z, units, key == "depth")
         self.values = np.zeros(places.shape) if out is None else out
+        with about(key):
+            self._sampler: Sampler = source.on(points, rows, places, clock)
         with collective(points.comm), about(key):
-            self._sampler: Sampler = source.sampler(places, clock)
             self.values[...] = self._sampler.at(clock.first_time if clock else 0.0)
         report(self._sampler.remarks, key, points.comm)
         self.steady = self._sampler.steady
@@ -69,6 +71,12 @@ def initial_values(
 ) -> Array:
     """A field at time zero."""
     return Sampled(source, points, key, None, units=units, z=z).values
+
+
+def depth_of_cells(source: Source, mesh: Mesh) -> Array:
+    """The depth at the cells of a whole mesh, for weighing them before it is distributed. This does not communicate."""
+    places = Places(mesh.surface, mesh.shapes.x, mesh.shapes.y, None, "m", is_depth=True, cells_of=mesh)
+    return np.broadcast_to(source.sampler(places, None).at(0.0), places.shape)
 
 
 def coefficient(source: Source, points: Points, key: str, *, units: str | None = None, signed: bool = False) -> Array:

@@ -8,7 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.mesh.mesh import Mesh
+from fvpetsc.mesh.points import Points
 from fvpetsc.mesh.surface import Surface
+from fvpetsc.parallel import collective
 from fvpetsc.timestepping.clock import Clock
 
 
@@ -24,6 +27,8 @@ class Places:
     """The units that the model expects, for sources that state their own."""
     is_depth: bool = False
     """Whether the field is the depth of the bed, for sources that may hold its height."""
+    cells_of: Mesh | None = None
+    """The whole mesh, where the places are the centres of all its cells."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -32,8 +37,8 @@ class Places:
     @property
     def coordinates(self) -> dict[str, Array]:
         named = {"x": self.x, "y": self.y}
-        if self.surface.is_sphere:
-            named |= {"lon": self.x, "lat": self.y}
+        if self.surface.is_on_earth:
+            named |= zip(("lon", "lat"), self.surface.geographic(self.x, self.y), strict=True)
         return named if self.z is None else {**named, "z": self.z}
 
 
@@ -58,6 +63,11 @@ class Source(ABC):
     @abstractmethod
     def sampler(self, places: Places, clock: Clock | None) -> Sampler:
         """Prepare for the times of `clock`, or for time zero alone. This does not communicate."""
+
+    def on(self, points: Points, rows: Array | slice, places: Places, clock: Clock | None) -> Sampler:
+        """The sampler for `places` that are the `rows` of a mesh's `points`. Collective."""
+        with collective(points.comm):
+            return self.sampler(places, clock)
 
     @abstractmethod
     def as_written(self) -> Any:

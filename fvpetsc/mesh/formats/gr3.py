@@ -33,15 +33,18 @@ _NOT_MODELLED = {
     94: "periodic",
 }
 _WITH_TWO_SIDES = (4, 24, 64, 5, 25)
+_VALUES_OF_A_WEIR = {**dict.fromkeys([3, 13, 23], 2), **dict.fromkeys([4, 24, 64], 3), 5: 6, 25: 6}
 
 
-class _Listed(NamedTuple):
+class Listed(NamedTuple):
     """A boundary as the file lists it."""
 
     name: str | None
     kind: int
     vertices: Array
     """One column, or one for each side of a weir."""
+    values: Array
+    """The numbers after the vertices on each line of a weir: its crest, its coefficients and its pipe."""
 
 
 def _counts_row(lines: list[str]) -> int | None:
@@ -59,6 +62,16 @@ def recognises(path: Path, start: str) -> bool:
 
 
 def read(path: Path) -> Content:
+    return _read(path)[0]
+
+
+def listed_boundaries(path: Path) -> tuple[Mesh, list[Listed], list[Listed]]:
+    """The mesh before any repair, with its open and its land boundaries as the file lists them."""
+    content, opened, land = _read(path)
+    return content.mesh, opened, land
+
+
+def _read(path: Path) -> tuple[Content, list[Listed], list[Listed]]:
     lines = Lines(path)
     lines.next = _counts_row(lines.text[:30].tolist()) or 0
     cell_count, vertex_count = lines.counts("the numbers of cells and vertices", 2)
@@ -83,7 +96,7 @@ def read(path: Path) -> Content:
         periodic_x=periodic_x,
         periodic_y=periodic_y,
     )
-    return Content("gr3 or fort.14", mesh, geometry, numbering.notes, _not_modelled(land))
+    return Content("gr3 or fort.14", mesh, geometry, numbering.notes, _not_modelled(land)), opened, land
 
 
 def _cells(lines: Lines, rows: Array, numbering: Numbering) -> tuple[Array, Array]:
@@ -99,7 +112,7 @@ def _cells(lines: Lines, rows: Array, numbering: Numbering) -> tuple[Array, Arra
     return ids, without_repeats(numbering.indices(corners, blame(lines, rows)))
 
 
-def _listed(lines: Lines, numbering: Numbering, kind: str) -> list[_Listed]:
+def _listed(lines: Lines, numbering: Numbering, kind: str) -> list[Listed]:
     if lines.left == 0:
         return []
     if lines.width(lines.next) >= 5:
@@ -107,7 +120,7 @@ def _listed(lines: Lines, numbering: Numbering, kind: str) -> list[_Listed]:
     (count,) = lines.counts(f"the number of {kind} boundaries")
     if count or lines.left:
         lines.counts(f"the total number of {kind} boundary vertices")
-    found: list[_Listed] = []
+    found: list[Listed] = []
     # SCHISM's tools may list more land boundaries than they count.
     while len(found) < count or (kind == "land" and _is_uncounted_boundary(lines)):
         (length,) = lines.counts(f"the number of vertices of {kind} boundary {len(found) + 1}")
@@ -117,7 +130,12 @@ def _listed(lines: Lines, numbering: Numbering, kind: str) -> list[_Listed]:
         layout = "ii" if kind == "land" and code in _WITH_TWO_SIDES else "i"
         vertices = numbering.indices(lines.table(rows, layout, "a boundary vertex"), blame(lines, rows))
         name = re.search(r'"(.+)"', title)
-        found.append(_Listed(name[1] if name else None, code, vertices))
+        width = _VALUES_OF_A_WEIR.get(code, 0) if kind == "land" else 0
+        values = np.full((length, width), np.nan)
+        whole = np.array([lines.width(row) >= len(layout) + width for row in rows] if width else [], dtype=bool)
+        if whole.any():
+            values[whole] = lines.table(rows[whole], layout + "f" * width, "a vertex of a weir")[:, len(layout) :]
+        found.append(Listed(name[1] if name else None, code, vertices, values))
     return found
 
 
@@ -125,7 +143,7 @@ def _is_uncounted_boundary(lines: Lines) -> bool:
     return lines.width(lines.next) == 2 and "land boundary" in lines.text[lines.next].lower()
 
 
-def _boundaries(cells: Array, opened: list[_Listed], land: list[_Listed]) -> tuple[dict[str, Array], tuple[str, ...]]:
+def _boundaries(cells: Array, opened: list[Listed], land: list[Listed]) -> tuple[dict[str, Array], tuple[str, ...]]:
     """Open boundary k is "open_k" and has the tag k; land boundary k is "land_k". A name in quotes counts too."""
     if not opened and not land:
         return {}, ()
@@ -144,7 +162,7 @@ def _boundaries(cells: Array, opened: list[_Listed], land: list[_Listed]) -> tup
     return named | by_place | named, tuple(dict.fromkeys(open_names))
 
 
-def _not_modelled(land: list[_Listed]) -> list[str]:
+def _not_modelled(land: list[Listed]) -> list[str]:
     kinds = Counter(_NOT_MODELLED[listed.kind] for listed in land if listed.kind in _NOT_MODELLED)
     warnings = []
     for kind, count in kinds.items():

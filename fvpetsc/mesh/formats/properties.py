@@ -1,0 +1,91 @@
+"""Files that give a value to each vertex or cell of a mesh: ADCIRC's fort.13 and SCHISM's prop files."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.text.decoding import first_text
+from fvpetsc.text.lines import Lines, leading_numbers
+
+_MOST_VALUES_OF_A_VERTEX = 100
+
+
+class NodalAttribute(NamedTuple):
+    """A row of values for the listed vertices, and a default for the others."""
+
+    units: str
+    default: Array
+    vertex_count: int
+    listed: Array
+    """Counted from 0."""
+    rows: Array
+
+    @property
+    def values(self) -> Array:
+        """As (vertex, component)."""
+        values = np.tile(self.default, (self.vertex_count, 1))
+        values[self.listed] = self.rows
+        return values
+
+
+def _first_rows(path: Path) -> list[str]:
+    return [line for line in first_text(path).split("\n")[:40] if line.strip()]
+
+
+def _counts_row(lines: list[str]) -> int | None:
+    """Two counts stand above the name of the first attribute. The title above them may be blank."""
+    widths = [len(leading_numbers(line)) for line in lines[:4]]
+    return next((row for row in (1, 0) if widths[row : row + 3] == [1, 1, 0]), None)
+
+
+def has_nodal_attributes(path: Path) -> bool:
+    return path.suffix == ".13" or _counts_row(_first_rows(path)) is not None
+
+
+def read_nodal_attributes(path: Path) -> dict[str, NodalAttribute]:
+    """A fort.13 file declares each attribute with its default, and then lists the vertices where each differs."""
+    lines = Lines(path)
+    lines.next = _counts_row(lines.text[:4].tolist()) or 0
+    (vertex_count,), (count,) = lines.counts("the number of vertices"), lines.counts("the number of attributes")
+
+    def text(what: str) -> str:
+        return str(lines.text[lines.take(1, what)[0]]).split("!")[0].strip()
+
+    declared = {}
+    for _ in range(count):
+        name = text("the name of an attribute").split()[0]
+        # Blank lines are not kept, and the units may be blank.
+        has_units = [lines.width(lines.next + row) > 0 for row in (1, 2)] == [True, True]
+        units = text("its units") if has_units else ""
+        (width,) = lines.counts(f"the number of values of {name} at a vertex")
+        if not 0 < width <= _MOST_VALUES_OF_A_VERTEX:
+            raise lines.error(f"an attribute has 1 to {_MOST_VALUES_OF_A_VERTEX} values at a vertex, not {width}")
+        declared[name] = units, lines.read(1, "f" * width, f"the default of {name}")[0]
+    attributes = {}
+    for _ in range(count):
+        name = text("the name of an attribute").split()[0]
+        if name not in declared or name in attributes:
+            raise lines.error(f"expected the name of a declared attribute, found '{name[:60]}'")
+        units, default = declared[name]
+        rows = lines.take(lines.counts(f"the number of vertices that {name} lists")[0], f"values of {name}")
+        table = lines.table(rows, "i" + "f" * len(default), f"a vertex and its {name}")
+        if (unknown := (table[:, 0] < 1) | (table[:, 0] > vertex_count)).any():
+            raise lines.error(f"there is no vertex {table[unknown.argmax(), 0]:.0f}", rows[unknown.argmax()])
+        attributes[name] = NodalAttribute(units, default, vertex_count, table[:, 0].astype(int) - 1, table[:, 1:])
+    return attributes
+
+
+def has_cell_values(path: Path) -> bool:
+    return path.suffix.lower() == ".prop"
+
+
+def read_cell_values(path: Path) -> Array:
+    """A prop file has a line for each cell, with its number and its value."""
+    lines = Lines(path)
+    rows = lines.rest()
+    numbers, values = lines.table(rows, "if", "a cell: number and value").T
+    if (wrong := numbers != np.arange(len(rows)) + 1).any():
+        raise lines.error(f"expected cell {wrong.argmax() + 1}", rows[wrong.argmax()])
+    return values
