@@ -1,19 +1,22 @@
 """A whole mesh as plain arrays, in the order of its file."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property, wraps
 from typing import Any
 
 import numpy as np
+from pydantic import Field
 
 from fvpetsc.arrays import Array, positions_in
 from fvpetsc.errors import InputError
+from fvpetsc.gridded.projection import is_projected
 from fvpetsc.mesh.edges import Edges, edge_keys
 from fvpetsc.mesh.shapes import CellShapes
+from fvpetsc.mesh.stretches import Stretch
 from fvpetsc.mesh.surface import Geometry, Surface
-from fvpetsc.options import Options
+from fvpetsc.options import Options, about
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +34,8 @@ class Mesh:
     geometry: Geometry = "plane"
     periodic_x: float | None = None
     periodic_y: float | None = None
+    crs: str | None = None
+    """The system of the coordinates, such as "EPSG:32631", which places a plane mesh on the Earth."""
     depth: Array | None = None
     """Metres below the datum at each vertex."""
     levels: Array | None = None
@@ -71,6 +76,10 @@ class Mesh:
             raise InputError("the levels must be depths that start at 0 and increase")
         if not all(period is None or 0 < period < np.inf for period in (self.periodic_x, self.periodic_y)):
             raise InputError("a period must be a positive number")
+        with about("crs"):
+            if self.crs is not None and is_projected(self.crs) != (self.geometry == "plane"):
+                kind = "degrees" if self.geometry == "plane" else "metres"
+                raise InputError(f"this system is in {kind}, but the mesh lies on the {self.geometry}")
 
     def __repr__(self) -> str:
         return f"Mesh({len(self.x)} vertices, {self.triangles} triangles, {self.quads} quads, {self.geometry})"
@@ -85,7 +94,7 @@ class Mesh:
 
     @property
     def surface(self) -> Surface:
-        return Surface(self.geometry, self.periodic_x, self.periodic_y)
+        return Surface(self.geometry, self.periodic_x, self.periodic_y, self.crs)
 
     @cached_property
     def edges(self) -> Edges:
@@ -103,6 +112,15 @@ class Mesh:
         found = positions_in(rim, edge_keys(*np.vstack(list(named.values())).T)) >= 0
         return dict(zip(named, np.split(found, np.cumsum([len(p) for p in named.values()])[:-1]), strict=True))
 
+    def with_stretch(self, name: str, stretch: Stretch) -> "Mesh":
+        """The mesh with one more named boundary, whose edges no other has."""
+        pairs = stretch.among(self.edges.vertices[self.edges.cell_count == 1], self.x, self.y, self.surface)
+        taken = edge_keys(*pairs.T)
+        rest = {other: edges[~np.isin(edge_keys(*edges.T), taken)] for other, edges in self.boundaries.items()}
+        boundaries = {other: edges for other, edges in rest.items() if len(edges)} | {name: pairs}
+        opened = [other for other in self.open_boundaries if other in boundaries and other != name]
+        return replace(self, boundaries=boundaries, open_boundaries=(*opened, *[name] * stretch.open))
+
     def vertex_id(self, index: Any) -> Array:
         return index + 1 if self.vertex_ids is None else self.vertex_ids[index]
 
@@ -117,6 +135,33 @@ def _go_down(levels: Array) -> bool:
 class MeshSource(Options):
     """A recipe for a mesh. A model that is given one builds the mesh on its first rank alone."""
 
+    crs: str | None = Field(default=None, kw_only=True)
+    """The system of the coordinates, such as "EPSG:32631". With it, data in longitude and latitude serve a mesh in
+    metres, and the Coriolis parameter follows the latitude."""
+    boundaries: dict[str, Stretch] | None = Field(default=None, kw_only=True)
+    """Names for stretches of the boundary, besides those that the mesh has."""
+
+    def __init_subclass__(cls, **settings: Any) -> None:
+        super().__init_subclass__(**settings)
+        if "build" in vars(cls):
+            cls.build = _with_shared_keys(cls.build)  # type: ignore[method-assign]
+
     @abstractmethod
     def build(self) -> Mesh:
         """The whole mesh. This does not communicate."""
+
+
+def _with_shared_keys(build: Callable[[Any], Mesh]) -> Any:
+    """Applies the keys that every recipe has, so that no recipe can ignore them."""
+
+    @wraps(build)
+    def finished(self: MeshSource) -> Mesh:
+        mesh = build(self)
+        if self.crs not in (None, mesh.crs):
+            mesh = replace(mesh, crs=self.crs)
+        for name, stretch in (self.boundaries or {}).items():
+            with about(f"boundaries.{name}"):
+                mesh = mesh.with_stretch(name, stretch)
+        return mesh
+
+    return finished

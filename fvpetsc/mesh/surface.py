@@ -1,11 +1,12 @@
 """The plane or sphere that a mesh lies on, and its local tangent planes."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.gridded import projection
 
 Geometry = Literal["plane", "sphere"]
 
@@ -23,10 +24,39 @@ class Surface:
     geometry: Geometry = "plane"
     periodic_x: float | None = None
     periodic_y: float | None = None
+    crs: str | None = None
+    """The system of the coordinates, such as "EPSG:32631", which places a plane on the Earth."""
 
     @property
     def is_sphere(self) -> bool:
         return self.geometry == "sphere"
+
+    @property
+    def is_on_earth(self) -> bool:
+        return self.is_sphere or self.crs is not None
+
+    @property
+    def grid_mapping(self) -> dict[str, Any] | None:
+        """The attributes of the CF grid mapping variable, where there is a `crs`."""
+        return None if self.crs is None else projection.cf_attributes(self.crs)
+
+    def geographic(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """The longitudes and latitudes of points, if it `is_on_earth`."""
+        if self.is_sphere or self.crs is None:
+            return x, y
+        return projection.transformed(x, y, self.crs, projection.GEOGRAPHIC)
+
+    def from_geographic(self, lon: Array, lat: Array) -> tuple[Array, Array]:
+        """The inverse of `geographic`."""
+        if self.is_sphere or self.crs is None:
+            return lon, lat
+        return projection.transformed(lon, lat, projection.GEOGRAPHIC, self.crs)
+
+    def east(self, x: Array, y: Array) -> Array:
+        """The factor that turns a vector east + i north at these points into the model's axes."""
+        if self.is_sphere or self.crs is None:
+            return np.ones(x.shape, dtype=complex)
+        return projection.east_in(self.crs, *self.geographic(x, y))
 
     def offset(self, x0: Array, y0: Array, x: Array, y: Array) -> Array:
         """Where (x, y), or its nearest periodic image, lies in the tangent plane at (x0, y0)."""

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from fvpetsc.errors import InputError, suggest
+from fvpetsc.gridded.projection import is_projected
 from fvpetsc.mesh.checks import faults, repaired, usable
 from fvpetsc.mesh.formats import gmsh, gr3, ugrid
 from fvpetsc.mesh.formats.content import Content
@@ -17,7 +18,7 @@ from fvpetsc.mesh.mesh import Mesh, MeshSource
 from fvpetsc.mesh.periodic import joined
 from fvpetsc.mesh.surface import EARTH_RADIUS, Geometry
 from fvpetsc.messages import log
-from fvpetsc.options import InputPath, Positive
+from fvpetsc.options import InputPath, Positive, about
 
 _WRITERS = {"ugrid": ugrid.write, "gmsh": gmsh.write, "gr3": gr3.write}
 _SUFFIXES = {".nc": "ugrid", ".ug": "ugrid", ".msh": "gmsh", ".gr3": "gr3", ".14": "gr3", ".ll": "gr3", ".grd": "gr3"}
@@ -60,7 +61,9 @@ class MeshFile(MeshSource):
             mesh = _scaled(mesh, np.radians(EARTH_RADIUS))
             content.notes.append("turned degrees into metres along the equator, as the format does on the plane")
         fits_degrees = not ((np.abs(mesh.x) > 720) | (np.abs(mesh.y) > 90.001))[mesh.cells[mesh.cells >= 0]].any()
-        content.geometry = self.geometry or stated or (None if fits_degrees else "plane")
+        with about("crs"):
+            by_crs: Geometry | None = None if self.crs is None else "plane" if is_projected(self.crs) else "sphere"
+        content.geometry = self.geometry or stated or by_crs or (None if fits_degrees else "plane")
         mesh = replace(mesh, geometry=content.geometry or "sphere")
         mesh, joins = joined(
             mesh, [axis for axis, period in (("x", self.periodic_x), ("y", self.periodic_y)) if period]
@@ -96,9 +99,10 @@ def read_mesh(
     geometry: Geometry | None = None,
     periodic_x: float | None = None,
     periodic_y: float | None = None,
+    crs: str | None = None,
 ) -> Mesh:
     """Read a whole mesh on the calling rank. For a large job, give the model a `MeshFile` instead."""
-    return MeshFile(file=Path(file), geometry=geometry, periodic_x=periodic_x, periodic_y=periodic_y).build()
+    return MeshFile(file=Path(file), geometry=geometry, periodic_x=periodic_x, periodic_y=periodic_y, crs=crs).build()
 
 
 def format_for(file: str | PathLike[str], format: str | None = None) -> str:
@@ -126,5 +130,5 @@ def write_mesh(mesh: Mesh, file: str | PathLike[str], *, format: Literal["ugrid"
             unfinished.unlink(missing_ok=True)
     except (OSError, RuntimeError) as error:
         raise InputError(f"{path} cannot be written: {getattr(error, 'strerror', None) or error}") from None
-    for loss in lost:
+    for loss in lost + ["has no place for the crs"] * (mesh.crs is not None and write is not ugrid.write):
         log.warning(f"{path}: the format {loss}")

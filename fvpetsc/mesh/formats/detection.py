@@ -4,12 +4,13 @@ from pathlib import Path
 
 from fvpetsc.errors import InputError
 from fvpetsc.gridded.netcdf import is_netcdf, opened
-from fvpetsc.mesh.formats import fesom, fvcom, gmsh, gr3, mpas, sms, suntans, ugrid
+from fvpetsc.gridded.signatures import is_grib, is_tiff, refuse_known_format
+from fvpetsc.mesh.formats import fesom, fvcom, gmsh, gr3, mike, mpas, selafin, sms, suntans, ugrid
 from fvpetsc.mesh.formats.content import Content
 from fvpetsc.text.decoding import first_text
 
 # Each has `recognises(path, start of the text)` and `read(path)`. The least distinctive comes last.
-_TEXT_FORMATS = (gmsh, sms, fvcom, fesom, suntans, gr3)
+_FORMATS = (selafin, gmsh, sms, fvcom, fesom, suntans, mike, gr3)
 _MAIN_FILES = ("nod2d.out", "points.dat", "_grd.dat", "fort.14", "hgrid.gr3")
 _COMPANIONS = ("aux3d.out", "depth.out", "suntans.dat", "_dep.dat", "_obc.dat")
 
@@ -21,7 +22,11 @@ def read_content(path: Path) -> Content:
         with opened(path) as file:
             return mpas.read(file) if mpas.recognises(file) else ugrid.read(file)
     start = first_text(path)
-    for format in _TEXT_FORMATS:
+    if is_grib(path) or is_tiff(path):
+        kind = "a GRIB" if is_grib(path) else "a TIFF"
+        raise InputError(f"{path} is {kind} file, not a mesh; 'fvpetsc mesh generate' makes one from bathymetry")
+    refuse_known_format(path, by_suffix=not selafin.recognises(path, start))
+    for format in _FORMATS:
         if format.recognises(path, start):
             try:
                 return format.read(path)
@@ -29,7 +34,7 @@ def read_content(path: Path) -> Content:
                 raise (error if str(path.parent) in error.cause else InputError(f"{path}: {error}")) from None
     raise InputError(
         f"{path} is {'empty' if not start.strip() else 'damaged, or not a mesh in a known format'}; the formats are "
-        "Gmsh, ADCIRC fort.14, SCHISM gr3, SMS 2dm, FVCOM, FESOM2, FESOM-C, SUNTANS, UGRID and MPAS"
+        "Gmsh, ADCIRC fort.14, SCHISM gr3, SMS 2dm, FVCOM, FESOM2, FESOM-C, SUNTANS, MIKE, Selafin, UGRID and MPAS"
     )
 
 

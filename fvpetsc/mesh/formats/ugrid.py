@@ -63,6 +63,7 @@ def read(file: Any) -> Content:
         levels=None if levels is None or is_positive_down(levels) is None else np.abs(numbers(levels)),
         periodic_x=periodic_x,
         periodic_y=periodic_y,
+        crs=attribute(topology, "fvpetsc_crs") or None,
         boundaries=boundaries,
         open_boundaries=opened,
         vertex_ids=np.arange(len(x)) + first,
@@ -89,6 +90,8 @@ def _topology(file: Any) -> tuple[Any, Any, list[Any], list[str]]:
     if meshes:
         networks = ", ".join(mesh.name for mesh in meshes)
         raise InputError(f"it holds only a 1D network ({networks}); a 2D mesh of triangles or quads is needed")
+    if "connect1" in file.variables:
+        raise InputError("it is an Exodus mesh, which is not read; convert it to Gmsh, for example with meshio")
     raise InputError("it holds no UGRID or MPAS mesh; 'fvpetsc mesh generate' makes a mesh from gridded bathymetry")
 
 
@@ -169,7 +172,11 @@ def write(mesh: Mesh, path: Path) -> list[str]:
             face_dimension="face",
             periodic_x=mesh.periodic_x,
             periodic_y=mesh.periodic_y,
+            fvpetsc_crs=mesh.crs,
         )
+        if grid_mapping := mesh.surface.grid_mapping:
+            add("crs", (), np.array(0, dtype=np.int32), **grid_mapping)
+        mapped = grid_mapping and "crs"
         for axis, values, name, towards in (("x", mesh.x, "longitude", "east"), ("y", mesh.y, "latitude", "north")):
             units, name = (
                 (f"degrees_{towards}", name) if mesh.surface.is_sphere else ("m", f"projection_{axis}_coordinate")
@@ -179,7 +186,16 @@ def write(mesh: Mesh, path: Path) -> list[str]:
         add("face_nodes", ("face", "corner"), mesh.cells, -1, cf_role="face_node_connectivity", **from_zero)
         if mesh.depth is not None:
             name = "sea_floor_depth_below_geoid"
-            add("depth", ("node",), mesh.depth, units="m", standard_name=name, mesh="mesh", location="node")
+            add(
+                "depth",
+                ("node",),
+                mesh.depth,
+                units="m",
+                standard_name=name,
+                mesh="mesh",
+                location="node",
+                grid_mapping=mapped,
+            )
         if mesh.levels is not None:
             add("interface", ("interface",), mesh.levels, units="m", standard_name="depth", positive="down")
         for number, boundary in enumerate(named_boundaries(mesh), start=1):
