@@ -62,11 +62,14 @@ class Water:
 
     def update_pressure(self) -> None:
         """`pressure` and `stratification` at all local points, from tracers whose ghosts are up to date."""
-        levels, water = self.columns.levels, (self.tracer(0), self.tracer(1))
+        self.weigh(self.columns.wet, self.tracers.values, self.pressure.values, self.stratification.values)
+
+    def weigh(self, wet: Array, tracers: Array, pressure: Array, stratification: Array) -> None:
+        """The same for any columns of `tracers`, with `wet` layers."""
+        levels = self.columns.levels
         vertical = self.options.gravity, levels.thickness, levels.inverse_spacing
         in_layers, on_tops = self._density
-        results = self.pressure.values, self.stratification.values
-        _weigh(self.columns.wet, in_layers, on_tops, *water, *vertical, *results)
+        _weigh(wet, in_layers, on_tops, tracers[:, 0], tracers[:, 1], *vertical, pressure, stratification)
 
     def update_mixing(self, velocity: Field) -> None:
         """`viscosity` and `diffusivity` at the owned points, from `stratification` and a `columns.field(2)`."""

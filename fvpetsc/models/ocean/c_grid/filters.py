@@ -1,8 +1,11 @@
 """The filters of the horizontal divergence: Wolfram & Fringer (2013), section 3.
 
 Each layer is filtered over the cells that are wet in it, and steps of the bed count as walls. A filter of order
-n is I − (I − F)ⁿ, so the kernels apply I − F, n times. They change no velocity on the boundary.
+n is I − (I − F)ⁿ, so the kernels apply I − F, n times. They change no velocity on the boundary. A step
+makes the part `strength` of a filter's change.
 """
+
+import math
 
 import numpy as np
 
@@ -13,6 +16,7 @@ from fvpetsc.assembly.lanes import blocks, where
 from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, kernel
+from fvpetsc.messages import log
 from fvpetsc.models.ocean.c_grid import kinematics
 from fvpetsc.models.ocean.c_grid.layout import Layout
 from fvpetsc.models.ocean.c_grid.options import CGridOceanOptions
@@ -30,7 +34,7 @@ _SHIFT = 1e-12
 class ImplicitFilter:
     """U_F = U − G φ, where D G φ = (I − F) D U: equations (8) and (9)."""
 
-    def __init__(self, layout: Layout, options: CGridOceanOptions) -> None:
+    def __init__(self, layout: Layout, options: CGridOceanOptions, strength: float) -> None:
         mesh, cells, self._layout = layout.mesh, layout.cells, layout
         via: shapiro.Via = "edge" if options.divergence_filter[1] == "e" else "vertex"
         self._order = int(options.divergence_filter[2])
@@ -41,7 +45,7 @@ class ImplicitFilter:
         self._up = Stencil.of(shapiro.upsampling(mesh, via), layout.grid.cells, Space(mesh, via))
         self._noise, self._potential = cells.field(), cells.field()
 
-        self._weights = layout.ends.inverse_spacing[:, None] * [-1.0, 1.0]
+        self._weights = strength * layout.ends.inverse_spacing[:, None] * [-1.0, 1.0]
         self._unknowns = WetUnknowns(cells)
         conductance = ~mesh.on_boundary * mesh.edge_length / layout.grid.spacing
         matrix = self._unknowns.laplacian(conductance[:, None] * layout.edges.is_wet)
@@ -106,13 +110,13 @@ def _take_away_mean(up: Stencil, wet: Array, factor: Array, mean: Array, values:
 class ExplicitFilter:
     """U_F = F U, with the mean of the reconstructed velocities on both sides of an edge."""
 
-    def __init__(self, layout: Layout, options: CGridOceanOptions) -> None:
+    def __init__(self, layout: Layout, options: CGridOceanOptions, strength: float) -> None:
         mesh, self._sides, self._order = layout.mesh, layout.sides, int(options.divergence_filter[2])
         self._mean = Stencil.of(
             shapiro.edge_mean(mesh), layout.grid.edges, Space(mesh, "cell", 2)
         ).with_vector_weights()
         self._wet = layout.edges.owned_wet * ~mesh.on_boundary[: mesh.edges.owned]
-        self._on_boundary = np.flatnonzero(mesh.on_boundary)
+        self._on_boundary, self._strength = np.flatnonzero(mesh.on_boundary), strength
         self._noise, self._velocity = layout.edges.field(), layout.cells.field(2)
 
     def apply(self, normal: Field) -> None:
@@ -125,7 +129,7 @@ class ExplicitFilter:
             _take_away_vectors(self._mean, self._wet, self._velocity.values, noise.values)
             noise.values[self._on_boundary] = 0
             noise.update_ghosts()
-        normal.values -= noise.values
+        normal.values -= self._strength * noise.values
 
 
 @kernel
@@ -138,7 +142,24 @@ def _take_away_vectors(mean: Stencil, wet: Array, velocity: Array, normal: Array
             normal[e, k] = where(k < wet[e], total, 0.0)
 
 
-def divergence_filter(layout: Layout, options: CGridOceanOptions) -> ImplicitFilter | ExplicitFilter | None:
+def divergence_filter(
+    layout: Layout, options: CGridOceanOptions, step: float
+) -> ImplicitFilter | ExplicitFilter | None:
     if options.divergence_filter == "none":
         return None
-    return (ImplicitFilter if options.divergence_filter[0] == "i" else ExplicitFilter)(layout, options)
+    strength = 1.0 if options.filter_timescale is None else -math.expm1(-step / options.filter_timescale)
+    return (ImplicitFilter if options.divergence_filter[0] == "i" else ExplicitFilter)(layout, options, strength)
+
+
+def warn_of_harm(layout: Layout, options: CGridOceanOptions) -> None:
+    """Only layered triangles have the checkerboard. Elsewhere a filter in each step just damps the flow. Collective."""
+    if options.divergence_filter == "none" or options.filter_timescale is not None:
+        return
+    mesh = layout.mesh
+    has_quads = 10 * mesh.comm.allreduce(int(mesh.shapes.is_triangle[: mesh.cells.owned].sum())) < mesh.cells.total
+    if has_quads or layout.levels.layers == 1:
+        log.warning(
+            f"divergence_filter: {'quads have' if has_quads else 'a single layer has'} no checkerboard to remove, and "
+            f"'{options.divergence_filter}' damps the flow the more, the shorter the step; set it to \"none\", or give "
+            "a filter_timescale"
+        )

@@ -16,6 +16,7 @@ from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
 from fvpetsc.models.ocean._layers.bottom import cell_columns
 from fvpetsc.models.ocean._tracers.step import SCHEMES
 from fvpetsc.models.ocean.c_grid import kinematics
+from fvpetsc.models.ocean.c_grid.filters import warn_of_harm
 from fvpetsc.models.ocean.c_grid.friction import LayerDifferences, LinearElements
 from fvpetsc.models.ocean.c_grid.inflow import Outside
 from fvpetsc.models.ocean.c_grid.layout import Layout
@@ -78,7 +79,8 @@ class CGridOcean(Ocean):
             raise InputError(f"the surface lies below the top layer in {place}", "initial.elevation")
         pressure = [] if self.vertical is None else [self.w, self.vertical.pressure]
         self._halo = Halo(self.velocity, self.water.tracers, *pressure)
-        self._speed_to_come = np.zeros(self.mesh.cells.owned)
+        self._speed_to_come, self._head_to_come = np.zeros((2, self.mesh.cells.owned))
+        warn_of_harm(layout, options)
         self.refresh()
 
     def variables(self) -> list[Variable]:
@@ -106,13 +108,18 @@ class CGridOcean(Ocean):
         self._speed_to_come = np.full(self.mesh.cells.owned, edges.fastest_flow(clock, depth, options.gravity))
         if options.forcing.wind or options.forcing.wind_stress:
             self._speed_to_come += wind_driven_speed(self.layout.cells.depth[: self.mesh.cells.owned], options.gravity)
+        self.water.update_pressure()
+        self.outside.begin(clock)
+        self._head_to_come = self.outside.head(clock)
 
     def step_limit(self) -> StepLimit:
         cells, size = self.mesh.cells, self.mesh.shapes.size[: self.mesh.cells.owned]
         self.water.update_pressure()
         head = pressure_range(self.layout.cells, self.water.pressure.values)
-        internal = np.maximum(self.water.wave_speed()[: cells.owned], head**0.5)
-        overturning = overturning_rate(self.layout.cells, head, self._pressure_jump(), self.coriolis[: cells.owned])
+        entering = cells.largest(self._head_to_come)[0]
+        internal = np.maximum(self.water.wave_speed()[: cells.owned], max(head, entering / 4) ** 0.5)
+        jump, coriolis = self._pressure_jump(), self.coriolis[: cells.owned]
+        overturning = overturning_rate(self.layout.cells, max(head, entering), jump, coriolis)
         flow = np.maximum(2 * self._emptying_rate(), 4 * self._speed_to_come / size)
         flow += self.transport.step.damping_rate() / 2
         damping = self.viscosity.damping_rate / _DAMPING_LIMIT
@@ -133,7 +140,7 @@ class CGridOcean(Ocean):
         self._step = Step(self, clock)
         self._step.surface.prescribe(clock.first_time, self.normal.values)
         self.refresh()
-        self._step.find_tendencies()
+        self._step.find_tendencies(clock.first_time)
         self.tendency.restart()
         self.transport.step.restart()
         self.friction.restart(self.normal.values)
@@ -207,9 +214,9 @@ class CGridOcean(Ocean):
         return np.sqrt(self.options.gravity * self.layout.cells.depth[: self.mesh.cells.owned])
 
     def _pressure_jump(self) -> Array:
-        """The largest difference of baroclinic pressure between each owned cell and a neighbour."""
+        """The largest difference of baroclinic pressure between each owned cell and a neighbour or the outside."""
         sides, pressure = self.layout.sides, self.water.pressure.values
-        jump, layer = np.zeros(len(sides.wet)), np.arange(pressure.shape[1])
+        jump, layer = self._head_to_come.copy(), np.arange(pressure.shape[1])
         for neighbour, shared in zip(sides.neighbour.T, sides.open_layers.T, strict=True):
             difference = np.abs(pressure[neighbour] - pressure[: len(jump)])
             np.maximum(jump, difference.max(axis=1, where=layer < shared[:, None], initial=0), out=jump)

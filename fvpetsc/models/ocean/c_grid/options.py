@@ -9,7 +9,7 @@ from fvpetsc.forcing.boundaries import Boundary
 from fvpetsc.forcing.fields import FieldOption
 from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.operators.cell_neighbours import WallCondition
-from fvpetsc.options import ByType, Count, Options
+from fvpetsc.options import ByType, Count, Options, PositiveDuration
 from fvpetsc.physics.viscosity import Biharmonic, BiharmonicFilter, Filter, Harmonic
 
 Tolerance = Annotated[float, Field(gt=0, lt=1)]
@@ -38,6 +38,9 @@ class CGridOceanOptions(OceanOptions):
     """The relative residual of the nonhydrostatic correction. By default 1e-5."""
     divergence_filter: Literal["none", "ep1", "ep2", "ie1", "ie2", "ie3", "in1", "in2", "in3"] = "in2"
     """Against the checkerboard of w on triangles: explicit, or implicit by edges or by nodes, and its order."""
+    filter_timescale: PositiveDuration | None = None
+    """The time in which the filter damps the checkerboard by 1/e, so that results converge as the step shrinks. By
+    default it acts in full in every step, as in the paper."""
     filter_sweeps: Count | None = None
     """The sweeps of an implicit filter's Poisson solve. By default four."""
     filter_tolerance: Tolerance | None = None
@@ -72,6 +75,7 @@ class CGridOceanOptions(OceanOptions):
             ("filter_sweeps", self.filter_sweeps and not is_implicit, "needs an implicit divergence_filter"),
             ("filter_tolerance", self.filter_tolerance and not is_implicit, "needs an implicit divergence_filter"),
             ("filter_sweeps", self.filter_sweeps and self.filter_tolerance, "cannot stand beside filter_tolerance"),
+            ("filter_timescale", self.filter_timescale and not has_filter, "needs a divergence_filter"),
             ("surface_iterations", self.surface_iterations > 1 and not has_filter, "needs a divergence_filter"),
             ("surface_update", self.surface_update and not has_filter, "needs a divergence_filter"),
             ("surface_update", self.surface_update and self.nonhydrostatic, "applies to hydrostatic flow only"),

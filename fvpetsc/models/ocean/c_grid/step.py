@@ -40,7 +40,7 @@ class Step(Stepper):
         self._carrier, self._carrier_w = layout.edges.field(), layout.cells.field()
 
         self.surface = FreeSurface(layout, options, clock)
-        self._filter = divergence_filter(layout, options)
+        self._filter = divergence_filter(layout, options, clock.step)
         self._correction = None
         if options.nonhydrostatic:
             self._correction = PressureCorrection(layout, options, clock.step, self.surface.mobility)
@@ -53,7 +53,7 @@ class Step(Stepper):
         self._per_mass = 1 / (options.density * mesh.edge_length * layout.grid.spacing)[owned]
         self._to_edges = Product(shapiro.edge_mean(mesh), layout.grid.edges, vectors)
 
-    def find_tendencies(self) -> None:
+    def find_tendencies(self, time: float) -> None:
         """The terms that AB3 steps, and the vertical mixing."""
         model, layout, water = self._model, self._model.layout, self._model.water
         flow, total = (model.normal.values, model.w.values, model.velocity.values), self._acceleration.values
@@ -63,6 +63,7 @@ class Step(Stepper):
         model.viscosity.add(model.velocity, self._work, total)
         self._tendency_halo.update()
         momentum.project(layout.ends, total, water.pressure.values, model.tendency.present.values)
+        model.outside.add_weight(time, model.tendency.present.values)
         if model.vertical is not None:
             model.vertical.find_tendency(model.normal.values, model.w)
 
@@ -102,7 +103,7 @@ class Step(Stepper):
         """The velocity under the old pressure, the explicit terms and vertical friction."""
         model, normal, history = self._model, self._model.normal, self._model.tendency
         with _MOMENTUM:
-            self.find_tendencies()
+            self.find_tendencies(time)
             drag = self._drag()
             self.surface.accelerate(time, model.elevation.values, normal.values)
             fields = history.present, history.previous, history.earlier, normal
