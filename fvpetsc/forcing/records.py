@@ -14,12 +14,13 @@ from fvpetsc.errors import InputError
 from fvpetsc.forcing import scattered
 from fvpetsc.forcing.bilinear import Bilinear
 from fvpetsc.forcing.source import Places, Remark
-from fvpetsc.forcing.timeline import since_1970
 from fvpetsc.gridded.calendars import TimeAxis
 from fvpetsc.gridded.coordinates import coordinates_of, depths_of, is_positive_down
 from fvpetsc.gridded.grid import Grid
 from fvpetsc.gridded.netcdf import attribute, find_variable, numbers, opened
+from fvpetsc.text.series import series_of
 from fvpetsc.text.table import read_table
+from fvpetsc.text.times import is_series
 from fvpetsc.text.units import conversion
 
 _DEEPER_WITH_A_WARNING = 1.25
@@ -62,10 +63,9 @@ class TableRecords(Records):
         for table in map(read_table, paths):
             values = table.numbers(name, units=units or places.units)
             values = converted(values, units, places)
-            if table.has_times:
-                times = table.times()
-                seconds = np.array([since_1970(date) for date in times]) if isinstance(times, list) else times
-                self.axes.append(TimeAxis(seconds, isinstance(times, list), (seconds[0], seconds[-1])))
+            if is_series(table):
+                seconds, _, is_dated = series_of(table, table.column(name))
+                self.axes.append(TimeAxis(seconds, is_dated, (seconds[0], seconds[-1])))
             else:
                 x, y = places.x.ravel(), places.y.ravel()
                 values = scattered.interpolate(places.surface, *table.positions(), values, x, y)

@@ -7,6 +7,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.gridded import projection
+from fvpetsc.text.table import Table
 
 Geometry = Literal["plane", "sphere"]
 
@@ -51,6 +52,10 @@ class Surface:
         if self.is_sphere or self.crs is None:
             return lon, lat
         return projection.transformed(lon, lat, projection.GEOGRAPHIC, self.crs)
+
+    def positions_of(self, table: Table) -> tuple[Array, Array]:
+        """Those of a table's rows. With a `crs`, columns called longitude and latitude are projected."""
+        return self.from_geographic(*table.positions()) if table.is_geographic else table.positions()
 
     def east(self, x: Array, y: Array) -> Array:
         """The factor that turns a vector east + i north at these points into the model's axes."""

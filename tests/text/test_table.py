@@ -1,11 +1,13 @@
 import csv
 import re
-from datetime import datetime
+from datetime import UTC, datetime
 
 import pytest
 from numpy.testing import assert_allclose
 
 from fvpetsc.errors import InputError
+from fvpetsc.text import cells
+from fvpetsc.text.series import series_of
 from fvpetsc.text.table import as_spreadsheet_text, read_table
 from tests.support.damage import survives_damage
 from tests.support.messages import messages
@@ -16,6 +18,11 @@ CLEAN = "name,lon,lat,amplitude\nList auf Sylt,8.441,55.017,0.8\nHelgol√§nder D√
 def table(tmp_path, content):
     (tmp_path / "a.csv").write_bytes(content.encode() if isinstance(content, str) else content)
     return read_table(tmp_path / "a.csv")
+
+
+def times(read):
+    seconds, _, is_dated = series_of(read, len(read.header) - 1)
+    return [datetime.fromtimestamp(time, UTC).replace(tzinfo=None) if is_dated else time for time in seconds]
 
 
 def continental(separator):
@@ -100,19 +107,19 @@ def test_thousands_are_read_where_they_are_certain(tmp_path):
     ],
 )
 def test_dates(tmp_path, dates):
-    times = table(tmp_path, "Time;level\n{};1\n{};2\n".format(*dates)).times()
-    assert times == [datetime(2024, 2, 1), datetime(2024, 2, 13, 18, 30)]
+    read = times(table(tmp_path, "Time;level\n{};1\n{};2\n".format(*dates)))
+    assert read == [datetime(2024, 2, 1), datetime(2024, 2, 13, 18, 30)]
 
 
 def test_times(tmp_path):
-    assert table(tmp_path, "time (h),a\n-1e-1,1\n1.5,2\n").times().tolist() == [-360, 5400]
-    assert table(tmp_path, "date,time,a\n2024-02-01,06:00,1\n").times() == [datetime(2024, 2, 1, 6)]
+    assert times(table(tmp_path, "time (h),a\n-1e-1,1\n1.5,2\n")) == [-360, 5400]
+    assert times(table(tmp_path, "date,time,a\n2024-02-01,06:00,1\n")) == [datetime(2024, 2, 1, 6)]
     with pytest.raises(InputError, match=r"line 2: .* with the day or with the month"):
-        table(tmp_path, "time,a\n01/02/2024,1\n02/02/2024,2\n").times()
+        times(table(tmp_path, "time,a\n01/02/2024,1\n02/02/2024,2\n"))
     with pytest.raises(InputError, match=r"line 2: time is '45323\.25', not a date"):
-        table(tmp_path, "date,a\n45323.25,1\n").times()
+        times(table(tmp_path, "date,a\n45323.25,1\n"))
     with pytest.raises(InputError, match="line 3: the time is not after"):
-        table(tmp_path, "time,a\n5,1\n5,2\n").times()
+        times(table(tmp_path, "time,a\n5,1\n5,2\n"))
 
 
 def test_names_stay_text_in_a_spreadsheet_and_come_back(tmp_path):
@@ -127,8 +134,19 @@ def test_names_stay_text_in_a_spreadsheet_and_come_back(tmp_path):
 
 def test_a_damaged_table_is_read_or_gives_a_named_error(tmp_path):
     table(tmp_path, "time,x,y\n2024-01-01 06:00,1.5,2\n2024-01-02 06:00,3,4\n")
-    survives_damage(tmp_path / "a.csv", lambda: [(read := read_table(tmp_path / "a.csv")).times(), read.positions()])
+    survives_damage(tmp_path / "a.csv", lambda: [times(read := read_table(tmp_path / "a.csv")), read.positions()])
 
 
 def test_a_last_row_of_totals_is_no_station(tmp_path):
     assert table(tmp_path, "name,x,y\nTotal,1,2\nSumburgh,3,4\nTotal,4,6\n").text("name") == ["Total", "Sumburgh"]
+
+
+@pytest.mark.parametrize("separator", [",", " ; ", "\t", "  "])
+def test_a_long_table_is_read_in_blocks_with_its_lines(tmp_path, monkeypatch, separator):
+    monkeypatch.setattr(cells, "_CHARACTERS_IN_A_BLOCK", 40)
+    rows = [separator.join([f"s{row}", str(row), f"{row / 4}"]) for row in range(60)]
+    rows[20:21] = ["# a remark", "", separator.join(['"s20"', "20", "5"])]
+    read = table(tmp_path, "\n".join([separator.join(["name", "x", "y"]), *rows]) + "\n")
+    assert read.names() == [f"s{row}" for row in range(60)]
+    assert_allclose(read.positions(), [range(60), [row / 4 for row in range(60)]])
+    assert read.lines.tolist() == [*range(2, 22), *range(24, 64)]
