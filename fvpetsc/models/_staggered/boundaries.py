@@ -18,6 +18,7 @@ class OpenEdges:
     """What the boundaries prescribe. Arrays hold the owned edges, with zeros where nothing is prescribed.
 
     Flather's condition sets the boundary's elevation to η_out + √(H / g) (u − u_out)·n, with u taken implicitly.
+    A discharge is shared out by the initial `thickness`.
     """
 
     def __init__(
@@ -25,14 +26,15 @@ class OpenEdges:
         grid: StaggeredGrid,
         boundaries: Mapping[str, Boundary],
         clock: Clock,
-        depth: Array,
+        thickness: Array,
         barometer: Barometer | None,
     ) -> None:
         mesh, self._count = grid.mesh, grid.mesh.edges.owned
         self._comm = mesh.comm
         self._outward, self._length = grid.outward[: self._count], mesh.edge_length
         self._east, self._north = (c_grid.normal_components(mesh, np.full(len(mesh.edges), way)) for way in (1, 1j))
-        self.radiating = np.zeros(self._count, dtype=bool)
+        self.radiating, self.has_level = np.zeros((2, self._count), dtype=bool)
+        self.is_any = bool(boundaries)
         self._levels, self._currents, self._inflows = [], [], []
         for name, boundary in boundaries.items():
             with about(f"boundaries.{name}"):
@@ -40,10 +42,11 @@ class OpenEdges:
                 rows = rows[rows < self._count]
                 if isinstance(boundary, Discharge):
                     self._inflows.append(
-                        (rows, boundary.inflow(mesh.edges, rows, clock, self._length[rows], depth[rows]))
+                        (rows, boundary.inflow(mesh.edges, rows, clock, self._length[rows], thickness[rows]))
                     )
                     continue
                 self._levels.append((rows, boundary.elevation(mesh.edges, rows, clock, barometer)))
+                self.has_level[rows] = True
                 if isinstance(boundary, Flather):
                     self.radiating[rows] = True
                     self._currents.append((rows, boundary.current(mesh.edges, rows, clock)))

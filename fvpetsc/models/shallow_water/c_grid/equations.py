@@ -8,7 +8,6 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
-from fvpetsc.models._staggered.boundaries import OpenEdges
 from fvpetsc.models._staggered.grid import Product
 from fvpetsc.models.shallow_water.c_grid.forces import Forces
 from fvpetsc.models.shallow_water.c_grid.systems import Change, Coefficients, CoupledSystem, ElevationSystem
@@ -39,8 +38,7 @@ class Equations(Stepper):
         self._length, self._outward, self._free = mesh.edge_length[owned], grid.outward[owned], grid.free[owned]
         self._area = mesh.shapes.area[: mesh.cells.owned]
 
-        barometer = options.forcing.barometer(options.gravity, options.density)
-        self._open = OpenEdges(grid, options.boundaries, clock, model.water.edge_depth, barometer)
+        self._open = model.open_edges(clock)
         self._forces = Forces(model, clock)
         self._drop = Product(grid.outflow.copy().transpose(), grid.edges, grid.cells)
         mass, coriolis = model.matrices.mass.copy(), model.matrices.coriolis.copy()
@@ -65,8 +63,11 @@ class Equations(Stepper):
             outside += theta * self._sea_level(time + step, impedance)
             force = self._force(time + step / 2, (1 - theta) * elevation, outside, turning)
             midway = 1.5 * velocity - 0.5 * history.previous.owned
-            force += self._forces.stresses(time + step / 2, velocity, midway, model.elevation.values)
             carried = velocity if model.trajectories is None else model.trajectories.at_feet(velocity, step)
+            if model.front is not None:
+                column = model.water_column(model.elevation.values)
+                carried = free * model.front.carry(step, column, thickness, velocity, carried) + ~free * carried
+            force += self._forces.stresses(time + step / 2, velocity, midway, model.elevation.values)
             impulse = self._mass(carried * 2 / (2 + x)) + step * force
         with _FREE_SURFACE:
             history.earlier.owned[:] = velocity
@@ -81,9 +82,11 @@ class Equations(Stepper):
             flux += theta * thickness * velocity
             if model.water.minimum is not None:
                 part = model.water.affordable(elevation, flux, step)
+                self._note_undelivered(step * (1 - part) * flux)
                 flux *= part
                 velocity *= part
             elevation -= step * model.water.outflow(flux) / self._area
+            np.maximum(below := model.latches.below_bed[: len(elevation)], -model.water_column(elevation), out=below)
             model.elevation.update_ghosts()
 
     def rates(self, time: float, state: Sequence[PETSc.Vec], rates: Sequence[PETSc.Vec]) -> None:
@@ -125,6 +128,13 @@ class Equations(Stepper):
         inverse = np.divide(1, thickness, out=np.zeros_like(thickness), where=thickness > 0)
         np.copyto(velocity, before * inverse, where=~free)
         return thickness, free, after * inverse
+
+    def _note_undelivered(self, held_back: Array) -> None:
+        """From the m² that each edge could not pass."""
+        edges = np.flatnonzero(~self._free & (held_back != 0))
+        cells = self._model.grid.neighbours[edges, 0]
+        height = np.abs(held_back[edges]) * self._length[edges] / self._area[cells]
+        np.maximum.at(self._model.latches.undelivered, cells, height)
 
     def _impedance(self, thickness: Array) -> Array:
         return self._open.radiating * np.sqrt(thickness / self._gravity)

@@ -62,7 +62,8 @@ class Forces:
         if model.viscosity is not None:
             total += model.viscosity(self._step, self._reconstruct(velocity))
         if model.upwind is not None:
-            total += model.upwind(self._step, self._reconstruct(midway))
+            outside_front = 1.0 if model.front is None else 1 - model.front.is_rapid
+            total += outside_front * model.upwind(self._step, self._reconstruct(midway))
         if self._stress is not None:
             total += (self._stress.update(time) * column / (model.options.density * thickness**2))[:count]
         return self._load(as_pairs(total))

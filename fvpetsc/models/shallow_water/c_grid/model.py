@@ -8,12 +8,16 @@ from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
 from fvpetsc.forcing.boundaries import tidal_fall
+from fvpetsc.forcing.outlook import sea_levels
 from fvpetsc.forcing.sampling import initial_values
 from fvpetsc.mesh.distribution import AnyMesh, distribute
+from fvpetsc.models._staggered.boundaries import OpenEdges
 from fvpetsc.models._staggered.grid import WAVE_COURANT, Product, StaggeredGrid
 from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
+from fvpetsc.models.shallow_water.c_grid import stability
 from fvpetsc.models.shallow_water.c_grid.advection import MOST_LEGS, EulerianLagrangian
 from fvpetsc.models.shallow_water.c_grid.equations import Equations
+from fvpetsc.models.shallow_water.c_grid.front import FRONT_COURANT, Front
 from fvpetsc.models.shallow_water.c_grid.matrices import matrices
 from fvpetsc.models.shallow_water.c_grid.options import CGridOptions
 from fvpetsc.models.shallow_water.c_grid.upwind import UPWIND_COURANT, Upwind
@@ -21,6 +25,7 @@ from fvpetsc.models.shallow_water.c_grid.water import Water
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.models.shallow_water.cell_vertex.term_sum import TermSum
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import damping_rate, viscous_terms
+from fvpetsc.models.shallow_water.health import Latches, check_sea_levels
 from fvpetsc.models.shallow_water.model import ShallowWater, refuse_other_steps_with_drying, vertex_depth
 from fvpetsc.models.variables import Variable, history_variables, standard_variable
 from fvpetsc.parallel import PETSc
@@ -58,6 +63,13 @@ class CGridShallowWater(ShallowWater):
         self._reconstruct = Product(grid.reconstruction, Space(mesh, "cell", 2), grid.edges)
 
         self.water = Water(grid, self.depth, self._minimum_depth())
+        self._initial_thickness = (
+            self.water.edge_depth + (not options.linear) * self.elevation.values[grid.neighbours[:, 0]]
+        )
+        self.latches, self._outlook = Latches.of(mesh.cells, mesh.cells), stability.Outlook()
+        self.front = None
+        if self.water.minimum is not None and options.advection != "none":
+            self.front = Front(grid, options.gravity, self.water.minimum, self.latches.courant)
         weights = self.depth
         if self.water.minimum is not None:
             np.maximum(self.elevation.values, -self.water.cell_depth, out=self.elevation.values)
@@ -87,18 +99,37 @@ class CGridShallowWater(ShallowWater):
             *history_variables("normal_velocity", "m s-1", self.velocity_history),
         ]
 
+    def open_edges(self, clock: Clock) -> OpenEdges:
+        options = self.options
+        barometer = options.forcing.barometer(options.gravity, options.density)
+        return OpenEdges(self.grid, options.boundaries, clock, self._initial_thickness, barometer)
+
+    def anticipate(self, clock: Clock) -> None:
+        if not self.options.linear:
+            self._outlook = stability.Outlook.of(self.open_edges(clock), clock, self.mesh.comm)
+
+    def foresee(self, clock: Clock) -> None:
+        options, edges = self.options, self.mesh.edges
+        if not options.linear:
+            barometer = options.forcing.barometer(options.gravity, options.density)
+            levels = sea_levels(options.boundaries, self.mesh, edges, clock, barometer)
+            check_sea_levels(levels, edges, self.water.edge_depth, must_stay_wet=False)
+
     def step_limit(self) -> StepLimit:
         cells, size = self.mesh.cells, self.mesh.shapes.size[: self.mesh.cells.owned]
         is_explicit = not takes_own_steps()
         waves, where_deep = cells.largest(self._wave_speed() / size)
         rotation, where_rotating = cells.largest(np.abs(self.coriolis))
         crossing, where_fast = cells.largest(self._speed() / size * (not self.options.linear))
-        # A front that floods or drains ground moves by one cell a step at most.
+        flood = stability.flood_speed(cells, self.elevation.owned, self._column(), self._outlook, self.options.gravity)
+        flooding, where_flooding = cells.largest(flood / size * (not self.options.linear))
+        # A shore that the tide floods or drains moves by one cell a step at most.
         courant = _EXPLICIT_COURANT if is_explicit else WAVE_COURANT if self.water.minimum is None else 2.0
         rates = {
             f"the {'stability' if is_explicit else 'accuracy'} of gravity waves in {where_deep}": waves / courant,
             f"the Coriolis term in {where_rotating}": rotation / ab3_am4.OSCILLATION_LIMIT,
             f"the accuracy of advection in {where_fast}": crossing / (UPWIND_COURANT / 2 if self.upwind else 1),
+            f"a flood in {where_flooding}": flooding / FRONT_COURANT,
             "viscosity": self._damping_rate,
         }
         cause = max(rates, key=rates.__getitem__)
@@ -112,6 +143,9 @@ class CGridShallowWater(ShallowWater):
 
     def refresh(self) -> None:
         self.elevation.update_ghosts()
+
+    def forget_failure(self) -> None:
+        self.latches.clear()
 
     def after_step(self, time: float) -> None:
         self.refresh()
@@ -141,14 +175,20 @@ class CGridShallowWater(ShallowWater):
         cells = self.mesh.cells
         found = super().symptoms(step)
         if self.water.minimum is None:
-            cure = f"set wetting_drying = true, or {SHORTER_STEP}"
-            found.append(Symptom("the water depth is negative", cells, -self._column(), cure))
+            found.append(self.latches.negative_depth(cells, self._column()))
         if self.trajectories is not None:
             excess = 2 * step * self._speed() / self.mesh.shapes.size[: cells.owned] - MOST_LEGS
             found.append(
                 Symptom(f"the flow crosses more than {MOST_LEGS // 2} cells in a step", cells, excess, SHORTER_STEP)
             )
         return found
+
+    def cautions(self, step: float) -> list[Symptom]:
+        cells, cure = self.mesh.cells, "it floods one cell a step at most and so runs late; shorten the time step"
+        return [
+            self.latches.withdrawal(cells),
+            Symptom("the step holds back the front of a flood", cells, self.latches.courant - 1, cure),
+        ]
 
     def water_column(self, elevation: Array) -> Array:
         """H in the first cells, for which `elevation` is given."""

@@ -17,6 +17,7 @@ from fvpetsc.models.shallow_water.cell_vertex.sequence import Sequencer
 from fvpetsc.models.shallow_water.cell_vertex.shore import Shore
 from fvpetsc.models.shallow_water.cell_vertex.sources import Sources
 from fvpetsc.models.shallow_water.cell_vertex.tracers import TracerStep
+from fvpetsc.models.shallow_water.cell_vertex.watch import DepthWatch, SpeedWatch
 from fvpetsc.parallel import PETSc
 from fvpetsc.physics.wetting_drying import SHELTERED_DEPTHS
 from fvpetsc.timestepping.clock import Clock
@@ -77,6 +78,13 @@ class Equations(Stepper):
             transport=self._transport_form(parts, self._tendency) if self._tendency else None,
         )
         inflow = shore.inflow(parts.elevation) if shore else [self._inflow(self._step, parts.elevation)]
+        size, latches = mesh.shapes.size, parts.latches
+        safe_speed = float(size.min(initial=np.inf)) / clock.step
+        self._speed_watch = SpeedWatch(safe_speed, float(clock.step), size, parts.velocity.vectors, latches.courant)
+        self._depth_watch: tuple[Any, ...] = ()
+        if shore is None and not options.linear:
+            highest_bed = -float(parts.depth.min(initial=np.inf))
+            self._depth_watch = (DepthWatch(highest_bed, parts.depth, parts.elevation.values, latches.below_bed),)
         self._stepping = self._sequencer(*inflow)
 
         self.sources = Sources(parts, clock)
@@ -105,8 +113,16 @@ class Equations(Stepper):
         self._step[0] = step
         past = eta.previous.values, eta.earlier.values
         opening = (
-            (continuity.ElevationAhead(elevation, *past, ahead, self._centred.values), *self._filling),
-            (continuity.VelocityAhead(velocity, u.previous.vectors, u.earlier.vectors), *self._thickness),
+            (
+                continuity.ElevationAhead(elevation, *past, ahead, self._centred.values),
+                *self._filling,
+                *self._depth_watch,
+            ),
+            (
+                continuity.VelocityAhead(velocity, u.previous.vectors, u.earlier.vectors),
+                self._speed_watch,
+                *self._thickness,
+            ),
         )
         eta.shift()
         u.shift()

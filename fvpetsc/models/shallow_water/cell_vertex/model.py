@@ -12,6 +12,7 @@ from fvpetsc.assembly.lanes import LANES
 from fvpetsc.assembly.space import Space
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.boundaries import tidal_fall, wall_edges
+from fvpetsc.forcing.outlook import sea_levels
 from fvpetsc.forcing.sampling import initial_values
 from fvpetsc.kernels import kernel
 from fvpetsc.mesh.distribution import AnyMesh, distribute
@@ -23,6 +24,7 @@ from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.models.shallow_water.cell_vertex.options import CellVertexOptions
 from fvpetsc.models.shallow_water.cell_vertex.parts import Parts
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import viscous_terms
+from fvpetsc.models.shallow_water.health import Latches, check_sea_levels
 from fvpetsc.models.shallow_water.model import ShallowWater, refuse_other_steps_with_drying, vertex_depth
 from fvpetsc.models.variables import Variable, history_variables, standard_variable
 from fvpetsc.parallel import PETSc
@@ -85,7 +87,7 @@ class CellVertexShallowWater(ShallowWater):
             for name, source in options.initial.tracers.items()
         }
         self._initial_column = self.water_column()
-        self._outlook = stability.Outlook()
+        self._outlook, self.latches = stability.Outlook(), Latches.of(mesh.vertices, mesh.cells)
 
     @property
     def parts(self) -> Parts:
@@ -103,6 +105,7 @@ class CellVertexShallowWater(ShallowWater):
             elevation_history=self.elevation_history,
             velocity_history=self.velocity_history,
             tracers=self.tracers,
+            latches=self.latches,
         )
 
     def _choose_drying(self) -> WettingDrying | None:
@@ -129,6 +132,13 @@ class CellVertexShallowWater(ShallowWater):
         if not self.options.linear:
             self._outlook = stability.Outlook.of(self.parts, clock)
 
+    def foresee(self, clock: Clock) -> None:
+        options, vertices = self.options, self.mesh.vertices
+        if not options.linear:
+            barometer = options.forcing.barometer(options.gravity, options.density)
+            levels = sea_levels(options.boundaries, self.mesh, vertices, clock, barometer)
+            check_sea_levels(levels, vertices, self.depth, must_stay_wet=self.drying is None)
+
     def step_limit(self) -> StepLimit:
         return stability.step_limit(self.parts, self._outlook)
 
@@ -145,6 +155,9 @@ class CellVertexShallowWater(ShallowWater):
     def refresh(self) -> None:
         history = self.elevation_history
         Halo(self.elevation, history.previous, history.earlier).update()
+
+    def forget_failure(self) -> None:
+        self.latches.clear()
 
     def after_step(self, time: float) -> None:
         self.equations.boundaries.clamp(self.elevation.values, time)
@@ -171,18 +184,20 @@ class CellVertexShallowWater(ShallowWater):
         speed = np.abs(self.velocity.vectors[: mesh.cells.owned])
         return [
             *super().symptoms(step),
-            Symptom(
-                "the water depth is negative",
-                mesh.vertices,
-                -self.water_column(),
-                f"set wetting_drying = true, or {SHORTER_STEP}",
-            ),
+            self.latches.negative_depth(mesh.vertices, self.water_column()),
             Symptom(
                 "the flow crosses more than a cell in a step",
                 mesh.cells,
                 step * speed / mesh.shapes.size[: len(speed)] - 1,
                 SHORTER_STEP,
             ),
+        ]
+
+    def cautions(self, step: float) -> list[Symptom]:
+        complaint = "for a moment the flow has crossed more than a cell in a step"
+        return [
+            self.latches.withdrawal(self.mesh.vertices),
+            Symptom(complaint, self.mesh.cells, self.latches.courant - 1, SHORTER_STEP),
         ]
 
     def water_column(self) -> Array:

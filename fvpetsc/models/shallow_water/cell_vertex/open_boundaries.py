@@ -37,7 +37,7 @@ class OpenBoundaries:
     """The boundaries that have owned vertices here. Only the constructor is collective.
 
     `column` is the initial thickness, by which a river is shared out. Where a clamped boundary meets another, it
-    has the vertex.
+    has the vertex. Where ground can dry, `undelivered` keeps the most that a withdrawal has lacked in a step.
     """
 
     def __init__(
@@ -47,9 +47,9 @@ class OpenBoundaries:
         clock: Clock,
         depth: Array,
         column: Array,
-        dries: bool,
+        undelivered: Array | None,
     ) -> None:
-        self._options, self._depth, self._dual_area, self._dries = options, depth, mesh.dual_area, dries
+        self._options, self._depth, self._dual_area, self._undelivered = options, depth, mesh.dual_area, undelivered
         barometer, points = options.forcing.barometer(options.gravity, options.density), mesh.vertices
         parts: list[Clamped | Radiating | River] = []
         for name, boundary in options.boundaries.items():
@@ -82,7 +82,12 @@ class OpenBoundaries:
         if len(rows := self._rows):
             source, rate = self._exchange(time + step / 2, middle)
             filled = elevation[rows] + step * (source - rate * before[rows] / 2)
-            elevation[rows] = self._above_bed(filled / (1 + step * rate / 2), rows)
+            filled /= 1 + step * rate / 2
+            elevation[rows] = kept = self._above_bed(filled, rows)
+            if self._undelivered is not None and self.rivers:
+                self._undelivered[rows] = np.maximum(
+                    self._undelivered[rows], (kept - filled) * (rate == 0) * (source < 0)
+                )
 
     def complete_rate(self, time: float, elevation: Array, elevation_rate: Array) -> None:
         """Add the boundaries' part of ∂η/∂t. A clamped elevation has none."""
@@ -106,4 +111,4 @@ class OpenBoundaries:
         return source / self._dual_area[self._rows], rate / self._dual_area[self._rows]
 
     def _above_bed(self, elevation: Array, rows: Array) -> Array:
-        return np.maximum(elevation, -self._depth[rows]) if self._dries else elevation
+        return elevation if self._undelivered is None else np.maximum(elevation, -self._depth[rows])

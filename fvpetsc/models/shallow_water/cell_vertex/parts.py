@@ -9,6 +9,7 @@ from fvpetsc.models.shallow_water.cell_vertex.flow import Term
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.models.shallow_water.cell_vertex.open_boundaries import OpenBoundaries
 from fvpetsc.models.shallow_water.cell_vertex.options import CellVertexOptions
+from fvpetsc.models.shallow_water.health import Latches
 from fvpetsc.physics.wetting_drying import WettingDrying
 from fvpetsc.timestepping.ab3_am4 import History
 from fvpetsc.timestepping.clock import Clock
@@ -32,6 +33,7 @@ class Parts(NamedTuple):
     elevation_history: History
     velocity_history: History
     tracers: dict[str, Field]
+    latches: Latches
 
     @property
     def mesh(self) -> DistributedMesh:
@@ -49,4 +51,5 @@ class Parts(NamedTuple):
         return self.depth if self.options.linear else self.depth + self.elevation.values
 
     def open_boundaries(self, clock: Clock) -> OpenBoundaries:
-        return OpenBoundaries(self.mesh, self.options, clock, self.depth, self.initial_column, self.drying is not None)
+        undelivered = None if self.drying is None else self.latches.undelivered
+        return OpenBoundaries(self.mesh, self.options, clock, self.depth, self.initial_column, undelivered)

@@ -59,6 +59,8 @@ class Sources:
             held, rise = parts.depth[rows] + elevation[rows] + self.rise[rows], step * rate
             if parts.drying is not None:
                 rise = np.maximum(rise, np.minimum(parts.drying.minimum_depth * (brought is None) - held, 0))
+                if brought is not None:
+                    parts.latches.undelivered[rows] = np.maximum(parts.latches.undelivered[rows], rise - step * rate)
             self.rise[rows] += rise
             if parts.tracers:
                 share = new_share(rise if brought is None else rise.clip(0), held + rise)

@@ -1,0 +1,73 @@
+"""Advection that conserves momentum, where a flood runs faster than its waves: Kramer & Stelling (2008).
+
+An edge that has just been flooded is at rest, so no trajectory or upwind difference brings it the speed of the water
+behind it. Here an edge stands for the water between its two cells' centres, and that is mixed with what flows in:
+
+    u* = (V u + Δt Σ Q u_upstream·n) / (V + Δt Σ Q).
+"""
+
+import numpy as np
+
+from fvpetsc.arrays import Array, as_complex, dot, unit
+from fvpetsc.assembly.field import Field
+from fvpetsc.assembly.halo import Halo
+from fvpetsc.assembly.space import Space
+from fvpetsc.models._staggered.grid import StaggeredGrid
+from fvpetsc.operators import c_grid, cell_neighbours
+
+FRONT_COURANT = 0.5
+"""How many cells a front may cross in a step. It floods one at most."""
+_FROUDE = 0.7
+"""The scheme acts in cells whose inflow is faster than this part of √(g H)."""
+
+
+class Front:
+    """`is_rapid` marks the cells in which it acts. `courant` gets the most cells that a front would cross in a step."""
+
+    def __init__(self, grid: StaggeredGrid, gravity: float, minimum_depth: float, courant: Array) -> None:
+        mesh, owned = grid.mesh, slice(grid.mesh.cells.owned)
+        self._gravity, self._minimum, self._reconstruction = gravity, minimum_depth, grid.reconstruction
+        self._edges, self._size = mesh.cell_edges[owned], mesh.shapes.size[owned]
+        self._inward = -(c_grid.signed_length(mesh) / mesh.shapes.area[:, None])[owned]
+        opposite, normal = mesh.opposite_side[owned], mesh.edge_sign * unit(mesh.shapes.normal)
+        self._neighbour, self._is_inside = opposite // mesh.width, opposite >= 0
+        self._turn, self._side_normal = cell_neighbours.turn(mesh)[owned], normal[owned]
+        facing = mesh.edge_sides[: mesh.edges.owned]
+        self._cells, self._normal = grid.neighbours, normal.ravel()[facing]
+        self._reach = (facing >= 0) * np.abs(dot(mesh.shapes.midpoint.ravel()[facing], self._normal))
+        self._reach /= self._reach.sum(axis=1, keepdims=True)
+
+        self._velocity, self._thickness = Field(grid.edges), Field(grid.edges)
+        self._vectors, self._intake = Field(Space(mesh, "cell", 2)), Field(Space(mesh, "cell", 4))
+        self._halo = Halo(self._velocity, self._thickness, self._vectors)
+        self.is_rapid, self._courant = self._intake.owned[:, 3], courant[owned]
+
+    def carry(self, step: float, column: Array, thickness: Array, velocity: Array, elsewhere: Array) -> Array:
+        """u* on the owned edges, which away from rapid cells is `elsewhere`. `column` is H in the local cells."""
+        self._velocity.owned[:], self._thickness.owned[:] = velocity, thickness
+        self._reconstruction.mult(self._velocity.vec, self._vectors.vec)
+        self._halo.update()
+        self._find_intake(step, column[: len(self._size)])
+        carried = elsewhere.copy()
+        edges = np.flatnonzero(self._intake.values[self._cells, 3].any(axis=1))
+        cells, reach = self._cells[edges], self._reach[edges]
+        intake = self._intake.values[cells]
+        volume = (reach * np.maximum(column[cells], 0)).sum(axis=1)
+        brought = (reach * dot(intake[..., 0] + 1j * intake[..., 1], self._normal[edges])).sum(axis=1)
+        entering = (reach * intake[..., 2]).sum(axis=1)
+        change = step * (brought - entering * velocity[edges]) / np.maximum(volume + step * entering, 1e-30)
+        part = (reach * intake[..., 3]).sum(axis=1)
+        carried[edges] += part * (velocity[edges] + change - elsewhere[edges])
+        return carried
+
+    def _find_intake(self, step: float, column: Array) -> None:
+        """For each cell Σ Q u_upstream and Σ Q, both per area, and whether it is rapid."""
+        across, vectors = self._velocity.values[self._edges], as_complex(self._vectors.values)
+        inflow = np.maximum(self._inward * across, 0) * self._thickness.values[self._edges]
+        upstream = np.where(self._is_inside, self._turn * vectors[self._neighbour], across * self._side_normal)
+        momentum, speed = (inflow * upstream).sum(axis=1), np.where(inflow > 0, np.abs(across), 0).max(axis=1)
+        is_rapid = speed**2 > _FROUDE**2 * self._gravity * np.maximum(column, self._minimum)
+        self._intake.owned[:] = np.column_stack([momentum.real, momentum.imag, inflow.sum(axis=1), is_rapid])
+        self._intake.update_ghosts()
+        is_flooded = (column <= self._minimum) & (step * self._intake.owned[:, 2] > 10 * self._minimum)
+        np.maximum(self._courant, is_flooded * step * speed / self._size, out=self._courant)
