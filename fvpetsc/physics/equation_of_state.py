@@ -1,7 +1,8 @@
 """The density of sea water.
 
-Each equation's `term` is the form for kernels, which call `relative_density(term, k, (temperature, salinity))`
-for a block of layers k. That is (ρ − ρ₀) / ρ₀, less any part that depends on depth alone.
+Each equation's `term` is the form for kernels, which call `relative_density(term, k, (temperature, salinity,
+depth))` for a block of layers k. That is (ρ − ρ₀) / ρ₀, less any part that depends on depth alone. A term that is made
+for the `depths` of level layers is cheaper, and does not look at the depth.
 """
 
 import math
@@ -13,7 +14,7 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.lanes import Block, Lanes
 from fvpetsc.forcing.source import Places
-from fvpetsc.kernels import summed_method
+from fvpetsc.kernels import inlined, summed_method
 from fvpetsc.options import ByType, Options
 
 relative_density = summed_method("relative_density")
@@ -33,7 +34,7 @@ class LinearDensity(NamedTuple):
     temperature: float
     salinity: float
 
-    def relative_density(self, k: Block, water: tuple[Lanes, Lanes]) -> Lanes:
+    def relative_density(self, k: Block, water: tuple[Lanes, Lanes, Lanes]) -> Lanes:
         return self.beta * (water[1] - self.salinity) - self.alpha * (water[0] - self.temperature)
 
 
@@ -48,7 +49,7 @@ class LinearEquationOfState(Options):
     reference_temperature: float = 10.0
     reference_salinity: float = 35.0
 
-    def term(self, depths: Array, density: float) -> LinearDensity:
+    def term(self, depths: Array | None, density: float) -> LinearDensity:
         reference = self.reference_temperature, self.reference_salinity
         return LinearDensity(self.thermal_expansion, self.haline_contraction, *reference)
 
@@ -86,7 +87,7 @@ class PolynomialDensity(NamedTuple):
     coefficient: Array
     """Row 7 j + i multiplies s^i τ^j, and has a column for each depth."""
 
-    def relative_density(self, k: Block, water: tuple[Lanes, Lanes]) -> Lanes:
+    def relative_density(self, k: Block, water: tuple[Lanes, Lanes, Lanes]) -> Lanes:
         tau, s = water[0] * (1 / 40), math.sqrt(max(water[1] + 32, 0.0) * (1 / _SALINITY_UNIT))
         total = 0.0
         for j in range(_DEGREE, -1, -1):
@@ -95,6 +96,28 @@ class PolynomialDensity(NamedTuple):
                 in_s = in_s * s + self.coefficient[(_DEGREE + 1) * j + i, k]
             total = total * tau + in_s
         return total
+
+
+class DensityAtAnyDepth(NamedTuple):
+    coefficient: Array
+    """Entry (n, j, i) multiplies s^i τ^j ζ^n."""
+
+    def relative_density(self, k: Block, water: tuple[Lanes, Lanes, Lanes]) -> Lanes:
+        tau, s = water[0] * (1 / 40), math.sqrt(max(water[1] + 32, 0.0) * (1 / _SALINITY_UNIT))
+        zeta, table = water[2] * 1e-4, self.coefficient
+        deep = _in_s_and_tau(table, 2, 2, s, tau) + zeta * _in_s_and_tau(table, 3, 1, s, tau)
+        return _in_s_and_tau(table, 0, _DEGREE, s, tau) + zeta * (_in_s_and_tau(table, 1, 4, s, tau) + zeta * deep)
+
+
+@inlined
+def _in_s_and_tau(table: Array, n: int, degree: int, s: Lanes, tau: Lanes) -> Lanes:
+    total = 0.0
+    for j in range(degree, -1, -1):
+        in_s = 0.0
+        for i in range(degree - j, -1, -1):
+            in_s = in_s * s + table[n, j, i]
+        total = total * tau + in_s
+    return total
 
 
 class Teos10(Options):
@@ -107,7 +130,14 @@ class Teos10(Options):
     input_salinity: Literal["absolute", "practical"] = "absolute"
     """Likewise. On the plane, practical salinity becomes Reference Salinity."""
 
-    def term(self, depths: Array, density: float) -> PolynomialDensity:
+    def term(self, depths: Array | None, density: float) -> PolynomialDensity | DensityAtAnyDepth:
+        if depths is None:
+            table = np.zeros((len(_DENSITY), _DEGREE + 1, _DEGREE + 1))
+            for k, plane in enumerate(_DENSITY):
+                for j, line in enumerate(plane):
+                    table[k, j, : len(line)] = line
+            table[0, 0, 0] -= density
+            return DensityAtAnyDepth(table / density)
         table = np.zeros((_DEGREE + 1, _DEGREE + 1, len(depths)))
         for k, plane in enumerate(_DENSITY):
             for j, line in enumerate(plane):

@@ -22,15 +22,20 @@ class WaterHealth:
 
     def forget(self) -> None:
         self._crowding.clear()
-        self._water.thinnest_top.fill(np.inf)
+        self._water.geometry.thinnest_top.fill(np.inf)
 
     def symptoms(self) -> list[Symptom]:
-        thinnest, points = self._water.thinnest_top[: self._points.owned], self._points
-        is_thin, overshoot = thinnest < self._water.columns.levels.thickness[0] / 2, self._overshoot()
-        thicker = "make that layer thicker than the sea falls"
+        geometry, points, overshoot = self._water.geometry, self._points, self._overshoot()
+        thinnest, top = geometry.thinnest_top[: points.owned], geometry.top[: points.owned]
+        part, cure = (
+            "the top layer",
+            'make that layer thicker than the sea falls, or take vertical_coordinate = "z-star"',
+        )
+        if geometry.moves:
+            part, cure = "the water column", "deepen the bed there"
         return [
-            Symptom("the top layer is dry", points, -thinnest, f"{thicker}, or {SHORTER_STEP}"),
-            Symptom("the top layer is almost dry, and a step empties it", points, is_thin * overshoot, thicker),
+            Symptom(f"{part} is dry", points, -thinnest, f"{cure}, or {SHORTER_STEP}"),
+            Symptom(f"{part} is almost dry, and a step empties it", points, (thinnest < top / 2) * overshoot, cure),
             Symptom("a step empties a layer and takes a tracer out of its bounds", points, overshoot, SHORTER_STEP),
         ]
 
@@ -38,7 +43,7 @@ class WaterHealth:
         columns, points = self._water.columns, self._points
         temperature, salinity = (columns.layers(self._water.tracer(number))[: points.owned] for number in (0, 1))
         # Within 0.1 K of the freezing point of TEOS-10, down to 1,000 m.
-        freezing = -0.055 * salinity - 7.6e-4 * columns.levels.centres
+        freezing = -0.055 * salinity + 7.6e-4 * self._water.heights(slice(points.owned))
         return [
             Symptom(
                 "the flow renews a layer more than once in a step, counting its vertical part,",

@@ -1,15 +1,16 @@
 """The options that the ocean's grids share."""
 
 import re
+from collections.abc import Iterable
 from itertools import pairwise
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, model_validator
 
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.fields import ZERO, Constant, FieldOption
 from fvpetsc.models.ocean.forcing import OceanForcing
-from fvpetsc.options import ByType, Options, Positive
+from fvpetsc.options import ByType, Count, Options, Positive
 from fvpetsc.physics.drag import Drag
 from fvpetsc.physics.equation_of_state import EquationOfState, Teos10
 from fvpetsc.physics.mixing.algebraic import PacanowskiPhilander, VerticalMixing
@@ -51,9 +52,16 @@ class OceanInitialState(Options):
 
 class OceanOptions(Options):
     levels: Annotated[list[float], AfterValidator(checked_levels)] | None = None
-    """The depths of the layer interfaces, from 0. By default the mesh's."""
+    """The depths of the layer interfaces, from 0. By default the mesh's. Sigma layers scale them to the bed."""
+    layers: Count | None = None
+    """A number of equal sigma layers, in place of `levels`."""
+    vertical_coordinate: Literal["z", "z-star", "sigma"] = "z"
+    """Fixed levels under a linear free surface, levels that stretch with the surface, or layers that also follow
+    the bed. The cell-vertex grid has all three."""
+    partial_cells: bool = False
+    """With "z" and "z-star", the lowest layer ends at the true bed and not at the nearest level."""
     depth: FieldOption | None = None
-    """Metres below the datum. By default the mesh's, or else the last level. Each cell takes the nearest level."""
+    """Metres below the datum. By default the mesh's, or else the last level."""
     coriolis: FieldOption | None = None
     """f in 1/s. By default from the latitude on the sphere, and zero on the plane."""
     gravity: Positive = 9.81
@@ -68,3 +76,27 @@ class OceanOptions(Options):
     """The horizontal diffusion of all tracers, with the keys of a harmonic viscosity."""
     initial: OceanInitialState = OceanInitialState()
     forcing: OceanForcing = OceanForcing()
+
+    @model_validator(mode="after")
+    def _check_layers(self) -> Self:
+        grid, is_sigma = getattr(self, "grid", "cell-vertex"), self.vertical_coordinate == "sigma"
+        lacking = f'the {grid} has fixed levels only; grid = "cell-vertex" has this'
+        for key, is_wrong, cause in [
+            ("vertical_coordinate", grid != "cell-vertex" and self.vertical_coordinate != "z", lacking),
+            ("partial_cells", grid != "cell-vertex" and self.partial_cells, lacking),
+            (
+                "partial_cells",
+                is_sigma and self.partial_cells,
+                "sigma layers end at the bed already; leave this key out",
+            ),
+            ("layers", self.layers and not is_sigma, 'this needs vertical_coordinate = "sigma"; or give levels'),
+            ("layers", self.layers and self.levels, "give either layers or levels"),
+        ]:
+            if is_wrong:
+                raise InputError(cause, key)
+        return self
+
+    def refuse_tracers_named(self, names: Iterable[str]) -> None:
+        """For the fields that only some options bring."""
+        for name in sorted(self.initial.tracers.keys() & set(names)):
+            raise InputError("a field of this model has that name; choose another", f"initial.tracers.{name}")

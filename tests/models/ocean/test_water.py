@@ -6,6 +6,8 @@ import pytest
 
 import fvpetsc as fv
 from fvpetsc.models.ocean._layers.bottom import cell_columns
+from fvpetsc.models.ocean._layers.columns import Layers
+from fvpetsc.models.ocean._layers.geometry import Geometry
 from fvpetsc.models.ocean._processes.sources import TracerSources
 from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.models.ocean.water import Water
@@ -18,7 +20,7 @@ LEVELS = [0, 10, 25, 50, 100, 200, 400, 800, 1500, 2500, 4000, 5500]
 def water_of(depth="3000 + 2990 * sin(9 * lon + 5 * lat)", **given):
     options = OceanOptions(levels=LEVELS, depth=depth, **given)
     columns = cell_columns(fv.Rectangle((-40, -30), (20, 50), 7, 5, geometry="sphere"), options)
-    return Water(columns, columns.mesh.shapes.area[:, None], options)
+    return Water(Geometry(Layers(columns), columns.mesh.shapes.area[:, None]), options)
 
 
 def test_pressure_and_stratification_follow_gsw():

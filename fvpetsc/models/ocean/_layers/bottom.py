@@ -1,31 +1,50 @@
-"""The levels of a case, and how many layers lie above the bed of each cell."""
+"""The levels of a case, and where they meet the bed."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import Columns, Levels
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.sampling import coefficient
-from fvpetsc.forcing.source import Places
+from fvpetsc.forcing.sampling import coefficient, depth_of_cells
 from fvpetsc.mesh.distribution import AnyMesh, distribute
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.messages import log
 from fvpetsc.models.ocean.options import OceanOptions, checked_levels
 from fvpetsc.options import about
 
+# A partial cell that would have less of its layer than this joins the layer above.
+_SMALLEST_PART = 0.2
 
-def cell_columns(given: AnyMesh, options: OceanOptions, overlap: int = 1) -> Columns:
-    """Distribute the mesh by its wet layers, and give each cell the level nearest to its depth."""
+
+class Bottom(NamedTuple):
+    """The columns of the cells, and the `depth` of each below the datum."""
+
+    cells: Columns
+    depth: Array
+    vertex_depth: Array | None = None
+    """Under sigma layers, whose bed slopes from vertex to vertex."""
+
+
+def bottom_of(given: AnyMesh, options: OceanOptions) -> Bottom:
+    """Distribute the mesh by its wet layers. Without partial cells, each cell takes the level nearest to its depth."""
+    if options.vertical_coordinate == "sigma":
+        return _sloping(given, options)
+
+    def count(levels: Levels, depth: Array) -> Array:
+        if not options.partial_cells:
+            return levels.wet_layers(depth)
+        return np.searchsorted(levels.interfaces[:-1] + _SMALLEST_PART * np.diff(levels.interfaces), depth).clip(min=1)
 
     def wet_layers(whole: Mesh) -> Array:
         levels = _levels(options, whole.levels)
         if options.depth is None:
-            return levels.wet_layers(_mesh_depth(whole.depth, whole.cells, levels))
+            return count(levels, _mesh_depth(whole.depth, whole.cells, levels))
         with about("depth"):
-            places = Places(whole.surface, whole.shapes.x, whole.shapes.y, units="m")
-            return levels.wet_layers(np.broadcast_to(options.depth.sampler(places, None).at(0.0), places.shape))
+            return count(levels, depth_of_cells(options.depth, whole))
 
-    mesh = distribute(given, overlap=overlap, weights=wet_layers)
+    mesh = distribute(given, weights=wet_layers)
     levels = _levels(options, mesh.levels)
     if options.depth is None:
         depth = _mesh_depth(mesh.depth, mesh.cell_vertices, levels)
@@ -35,9 +54,30 @@ def cell_columns(given: AnyMesh, options: OceanOptions, overlap: int = 1) -> Col
     if height >= 0:
         raise InputError(f"there is no water in {place}; depth is positive down", "depth")
     deepest, place = mesh.cells.largest(depth)
-    if deepest > 2 * levels.interfaces[-1] - levels.interfaces[-2]:
+    if deepest - levels.interfaces[-1] > levels.thickness[-1] * (1e-6 if options.partial_cells else 1):
         log.warning(f"the levels end at {levels.interfaces[-1]:g} m, and cut off the {deepest:.5g} m of {place}")
-    return Columns(mesh, "cell", levels, levels.wet_layers(depth))
+    cells = Columns(mesh, "cell", levels, count(levels, depth))
+    return Bottom(cells, np.minimum(depth, levels.interfaces[-1]) if options.partial_cells else cells.depth)
+
+
+def cell_columns(given: AnyMesh, options: OceanOptions) -> Columns:
+    return bottom_of(given, options).cells
+
+
+def _sloping(given: AnyMesh, options: OceanOptions) -> Bottom:
+    """The levels are parts of the water column, from 0 to 1."""
+    mesh = distribute(given)
+    interfaces = np.arange(options.layers + 1.0) if options.layers else _levels(options, mesh.levels).interfaces
+    if options.depth is not None:
+        depth = coefficient(options.depth, mesh.vertices, "depth", units="m", signed=True)
+    elif mesh.depth is not None:
+        depth = mesh.depth
+    elif options.layers is None:
+        depth = np.full(len(mesh.vertices), interfaces[-1])
+    else:
+        raise InputError("the mesh has no depths, so this key is required", "depth")
+    levels = Levels(interfaces / interfaces[-1])
+    return Bottom(Columns(mesh, "cell", levels, np.full(len(mesh.cells), levels.layers)), mesh.cell_mean(depth), depth)
 
 
 def _levels(options: OceanOptions, of_mesh: Array | None) -> Levels:
@@ -45,7 +85,8 @@ def _levels(options: OceanOptions, of_mesh: Array | None) -> Levels:
         if options.levels is not None:
             return Levels(np.array(options.levels))
         if of_mesh is None:
-            raise InputError("the mesh has no levels, so this key is required")
+            instead = ", or else layers" if options.vertical_coordinate == "sigma" else ""
+            raise InputError(f"the mesh has no levels, so this key is required{instead}")
         return Levels(np.array(checked_levels(of_mesh.tolist())))
 
 

@@ -10,9 +10,16 @@ from fvpetsc.assembly.columns import Columns
 from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.mesh.points import Location
+from fvpetsc.models.ocean._layers.bottom import Bottom
+from fvpetsc.models.ocean._layers.columns import Layers
+from fvpetsc.models.ocean._layers.geometry import Geometry, MovingGeometry
 from fvpetsc.models.ocean._tracers.step import Spokes
+from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.operators import cell_vertex, median_dual
 from fvpetsc.parallel import PETSc
+
+# Metres. A column that is thinner has run dry, and only the message is still to come.
+_THINNEST = 1e-6
 
 
 class Segments(NamedTuple):
@@ -28,7 +35,8 @@ class Segments(NamedTuple):
 class Duals:
     """The depth lies on cells. A vertex is wet as deep as any of its cells: Danilov (2012), section 2."""
 
-    def __init__(self, cells: Columns) -> None:
+    def __init__(self, bottom: Bottom, options: OceanOptions) -> None:
+        cells = bottom.cells
         self.cells, self.mesh, self.levels = cells, cells.mesh, cells.levels
         mesh, levels = self.mesh, self.levels
         share = self.stencil(cell_vertex.cells_to_vertices(mesh), "vertex", "cell")
@@ -43,8 +51,19 @@ class Duals:
         """How many layers of each vertex touch no wall."""
 
         part = np.column_stack([np.add.reduceat(share.weight * (k < wet), first) for k in range(levels.layers)])
-        self.area = mesh.vertices.with_ghosts(part) * mesh.dual_area[:, None]
-        """A, the wet area at each vertex and layer."""
+        area = mesh.vertices.with_ghosts(part) * mesh.dual_area[:, None]
+        volume = area * np.diff(levels.interfaces)
+        if options.partial_cells:
+            bed, last = bottom.depth[share.point], wet - 1
+            lacking = share.weight * (levels.interfaces[wet] - bed)
+            part = np.column_stack([np.add.reduceat(lacking * (k == last), first) for k in range(levels.layers)])
+            volume -= mesh.vertices.with_ghosts(part) * mesh.dual_area[:, None]
+        if options.vertical_coordinate != "z":
+            self.geometry: Geometry = MovingGeometry(bottom, self.vertices, area, volume, _THINNEST)
+        elif options.partial_cells:
+            self.geometry = Geometry(Layers(self.vertices), area, Layers(cells, bottom.depth), volume)
+        else:
+            self.geometry = Geometry(Layers(self.vertices), area, Layers(cells))
 
     def stencil(self, mat: PETSc.Mat, rows: Location, columns: Location) -> Stencil:
         """A Mat's stencil, with complex weights where either space has vectors."""

@@ -1,7 +1,9 @@
 """The options, fields and diagnostics of the grids with scalars at vertices."""
 
 from abc import abstractmethod
-from typing import Annotated, Literal
+from collections import Counter
+from functools import cached_property, partial
+from typing import Annotated, Literal, Self
 
 import numpy as np
 import pydantic
@@ -14,13 +16,18 @@ from fvpetsc.forcing.sampling import initial_values
 from fvpetsc.mesh.shapes import closed
 from fvpetsc.messages import silenced
 from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
+from fvpetsc.models.ocean._layers.pressure import find_squared_force
 from fvpetsc.models.ocean._median_dual.duals import Duals
+from fvpetsc.models.ocean._median_dual.implicit_surface import Corrector, ImplicitSurface
 from fvpetsc.models.ocean._median_dual.momentum import Advection, Momentum
 from fvpetsc.models.ocean._median_dual.placement import Placement
-from fvpetsc.models.ocean._median_dual.step import SemiImplicitStep
+from fvpetsc.models.ocean._median_dual.step import Parts, Step, Surface
 from fvpetsc.models.ocean._median_dual.tracer_fluxes import tracer_step
 from fvpetsc.models.ocean._median_dual.transport import Transport
+from fvpetsc.models.ocean._median_dual.upward_velocity import UpwardVelocity
 from fvpetsc.models.ocean._median_dual.viscosity import Friction
+from fvpetsc.models.ocean._processes.process import Setting
+from fvpetsc.models.ocean._processes.registry import processes_of
 from fvpetsc.models.ocean._tracers.step import SCHEMES
 from fvpetsc.models.ocean.fronts import overturning_rate, pressure_range
 from fvpetsc.models.ocean.health import WaterHealth
@@ -48,6 +55,12 @@ class MedianDualOptions(OceanOptions):
     alpha: Implicitness = 1.0
     """α, the weight of the new velocity in the elevation equation."""
 
+    @pydantic.model_validator(mode="after")
+    def _check_theta(self) -> Self:
+        if self.vertical_coordinate != "z" and self.theta < 0.55:
+            raise InputError("under moving layers this must be 0.55 or more, or a rise of the sea is unstable", "theta")
+        return self
+
 
 class MedianDualOcean(Ocean):
     """A subclass places the velocity, and says how it carries the scalars and itself."""
@@ -59,24 +72,42 @@ class MedianDualOcean(Ocean):
     def _build(self, duals: Duals, placement: Placement) -> None:
         options, columns = self.options, placement.columns
         self.duals, self.placement, self.mesh, self.levels = duals, placement, duals.mesh, duals.levels.interfaces
-        self.water = Water(duals.vertices, duals.area, options)
-        vertices = Space(self.mesh, "vertex")
-        elevation = initial_values(options.initial.elevation, self.mesh.vertices, "initial.elevation", units="m")
-        self.elevation, self.lead, self.elevation_change = Field(vertices, elevation), Field(vertices), Field(vertices)
-        fall, place = self.mesh.vertices.largest(-elevation)
-        if fall >= self.levels[1]:
-            raise InputError(f"lies below the top layer at {place}; make that thicker", "initial.elevation")
+        self.geometry = geometry = duals.geometry
+        self.elevation = Field(Space(self.mesh, "vertex"), self._initial_elevation())
+        geometry.set_surface(self.elevation.values)
+        self.water = Water(geometry, options)
         self.velocity = columns.field(2)
         for axis, name in enumerate("uv"):
-            source, z = getattr(options.initial, name), -duals.levels.centres
+            source, z = getattr(options.initial, name), geometry.heights(placement.layers)
             given = initial_values(source, columns.points, f"initial.{name}", units="m s-1", z=z)
             self.velocity.values[:, axis] = columns.filled(given).values
-        self.transport = Transport(duals, self._carrier(), self.water.area)
+        self.transport = Transport(duals, self._carrier())
         friction = Friction(options.viscosity, placement, self.transport)
         self.momentum = Momentum(placement, self.velocity, self._advection(), friction, self.water)
         self.tracer_step = tracer_step(self.transport, self.water, options.tracer_advection, options.diffusion)
+        self.processes = processes_of(Setting(self.water, columns, self.velocity, self.velocity_at_vertices))
+        state = placement, self.elevation, self.velocity, self.water
+        self.parts = Parts(*state, self.transport, self.momentum, self.tracer_step, self.processes)
+        self.surface = self._surface()
         self.health = WaterHealth(self.water, self.tracer_step.crowding, SCHEMES[options.tracer_advection])
-        self._restart()
+        self._restart(0.0)
+        options.refuse_tracers_named(name for name, n in Counter(v.name for v in self.variables()).items() if n > 1)
+
+    def _initial_elevation(self) -> Array:
+        geometry, vertices = self.geometry, self.mesh.vertices
+        elevation = initial_values(self.options.initial.elevation, vertices, "initial.elevation", units="m")
+        height, place = vertices.largest(-geometry.top)
+        if height >= 0:
+            raise InputError(f"there is no water at {place}; depth is positive down", "depth")
+        fall, place = vertices.largest(-elevation - geometry.top)
+        if fall >= 0:
+            cause = f"the bed at {place}" if geometry.moves else f"the top layer at {place}; make that thicker"
+            raise InputError(f"lies below {cause}", "initial.elevation")
+        return elevation
+
+    def _surface(self) -> Surface:
+        weights = self.options.theta, self.options.alpha, self.gamma
+        return ImplicitSurface(self.parts, Corrector(*weights, self.correct, self.wave_operator))
 
     @abstractmethod
     def _carrier(self) -> Field:
@@ -102,23 +133,25 @@ class MedianDualOcean(Ocean):
         layers, points = columns.layers, columns.points
         in_layers = {"vertical": "layer", "wet": (cells if columns.location == "cell" else vertices).wet}
         on_interfaces = {"vertical": "interface", "wet": vertices.wet + 1}
-        past = self.momentum.history
+        past, upward_velocity = self.momentum.history, partial(self._w.find, self.velocity_at_vertices)
         history = [
-            ("surface_lead", vertices.points, lambda: self.lead.values, "m"),
-            ("elevation_change", vertices.points, lambda: self.elevation_change.values, "m"),
             ("acceleration_previous", points, lambda: layers(past[0].values), "m s-2"),
             ("acceleration_earlier", points, lambda: layers(past[1].values), "m s-2"),
         ]
         if self.transport.carrier is not self.velocity:
             history.append(("carrier", cells.points, lambda: layers(self.transport.carrier.values), "m s-1"))
+        if self.geometry.moves:
+            history.append(("upflow_previous", vertices.points, lambda: layers(self.transport.upflow.values), "m3 s-1"))
         return [
-            standard_variable("depth", cells.points, lambda: cells.depth, role="constant"),
+            *self.geometry.variables(),
             standard_variable("elevation", vertices.points, lambda: self.elevation.values),
             standard_variable("u", points, lambda: layers(self.velocity.values[:, 0]), **in_layers),
             standard_variable("v", points, lambda: layers(self.velocity.values[:, 1]), **in_layers),
-            standard_variable("w", vertices.points, self._w, role="diagnostic", **on_interfaces),
+            standard_variable("w", vertices.points, upward_velocity, role="diagnostic", **on_interfaces),
             *self.water.variables(),
+            *self.processes.variables(),
             *self.tracer_step.variables(),
+            *self.surface.variables(),
             *(Variable(*entry, "of the last steps", role="history") for entry in history),
         ]
 
@@ -129,10 +162,8 @@ class MedianDualOcean(Ocean):
         corners, size = closed(mesh.cell_vertices), mesh.shapes.size
         waves = water.wave_speed()[corners].max(axis=1) / size
         # A difference of pressure across a cell, as at a lock, can raise a current of its square root.
-        pressure, wet, spread = water.pressure.values, self.duals.cells.wet, np.zeros(len(corners))
-        for k in range(self.duals.levels.layers):
-            np.maximum(spread, np.ptp(pressure[corners.T, k], axis=0), out=spread, where=k < wet)
-        wind_driven = wind_driven_speed(self.duals.cells.depth, self.options.gravity)
+        pressure, spread = water.pressure.values, self._pressure_across_cells()
+        wind_driven = wind_driven_speed(self.geometry.cells.height(), self.options.gravity)
         present = self._speed() if columns.location == "cell" else self._speed()[corners].max(axis=1)
         current = 2 * np.max([np.sqrt(spread), wind_driven, present], axis=0) / size
         signals, place = mesh.cells.largest(waves + current)
@@ -141,7 +172,7 @@ class MedianDualOcean(Ocean):
         with silenced():
             coriolis = coriolis_parameter(self.options.coriolis, mesh.cells)
         overturning = overturning_rate(self.duals.cells, pressure_range(water.columns, pressure), spread, coriolis)
-        sinking, where_sinking = mesh.cells.largest(overturning)
+        sinking, where_sinking = mesh.cells.largest(overturning * (self.transport.fast_rise is None))
         rates = {
             f"internal waves and currents in {place}": signals,
             f"the vertical flow at a front in {where_sinking}": sinking,
@@ -155,9 +186,21 @@ class MedianDualOcean(Ocean):
         causes = rates | damping
         return StepLimit(1 / (max(rates.values()) + max(damping.values())), max(causes, key=causes.__getitem__))
 
+    def _pressure_across_cells(self) -> Array:
+        """The largest difference of baroclinic pressure at one height, within each local cell."""
+        mesh, cells, pressure = self.mesh, self.duals.cells, self.water.pressure.values
+        if self.geometry.follows_bed:
+            squared = cells.field().values
+            find_squared_force(cells.owned_wet, self.water.hydrostatics.force(self.placement.gradient), squared)
+            return mesh.cells.with_ghosts(np.sqrt(squared.max(axis=1)) * np.abs(mesh.shapes.side).max(axis=1))
+        corners, spread = closed(mesh.cell_vertices), np.zeros(len(mesh.cells))
+        for k in range(cells.levels.layers):
+            np.maximum(spread, np.ptp(pressure[corners.T, k], axis=0), out=spread, where=k < cells.wet)
+        return spread
+
     def begin(self, clock: Clock) -> PETSc.TS:
-        self.step = SemiImplicitStep(self, clock)
-        self._restart()
+        self.step = Step(self.parts, self.surface, clock)
+        self._restart(clock.step)
         return create_ts([self.elevation, self.velocity, self.water.tracers], self.step)
 
     def forget_failure(self) -> None:
@@ -166,19 +209,21 @@ class MedianDualOcean(Ocean):
         self.health.forget()
 
     def refresh(self) -> None:
-        ghosted = self.elevation, self.lead, self.velocity, self.transport.carrier, self.water.tracers
+        ghosted = self.elevation, self.velocity, self.transport.carrier, self.water.tracers
         for field in filter(None, [*ghosted, self.tracer_step.previous]):
             field.update_ghosts()
-        self.water.set_surface(self.elevation.values + self.lead.values)
-        self.transport.update()
+        self.surface.refresh()
+        self.transport.update_flux()
+        if not self.geometry.moves:  # Under moving layers the upflow is that of the last step, and part of the history.
+            self.transport.update_upflow()
 
     def diagnostics(self, step: float) -> dict[str, float]:
         """The energy is that of the flow and of the surface, without the potential energy of the stratification."""
         mesh, options, u = self.mesh, self.options, self.velocity.owned
         area, elevation = mesh.dual_area[: mesh.vertices.owned], self.elevation.owned
-        squared = np.einsum("pik,pik->pk", u, u) @ self.duals.levels.thickness
+        squared = self.placement.layers.integral(np.einsum("pik,pik->pk", u, u))
         kinetic = self.total(self.placement.area[: len(u)] * squared) / 2
-        at_rest = self.total((mesh.shapes.area * self.duals.cells.depth)[: mesh.cells.owned])
+        at_rest = self.total((mesh.shapes.area * self.geometry.cell_depth)[: mesh.cells.owned])
         return {
             "volume": at_rest + self.total(area * elevation),
             "energy": options.density * (kinetic + options.gravity * self.total(area * elevation**2) / 2),
@@ -194,17 +239,20 @@ class MedianDualOcean(Ocean):
             *super().symptoms(step),
             Symptom("the flow crosses more than a cell in a step", points, crossing - 1, SHORTER_STEP),
             *self.health.symptoms(),
+            *self.surface.symptoms(),
         ]
 
     def cautions(self, step: float) -> list[Symptom]:
         return self.health.cautions()
 
-    def _restart(self) -> None:
+    def _restart(self, step: float) -> None:
         """Let the present state stand for the past."""
-        self.correct(np.zeros(len(self.mesh.vertices)))
-        self.elevation_change.values[:] = 0
+        self.surface.restart()
         self.tracer_step.restart()
         self.refresh()
+        self.transport.update_upflow()
+        if self.transport.fast_rise is not None:
+            self.transport.fast_rise.split(step)
         self.velocity_at_vertices()
         self.momentum.restart()
 
@@ -212,7 +260,6 @@ class MedianDualOcean(Ocean):
         """The greatest in each local column."""
         return np.sqrt(np.einsum("pik,pik->pk", self.velocity.values, self.velocity.values).max(axis=1))
 
-    def _w(self) -> Array:
-        w = self.duals.vertices.field()
-        self.transport.find_w(w)
-        return np.pad(self.duals.vertices.layers(w.values), ((0, 0), (0, 1)))
+    @cached_property
+    def _w(self) -> UpwardVelocity:
+        return UpwardVelocity(self.transport)

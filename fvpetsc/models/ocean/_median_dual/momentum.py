@@ -10,6 +10,8 @@ from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.lanes import blocks, lane_sum, where
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import inlined, kernel, length
+from fvpetsc.models.ocean._layers.columns import Form, inverse_spacing, thickness, top_thickness
+from fvpetsc.models.ocean._layers.pressure import with_pressure_force
 from fvpetsc.models.ocean._median_dual.placement import Placement, applied
 from fvpetsc.models.ocean._median_dual.viscosity import Friction
 from fvpetsc.models.ocean.water import Water
@@ -28,12 +30,11 @@ class _Terms(NamedTuple):
     wet: Array
     gradient: Stencil
     mean: Stencil
-    thickness: Array
-    inverse_spacing: Array
+    layers: Form
     coriolis: Array
     advection: Array
     friction: Array
-    pressure: Array
+    pressure: Any
     viscosity: Array
 
 
@@ -47,28 +48,27 @@ class Momentum:
         self, placement: Placement, velocity: Field, advection: Advection | None, friction: Friction, water: Water
     ) -> None:
         self._velocity, self._advection, self.friction = velocity, advection, friction
-        columns, options = placement.columns, water.options
-        levels, points = columns.levels, columns.points
+        layers, columns, options = placement.layers, placement.columns, water.options
+        points = columns.points
         self.coriolis = coriolis_parameter(options.coriolis, points)
         self.history = [columns.field(2), columns.field(2)]
-        self.transport = np.zeros((points.owned, 2))
-        """∫ u dz at the owned points after the predictor."""
         self._terms = _Terms(
             columns.owned_wet,
             placement.gradient,
             placement.mean,
-            levels.thickness,
-            levels.inverse_spacing,
+            layers.form,
             self.coriolis,
             columns.field(2).values,
             friction.acceleration.values,
-            water.pressure.values,
+            water.hydrostatics.force(placement.gradient),
             water.viscosity.values,
         )
-        self._density, self._depth = options.density, columns.depth
-        self._drag = None if options.drag is None else options.drag.term(points, options.gravity)
-        self._solver, self._coupling, self._damping = ColumnSolver(columns), columns.field(), np.zeros(points.owned)
-        self._mass = np.broadcast_to(levels.thickness, self._coupling.values.shape)
+        self._density, self._layers = options.density, layers
+        self.drag = None if options.drag is None else options.drag.term(points, options.gravity)
+        self.damping = np.zeros(points.owned)
+        """Δt γ, where the stress of the bed is ρ₀ γ u with the lowest layer's u."""
+        self._solver, self._coupling = ColumnSolver(columns), columns.field()
+        self._thickness = columns.field().values if layers.is_shaped else None
         self._calm = np.zeros(len(points), dtype=complex)
 
     def restart(self) -> None:
@@ -80,19 +80,40 @@ class Momentum:
             np.multiply(u[:, ::-1], np.outer(self.coriolis, [1, -1])[:, :, None], out=past.values)
             past.values += terms.advection
 
-    def predict(self, step: float, gravity: float, elevation: Array, stress: Array | None) -> None:
-        """u* in place of the owned u, with the force −`gravity` ∇η."""
-        terms, u, coupling = self._terms, self._velocity.values, self._coupling.values
+    def accelerate(
+        self,
+        step: float,
+        gravity: float,
+        elevation: Array,
+        stress: Array | None,
+        forces: Array | None,
+        pushed: Array | None = None,
+    ) -> None:
+        """The explicit part of the step, on the owned u, with the force −`gravity` ∇η.
+
+        `pushed` gets ∫ dz of the baroclinic pressure's force and the further `forces`, as complex numbers.
+        """
+        terms, u = self._terms, self._velocity.values
         if self._advection is not None:
             self._advection.find(terms.advection)
         self.friction.update(self._velocity, step)
-        if self._drag is not None:
-            _find_drag(terms.wet, self._drag, self._depth, step, u, self._damping)
+        if self.drag is not None:
+            _find_drag(terms.wet, self.drag, self._layers.height(), step, u, self.damping)
         surface = gravity, elevation, self._calm if stress is None else stress, self._density
-        _predict(terms, step, *surface, self.history[0].values, self.history[1].values, u, coupling)
+        past = self.history[0].values, self.history[1].values
+        _predict(terms, step, *surface, forces, *past, u, self._coupling.values, self._thickness, pushed)
         self.history.reverse()
-        self._solver.solve(self._mass, coupling, u, self._damping)
-        _integrate(terms.wet, terms.thickness, u, self.transport)
+
+    def mix(self) -> None:
+        """The implicit part."""
+        coupling, mass = self._coupling.values, self._thickness
+        if mass is None:
+            mass = np.broadcast_to(self._layers.columns.levels.thickness, coupling.shape)
+        self._solver.solve(mass, coupling, self._velocity.values, self.damping)
+
+    def integrate(self, transport: Array) -> None:
+        """∫ u dz at the owned points, as pairs."""
+        _integrate(self._terms.wet, self._terms.layers, self._velocity.values, transport)
 
 
 @inlined
@@ -111,27 +132,36 @@ def _predict(
     elevation: Array,
     stress: Array,
     density: float,
+    forces: Array | None,
     previous: Array,
     earlier: Array,
     u: Array,
     coupling: Array,
+    mass: Array | None,
+    pushed: Array | None,
 ) -> None:
     """The explicit part. Then `earlier` takes the present terms, and `coupling` Δt ν / Δz for the implicit part."""
-    wet, gradient, pressure = terms.wet, terms.gradient, terms.pressure
+    wet, layers = terms.wet, terms.layers
     for p in range(len(wet)):
-        barotropic = gravity * _slope(gradient, elevation, p)
-        wind = stress[p] * (1 / (density * terms.thickness[0]))
-        first = gradient.point[gradient.start[p]]
+        barotropic, push = gravity * _slope(terms.gradient, elevation, p), 0j
         for k in blocks(wet[p]):
+            h = thickness(layers, p, k)
+            wind = where(k > 0, 0.0, stress[p] * (1 / (density * top_thickness(layers, p, k))))
             now = terms.advection[p, k] - 1j * terms.coriolis[p] * u[p, k]
-            rate = ab3(now, previous[p, k], earlier[p, k]) + terms.friction[p, k] - barotropic + where(k > 0, 0.0, wind)
-            # From differences, so that level surfaces of density exert no force at all.
-            for j in row(gradient.start, p):
-                rate -= gradient.weight[j] * (pressure[gradient.point[j], k] - pressure[first, k])
+            unpushed = ab3(now, previous[p, k], earlier[p, k]) + terms.friction[p, k] - barotropic + wind
+            rate = with_pressure_force(terms.pressure, p, (k, unpushed))
+            if forces is not None:
+                rate += forces[p, k]
+            if pushed is not None:
+                push += where(k < wet[p], h * (rate - unpushed), 0.0)
+            if mass is not None:
+                mass[p, k] = h
             earlier[p, k] = now
             u[p, k] = where(k < wet[p], u[p, k] + step * rate, 0.0)
             viscosity = applied(terms.mean, terms.viscosity, p, k)
-            coupling[p, k] = where(k < wet[p], step * terms.inverse_spacing[k] * viscosity, 0.0)
+            coupling[p, k] = where(k < wet[p], step * inverse_spacing(layers, p, k) * viscosity, 0.0)
+        if pushed is not None:
+            pushed[p] = lane_sum(push)
 
 
 @kernel
@@ -143,19 +173,21 @@ def _find_drag(wet: Array, drag: Any, depth: Array, step: float, u: Array, dampi
 
 
 @kernel
-def _integrate(wet: Array, thickness: Array, u: Array, transport: Array) -> None:
+def _integrate(wet: Array, layers: Form, u: Array, transport: Array) -> None:
     for p in range(len(wet)):
         total = 0j
         for k in blocks(wet[p]):
-            total += thickness[k] * u[p, k]
+            total += thickness(layers, p, k) * u[p, k]
         summed = lane_sum(total)
         transport[p, 0], transport[p, 1] = summed.real, summed.imag
 
 
 @kernel
-def correct(wet: Array, gradient: Stencil, impulse: Array, u: Array) -> None:
-    """u −= ∇ `impulse` in all wet layers."""
+def correct(wet: Array, gradient: Stencil, impulse: Array, u: Array, mobility: Array | None) -> None:
+    """u −= `mobility` ∇ `impulse` in all wet layers."""
     for p in range(len(wet)):
         change = _slope(gradient, impulse, p)
+        if mobility is not None:
+            change *= mobility[p]
         for k in blocks(wet[p]):
             u[p, k] = where(k < wet[p], u[p, k] - change, 0.0)

@@ -8,6 +8,7 @@ from fvpetsc.assembly.columns import Columns, row
 from fvpetsc.assembly.lanes import Block, Lanes, blocks, where
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import inlined, kernel
+from fvpetsc.models.ocean._layers.columns import Layers
 from fvpetsc.parallel import PETSc
 
 
@@ -38,7 +39,7 @@ class Skewness(NamedTuple):
 
 @dataclass(frozen=True)
 class Placement:
-    columns: Columns
+    layers: Layers
     area: Array
     size: Array
     """The width of a cell, in metres, for Courant numbers."""
@@ -49,6 +50,10 @@ class Placement:
     links: Links
     skewness: Skewness | None
     free_slip: bool
+
+    @property
+    def columns(self) -> Columns:
+        return self.layers.columns
 
 
 @inlined

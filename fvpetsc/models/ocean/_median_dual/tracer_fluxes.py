@@ -14,6 +14,7 @@ from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.lanes import Block, Lanes, blocks, where
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, inlined, kernel
+from fvpetsc.models.ocean._layers.columns import Form, scale
 from fvpetsc.models.ocean._median_dual.duals import Duals, Segments, off_centre
 from fvpetsc.models.ocean._median_dual.transport import Transport
 from fvpetsc.models.ocean._tracers.step import SCHEMES, Diffusion, Network, TracerStep
@@ -93,7 +94,7 @@ class LinearFluxes:
         corner = (mesh.cell_vertices[cell][:, :, None, :] == duals.ends[:, None, :, None]).argmax(axis=-1)
         turn = cell_vertex.corner_turn(mesh)[cell[..., None], corner]
         middle = duals.on_segments(mesh.shapes.midpoint)[..., None] / 2 - mesh.shapes.corner[cell[..., None], corner]
-        self._views = _Views(duals.ends, turn, turn * middle, duals.levels.thickness)
+        self._views = _Views(duals.ends, turn, turn * middle, duals.geometry.cells.form)
 
     @staticmethod
     def _mats(duals: Duals) -> list[PETSc.Mat]:
@@ -121,7 +122,7 @@ class _Views(NamedTuple):
     ends: Array
     turn: Array
     middle: Array
-    thickness: Array
+    layers: Form
 
 
 @kernel
@@ -154,7 +155,7 @@ def _reconstruct(
             volume = carried = 0.0
             for s in range(2):
                 u = velocity[segments.cell[e, s], k]
-                flux = dot(segments.normal[e, s], u)
+                flux = scale(views.layers, segments.cell[e, s], k) * dot(segments.normal[e, s], u)
                 from_i = flux > 0
                 turn = where(from_i, views.turn[e, s, 0], views.turn[e, s, 1])
                 a = turn * (sweep * u)
@@ -171,4 +172,4 @@ def _reconstruct(
                     value += rest.imag * (dot(z, z) + (dot(a, a) + dot(b, b)) * (1 / 12))
                 volume += flux
                 carried += flux * value
-            excess[e, k] = views.thickness[k] * (carried - min(volume, 0.0) * (now[j, k] - now[i, k]))
+            excess[e, k] = views.layers.reference[k] * (carried - min(volume, 0.0) * (now[j, k] - now[i, k]))

@@ -10,7 +10,10 @@ from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.lanes import blocks, where
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, kernel
+from fvpetsc.models.ocean._layers.columns import Form, scale, thickness
+from fvpetsc.models.ocean._layers.geometry import MovingGeometry
 from fvpetsc.models.ocean._median_dual.duals import Duals, Segments
+from fvpetsc.models.ocean._median_dual.fast_rise import FastRise
 from fvpetsc.models.ocean._tracers.step import Spokes
 from fvpetsc.operators import cell_vertex
 
@@ -18,30 +21,45 @@ from fvpetsc.operators import cell_vertex
 class Transport:
     """`flux` across each edge and `upflow` through the top of each layer, in m³/s, of the velocity `carrier`.
 
-    They balance in every control volume. The upflow through the surface is what raises it.
+    They balance the change of every control volume. `upflow` counts across the interfaces as they move, but in
+    the top layer it is the sum of all that enters the column from the side, which raises the surface.
     """
 
-    def __init__(self, duals: Duals, carrier: Field, area: Field) -> None:
-        self.duals, self.carrier, self.area = duals, carrier, area
+    def __init__(self, duals: Duals, carrier: Field) -> None:
+        self.duals, self.carrier, self.area = duals, carrier, duals.geometry.area
         self.flux, self.upflow = duals.edges.field(), duals.vertices.field()
+        self.fast_rise = FastRise(duals, self.upflow) if duals.geometry.cells.is_shaped else None
+        self.gentle_upflow = self.upflow if self.fast_rise is None else self.fast_rise.gentle
+        """The part of `upflow` by which momentum is advected explicitly."""
 
-    def update(self) -> None:
+    def update(self, fresh_water: Array | None = None) -> None:
         """From a carrier whose ghosts are up to date. The ghosts of `upflow` are not kept."""
+        self.update_flux()
+        self.update_upflow(fresh_water)
+
+    def update_flux(self) -> None:
         duals = self.duals
-        _cross_edges(
-            duals.edges.owned_wet, duals.segments, duals.levels.thickness, self.carrier.values, self.flux.values
-        )
+        layers = duals.geometry.cells.form
+        _cross_edges(duals.edges.owned_wet, duals.segments, layers, self.carrier.values, self.flux.values)
         self.flux.update_ghosts()
-        _rise(duals.vertices.owned_wet, duals.spokes, self.flux.values, self.upflow.values)
+
+    def update_upflow(self, fresh_water: Array | None = None) -> None:
+        """From `flux`, and from the m/s of `fresh_water` at the owned vertices."""
+        duals, geometry = self.duals, self.duals.geometry
+        wet, upflow = duals.vertices.owned_wet, self.upflow.values
+        _rise(wet, duals.spokes, self.flux.values, upflow)
+        if isinstance(geometry, MovingGeometry):
+            gain = upflow[: len(wet), 0] + (0.0 if fresh_water is None else fresh_water * self.area.owned[:, 0])
+            _follow_surface(wet, gain, geometry.share_below.values, upflow)
 
     def find_w(self, w: Field) -> None:
-        """w on the tops of the layers, at the owned vertices."""
-        _per_area(self.duals.vertices.owned_wet, self.upflow.values, self.area.values, w.values)
+        """The gentle velocity through the tops of the layers, at the owned vertices."""
+        _per_area(self.duals.vertices.owned_wet, self.gentle_upflow.values, self.area.values, w.values)
 
     def find_divergence(self, divergence: Field) -> None:
-        """∇·u at the owned vertices."""
-        wet, thickness = self.duals.vertices.owned_wet, self.duals.levels.thickness
-        _spread(wet, thickness, self.upflow.values, self.area.values, divergence.values)
+        """−∂w/∂z of the same, which on fixed levels is ∇·u."""
+        wet, layers = self.duals.vertices.owned_wet, self.duals.geometry.scalars.form
+        _spread(wet, layers, self.gentle_upflow.values, self.area.values, divergence.values)
 
     def find_vorticity(self, vorticity: Field, free_slip: bool) -> None:
         """The curl at the owned vertices. No flow runs along a wall, or else the wall has no vorticity."""
@@ -52,10 +70,21 @@ class Transport:
         )
 
     def courant_rate(self, volume: Field) -> Array:
-        """The largest part of a control volume that leaves it in a second, below each owned vertex."""
+        """The largest part of a control volume that leaves it in a second, below each owned vertex.
+
+        Where vertical advection can go implicit, only the horizontal one counts.
+        """
         wet = self.duals.vertices.owned_wet
         rate = np.zeros_like(volume.owned)
-        _empty(wet, self.duals.spokes, self.flux.values, self.upflow.values, volume.values, rate)
+        _empty(
+            wet,
+            self.duals.spokes,
+            self.flux.values,
+            self.upflow.values,
+            float(self.fast_rise is None),
+            volume.values,
+            rate,
+        )
         return rate.max(axis=1)
 
     @cached_property
@@ -64,13 +93,14 @@ class Transport:
 
 
 @kernel
-def _cross_edges(wet: Array, segments: Segments, thickness: Array, velocity: Array, flux: Array) -> None:
+def _cross_edges(wet: Array, segments: Segments, layers: Form, velocity: Array, flux: Array) -> None:
     for e in range(len(wet)):
         for k in blocks(wet[e]):
             total = 0.0
             for s in range(2):
-                total += dot(segments.normal[e, s], velocity[segments.cell[e, s], k])
-            flux[e, k] = thickness[k] * total
+                c = segments.cell[e, s]
+                total += scale(layers, c, k) * dot(segments.normal[e, s], velocity[c, k])
+            flux[e, k] = layers.reference[k] * total
 
 
 @kernel
@@ -88,6 +118,14 @@ def _rise(wet: Array, spokes: Spokes, flux: Array, upflow: Array) -> None:
 
 
 @kernel
+def _follow_surface(wet: Array, gain: Array, share_below: Array, upflow: Array) -> None:
+    """The layers below an interface keep their share of what the column gains."""
+    for v in range(len(wet)):
+        for k in blocks(wet[v]):
+            upflow[v, k] = upflow[v, k] - where(k > 0, gain[v] * share_below[v, k], 0.0)
+
+
+@kernel
 def _per_area(wet: Array, values: Array, area: Array, result: Array) -> None:
     for v in range(len(wet)):
         for k in blocks(wet[v]):
@@ -95,10 +133,12 @@ def _per_area(wet: Array, values: Array, area: Array, result: Array) -> None:
 
 
 @kernel
-def _spread(wet: Array, thickness: Array, upflow: Array, area: Array, divergence: Array) -> None:
+def _spread(wet: Array, layers: Form, upflow: Array, area: Array, divergence: Array) -> None:
     for v in range(len(wet)):
         for k in blocks(wet[v]):
-            divergence[v, k] = (below(upflow, v, k, wet[v]) - upflow[v, k]) / max(area[v, k] * thickness[k], TINY)
+            divergence[v, k] = (below(upflow, v, k, wet[v]) - upflow[v, k]) / max(
+                area[v, k] * thickness(layers, v, k), TINY
+            )
 
 
 @kernel
@@ -112,10 +152,10 @@ def _circulate(wet: Array, inside: Array, curl: Stencil, velocity: Array, area: 
 
 
 @kernel
-def _empty(wet: Array, spokes: Spokes, flux: Array, upflow: Array, volume: Array, rate: Array) -> None:
+def _empty(wet: Array, spokes: Spokes, flux: Array, upflow: Array, vertical: float, volume: Array, rate: Array) -> None:
     for v in range(len(wet)):
         for k in blocks(wet[v]):
-            leaving = where(k > 0, max(upflow[v, k], 0.0), 0.0) - min(below(upflow, v, k, wet[v]), 0.0)
+            leaving = vertical * (where(k > 0, max(upflow[v, k], 0.0), 0.0) - min(below(upflow, v, k, wet[v]), 0.0))
             for j in row(spokes.start, v):
                 leaving += max(spokes.sign[j] * flux[spokes.edge[j], k], 0.0)
             rate[v, k] = leaving / max(volume[v, k], TINY)

@@ -15,6 +15,7 @@ from fvpetsc.assembly.columns import TINY, Columns, above, below, row
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.lanes import Lanes, any_lane, blocks, where
 from fvpetsc.kernels import inlined, kernel
+from fvpetsc.models.ocean._layers.columns import Form, stretching
 from fvpetsc.models.ocean._layers.profile import Profile, beyond_upwind
 from fvpetsc.models.ocean._tracers.crowded_columns import Crowding, relieve
 from fvpetsc.models.ocean.water import Water
@@ -141,6 +142,8 @@ class TracerStep:
         limits = None if self._limits is None else self._limits.values
         sweep = step if self._scheme.time == "swept" else 0.0
         centred, upwind = self._work[:, 0], self._work[:, 1]
+        layers = water.geometry.scalars.form
+        sizes = (water.volume.values, water.area.values) if water.geometry.cells.is_shaped else None
         for number in numbers:
             advected = now = water.tracer(number)
             if self.previous is not None:
@@ -149,9 +152,9 @@ class TracerStep:
                 volumes.excess.fill(0.0)
             else:
                 self._fluxes.find(now, advected, sweep, volumes.excess)
-                _find_excess_up(volumes, self._profile, water.area.values, sweep, now, advected)
+                _find_excess_up(volumes, self._profile, layers, water.area.values, sweep, now, advected)
             if self._diffusion is not None:
-                _diffuse(wet, self._diffusion, water.columns.levels.thickness, now, volumes.excess)
+                _diffuse(wet, self._diffusion, water.columns.levels.thickness, sizes, now, volumes.excess)
             self._excess.update_ghosts()
             _step_upwind(volumes, step, now, upwind, limits, self.crowding.is_crowded)
             if add_inflow is not None:
@@ -163,14 +166,21 @@ class TracerStep:
 
 
 @kernel
-def _diffuse(wet: Array, diffusion: Diffusion, thickness: Array, now: Array, excess: Array) -> None:
-    ends = diffusion.ends
+def _diffuse(
+    wet: Array, diffusion: Diffusion, thickness: Array, sizes: tuple[Array, Array] | None, now: Array, excess: Array
+) -> None:
+    """Along the layers. With the `sizes` of the control volumes, as volume and area, the thinner one counts."""
     for e in range(len(wet)):
+        a, b = diffusion.ends[e, 0], diffusion.ends[e, 1]
         for k in blocks(wet[e]):
             total = 0.0
             for s in range(2):
                 total += where(k < diffusion.wet[e, s], diffusion.conductance[e, s], 0.0)
-            excess[e, k] += total * thickness[k] * (now[ends[e, 0], k] - now[ends[e, 1], k])
+            h = thickness[k]
+            if sizes is not None:
+                volume, area = sizes
+                h = min(volume[a, k] / max(area[a, k], TINY), volume[b, k] / max(area[b, k], TINY))
+            excess[e, k] += total * h * (now[a, k] - now[b, k])
 
 
 @kernel
@@ -183,13 +193,13 @@ def _extrapolate(wet: Array, now: Array, previous: Array, centred: Array) -> Non
 
 @kernel
 def _find_excess_up(
-    volumes: _Volumes, profile: Profile, area: Array, sweep: float, now: Array, advected: Array
+    volumes: _Volumes, profile: Profile, layers: Form, area: Array, sweep: float, now: Array, advected: Array
 ) -> None:
     wet = volumes.wet
     for v in range(len(wet)):
         for k in blocks(wet[v]):
             upflow = where(k > 0, volumes.upflow[v, k], 0.0)
-            swept = sweep * abs(upflow) / max(area[v, k], TINY)
+            swept = sweep * abs(upflow) / max(stretching(layers, v, k) * area[v, k], TINY)
             later = where(upflow > 0, advected[v, k] - now[v, k], advected[v, k - 1] - now[v, k - 1])
             volumes.excess_up[v, k] = upflow * (later + beyond_upwind(profile, advected, v, k, wet[v], upflow, swept))
 

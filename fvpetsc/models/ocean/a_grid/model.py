@@ -13,7 +13,8 @@ from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.errors import InputError
 from fvpetsc.mesh.distribution import AnyMesh
-from fvpetsc.models.ocean._layers.bottom import cell_columns
+from fvpetsc.models.ocean._layers.bottom import bottom_of
+from fvpetsc.models.ocean._layers.columns import Layers
 from fvpetsc.models.ocean._median_dual.duals import Duals, off_centre
 from fvpetsc.models.ocean._median_dual.model import MedianDualOcean, MedianDualOptions
 from fvpetsc.models.ocean._median_dual.momentum import Advection, correct
@@ -50,7 +51,7 @@ class AGridOcean(MedianDualOcean):
 
     def __init__(self, mesh: AnyMesh, **given: Any) -> None:
         self.options = options = AGridOceanOptions(**given)
-        duals = Duals(cell_columns(mesh, options))
+        duals = Duals(bottom_of(mesh, options), options)
         mesh = duals.mesh
         if mesh.width > 3:
             place = mesh.cells.largest(1.0 * ~mesh.shapes.is_triangle)[1]
@@ -86,13 +87,13 @@ class AGridOcean(MedianDualOcean):
 
     def correct(self, impulse: Array) -> None:
         u, carrier, cells = self.velocity.values, self.transport.carrier.values, self.duals.cells.owned_wet
-        at_vertices = self.placement.columns.owned_wet, self.placement.gradient, impulse, u
+        at_vertices = self.placement.columns.owned_wet, self.placement.gradient, impulse, u, None
         if not self.options.stabilised:
             correct(*at_vertices)
         self.velocity.update_ghosts()
         apply_stencil(cells, self._to_cells, u, carrier)
         if self.options.stabilised:
-            correct(cells, self._cell_gradient, impulse, carrier)
+            correct(cells, self._cell_gradient, impulse, carrier, None)
             correct(*at_vertices)
         self._halo.update()
 
@@ -111,5 +112,5 @@ def _at_vertices(duals: Duals) -> Placement:
     )
     rows = np.arange(mesh.vertices.owned + 1, dtype=np.uint32)
     identity = Stencil(rows, rows[:-1], np.ones(len(rows) - 1))
-    columns, area = Columns(mesh, "vertex", duals.levels, duals.full), mesh.dual_area
-    return Placement(columns, area, np.sqrt(area), gradient_mat, gradient, identity, links, None, free_slip=False)
+    layers, area = Layers(Columns(mesh, "vertex", duals.levels, duals.full)), mesh.dual_area
+    return Placement(layers, area, np.sqrt(area), gradient_mat, gradient, identity, links, None, free_slip=False)

@@ -28,8 +28,7 @@ class Outside:
         self.initial = layout.cells.layers(self._values).transpose(1, 0, 2)[:, layout.cells.is_wet[self._cells]]
         """For each tracer, all its values outside at the start."""
 
-        self._water, self._wet, is_wet = water, layout.cells.wet[self._cells], layout.cells.is_wet[self._cells]
-        self._pressure, self._stratification = np.zeros((2, len(self._cells), layout.levels.width))
+        self._water, is_wet = water, layout.cells.is_wet[self._cells]
         clamped = [name for name, boundary in options.boundaries.items() if isinstance(boundary, Tide | Elevation)]
         is_clamped = np.isin(self._edges, np.concatenate([[], *map(mesh.boundary_edges, clamped)]))
         depth, self._is_wet = layout.cells.depth[self._cells], layout.levels.stored(is_wet)
@@ -77,8 +76,8 @@ class Outside:
         return head
 
     def _excess_pressure(self, time: float) -> Array:
-        self._water.weigh(self._wet, self.at(time), self._pressure, self._stratification)
-        return self._pressure - self._water.pressure.values[self._cells]
+        pressure, _ = self._water.hydrostatics.of_columns(self._cells, self.at(time))
+        return pressure - self._water.pressure.values[self._cells]
 
     def at(self, time: float) -> Array:
         """(side, tracer, stored layer)."""

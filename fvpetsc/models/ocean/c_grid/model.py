@@ -14,6 +14,8 @@ from fvpetsc.models._staggered.boundaries import OpenEdges
 from fvpetsc.models._staggered.grid import WAVE_COURANT, StaggeredGrid
 from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
 from fvpetsc.models.ocean._layers.bottom import cell_columns
+from fvpetsc.models.ocean._layers.columns import Layers
+from fvpetsc.models.ocean._layers.geometry import Geometry
 from fvpetsc.models.ocean._tracers.step import SCHEMES
 from fvpetsc.models.ocean.c_grid import kinematics
 from fvpetsc.models.ocean.c_grid.filters import warn_of_harm
@@ -62,7 +64,7 @@ class CGridOcean(Ocean):
         self.friction = (LinearElements if options.vertical_elements == "linear" else LayerDifferences)(layout, options)
         self.vertical = VerticalMomentum(layout, options, self.viscosity) if options.nonhydrostatic else None
 
-        self.water = Water(cells, self.mesh.shapes.area[:, None], options)
+        self.water = Water(Geometry(Layers(cells), self.mesh.shapes.area[:, None]), options)
         self.velocity, self.w = cells.field(2), cells.field()
         self.transport = TracerTransport(layout, options, self.water, self.velocity.values)
         self.health = WaterHealth(self.water, self.transport.step.crowding, SCHEMES[options.tracer_advection])

@@ -14,6 +14,7 @@ from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.lanes import Block, Lanes, blocks, where
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, inlined, kernel
+from fvpetsc.models.ocean._layers.columns import Form, stretching
 from fvpetsc.models.ocean._layers.profile import Profile, vertical_advection
 from fvpetsc.models.ocean._median_dual.momentum import Advection
 from fvpetsc.models.ocean._median_dual.placement import Links, Placement, along, applied, apply_stencil
@@ -36,6 +37,7 @@ class _Prisms(NamedTuple):
     """n l / S_c for each side."""
     mean: Stencil
     profile: Profile
+    layers: Form
     u: Array
     w: Array
     """At the vertices."""
@@ -44,9 +46,8 @@ class _Prisms(NamedTuple):
     def of(cls, flow: Flow, w: Field) -> "_Prisms":
         duals, placement, u = flow.transport.duals, flow.placement, flow.transport.carrier.values
         outflow = duals.stencil(cell_neighbours.outflow(duals.mesh), "cell", "side").weight
-        return cls(
-            duals.cells.owned_wet, placement.links, outflow, placement.mean, Profile.of(duals.levels), u, w.values
-        )
+        vertical = Profile.of(duals.levels), placement.layers.form
+        return cls(duals.cells.owned_wet, placement.links, outflow, placement.mean, *vertical, u, w.values)
 
 
 @inlined
@@ -57,9 +58,15 @@ def _w_of_cell(prisms: _Prisms, c: int, k: Block) -> tuple[Lanes, Lanes]:
 
 
 @inlined
+def _height(prisms: _Prisms, c: int, k: Block) -> Lanes:
+    """A partial cell counts as whole, as it does at the vertices that its w comes from."""
+    return stretching(prisms.layers, c, k) * prisms.profile.lower[k]
+
+
+@inlined
 def _vertical(prisms: _Prisms, c: int, k: Block) -> Lanes:
     top, bottom = _w_of_cell(prisms, c, k)
-    return vertical_advection(prisms.profile, prisms.u, c, k, prisms.wet[c], top, bottom) / prisms.profile.lower[k]
+    return vertical_advection(prisms.profile, prisms.u, c, k, prisms.wet[c], top, bottom) / _height(prisms, c, k)
 
 
 class UpwindAdvection:
@@ -133,8 +140,8 @@ class ScalarVolumeAdvection:
 
     def find(self, acceleration: Array) -> None:
         transport, duals = self._flow.transport, self._flow.transport.duals
-        fields = transport.area, transport.upflow, transport.carrier, self._flow.at_vertices, self._in_duals
-        stencils = self._divergence, self._turn, self._profile
+        fields = transport.area, transport.gentle_upflow, transport.carrier, self._flow.at_vertices, self._in_duals
+        stencils = self._divergence, self._turn, self._profile, duals.geometry.scalars.form
         _in_scalar_volumes(duals.vertices.owned_wet, *stencils, *(field.values for field in fields))
         self._in_duals.update_ghosts()
         apply_stencil(duals.cells.owned_wet, self._to_cells, self._in_duals.values, acceleration)
@@ -146,6 +153,7 @@ def _in_scalar_volumes(
     divergence: Stencil,
     turn: Array,
     profile: Profile,
+    layers: Form,
     area: Array,
     upflow: Array,
     u: Array,
@@ -159,7 +167,7 @@ def _in_scalar_volumes(
                 in_cell = u[divergence.point[j], k]
                 outflow += dot(divergence.weight[j], in_cell) * (turn[j] * in_cell - at_vertices[v, k])
             vertical = vertical_advection(profile, at_vertices, v, k, wet[v], upflow[v, k], below(upflow, v, k, wet[v]))
-            h = profile.lower[k]
+            h = stretching(layers, v, k) * profile.lower[k]
             result[v, k] = (vertical - area[v, 0] * h * outflow) / max(area[v, k] * h, TINY)
 
 
@@ -208,7 +216,7 @@ def _vector_invariant(
     for c in range(len(wet)):
         for k in blocks(wet[c]):
             top, bottom = _w_of_cell(prisms, c, k)
-            vertical = (top * above(u, c, k) - bottom * u[c, k + 1]) / prisms.profile.lower[k]
+            vertical = (top * above(u, c, k) - bottom * u[c, k + 1]) / _height(prisms, c, k)
             vertical += applied(prisms.mean, divergence, c, k) * u[c, k]
             rotational = 1j * applied(prisms.mean, vorticity, c, k) * u[c, k]
             result[c, k] = where(k < wet[c], -0.5 * vertical - rotational - applied(gradient, energy, c, k), 0.0)

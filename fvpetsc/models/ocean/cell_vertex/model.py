@@ -11,7 +11,7 @@ from fvpetsc.assembly.lanes import blocks
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import kernel
 from fvpetsc.mesh.distribution import AnyMesh
-from fvpetsc.models.ocean._layers.bottom import cell_columns
+from fvpetsc.models.ocean._layers.bottom import bottom_of
 from fvpetsc.models.ocean._median_dual.duals import Duals
 from fvpetsc.models.ocean._median_dual.model import MedianDualOcean, MedianDualOptions
 from fvpetsc.models.ocean._median_dual.momentum import Advection, correct
@@ -35,7 +35,7 @@ class CellVertexOcean(MedianDualOcean):
 
     def __init__(self, mesh: AnyMesh, **given: Any) -> None:
         self.options = options = CellVertexOceanOptions(**given)
-        duals = Duals(cell_columns(mesh, options))
+        duals = Duals(bottom_of(mesh, options), options)
         self._at_vertices = duals.vertices.field(2)
         self._to_vertices = duals.stencil(median_dual.vectors_to_vertices(duals.mesh), "vertex", "cell")
         self._build(duals, _on_cells(duals, options.walls == "free-slip"))
@@ -53,7 +53,10 @@ class CellVertexOcean(MedianDualOcean):
         return self._at_vertices
 
     def correct(self, impulse: Array) -> None:
-        correct(self.duals.cells.owned_wet, self.placement.gradient, impulse, self.velocity.values)
+        """Moving layers take the transport that the depth at rest would, since the surface was solved for with that."""
+        geometry = self.duals.geometry
+        mobility = geometry.cell_depth / geometry.cells.height() if geometry.moves else None
+        correct(self.duals.cells.owned_wet, self.placement.gradient, impulse, self.velocity.values, mobility)
         self.velocity.update_ghosts()
 
 
@@ -74,7 +77,9 @@ def _on_cells(duals: Duals, free_slip: bool) -> Placement:
     skewness = Skewness(skew[:sides], skew[opposite]) if is_skew else None
     gradient, mean = cell_vertex.gradient(mesh), cell_vertex.vertices_to_cells(mesh)
     stencils = duals.stencil(gradient, "cell", "vertex"), duals.stencil(mean, "cell", "vertex")
-    return Placement(duals.cells, mesh.shapes.area, mesh.shapes.size, gradient, *stencils, links, skewness, free_slip)
+    return Placement(
+        duals.geometry.cells, mesh.shapes.area, mesh.shapes.size, gradient, *stencils, links, skewness, free_slip
+    )
 
 
 @kernel

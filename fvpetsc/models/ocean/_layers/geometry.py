@@ -1,0 +1,124 @@
+"""The one owner of the layers' geometry: the scalars' control volumes, and the thickness that carries the flow.
+
+Moving layers follow the arbitrary Lagrangian-Eulerian form of Danilov et al. (2017). The thickness belongs to the
+scalars' points, where every layer keeps its share of the column. What else a layer gains passes through its top.
+"""
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.assembly.columns import Columns
+from fvpetsc.assembly.lanes import blocks
+from fvpetsc.kernels import kernel
+from fvpetsc.models.ocean._layers.bottom import Bottom
+from fvpetsc.models.ocean._layers.columns import Layers
+from fvpetsc.models.variables import Variable, standard_variable
+
+
+class Geometry:
+    """Fixed levels, of which only the scalars' top layer reaches up to the surface.
+
+    `scalars` and `cells` are the layers below those points. `area` is the wet area of each control volume, and
+    `volume` its present volume; both are given at rest, and broadcast to (point, layer). With partial cells the
+    scalars stay at the centres of the levels, so level surfaces of density exert no force.
+    """
+
+    moves = False
+    follows_bed = False
+
+    def __init__(self, scalars: Layers, area: Array, cells: Layers | None = None, volume: Array | None = None) -> None:
+        self.scalars, self.cells = scalars, cells or scalars
+        columns = scalars.columns
+        self.area = columns.filled(area)
+        self.volume = columns.filled(area * np.diff(columns.levels.interfaces) if volume is None else volume)
+        self.cell_depth = self.cells.extent
+        self.top = np.full(len(area), columns.levels.thickness[0]) if volume is None else volume[:, 0] / area[:, 0]
+        """How far the surface can fall before a layer has no water."""
+        self.thinnest_top = np.full(len(area), np.inf)
+        """The least that has been left of that, until it is set back."""
+
+    def set_surface(self, elevation: Array) -> None:
+        """Let the layers reach up to `elevation`, at as many of the scalars' points as that has."""
+        top = self.volume.values[: len(elevation), 0]
+        np.add(elevation, self.top[: len(top)], out=top)
+        np.minimum(thinnest := self.thinnest_top[: len(top)], top, out=thinnest)
+        top *= self.area.values[: len(elevation), 0]
+
+    def heights(self, layers: Layers, rows: Array | slice = slice(None)) -> Array:
+        """z of the centres at rest, for the `rows` of `scalars` or `cells`. It broadcasts to (row, layer)."""
+        return -layers.columns.levels.centres
+
+    def variables(self) -> list[Variable]:
+        return [standard_variable("depth", self.cells.columns.points, lambda: self.cell_depth, role="constant")]
+
+
+class MovingGeometry(Geometry):
+    """z-star or sigma layers, with the scalars at vertices.
+
+    `depth` is the mean depth of each vertex's control volume, and `surface` its present elevation. Kernels see a
+    column as no thinner than `thinnest`, but its volume is the true one.
+    """
+
+    moves = True
+
+    def __init__(self, bottom: Bottom, vertices: Columns, area: Array, volume: Array, thinnest: float) -> None:
+        self.follows_bed = bottom.vertex_depth is not None
+        cells = Layers(bottom.cells, bottom.cells.depth if self.follows_bed else bottom.depth)
+        super().__init__(Layers(vertices, vertices.depth), area, cells, volume)
+        self._unstretched, self._extent = self.volume.values.copy(), volume.sum(axis=1) / area[:, 0]
+        shapes, self.thinnest = vertices.mesh.shapes, thinnest
+        self._corners = vertices.mesh.cell_vertices.clip(min=0), shapes.corner_area / shapes.area[:, None]
+        self.top = self.depth = self._extent if bottom.vertex_depth is None else bottom.vertex_depth
+        self.cell_depth, self.surface = bottom.depth, np.zeros(len(self.depth))
+        self.share_below = vertices.filled(volume[:, ::-1].cumsum(axis=1)[:, ::-1] / volume.sum(axis=1)[:, None])
+        """The part of each column's volume that lies below the top of each layer."""
+        self._cell_surface = np.zeros(len(bottom.depth))
+
+    def set_surface(self, elevation: Array) -> None:
+        """`elevation` must have its ghosts."""
+        self.surface[:] = elevation
+        column = self.depth + elevation
+        np.minimum(self.thinnest_top, column, out=self.thinnest_top)
+        _stretch(self.scalars.columns.wet, np.maximum(column, 0) / self._extent, self._unstretched, self.volume.values)
+        self.scalars.stretch_by(np.maximum(column, self.thinnest) / self._extent)
+        _average(*self._corners, elevation, self._cell_surface)
+        self.cells.stretch_by(np.maximum(self.cell_depth + self._cell_surface, self.thinnest) / self.cells.extent)
+
+    def heights(self, layers: Layers, rows: Array | slice = slice(None)) -> Array:
+        """Ground above the datum has all its layers at z = 0."""
+        if not self.follows_bed:
+            return super().heights(layers)
+        depth = self.depth if layers is self.scalars else self.cell_depth
+        return -np.maximum(depth[rows, None], 0) * layers.columns.levels.centres
+
+    def variables(self) -> list[Variable]:
+        columns = self.scalars.columns
+        points, in_layers = columns.points, {"vertical": "layer", "wet": columns.wet}
+
+        def thickness() -> Array:
+            return columns.layers(self.volume.values) / self.area.values[:, :1]
+
+        described = "m", "volume of a layer over the area of the vertex", "cell_thickness"
+        moving = Variable("layer_thickness", points, thickness, *described, role="diagnostic", **in_layers)  # type: ignore[arg-type]
+        if self.follows_bed:
+            return [standard_variable("depth", points, lambda: self.depth, role="constant"), moving]
+        described = "m", "mean depth of the control volume", "sea_floor_depth_below_geoid"
+        depth = Variable("node_depth", points, lambda: self.depth, *described, role="constant")
+        return [*super().variables(), depth, moving]
+
+
+@kernel
+def _stretch(wet: Array, stretch: Array, unstretched: Array, volume: Array) -> None:
+    for v in range(len(wet)):
+        for k in blocks(wet[v]):
+            volume[v, k] = stretch[v] * unstretched[v, k]
+
+
+@kernel
+def _average(vertex: Array, weight: Array, values: Array, result: Array) -> None:
+    """`cell_vertex.vertices_to_cells`, for the ghosts too."""
+    for c in range(len(result)):
+        total = 0.0
+        for corner in range(vertex.shape[1]):
+            total += weight[c, corner] * values[vertex[c, corner]]
+        result[c] = total

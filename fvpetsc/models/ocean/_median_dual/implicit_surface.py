@@ -1,0 +1,127 @@
+"""The semi-implicit surface: Danilov (2012), sections 3.1 and 3.2.
+
+The tracers stand half a step ahead of the velocity, which carries them with its new value. Their layers reach up
+to their own surface, ζ = η + lead, which moves with that same velocity. Then η is α ζ + (1 − α) times the last ζ,
+which is equation (4).
+
+The matrix has the depth at rest, also under moving layers. There θ counts as θ H / (H + η).
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.assembly.field import Field
+from fvpetsc.assembly.space import Space
+from fvpetsc.models.model import Symptom
+from fvpetsc.models.ocean._median_dual.step import CONTINUITY, FREE_SURFACE, MOMENTUM, Parts
+from fvpetsc.models.variables import Variable
+from fvpetsc.operators import cell_vertex
+from fvpetsc.parallel import PETSc
+from fvpetsc.solvers.linear import LinearSolver
+from fvpetsc.timestepping.clock import Clock
+
+
+class Corrector(NamedTuple):
+    """What a grid brings to the solve."""
+
+    theta: float
+    alpha: float
+    gamma: float
+    """The part of the old elevation's gradient that the predictor applies."""
+    correct: Callable[[Array], None]
+    """Takes the gradient of an impulse from the predicted velocity, and sets the carrier; ghosts included."""
+    wave_operator: Callable[[PETSc.Mat], PETSc.Mat]
+    """A new Mat of −S_v ∇·(H ∇), from that of the nearest neighbours."""
+
+
+class ImplicitSurface:
+    name = "predictor, free surface and corrector (Danilov 2012)"
+
+    def __init__(self, parts: Parts, corrector: Corrector) -> None:
+        self._parts, self._corrector, self._gravity = parts, corrector, parts.water.options.gravity
+        vertices = parts.elevation.space
+        self._mesh = mesh = vertices.mesh
+        self._area = Field(vertices, mesh.dual_area)
+        self._lead, self._change, self._right, self._impulse, self._level = (Field(vertices) for _ in range(5))
+        self._transport = Field(Space(mesh, parts.placement.columns.location, 2))
+
+    def variables(self) -> list[Variable]:
+        return [
+            Variable(name, self._mesh.vertices, field.values.view, "m", "of the last steps", role="history")
+            for name, field in [("surface_lead", self._lead), ("elevation_change", self._change)]
+        ]
+
+    def begin(self, clock: Clock) -> None:
+        corrector = self._corrector
+        self._stiffness = cell_vertex.stiffness(self._mesh, self._parts.water.geometry.cell_depth)
+        matrix = corrector.wave_operator(self._stiffness)
+        matrix.scale(self._gravity * corrector.alpha * corrector.theta * clock.step**2)
+        matrix.setDiagonal(self._area.vec, PETSc.InsertMode.ADD_VALUES)
+        self._solver = LinearSolver(matrix, "free_surface_")
+
+    def restart(self) -> None:
+        self._corrector.correct(np.zeros(len(self._mesh.vertices)))
+        self._change.values[:] = 0
+
+    def refresh(self) -> None:
+        self._lead.update_ghosts()
+        self._parts.water.geometry.set_surface(self._parts.elevation.values + self._lead.values)
+
+    def symptoms(self) -> list[Symptom]:
+        geometry, theta = self._parts.water.geometry, self._corrector.theta
+        if not geometry.moves:
+            return []
+        excess = geometry.cells.height() / geometry.cell_depth - 2 * theta
+        cure = "the implicit surface is stable while the water is less than 2 theta times as deep as at rest"
+        return [Symptom("the sea has risen too far", self._mesh.cells, excess, cure)]
+
+    def advance(self, time: float, step: float, stress: Array | None) -> None:
+        parts, momentum, fast_rise = self._parts, self._parts.momentum, self._parts.transport.fast_rise
+        with MOMENTUM:
+            gravity = self._corrector.gamma * self._gravity
+            momentum.accelerate(step, gravity, parts.elevation.values, stress, parts.processes.acceleration)
+            if fast_rise is not None:
+                fast_rise.advect(step, parts.placement.mean, parts.velocity.values)
+            momentum.mix()
+        with FREE_SURFACE:
+            self._solve_for_elevation(step)
+        with CONTINUITY:
+            self._corrector.correct(self._impulse.values)
+            parts.transport.update(parts.processes.fresh_water)
+            self._move_surface(step)
+
+    def advect_tracers(self, step: float) -> None:
+        self._parts.tracer_step.advance(step, range(len(self._parts.water.names)))
+
+    def _solve_for_elevation(self, step: float) -> None:
+        """Equation (8), times the area. It leaves g Δt (θ δη + (1 − γ) η) for the corrector."""
+        parts, (theta, alpha, gamma, *_), area = self._parts, self._corrector, self._area.owned
+        right, impulse, change, weighted = self._right, self._impulse, self._change, self._transport
+        parts.momentum.integrate(weighted.owned)
+        weighted.owned[...] *= parts.placement.area[: len(weighted.owned), None]
+        parts.placement.gradient_mat.multTranspose(weighted.vec, right.vec)
+        np.multiply(parts.elevation.values, (gamma - 1) * self._gravity * step, out=impulse.values)
+        if gamma < 1:
+            self._stiffness.multAdd(impulse.vec, right.vec, right.vec)
+        right.owned[:] = area * self._lead.owned + alpha * step * (right.owned + area * parts.processes.fresh_water)
+        self._solver.solve(right.vec, change.vec)
+        impulse.owned[:] = theta * self._gravity * step * change.owned - impulse.owned
+        impulse.update_ghosts()
+
+    def _move_surface(self, step: float) -> None:
+        """By the fluxes that carry the tracers, so that volume is kept whatever the solver's tolerance."""
+        parts, alpha, geometry = self._parts, self._corrector.alpha, self._parts.water.geometry
+        elevation, lead, rise = parts.elevation.owned, self._lead.owned, self._level.owned
+        np.divide(parts.transport.upflow.owned[:, 0], self._area.owned, out=rise)
+        rise += parts.processes.fresh_water
+        rise *= step
+        elevation += lead + alpha * rise
+        np.multiply(rise, 1 - alpha, out=lead)
+        level = np.add(elevation, lead, out=rise)
+        if geometry.cells.is_shaped:
+            self._level.update_ghosts()
+            level = self._level.values
+        geometry.set_surface(level)

@@ -1,0 +1,17 @@
+"""The list of processes, which the grids share. A new one is a file beside this and a line here."""
+
+from collections.abc import Callable, Sequence
+
+from fvpetsc.models.ocean._processes import mixing, relaxation, surface_fluxes
+from fvpetsc.models.ocean._processes.process import Process, Processes, Setting
+
+_MAKERS: list[Callable[[Setting], Sequence[Process]]] = [
+    mixing.processes,
+    surface_fluxes.processes,
+    relaxation.processes,
+]
+"""Each gives those of its processes that the options ask for. They act in this order."""
+
+
+def processes_of(setting: Setting) -> Processes:
+    return Processes(setting, [process for make in _MAKERS for process in make(setting)])
