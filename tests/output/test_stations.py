@@ -47,3 +47,23 @@ def test_a_far_station_is_named_and_can_be_allowed(tmp_path, capsys):
 def test_a_list_with_no_station_on_the_mesh_is_refused(tmp_path):
     with pytest.raises(fv.InputError, match=r"output\.stations\.file: no station"):
         run(Prescribed(basin()), tmp_path, "name,x,y\nfar,1e6,0\n")
+
+
+@pytest.mark.ranks(1, 3)
+@pytest.mark.parametrize("metre", [1, 1e-5])
+def test_a_station_in_a_wide_cell_beside_thin_ones_is_found(tmp_path, metre):
+    x, y = np.meshgrid([0, 100, 200], [*range(0, 61, 2), 260])
+    first = np.arange(x.size).reshape(x.shape)[:-1, :-1].reshape(-1, 1)
+    mesh = fv.Mesh(metre * x.ravel(), metre * y.ravel(), first + np.array([0, 1, 4, 3]))
+    model = Prescribed(mesh, elevation=("vertex", None, lambda x, y, t: y / metre))
+    arrays = run(model, tmp_path, f"name,x,y\nA,{150 * metre},{85 * metre}\n", max_distance=0)
+    assert (arrays["distance"][0], arrays["elevation"][0, 0]) == (0, pytest.approx(85))
+
+
+def test_the_cells_of_a_globe_leave_no_gap_for_a_station(tmp_path):
+    mesh = fv.Globe(resolution=2e6).build()
+    ends = mesh.surface.embedded(mesh.x, mesh.y)[mesh.edges.vertices]
+    x, y, z = (ends.mean(axis=1)[:, :3] + np.random.default_rng(0).normal(0, 100, (len(ends), 3))).T
+    positions = [*zip(np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y))), strict=True), (0, 90)]
+    text = "name,lon,lat\n" + "".join(f"s,{lon},{lat}\n" for lon, lat in positions)
+    assert not run(Prescribed(mesh), tmp_path, text, max_distance=0)["distance"].any()
