@@ -5,9 +5,11 @@ A file is made under a hidden name beside its place, and is then renamed.
 
 import ctypes
 import errno
+import fcntl
 import os
 import secrets
 import shutil
+import signal
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,6 +19,9 @@ from fvpetsc.parallel import MPI, collective
 
 DRAFTS = ".*.draft*"
 """Matches the hidden files, and what MPI-IO leaves beside them when it is killed."""
+
+# On others, such as NFS and Lustre, another computer may have a file open without this one knowing.
+_LOCAL_FILE_SYSTEMS = ("btrfs", "ext2", "ext3", "ext4", "f2fs", "overlay", "tmpfs", "xfs", "zfs")
 
 
 class DiskError(RunError):
@@ -69,6 +74,29 @@ def write_text(path: Path, text: str, comm: MPI.Comm) -> None:
     with drafting(path, comm) as draft, writing(path, comm):
         if comm.rank == 0:
             draft.write_text(text, encoding="utf-8")
+
+
+def is_private(path: Path) -> bool:
+    """Whether it is certain that a file has no other name and that no program has it open."""
+    try:
+        with path.open("rb") as file:
+            status = os.fstat(file.fileno())
+            if status.st_nlink > 1 or _file_system(status.st_dev) not in _LOCAL_FILE_SYSTEMS:
+                return False
+            # Linux grants this lease on a file that is open nowhere else. Whoever opens the file meanwhile sends
+            # the holder a signal, by default a fatal one.
+            fcntl.fcntl(file, fcntl.F_SETSIG, signal.SIGURG)
+            fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_WRLCK)
+            return True
+    except (OSError, AttributeError):
+        return False
+
+
+def _file_system(device: int) -> str:
+    for line in Path("/proc/self/mountinfo").read_text(errors="replace").splitlines():
+        if line.split()[2] == f"{os.major(device)}:{os.minor(device)}":
+            return line.partition(" - ")[2].split()[0]
+    return "unknown"
 
 
 def reserve(path: Path, more: int) -> None:

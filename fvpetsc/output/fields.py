@@ -6,46 +6,62 @@ from typing import Any
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.messages import log
 from fvpetsc.models.model import Model
 from fvpetsc.models.variables import Variable
 from fvpetsc.output.hdf5 import Rows
-from fvpetsc.output.netcdf import DIMENSION, Contents, description, masked, on_mesh
+from fvpetsc.output.netcdf import DIMENSION, Contents, description, masked, mesh_size
 from fvpetsc.output.options import FieldOutput
 from fvpetsc.output.records import RecordWriter
 from fvpetsc.output.writer import chosen_variables, columns
 from fvpetsc.output.xdmf import View
 from fvpetsc.timestepping.clock import Clock
 
+_MOST_BYTES_FOR_A_VIEW = 10**9
+
 
 class FieldWriter(RecordWriter):
     name = "fields"
     time_attributes: dict[str, Any] = {}
-    variable_attributes: dict[str, Any] = {}
 
     def __init__(self, model: Model, clock: Clock, directory: Path, options: FieldOutput) -> None:
         variables = chosen_variables(model, options.variables, list(DIMENSION))
         values = sum(variable.points.total * columns(model, variable) for variable in variables)
         super().__init__(model, clock, directory, options, variables, values)
         self._constants = [v for v in model.variables() if v.role == "constant" and v.points.location in DIMENSION]
-        verticals = dict.fromkeys(variable.vertical for variable in variables if options.xdmf)
-        self._views = [View(model, self._series, self._constants + variables, vertical) for vertical in verticals]
+        self._views = []
+        for vertical in dict.fromkeys(variable.vertical for variable in variables if options.xdmf):
+            view = View(model, self._series, self._constants + variables, vertical)
+            if vertical and view.size() > _MOST_BYTES_FOR_A_VIEW and "xdmf" not in options.model_fields_set:
+                log.info(
+                    f"ParaView gets no {self.name}_{vertical}.xdmf, whose mesh would take {view.size() / 1e9:.1f} GB; "
+                    "xdmf = true writes it"
+                )
+            else:
+                self._views.append(view)
 
     def size(self) -> int:
-        return super().size() + 56 * self.model.mesh.cells.total + sum(view.size() for view in self._views)
+        return super().size() + mesh_size(self.model.mesh) + sum(view.size() for view in self._views)
 
     def contents(self) -> Contents:
         model, constants = self.model, self._constants
-        contents = Contents(model.mesh.comm)
+        contents = Contents(
+            model.mesh.comm, compress=self.options.compression, dry_depth=self.ground and self.ground.depth
+        )
         contents.add_time(self.clock, **self.time_attributes)
-        contents.add_levels(model.levels)
+        contents.add_levels(model)
         contents.add_mesh(model.mesh, [variable.points for variable in constants + self.variables])
+        contents.add_open_sea(model)
         for v in constants:
             contents.add_map(v.name, v.points, masked(v, v.owned.astype(float)), v.vertical, **description(v))
         for v in self.variables:
-            attributes = description(v) | on_mesh(v.points) | self.variable_attributes
-            dimensions = "time", v.vertical, DIMENSION[v.points.location]
-            contents.declare(v.name, dimensions, self.dtype, _FillValue=self.dtype.type(np.nan), **attributes)
+            self.declare(contents, v)
         return contents
+
+    def declare(self, contents: Contents, variable: Variable, **attributes: Any) -> None:
+        attributes = description(variable) | contents.on_mesh(variable.points) | attributes
+        dimensions = "time", variable.vertical, DIMENSION[variable.points.location]
+        contents.declare(variable.name, dimensions, self.dtype, _FillValue=self.dtype.type(np.nan), **attributes)
 
     def files_changed(self) -> None:
         for view in self._views:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fvpetsc.analysis.dry_ground import DryGround
 from fvpetsc.analysis.harmonics import HarmonicFit, ellipse
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
@@ -16,7 +17,7 @@ from fvpetsc.models.model import Model
 from fvpetsc.options import duration_text
 from fvpetsc.output.checkpoint import Checkpoint, Entries
 from fvpetsc.output.disk import write_text
-from fvpetsc.output.netcdf import Contents, masked
+from fvpetsc.output.netcdf import Contents, description, masked, mesh_size
 from fvpetsc.output.options import HarmonicOutput
 from fvpetsc.output.stations import Stations
 from fvpetsc.output.writer import Writer, chosen_variables, columns, require_unchanged
@@ -25,6 +26,8 @@ from fvpetsc.timestepping.clock import Clock
 
 
 class HarmonicWriter(Writer):
+    """The level has constants only where the ground is wet in every sample."""
+
     name = "harmonics"
 
     def __init__(
@@ -49,18 +52,22 @@ class HarmonicWriter(Writer):
         tides = " ".join(self._fit.constituents)
         self._layout = {"constituents": tides, "start": options.start, "currents": int(options.currents)}
         self._observed = {} if stations is None else stations.observed(self._fit.constituents)
+        self._ground = ground = DryGround.of(model)
+        self._least_depth = np.full(0 if ground is None else ground.points.owned, np.inf)
 
     def next_due(self, number: int) -> int:
         return self._first + max((number - self._first) // self._stride + 1, 0) * self._stride
 
     def size(self) -> int:
         values = sum(v.points.total * columns(self.model, v) for v in self._variables.values())
-        return 8 * values * len(self._fit.normal_matrix) + 48 * self.model.mesh.cells.total
+        return 8 * values * len(self._fit.normal_matrix) + mesh_size(self.model.mesh)
 
     def memory(self) -> Entries:
         if not self._fit.normal_matrix.any():
             return {}
         sums = {f"sums/{name}": (v.points, self._fit.sums[name]) for name, v in self._variables.items()}
+        if self._ground is not None:
+            sums["least_water_depth"] = self._ground.points, self._least_depth
         return {**self._layout, "normal_matrix": self._fit.normal_matrix, **sums}
 
     def recall(self, checkpoint: Checkpoint, group: str) -> None:
@@ -69,6 +76,10 @@ class HarmonicWriter(Writer):
             self._fit.normal_matrix = checkpoint[f"{group}/normal_matrix"]
             for name, variable in self._variables.items():
                 self._fit.sums[name] = checkpoint.rows(f"{group}/sums/{name}", variable.points)
+            if (ground := self._ground) is not None:
+                name = f"{group}/least_water_depth"
+                is_kept = name in checkpoint.shapes
+                self._least_depth = checkpoint.rows(name, ground.points) if is_kept else ground.water_depth.owned.copy()
         elif self._first < self.clock.first:
             done = duration_text(self.clock.first * self.clock.step)
             raise InputError(f"the run has done {done} without this analysis, so it cannot start earlier", "start")
@@ -77,15 +88,15 @@ class HarmonicWriter(Writer):
 
     def write(self, number: int) -> None:
         self._fit.add(self.clock.time(number), {name: v.owned for name, v in self._variables.items()})
+        if self._ground is not None:
+            np.minimum(self._least_depth, self._ground.water_depth.owned, out=self._least_depth)
 
     def finish(self) -> dict[str, Any]:
         fitted = {name: self._fit.solve(name) for name in self._variables}
         self._write_maps(fitted)
         if self.stations is None or "elevation" not in fitted:
             return {}
-        points = self._variables["elevation"].points
-        rows = self.stations.probes.rows(points)
-        modelled = {name: self.stations.combine(points, tide[rows]) for name, tide in fitted["elevation"][1].items()}
+        modelled = self._at_stations(self.stations, fitted["elevation"][1])
         errors = {name: np.abs(modelled[name] - observed) for name, observed in self._observed.items()}
         self._write_gauges(self.stations, modelled, errors)
         scores = {}
@@ -95,18 +106,38 @@ class HarmonicWriter(Writer):
                 log.info(f"{name}: the mean vector error at {count} gauges is {scores[name]:.3f} m")
         return {"mean_vector_error": scores} if scores else {}
 
+    def _at_stations(self, stations: Stations, tides: dict[str, Array]) -> dict[str, Array]:
+        """From the corners that stay in the water at its lowest."""
+        points, ground = self._variables["elevation"].points, self._ground
+        rows = stations.probes.rows(points)
+        if ground is None:
+            return {name: stations.combine(points, tide[rows]) for name, tide in tides.items()}
+        bed, least = (ground.elevation.owned - ground.water_depth.owned)[rows], self._least_depth[rows]
+        shore = stations.shoreline(ground, bed + least, least)
+        if (dried := shore.is_dry & ~stations.too_far).any():
+            log.warning(f"stations that fall dry get no tidal constants and no score: {stations.listed(dried)}")
+        modelled = {name: stations.combine(points, tide[rows], shore.weights) for name, tide in tides.items()}
+        return {name: np.where(shore.is_dry, np.nan, values) for name, values in modelled.items()}
+
     def _write_maps(self, fitted: dict[str, tuple[Array, dict[str, Array]]]) -> None:
         mesh, start = self.model.mesh, self.clock.start
         lag = "Greenwich phase lag" if start else "phase lag"
         convention = "f A cos(V + u - phase)" if start else "A cos(omega t - phase)"
         contents = Contents(mesh.comm, phase_convention=convention)
-        contents.add_levels(self.model.levels if "u" in fitted else None)
-        contents.add_mesh(mesh, [])
+        if "u" in fitted:
+            contents.add_levels(self.model, "mean_elevation")
+        contents.add_mesh(mesh, [variable.points for variable in self._variables.values()])
+        contents.add_open_sea(self.model)
 
         def add(of: str, name: str, values: Array, long_name: str, units: str | None = None) -> None:
             v = self._variables[of]
+            if self._ground is not None and self._ground.needs_water(v):
+                values = np.where(self._least_depth > self._ground.depth, values, np.nan)
             contents.add_map(name, v.points, masked(v, values), v.vertical, units=units or v.units, long_name=long_name)
 
+        for v in self.model.variables():
+            if v.name == "depth":
+                contents.add_map(v.name, v.points, v.owned, **description(v))
         for name, (mean, _) in fitted.items():
             add(name, f"mean_{name}", mean, f"mean {self._variables[name].long_name} over the analysed time")
         for name in self._fit.constituents:

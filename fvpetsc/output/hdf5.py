@@ -25,6 +25,8 @@ _MOST_VALUES_IN_A_CHUNK = 2**19
 _FEWEST_VALUES_IN_A_CHUNK = 2**9
 _BYTES_OF_STRUCTURE = 2**15
 _BYTES_TO_INDEX_A_CHUNK = 256
+# A compressed chunk waits in HDF5's cache until the slabs of all ranks have filled it.
+_CHUNK_CACHE = {"rdcc_nbytes": 2**31, "rdcc_nslots": 65537}
 
 
 class Rows(NamedTuple):
@@ -44,9 +46,9 @@ def is_parallel() -> bool:
     return bool(h5py.get_config().mpi) and os.environ.get("FVPETSC_PARALLEL_HDF5") != "0"
 
 
-def open_file(path: Path, mode: str = "r") -> Any:
+def open_file(path: Path, mode: str = "r", **settings: Any) -> Any:
     """Without HDF5's locks, which many cluster file systems lack and which a user's open dataset would hold."""
-    return h5py.File(path, mode, locking=False)
+    return h5py.File(path, mode, locking=False, **settings)
 
 
 @contextmanager
@@ -56,7 +58,7 @@ def peeking(path: Path) -> Iterator[Any]:
         yield file
 
 
-def create_array(file: Any, name: str, shape: Sequence[int | None], dtype: DTypeLike) -> Any:
+def create_array(file: Any, name: str, shape: Sequence[int | None], dtype: DTypeLike, compress: bool = False) -> Any:
     """An array that takes no room until it is filled. It can grow if its first length is None."""
     settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     settings.set_obj_track_times(False)
@@ -65,7 +67,11 @@ def create_array(file: Any, name: str, shape: Sequence[int | None], dtype: DType
     settings.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
     lengths = [length or 0 for length in shape]
     limits = [h5py.h5s.UNLIMITED if length is None else length for length in shape]
-    if shape[0] is None:
+    if compress:
+        settings.set_chunk(_chunk(lengths[1:]) if shape[0] is None else _chunk(lengths)[1:])
+        settings.set_shuffle()
+        settings.set_deflate(1)
+    elif shape[0] is None:
         settings.set_chunk(_chunk(lengths[1:]))
         settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     space = h5py.h5s.create_simple(tuple(lengths), tuple(limits))
@@ -77,6 +83,8 @@ def _chunk(record: list[int]) -> tuple[int, ...]:
     size = math.prod(record)
     if size <= _MOST_VALUES_IN_A_CHUNK:
         return max(_FEWEST_VALUES_IN_A_CHUNK // size, 1), *record
+    if record[-1] < _FEWEST_VALUES_IN_A_CHUNK:
+        return 1, max(_MOST_VALUES_IN_A_CHUNK * record[0] // size, 1), *record[1:]
     parts = math.ceil(record[-1] / _MOST_VALUES_IN_A_CHUNK)
     return *[1] * len(record), math.ceil(record[-1] / parts)
 
@@ -88,6 +96,7 @@ def fill(
 
     With `records`, the arrays that can grow get that length. Collective.
     """
+    is_compressed = False
     with writing(path, comm):
         if comm.rank == 0:
             if image:
@@ -97,6 +106,7 @@ def fill(
                 for array in file.values() if records is not None else ():
                     if array.maxshape[:1] == (None,):
                         array.resize(records, axis=0)
+                is_compressed = any(file[part.name].compression for part in parts)
                 for part in parts:
                     if part.points is None:
                         file[part.name][part.start : part.start + len(part.values)] = part.values
@@ -104,7 +114,9 @@ def fill(
                     for name, corner, block in _blocks(parts):
                         _write_block(file[name], corner, block)
     if comm.size > 1 and any(part.points is not None for part in parts):
-        (_fill_together if is_parallel() else _fill_through_first_rank)(draft, path, comm, parts)
+        # Parallel HDF5 writes compressed chunks in some of its versions only.
+        is_shared = is_parallel() and not comm.bcast(is_compressed)
+        (_fill_together if is_shared else _fill_through_first_rank)(draft, path, comm, parts)
 
 
 def _room(draft: Path, parts: Sequence[Rows]) -> int:
@@ -116,10 +128,13 @@ def _room(draft: Path, parts: Sequence[Rows]) -> int:
             if array.chunks is None:
                 room += array.size * array.dtype.itemsize
                 continue
-            records = part.values.shape[0 if part.points is None else 1]
-            shape = (records + array.chunks[0] - 1, *array.shape[1:])
+            shape = array.shape
+            if array.maxshape[0] is None:
+                shape = (part.values.shape[0 if part.points is None else 1] + array.chunks[0] - 1, *shape[1:])
             chunks = math.prod(math.ceil(length / chunk) for length, chunk in zip(shape, array.chunks, strict=True))
-            room += chunks * (math.prod(array.chunks) * array.dtype.itemsize + _BYTES_TO_INDEX_A_CHUNK) + 2**13
+            size = math.prod(array.chunks) * array.dtype.itemsize
+            # Deflating makes noise a little longer.
+            room += chunks * (size + size // 500 + _BYTES_TO_INDEX_A_CHUNK) + 2**13
     return room
 
 
@@ -164,16 +179,16 @@ def _fill_together(draft: Path, path: Path, comm: MPI.Comm, parts: Sequence[Rows
 def _fill_through_first_rank(draft: Path, path: Path, comm: MPI.Comm, parts: Sequence[Rows]) -> None:
     with ExitStack() as opened:
         with writing(path, comm):
-            file = opened.enter_context(open_file(draft, "r+")) if comm.rank == 0 else None
+            file = opened.enter_context(open_file(draft, "r+", **_CHUNK_CACHE)) if comm.rank == 0 else None
         for name, corner, block in _blocks(parts):
-            failure = None
+            failure, array = None, None if file is None else file[name]
             for rank, (place, shape) in enumerate(comm.gather((corner, block.shape)) or []):
                 if rank > 0:
                     block = np.empty(shape, block.dtype)
                     comm.send(None, rank)
                     comm.Recv([block, MPI.BYTE], rank)
                 try:
-                    _write_block(file[name], place, block)  # type: ignore[index]
+                    _write_block(array, place, block)
                 except OSError as error:
                     failure = error
             if comm.rank > 0:
@@ -182,5 +197,7 @@ def _fill_through_first_rank(draft: Path, path: Path, comm: MPI.Comm, parts: Seq
             with writing(path, comm):
                 if failure is not None:
                     raise failure
+                if array is not None and array.compression:
+                    array.flush()
         with writing(path, comm):
             opened.close()

@@ -1,11 +1,13 @@
 """`means*.nc`: time means of the model's fields, by the trapezoidal rule over every step."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.models.model import Model
+from fvpetsc.models.variables import Variable
 from fvpetsc.output.checkpoint import Checkpoint, Entries
 from fvpetsc.output.fields import FieldWriter
 from fvpetsc.output.hdf5 import Rows
@@ -15,15 +17,21 @@ from fvpetsc.timestepping.clock import Clock
 
 
 class MeanWriter(FieldWriter):
-    """The sums hold half of the first state of the interval, and the whole of every later one."""
+    """The sums hold half of the first state of the interval, and the whole of every later one.
+
+    Where ground can dry, the level and the other properties of the water are means over the time that it is there.
+    """
 
     name = "means"
     time_attributes = {"bounds": "time_bounds"}
-    variable_attributes = {"cell_methods": "time: mean"}
 
     def __init__(self, model: Model, clock: Clock, directory: Path, options: MeanOutput) -> None:
         super().__init__(model, clock, directory, options)
         self._sums: list[Array] = []
+        self._wet_fraction = []
+        if (ground := self.ground) is not None:
+            meaning = "part of the time that the ground is under water"
+            self._wet_fraction = [Variable("wet_fraction", ground.points, lambda: 1.0 * ground.is_wet(), "1", meaning)]
         self._since = self._written_until = self._latest = clock.first_time
         self._end = super().next_due(clock.first)
 
@@ -31,17 +39,27 @@ class MeanWriter(FieldWriter):
     def records(self) -> int:
         return max(super().records - 1, 1)
 
+    @property
+    def _summed(self) -> list[Variable]:
+        return self.variables + self._wet_fraction
+
     def next_due(self, number: int) -> int:
         return max(number, 0) + 1
 
     def contents(self) -> Contents:
         contents = super().contents()
+        for variable in self._wet_fraction:
+            self.declare(contents, variable)
         contents.add_dimension("bound", 2)
         contents.declare("time_bounds", ["time", "bound"], float)
         return contents
 
+    def declare(self, contents: Contents, variable: Variable, **attributes: Any) -> None:
+        remark = " (over the time that the ground is wet)" if self._needs_water(variable) else ""
+        super().declare(contents, variable, cell_methods=f"time: mean{remark}", **attributes)
+
     def memory(self) -> Entries:
-        sums = {f"sums/{v.name}": (v.points, values) for v, values in zip(self.variables, self._sums, strict=True)}
+        sums = {f"sums/{v.name}": (v.points, values) for v, values in zip(self._summed, self._sums, strict=True)}
         return super().memory() | sums | {"since": self._since}
 
     def recall(self, checkpoint: Checkpoint, group: str) -> None:
@@ -50,17 +68,26 @@ class MeanWriter(FieldWriter):
             return
         self._since = self._written_until = checkpoint[f"{group}/since"]
         self._sums = [checkpoint.rows(f"{group}/sums/{v.name}", v.points) for v in self.variables]
+        for variable in self._wet_fraction:
+            if f"{group}/sums/wet_fraction" in checkpoint.shapes:
+                self._sums.append(checkpoint.rows(f"{group}/sums/wet_fraction", variable.points))
+            else:
+                # These sums take no heed of dry ground. What is dry now starts anew, and the rest counts as wet.
+                steps = round((self.clock.first_time - self._since) / checkpoint["time_step"], 6)
+                wet = variable.owned > 0
+                self._sums = [self._if_wet(v, sums, wet) for v, sums in zip(self.variables, self._sums, strict=True)]
+                self._sums.append((steps + 0.5) * wet)
         if (ratio := checkpoint["time_step"] / self.clock.step) != 1:
-            for variable, sums in zip(self.variables, self._sums, strict=True):
-                sums[...] = ratio * sums + (1 - ratio) * variable.owned / 2
+            for values, sums in zip(self._state(), self._sums, strict=True):
+                sums[...] = ratio * sums + (1 - ratio) * values / 2
 
     def open(self) -> None:
         super().open()
-        self._sums = self._sums or [variable.owned / 2 for variable in self.variables]
+        self._sums = self._sums or [values / 2 for values in self._state()]
 
     def write(self, number: int) -> None:
-        for variable, sums in zip(self.variables, self._sums, strict=True):
-            sums += variable.owned
+        for values, sums in zip(self._state(), self._sums, strict=True):
+            sums += values
         if number >= self._end:
             self._close(number)
 
@@ -73,10 +100,29 @@ class MeanWriter(FieldWriter):
         self._written_until = times[-1]
         return [Rows("time", bounds.mean(axis=1)), Rows("time_bounds", bounds)]
 
+    def parts(self, records: list[Array]) -> list[Rows]:
+        return [self.rows(variable, values) for variable, values in zip(self._summed, records, strict=True)]
+
+    def _needs_water(self, variable: Variable) -> bool:
+        return self.ground is not None and self.ground.needs_water(variable) and variable.name != "wet_fraction"
+
+    def _if_wet(self, variable: Variable, values: Array, wet: Array | None) -> Array:
+        return np.where(wet, values.T, 0).T if self._needs_water(variable) else values
+
+    def _state(self) -> list[Array]:
+        """What the present state adds to each of the sums."""
+        wet = None if self.ground is None else self.ground.is_wet()
+        state = [self._if_wet(variable, variable.owned, wet) for variable in self.variables]
+        return state if wet is None else [*state, wet.astype(float)]
+
     def _close(self, number: int) -> None:
         time = self.clock.time(number)
         steps = round((time - self._since) / self.clock.step, 6)
-        halves = [variable.owned / 2 for variable in self.variables]
-        parts = zip(self.variables, self._sums, halves, strict=True)
-        self.keep(time, [masked(v, (sums - half) / steps).astype(self.dtype) for v, sums, half in parts])
+        halves = [values / 2 for values in self._state()]
+        totals = [sums - half for sums, half in zip(self._sums, halves, strict=True)]
+        means = []
+        for variable, total in zip(self._summed, totals, strict=True):
+            count = np.where(totals[-1] > 1e-9, totals[-1], np.nan) if self._needs_water(variable) else steps
+            means.append(masked(variable, (total.T / count).T).astype(self.dtype))
+        self.keep(time, means)
         self._sums, self._since, self._end = halves, time, super().next_due(number)

@@ -1,6 +1,7 @@
 """The contents of netCDF-4 files with UGRID and CF metadata."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -15,30 +16,52 @@ from fvpetsc.arrays import Array
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Points
 from fvpetsc.mesh.surface import Surface
+from fvpetsc.models.model import Model
 from fvpetsc.models.variables import Variable
-from fvpetsc.output import hdf5
+from fvpetsc.output import cell_bounds, hdf5
 from fvpetsc.output.disk import drafting
 from fvpetsc.output.hdf5 import Rows
 from fvpetsc.parallel import MPI
 from fvpetsc.timestepping.clock import Clock
 
 DIMENSION = {"vertex": "node", "edge": "edge", "cell": "face"}
+DEPTH = {"units": "m", "standard_name": "depth", "long_name": "depth", "positive": "down", "axis": "Z"}
+_SIGMA = {
+    "units": "1",
+    "standard_name": "ocean_sigma_coordinate",
+    "computed_standard_name": "altitude",
+    "long_name": "height as a part of the water column",
+    "positive": "up",
+    "axis": "Z",
+}
+_UNDATED = "1970-01-01 00:00:00"
+"""CF knows no time without a date, so a run that has none is given this one."""
+# CDO would take these for fields, and stop at their lack of an area.
+_NOT_FOR_CDO = {"cdi": "ignore"}
+# By these words QGIS knows the two parts of a vector.
+_LONG_NAMES = {"u": "u component of velocity", "v": "v component of velocity"}
 
 
 class Contents:
     """A file that is put together in memory, alike on all ranks. Values on the mesh stay with their owners."""
 
-    def __init__(self, comm: MPI.Comm, conventions: str = "CF-1.10 UGRID-1.0", **attributes: Any) -> None:
-        self.comm = comm
+    def __init__(
+        self, comm: MPI.Comm, conventions: str = "CF-1.11 UGRID-1.0", compress: bool = False, **attributes: Any
+    ) -> None:
+        self.comm, self._compress = comm, compress
         self._image = BytesIO()
         self._file = h5netcdf.File(self._image, "w")
         self._lengths: dict[str, int | None] = {}
         self._declared: list[tuple[str, Sequence[str], DTypeLike, dict[str, Any]]] = []
         self._rows: list[Rows] = []
-        set_attributes(self._file, Conventions=conventions, source=f"fvpetsc {__version__}", **attributes)
+        self.grid_mapping: str | None = None
+        source = f"fvpetsc {__version__}"
+        attributes = {"title": "Output of fvpetsc", "source": source, "history": f"written by {source}", **attributes}
+        set_attributes(self._file, Conventions=conventions, **attributes)
 
     def add_dimension(self, name: str, length: int | None) -> None:
-        self._file.dimensions[name] = self._lengths[name] = length
+        if name not in self._lengths:
+            self._file.dimensions[name] = self._lengths[name] = length
 
     def add(self, name: str, dimensions: Sequence[str], values: Array, **attributes: Any) -> None:
         """A small variable, which all ranks know."""
@@ -51,23 +74,64 @@ class Contents:
     def add_map(self, name: str, points: Points, values: Array, vertical: str | None = None, **attributes: Any) -> None:
         """A variable with a row of `values` for each owned point."""
         dimensions = vertical, DIMENSION[points.location]
-        self.declare(name, dimensions, float, _FillValue=np.nan, **attributes, **on_mesh(points))
+        self.declare(name, dimensions, float, _FillValue=np.nan, **attributes, **self.on_mesh(points))
         self._rows.append(Rows(name, values[: points.owned], points, axis=-1))
+
+    def on_mesh(self, points: Points) -> dict[str, Any]:
+        """The attributes that place a variable on the mesh of `add_mesh`.
+
+        CDO takes areas from the bounds on the sphere. On the plane it needs `cell_measures`, fails on a file that has
+        two kinds of them, and takes the bounds of other coordinates for angles.
+        """
+        kind = DIMENSION[points.location]
+        attributes = {"mesh": "mesh", "location": kind, "grid_mapping": self.grid_mapping}
+        if kind == "edge":
+            return attributes | {"coordinates": "edge_x edge_y"} | _NOT_FOR_CDO
+        if points.surface.is_sphere:
+            return attributes | {"coordinates": "dual_x dual_y" if kind == "node" else "face_x face_y"}
+        if kind == self._measured:
+            return attributes | {"coordinates": f"{kind}_x {kind}_y", "cell_measures": f"area: {kind}_area"}
+        return attributes | ({"coordinates": "node_x node_y"} if kind == "node" else {})
+
+    def add_projection(self, surface: Surface) -> None:
+        if (attributes := surface.grid_mapping) is not None:
+            self.grid_mapping = "crs"
+            self.add("crs", [], np.zeros((), np.int32), **attributes)
 
     def add_time(self, clock: Clock, **attributes: Any) -> None:
         self.add_dimension("time", None)
-        units = "s" if clock.start is None else f"seconds since {clock.start:%Y-%m-%d %H:%M:%S}"
         time = self._file.create_variable("time", ("time",), float, chunks=(512,))
-        set_attributes(time, units=units, long_name="time", axis="T", **attributes)
+        set_attributes(time, **time_attributes(clock.start), **attributes)
 
-    def add_levels(self, levels: Array | None) -> None:
-        if levels is not None:
-            for name, depths in depths_of(levels).items():
-                self.add_dimension(name, len(depths))
-                self.add(name, [name], depths, units="m", standard_name="depth", positive="down", axis="Z")
+    def add_levels(self, model: Model, elevation: str = "elevation") -> None:
+        """The depths of the layers at rest, or on sigma levels the formula that has `elevation` and "depth" in it."""
+        if (levels := model.levels) is None:
+            return
+        set_attributes(self._file, vertical_coordinate=(coordinate := vertical_coordinate(model)))
+        self.add_dimension("bound", 2)
+        depths, sign = depths_of(levels), -1 if coordinate == "sigma" else 1
+        limits = {"layer": levels, "interface": np.concatenate([levels[:1], depths["layer"], levels[-1:]])}
+        for name, ends in limits.items():
+            attributes, of_bounds = DEPTH, {}
+            if coordinate == "sigma":
+                attributes = _SIGMA | {"formula_terms": f"sigma: {name} eta: {elevation} depth: depth"}
+                of_bounds = {"formula_terms": f"sigma: {name}_bounds eta: {elevation} depth: depth"}
+            self.add_dimension(name, len(depths[name]))
+            self.add(name, [name], sign * depths[name], **attributes, bounds=f"{name}_bounds")
+            self.add(f"{name}_bounds", [name, "bound"], sign * np.column_stack([ends[:-1], ends[1:]]), **of_bounds)
+
+    def add_open_sea(self, model: Model) -> None:
+        """Marks the vertices beyond which lies more sea, so that maps do not show land there."""
+        mesh, is_open = model.mesh, np.zeros(model.mesh.vertices.owned, dtype=np.int8)
+        for name, boundary in getattr(model.options, "boundaries", {}).items():
+            is_open[mesh.boundary_vertices(name)] |= boundary.type != "discharge"
+        flags = {"flag_values": np.int8([0, 1]), "flag_meanings": "elsewhere on_a_boundary_with_the_sea"}
+        self._add_rows("open_boundary", mesh.vertices, is_open, long_name="open boundary", **flags, **_NOT_FOR_CDO)
 
     def add_mesh(self, mesh: DistributedMesh, used: Sequence[Points]) -> None:
         """The mesh in the order of its own file, with edges if they are among the `used` points."""
+        self._measured = "node" if mesh.vertices in used or mesh.cells not in used else "face"
+        self.add_projection(mesh.surface)
         parts = [(mesh.cells, mesh.cell_vertices, "corner")]
         if mesh.edges in used:
             parts.append((mesh.edges, mesh.edge_vertices, "two"))
@@ -78,8 +142,11 @@ class Contents:
             topology |= {f"{kind}_coordinates": self._add_positions(points), role: name, f"{kind}_dimension": kind}
             self.add_dimension(width, vertices.shape[1])
             absent = np.int32(-1) if kind == "face" else None
-            self.declare(name, [kind, width], np.int32, _FillValue=absent, cf_role=role, start_index=np.int32(0))
+            self.declare(
+                name, [kind, width], np.int32, _FillValue=absent, cf_role=role, start_index=np.int32(0), **_NOT_FOR_CDO
+            )
             self._rows.append(Rows(name, np.where(owned < 0, -1, mesh.vertices.index[owned]).astype(np.int32), points))
+        self._add_extents(mesh)
         self.add(
             "mesh",
             [],
@@ -89,6 +156,7 @@ class Contents:
             topology_dimension=np.int32(2),
             periodic_x=mesh.surface.periodic_x,
             periodic_y=mesh.surface.periodic_y,
+            fvpetsc_crs=mesh.surface.crs,
             **topology,
         )
 
@@ -101,19 +169,41 @@ class Contents:
         self._file.close()
         with h5py.File(self._image, "r+") as file:
             for name, dimensions, dtype, attributes in self._declared:
-                array = hdf5.create_array(file, name, [self._lengths[dimension] for dimension in dimensions], dtype)
+                shape = [self._lengths[dimension] for dimension in dimensions]
+                array = hdf5.create_array(file, name, shape, dtype, self._compress)
                 for axis, dimension in zip(array.dims, dimensions, strict=True):
                     axis.attach_scale(file[dimension])
                 set_attributes(array, **attributes)
         hdf5.fill(draft, path, self.comm, [*self._rows, *more], self._image.getvalue(), records)
 
-    def _add_positions(self, points: Points) -> str:
-        kind = DIMENSION[points.location]
-        self.add_dimension(kind, points.total)
+    def _add_rows(self, name: str, points: Points, rows: Array, *others: str, **attributes: Any) -> None:
+        self.declare(name, [DIMENSION[points.location], *others], rows.dtype, **attributes)
+        self._rows.append(Rows(name, rows[: points.owned], points))
+
+    def _add_positions(self, points: Points, stem: str | None = None) -> str:
+        stem = stem or DIMENSION[points.location]
+        self.add_dimension(DIMENSION[points.location], points.total)
         for axis, attributes in axes(points.surface).items():
-            self.declare(f"{kind}_{axis}", [kind], float, **attributes)
-            self._rows.append(Rows(f"{kind}_{axis}", getattr(points, axis)[: points.owned], points))
-        return f"{kind}_x {kind}_y"
+            bounds = f"{stem}_{axis}_bounds" if stem in ("face", "dual") else None
+            self._add_rows(f"{stem}_{axis}", points, getattr(points, axis), **attributes, bounds=bounds)
+        return f"{stem}_x {stem}_y"
+
+    def _add_extents(self, mesh: DistributedMesh) -> None:
+        """The area and the corners of what each value stands for."""
+        areas = (mesh.cells, mesh.shapes.area, "cell"), (mesh.vertices, mesh.dual_area, "control volume")
+        for points, area, meaning in areas:
+            kind = DIMENSION[points.location]
+            attributes = {"units": "m2", "standard_name": "cell_area", "long_name": f"area of the {meaning}"}
+            attributes |= {} if "cell_measures" in self.on_mesh(points) else _NOT_FOR_CDO
+            self._add_rows(f"{kind}_area", points, area, **attributes, coordinates=f"{kind}_x {kind}_y")
+        for axis, corners in zip("xy", cell_bounds.of_cells(mesh), strict=True):
+            self._add_rows(f"face_{axis}_bounds", mesh.cells, corners, "corner")
+        # UGRID lets nodes have no bounds, so these belong to a copy of them. CDO remaps on the sphere only.
+        if mesh.surface.is_sphere:
+            self._add_positions(mesh.vertices, "dual")
+            for axis, corners in zip("xy", cell_bounds.of_duals(mesh), strict=True):
+                self.add_dimension("dual_corner", corners.shape[1])
+                self._add_rows(f"dual_{axis}_bounds", mesh.vertices, corners, "dual_corner")
 
 
 def set_attributes(owner: Any, **attributes: Any) -> None:
@@ -121,6 +211,20 @@ def set_attributes(owner: Any, **attributes: Any) -> None:
     for name, value in attributes.items():
         if value is not None:
             owner.attrs[name] = np.bytes_(value.encode()) if isinstance(value, str) else value
+
+
+def time_attributes(start: datetime | None) -> dict[str, str]:
+    units = f"seconds since {_UNDATED if start is None else start.isoformat(' ', 'seconds')}"
+    attributes = {"units": units, "calendar": "proleptic_gregorian", "standard_name": "time", "long_name": "time"}
+    return (
+        attributes
+        | {"axis": "T", "units_metadata": "leap_seconds: none"}
+        | ({"undated": "true"} if start is None else {})
+    )
+
+
+def vertical_coordinate(model: Model) -> str:
+    return str(getattr(model.options, "vertical_coordinate", "z"))
 
 
 def depths_of(levels: Array) -> dict[str, Array]:
@@ -138,12 +242,13 @@ def axes(surface: Surface) -> dict[str, dict[str, str]]:
 
 
 def description(variable: Variable) -> dict[str, Any]:
-    return {"units": variable.units, "long_name": variable.long_name, "standard_name": variable.standard_name}
+    long_name = _LONG_NAMES.get(variable.name, variable.long_name)
+    return {"units": variable.units, "long_name": long_name, "standard_name": variable.standard_name}
 
 
-def on_mesh(points: Points) -> dict[str, str]:
-    kind = DIMENSION[points.location]
-    return {"mesh": "mesh", "location": kind, "coordinates": f"{kind}_x {kind}_y"}
+def mesh_size(mesh: DistributedMesh) -> int:
+    """About how many bytes `add_mesh` adds to a file."""
+    return (24 + 20 * mesh.width) * mesh.cells.total + (300 if mesh.surface.is_sphere else 25) * mesh.vertices.total
 
 
 def masked(variable: Variable, values: Array, rows: Array | None = None) -> Array:

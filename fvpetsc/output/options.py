@@ -6,25 +6,30 @@ from pydantic import Field
 
 from fvpetsc.forcing.constituents import ConstituentName
 from fvpetsc.options import Count, Duration, InputPath, NonNegative, Options, OutputPath, PositiveDuration
+from fvpetsc.timestepping.interval import Interval, Months
 
 
 class RecordOutput(Options):
-    every: PositiveDuration | None = None
-    """The first and the last state are always written."""
+    every: Interval | None = None
+    """A duration, or "1 month" or "1 year" by the calendar. The first and the last state are always written."""
     variables: Annotated[list[str], Field(min_length=1)] | None = None
     """By default all that the model has."""
     precision: Literal["double", "single"] = "double"
     records_per_file: Count | None = None
-    """Then the next file of the series begins. By default as many as fit in 2 GB."""
+    """Then the next file of the series begins. By default as many as fit in 2 GB, and one if it is over 100 MB
+    and larger than the mesh."""
+    compression: bool = False
+    """Deflate the values, without loss. The first rank does that for all, so writing takes longer."""
 
 
 class FieldOutput(RecordOutput):
     xdmf: bool = True
-    """Write the files through which ParaView reads the series."""
+    """Write the files through which ParaView reads the series. By default, those of 3D fields are left out if their
+    mesh takes over 1 GB."""
 
 
 class MeanOutput(FieldOutput):
-    every: PositiveDuration | None = None
+    every: Interval | None = None
     """The length of each mean. By default there is one, over the whole run."""
 
 
@@ -36,7 +41,7 @@ class CheckpointOutput(Options):
 
 
 class DiagnosticOutput(Options):
-    every: PositiveDuration | None = None
+    every: Interval | None = None
     """By default a hundredth of the run."""
 
 
@@ -52,7 +57,7 @@ class StationOutput(RecordOutput):
     file: InputPath
     """A table with the columns name, lon and lat (or x and y), and optionally observed constants such as
     M2_amplitude and M2_phase."""
-    every: PositiveDuration = 600.0
+    every: Interval = 600.0
     max_distance: NonNegative | None = None
     """A station outside the mesh is moved onto it from up to this many metres, by default three cell sizes.
     One that lies farther out gets missing values."""
@@ -69,7 +74,11 @@ class Output(Options):
     harmonics: HarmonicOutput | None = None
     stations: StationOutput | None = None
 
-    def times(self) -> list[float]:
-        """The intervals and moments that a time step should divide."""
-        tables = self.fields, self.means, self.checkpoint, self.diagnostics, self.stations
-        return [table.every for table in tables if table is not None and table.every is not None]
+    def scheduled(self) -> dict[str, RecordOutput | CheckpointOutput | DiagnosticOutput]:
+        """The tables that have an `every`, by their key."""
+        return {name: table for name, table in self if hasattr(table, "every")}
+
+    def times(self, is_dated: bool = False) -> list[float]:
+        """The intervals and moments that a time step should divide. Those of a calendar are whole days."""
+        intervals = [table.every for table in self.scheduled().values() if table.every is not None]
+        return [86400.0 if isinstance(t, Months) and (is_dated or t.count % 12) else t for t in intervals]

@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from fvpetsc.analysis.dry_ground import DryGround
 from fvpetsc.arrays import Array
 from fvpetsc.models.model import Model
 from fvpetsc.models.variables import Variable
 from fvpetsc.output.checkpoint import Checkpoint, Entries
 from fvpetsc.output.hdf5 import Rows
-from fvpetsc.output.netcdf import Contents
+from fvpetsc.output.netcdf import Contents, mesh_size
 from fvpetsc.output.options import RecordOutput
 from fvpetsc.output.series import Series
 from fvpetsc.output.writer import Writer, require_unchanged
 from fvpetsc.timestepping.clock import Clock
 
 _BYTES_IN_A_FILE_BY_DEFAULT = 2 * 10**9
+_BYTES_IN_A_LARGE_RECORD = 10**8
 
 
 class RecordWriter(Writer):
@@ -27,10 +29,13 @@ class RecordWriter(Writer):
         self, model: Model, clock: Clock, directory: Path, options: RecordOutput, variables: list[Variable], values: int
     ) -> None:
         self.model, self.clock, self.options, self.variables = model, clock, options, variables
-        self.every = options.every
+        self.every, self.ground = options.every, DryGround.of(model)
         self.dtype = np.dtype(np.float32 if options.precision == "single" else np.float64)
         self._record_size = values * self.dtype.itemsize
-        per_file = options.records_per_file or max(_BYTES_IN_A_FILE_BY_DEFAULT // self._record_size, 1)
+        # A file that grows has each record written twice. A file of its own costs a record a copy of the mesh.
+        is_large = self._record_size > max(_BYTES_IN_A_LARGE_RECORD, mesh_size(model.mesh))
+        fitting = 1 if is_large else max(_BYTES_IN_A_FILE_BY_DEFAULT // self._record_size, 1)
+        per_file = options.records_per_file or fitting
         self._series = Series(directory / self.name, per_file, self.contents, model.mesh.comm)
         self._pending: list[tuple[float, list[Array]]] = []
         self._latest = -np.inf
@@ -43,10 +48,17 @@ class RecordWriter(Writer):
     def rows(self, variable: Variable, records: Array) -> Rows:
         """What goes into the file, from what was kept of `variable`, with the record as the second axis."""
 
+    def parts(self, records: list[Array]) -> list[Rows]:
+        """What goes into the file, from each array that was kept, with the record as the second axis."""
+        return [self.rows(variable, values) for variable, values in zip(self.variables, records, strict=True)]
+
     def keep(self, time: float, values: list[Array]) -> None:
         self._pending.append((time, values))
         self._latest = time
-        self.held += self._record_size
+        self.held += self.held_by_a_record()
+
+    def held_by_a_record(self) -> int:
+        return self._record_size
 
     def layout(self) -> Entries:
         """What the files hold, by its key."""
@@ -89,8 +101,7 @@ class RecordWriter(Writer):
             times, records = zip(*batch, strict=True)
             stacked = [np.stack(values, axis=1) for values in zip(*records, strict=True)]
             del batch, records
-            parts = [self.rows(variable, values) for variable, values in zip(self.variables, stacked, strict=True)]
-            self._series.append(len(times), [*self.time_rows(np.array(times)), *parts])
+            self._series.append(len(times), [*self.time_rows(np.array(times)), *self.parts(stacked)])
             if not self._pending:
                 self.files_changed()
         self.held = 0

@@ -7,6 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from fvpetsc.analysis.dry_ground import AMOUNTS, DryGround, Shoreline
 from fvpetsc.analysis.probes import Probes
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
@@ -28,6 +29,7 @@ from fvpetsc.text.table import Table, read_table
 from fvpetsc.timestepping.clock import Clock
 
 _CELLS_TO_MOVE_BY_DEFAULT = 3
+_MOST_NAMES_IN_A_MESSAGE = 10
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Stations:
     def on(cls, mesh: DistributedMesh, options: StationOutput) -> "Stations":
         with about("output.stations.file"):
             table = on_first_rank(lambda: read_table(options.file), mesh.comm)
-            names, (x, y) = table.text("name", "station"), table.positions()
+            names, (x, y) = table.names(), mesh.surface.positions_of(table)
             probes = Probes.at(mesh, x, y)
             reach = options.max_distance
             too_far = probes.distance > (_CELLS_TO_MOVE_BY_DEFAULT * probes.cell_size if reach is None else reach)
@@ -70,11 +72,23 @@ class Stations:
             if table.has(f"{name}_amplitude", f"{name}_phase")
         }
 
-    def combine(self, points: Points, picked: Array) -> Array:
+    def combine(self, points: Points, picked: Array, weights: Array | None = None) -> Array:
         """As `Probes.combine`, with missing values at the stations that are too far out."""
-        values = self.probes.combine(points, picked)
+        values = self.probes.combine(points, picked, weights)
         values[self.too_far] = np.nan
         return values
+
+    def shoreline(self, ground: DryGround, elevation: Array, water_depth: Array) -> Shoreline:
+        """The water at the stations, from each rank's values at `probes.rows(ground.points)`."""
+        elevation, water_depth = (self.probes.terms(ground.points, picked) for picked in (elevation, water_depth))
+        weights = self.probes.weights(ground.points)
+        return ground.between(weights.reshape(*weights.shape, *[1] * (elevation.ndim - 2)), elevation, water_depth)
+
+    def listed(self, chosen: Array) -> str:
+        """The names of the `chosen` stations, for a message."""
+        names = [f"'{self.names[row]}'" for row in np.flatnonzero(chosen)]
+        more = len(names) - _MOST_NAMES_IN_A_MESSAGE
+        return ", ".join(names[:_MOST_NAMES_IN_A_MESSAGE]) + (f" and {more} more" if more > 0 else "")
 
 
 class StationWriter(RecordWriter):
@@ -87,6 +101,7 @@ class StationWriter(RecordWriter):
         values = len(stations.names) * sum(columns(model, variable) for variable in variables)
         super().__init__(model, clock, directory, options, variables, values)
         self.stations = stations
+        self._has_dried = stations.too_far.copy()
 
     def layout(self) -> Entries:
         x, y = self.stations.x, self.stations.y
@@ -95,25 +110,55 @@ class StationWriter(RecordWriter):
 
     def contents(self) -> Contents:
         stations = self.stations
-        contents = Contents(self.model.mesh.comm, "CF-1.10", featureType="timeSeries")
+        contents = Contents(self.model.mesh.comm, "CF-1.11", self.options.compression, featureType="timeSeries")
         contents.add_time(self.clock)
-        contents.add_levels(self.model.levels)
+        contents.add_levels(self.model)
+        contents.add_projection(self.model.mesh.surface)
         contents.add_dimension("station", len(stations.names))
         for axis, attributes in axes(self.model.mesh.surface).items():
             contents.add(f"station_{axis}", ["station"], getattr(stations, axis), **attributes)
         names = np.array(stations.names, dtype=h5py.string_dtype())
-        contents.add("station_name", ["station"], names, cf_role="timeseries_id")
+        contents.add("station_name", ["station"], names, long_name="name of the station", cf_role="timeseries_id")
         moved = {"units": "m", "long_name": "distance from the station to the mesh"}
         contents.add("distance", ["station"], stations.probes.distance, **moved)
+        for v in self.model.variables():
+            if v.name == "depth":
+                depth = stations.combine(v.points, v.owned[stations.probes.rows(v.points)])
+                contents.add(v.name, ["station"], depth, **description(v), coordinates="station_x station_y")
         for v in self.variables:
-            attributes = description(v) | {"coordinates": "station_x station_y station_name"}
+            attributes = description(v) | {
+                "coordinates": "station_x station_y station_name",
+                "grid_mapping": contents.grid_mapping,
+            }
             dimensions = "time", v.vertical, "station"
             contents.declare(v.name, dimensions, self.dtype, _FillValue=self.dtype.type(np.nan), **attributes)
         return contents
 
     def write(self, number: int) -> None:
-        picked = [(v, self.stations.probes.rows(v.points)) for v in self.variables]
+        of_ground = [] if self.ground is None else [self.ground.elevation, self.ground.water_depth]
+        picked = [(v, self.stations.probes.rows(v.points)) for v in self.variables + of_ground]
         self.keep(self.clock.time(number), [masked(v, v.values()[rows], rows) for v, rows in picked])
+
+    def held_by_a_record(self) -> int:
+        """Every rank has the whole of a batch when it is written."""
+        return self._record_size * self.model.mesh.comm.size
 
     def rows(self, variable: Variable, records: Array) -> Rows:
         return Rows(variable.name, np.moveaxis(self.stations.combine(variable.points, records), 0, -1))
+
+    def parts(self, records: list[Array]) -> list[Rows]:
+        stations, ground = self.stations, self.ground
+        if ground is None:
+            return super().parts(records)
+        shore, parts = stations.shoreline(ground, *records[-2:]), []
+        for variable, picked in zip(self.variables, records[:-2], strict=True):
+            values = stations.combine(variable.points, picked, shore.weights if ground.needs_water(variable) else None)
+            if variable.name == "water_depth":
+                values[~stations.too_far] = shore.water_depth[~stations.too_far]
+            elif variable.name not in AMOUNTS:
+                values[shore.is_dry] = np.nan
+            parts.append(Rows(variable.name, np.moveaxis(values, 0, -1)))
+        if (newly := shore.is_dry.any(axis=1) & ~self._has_dried).any():
+            log.warning(f"stations have missing values while their ground is dry: {stations.listed(newly)}")
+            self._has_dried |= newly
+        return parts

@@ -8,7 +8,9 @@ from fvpetsc.errors import InputError, suggest
 from fvpetsc.models.model import Model
 from fvpetsc.models.variables import Variable
 from fvpetsc.output.checkpoint import Checkpoint, Entries
+from fvpetsc.output.netcdf import vertical_coordinate
 from fvpetsc.timestepping.clock import Clock
+from fvpetsc.timestepping.interval import next_due
 
 
 class Writer(ABC):
@@ -28,7 +30,7 @@ class Writer(ABC):
         """The first step after `number` at which to write. The schedule starts at step zero and has no end."""
         if self.every is None:
             return 0 if number < 0 else self.clock.steps + 1
-        return self.clock.next_due(number, self.every)
+        return next_due(self.clock, number, self.every)
 
     @property
     def records(self) -> int:
@@ -87,6 +89,8 @@ def chosen_variables(model: Model, names: Sequence[str] | None, locations: Seque
     for name in names or ():
         if name not in offered:
             raise InputError(f"'{name}' is not a field that can be written here; {suggest(name, offered)}", "variables")
+    if names and vertical_coordinate(model) != "z" and any(offered[name].vertical for name in names):
+        names = [*names, "elevation"]  # Without it, nobody could tell where the layers were.
     return [variable for name, variable in offered.items() if names is None or name in names]
 
 

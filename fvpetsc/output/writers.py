@@ -2,6 +2,7 @@
 
 from fvpetsc.models.model import Model
 from fvpetsc.options import about
+from fvpetsc.output import idle_keys
 from fvpetsc.output.diagnostics import DiagnosticWriter
 from fvpetsc.output.fields import FieldWriter
 from fvpetsc.output.harmonics import HarmonicWriter
@@ -15,6 +16,7 @@ from fvpetsc.timestepping.clock import Clock
 def writers_for(model: Model, clock: Clock, output: Output | None) -> list[Writer]:
     if output is None:
         return []
+    idle_keys.check_schedules(output, clock)
     given, stations = (model, clock, output.directory), None
     with about("output.fields"):
         writers: list[Writer] = [FieldWriter(*given, output.fields), DiagnosticWriter(*given, output.diagnostics)]
@@ -28,4 +30,7 @@ def writers_for(model: Model, clock: Clock, output: Output | None) -> list[Write
     if output.harmonics is not None:
         with about("output.harmonics"):
             writers.append(HarmonicWriter(*given, output.harmonics, stations))
+    idle_keys.check_views(output, model)
+    if stations is not None:
+        idle_keys.check_observations(output, model, stations)
     return writers

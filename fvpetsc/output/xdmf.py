@@ -1,6 +1,6 @@
 """XDMF files, through which ParaView reads the netCDF files of a series.
 
-Fields on layers, or on interfaces, are shown on a stack of copies of the mesh, each at its depth.
+Fields on layers, or on interfaces, are shown on a stack of copies of the mesh, each at its depth at rest.
 """
 
 import math
@@ -21,7 +21,7 @@ from fvpetsc.models.variables import Variable
 from fvpetsc.output import hdf5
 from fvpetsc.output.disk import drafting, write_text
 from fvpetsc.output.hdf5 import Rows
-from fvpetsc.output.netcdf import depths_of
+from fvpetsc.output.netcdf import depths_of, vertical_coordinate
 from fvpetsc.output.series import Series
 from fvpetsc.parallel import on_first_rank
 
@@ -35,6 +35,9 @@ class View:
         self._mesh, self._series = model.mesh, series
         self._variables = [v for v in variables if v.vertical == vertical and v.points.location in _CENTRE]
         self._depths = np.zeros(1) if vertical is None or model.levels is None else depths_of(model.levels)[vertical]
+        self._stretch = np.ones(model.mesh.vertices.owned)
+        if vertical and vertical_coordinate(model) == "sigma":
+            self._stretch = next(v.owned for v in model.variables() if v.name == "depth")
         suffix = f"_{vertical}" if vertical else ""
         self._path = series.stem.with_name(f"{series.stem.name}{suffix}.xdmf")
         self._geometry = series.stem.with_name(f"paraview{suffix}.h5")
@@ -50,7 +53,7 @@ class View:
         if not self._variables or not series.records:
             return
         if not on_first_rank(self._geometry.exists, comm):
-            _write_geometry(self._geometry, self._mesh, self._depths)
+            _write_geometry(self._geometry, self._mesh, self._stretch[:, None] * self._depths)
         grids = "".join(map(self._file, range(math.ceil(series.records / series.per_file)))) if comm.rank == 0 else ""
         write_text(
             self._path,
@@ -105,18 +108,21 @@ def _item(path: Path, name: str, shape: Sequence[int], dtype: Any) -> str:
 
 
 def _write_geometry(path: Path, mesh: DistributedMesh, depths: Array) -> None:
-    """A triangle among quads repeats a corner. A cell across a seam would span the map, so it shrinks to a point."""
+    """`depths` has a row for each owned vertex.
+
+    A triangle among quads repeats a corner. A cell across a seam would span the map, so it shrinks to a point.
+    """
     vertices, cells, surface = mesh.vertices, mesh.cells, mesh.surface
     corners = closed(mesh.cell_vertices[: cells.owned])
     periods = surface.periodic_x or (360 if surface.is_sphere else np.inf), surface.periodic_y or np.inf
     for values, period in zip((vertices.x, vertices.y), periods, strict=True):
         corners = np.where(np.ptp(values[corners], axis=1, keepdims=True) > period / 2, corners[:, :1], corners)
-    stacked = vertices.index[corners][:, None] + vertices.total * np.arange(len(depths))[:, None]
+    stacked = vertices.index[corners][:, None] + vertices.total * np.arange(depths.shape[1])[:, None]
     positions = np.broadcast_arrays(vertices.x[: vertices.owned, None], vertices.y[: vertices.owned, None], -depths)
     parts = [Rows("cells", stacked.astype(np.int32), cells, 1), Rows("points", np.stack(positions, -1), vertices, 1)]
     image = BytesIO()
     with h5py.File(image, "w") as file:
         for part, points in zip(parts, (cells, vertices), strict=True):
-            hdf5.create_array(file, part.name, (len(depths), points.total, part.values.shape[2]), part.values.dtype)
+            hdf5.create_array(file, part.name, (depths.shape[1], points.total, part.values.shape[2]), part.values.dtype)
     with drafting(path, mesh.comm) as draft:
         hdf5.fill(draft, path, mesh.comm, parts, image.getvalue())

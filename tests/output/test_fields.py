@@ -117,6 +117,23 @@ def test_a_reader_neither_stops_the_run_nor_loses_its_file(tmp_path):
     assert len(written(tmp_path)["fields.nc", "time"]) == 7
 
 
+@pytest.mark.parametrize("hold", ["open", "link"])
+def test_a_file_that_a_reader_holds_never_changes(tmp_path, hold):
+    output = {"directory": tmp_path, "fields": {"every": 10}, "checkpoint": {"every": 10}}
+    simulation, held = fv.Simulation(layered(), 80, step=10, output=output), []
+
+    def take():
+        if hold == "link":
+            (tmp_path / "kept.nc").hardlink_to(tmp_path / "fields.nc")
+        held.extend([(tmp_path / "fields.nc").read_bytes(), hold == "open" and (tmp_path / "fields.nc").open("rb")])
+
+    at_step(simulation, 3, take)
+    simulation.run()
+    with held[1] or (tmp_path / "kept.nc").open("rb") as file:
+        assert file.read() == held[0]
+    assert written(tmp_path)["fields.nc", "time"].tolist() == list(range(0, 90, 10))
+
+
 def test_files_open_in_xarray_and_xugrid(tmp_path):
     xugrid = pytest.importorskip("xugrid")
     output = {"directory": tmp_path, "means": {"every": 30}}
