@@ -6,15 +6,14 @@ from typing import Literal
 
 from fvpetsc.errors import RunError
 from fvpetsc.parallel import PETSc, own_errors
-from fvpetsc.solvers.substructuring import SUBSTRUCTURING
+from fvpetsc.solvers.substructuring import Substructuring, UnsymmetricSubstructuring
 
 Method = Literal["auto", "direct", "multigrid"]
 
-# Beyond these a rank's own factor, or the interface that every rank solves for, grows too large. A matrix that is
-# not symmetric is factored whole on every rank.
+# A factor that fits is the cheapest solver on any number of ranks: docs/scaling.md has the counts.
 _MOST_UNKNOWNS_IN_A_FACTOR = 1_000_000
-_MOST_RANKS_TO_SHARE_A_FACTOR = 32
-_MOST_RANKS_TO_REPEAT_A_FACTOR = 4
+# On so few ranks PETSc's LU, which factors a changed matrix faster, is worth repeating on each.
+_MOST_RANKS_TO_REPEAT_A_FACTOR = 2
 
 
 @contextmanager
@@ -49,12 +48,12 @@ class LinearSolver:
         tolerance: float = 1e-10,
         defaults: Mapping[str, object] | None = None,
     ) -> None:
-        ranks = matrix.getComm().getSize()
-        fits = _factor_fits(symmetric, ranks, matrix.getSize()[0])
+        ranks, unknowns = matrix.getComm().getSize(), matrix.getSize()[0]
+        fits = unknowns <= ranks * _MOST_UNKNOWNS_IN_A_FACTOR
         chosen_by_user = PETSc.Options(prefix).hasName("pc_type")
         direct = (method == "direct" or (method == "auto" and fits)) and not chosen_by_user
         self._defaults = {
-            **(_direct(symmetric, ranks) if direct else _multigrid(symmetric)),
+            **(_direct(symmetric, ranks, unknowns) if direct else _multigrid(symmetric)),
             **(defaults or {}),
         }
         self._prefix = prefix
@@ -82,15 +81,10 @@ class LinearSolver:
             )
 
 
-def _factor_fits(symmetric: bool, ranks: int, unknowns: int) -> bool:
-    if symmetric:
-        return ranks <= _MOST_RANKS_TO_SHARE_A_FACTOR and unknowns <= ranks * _MOST_UNKNOWNS_IN_A_FACTOR
-    return ranks <= _MOST_RANKS_TO_REPEAT_A_FACTOR and unknowns <= _MOST_UNKNOWNS_IN_A_FACTOR
-
-
-def _direct(symmetric: bool, ranks: int) -> dict[str, object]:
-    if symmetric:
-        return {"ksp_type": "preonly", **SUBSTRUCTURING}
+def _direct(symmetric: bool, ranks: int, unknowns: int) -> dict[str, object]:
+    if symmetric or ranks > _MOST_RANKS_TO_REPEAT_A_FACTOR or (ranks > 1 and unknowns > _MOST_UNKNOWNS_IN_A_FACTOR):
+        kind = Substructuring if symmetric else UnsymmetricSubstructuring
+        return {"ksp_type": "preonly", "pc_type": "python", "pc_python_type": f"{kind.__module__}.{kind.__name__}"}
     factor = {"pc_type": "lu", "pc_factor_mat_ordering_type": "nd"}
     if ranks > 1:
         factor = {"pc_type": "redundant", **{f"redundant_{name}": value for name, value in factor.items()}}

@@ -1,86 +1,118 @@
-"""A direct solve of a symmetric positive definite matrix whose work is shared between the ranks.
+"""A direct solve whose work and memory are shared between the ranks, however many they are.
 
-Each rank factors the rows that it alone needs. The rest, the interface, is a thin line of unknowns between
-the ranks, whose Schur complement every rank factors. A solve passes once down and once up the local factor,
-with one reduction between.
+Each rank factors the rows that it alone needs. The rest, the interface, is a net of thin lines between the ranks.
+Groups of four neighbouring ranks eliminate the lines inside them, then groups of sixteen, and so on: a nested
+dissection along the partition. A solve passes once up and once down that tree, with one collective call in each
+group each way.
 """
 
 import numpy as np
 from scipy import sparse
 
-from fvpetsc.arrays import Array
-from fvpetsc.parallel import MPI, PETSc, collective
-from fvpetsc.solvers.cholesky import Cholesky
+from fvpetsc.arrays import Array, positions_in
+from fvpetsc.parallel import PETSc, collective
+from fvpetsc.solvers.factor import Factor, breakdown
+from fvpetsc.solvers.fronts import Block, Front, communicators, nested_groups
 
 _CROWDED = 64
 """A row with more entries than this joins the interface, where it spoils no ordering."""
+_INNER = -1
 
 
 class Substructuring:
-    """A Python `PC` type."""
+    """A Python `PC` type for symmetric positive definite matrices."""
+
+    symmetric = True
 
     def setUp(self, pc: PETSc.PC) -> None:
         mat = pc.getOperators()[1]
-        self._comm = comm = mat.getComm().tompi4py()
-        first, last = mat.getOwnershipRange()
-        rows = sparse.csr_matrix(mat.getValuesCSR()[::-1], shape=(last - first, mat.getSize()[1]))
-        rows.eliminate_zeros()
-        # Round-off may leave an entry on one side of the diagonal only, so both sides name the interface.
-        entries = rows.tocoo()
-        named = [
-            first + entries.row[entries.col >= last],
-            entries.col[entries.col < first],
-            first + np.flatnonzero(np.diff(rows.indptr) > _CROWDED),
-        ]
-        interface = np.unique(np.concatenate(comm.allgather(np.unique(np.concatenate(named)))))
-        self._share = slice(*np.searchsorted(interface, [first, last]))
-        self._owned = interface[self._share] - first
-        inner = np.setdiff1d(np.arange(last - first), self._owned)
-
-        between = sparse.vstack(comm.allgather(rows[self._owned][:, interface]), format="csr")
-        coupling = rows[inner][:, interface]
-        self._touched = touched = np.unique(coupling.indices)
-        coupling = coupling[:, touched]
-        blocks = [[rows[inner][:, first + inner], coupling], [coupling.T, between[touched][:, touched]]]
+        comm, first = mat.getComm().tompi4py(), mat.getOwnershipRange()[0]
+        level, foreign = _levels(mat)
+        inner, self._owned = np.flatnonzero(level == _INNER), np.flatnonzero(level != _INNER)
+        kept = np.concatenate([foreign, first + self._owned])
+        matrix = _principal_part(mat, np.concatenate([first + inner, kept]))
         with collective(comm):
-            self._local = Cholesky(sparse.bmat(blocks, format="csr"), inner, len(touched))
-        self._values = np.zeros(len(interface))
-        parts = comm.allgather((self._local.update, touched))
-        updates = [_spread(update, places, len(interface)) for update, places in parts]
-        schur = sum(updates, between)
-        self._interface = Cholesky((schur + schur.T) / 2, np.arange(len(interface)))
+            self._local = Factor(matrix, inner, len(kept), self.symmetric)
+        # The entries between two unknowns of other ranks are theirs to add.
+        block, theirs = Block(kept, kept, self._local.schur), slice(len(inner), len(inner) + len(foreign))
+        block.values[: len(foreign), : len(foreign)] -= matrix[theirs, theirs].toarray()
+        del self._local.schur
+
+        fronts = []
+        for number, group in enumerate(communicators(comm)):
+            fronts.append(Front(group, first + np.flatnonzero(level == number), block))
+            block = fronts[-1].rest
+        with collective(comm):
+            if any(front.is_singular or (self.symmetric and not front.is_definite) for front in fronts):
+                raise breakdown(self.symmetric)
+
+        # One array has the separators of all the groups that hold this rank, the smallest group's first.
+        numbers = np.concatenate([front.separator for front in fronts])
+        self._values, start = np.zeros(len(numbers)), 0
+        self._kept = positions_in(numbers, kept)
+        self._own_kept = self._kept[len(foreign) :]
+        for front in fronts:
+            front.attach(self._values[start:], positions_in(numbers, front.border) - start)
+            start += len(front.separator)
+        self._fronts = [front for front in fronts if len(front.separator)]
+        self._flops = 2 * (self._local.entries + sum(front.entries for front in fronts))
 
     def apply(self, pc: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
         given, local, values = b.array_r, self._local, self._values
         local.condense(given)
         with x as solution:
-            if len(values):
+            if self._fronts:
                 values[:] = 0
-                values[self._touched] = local.kept_values
-                values[self._share] += given[self._owned]
-                self._comm.Allreduce(MPI.IN_PLACE, values)
-                self._interface.condense(_read_only(values))
-                self._interface.expand(values)
-                local.kept_values[:] = values[self._touched]
-                solution[self._owned] = values[self._share]
+                values[self._kept] = local.kept_values
+                values[self._own_kept] += given[self._owned]
+                for front in self._fronts:
+                    front.condense()
+                for front in reversed(self._fronts):
+                    front.expand()
+                local.kept_values[:] = values[self._kept]
+                solution[self._owned] = values[self._own_kept]
             local.expand(solution)
+        PETSc.Log.logFlops(self._flops)
 
     def view(self, pc: PETSc.PC, viewer: PETSc.Viewer) -> None:
-        viewer.printfASCII(f"  Cholesky by substructuring, with {len(self._values)} unknowns on the interface\n")
+        sizes = ", ".join(str(len(front.separator)) for front in self._fronts) or "none"
+        name = "Cholesky" if self.symmetric else "LU"
+        viewer.printfASCII(f"  {name} by substructuring; unknowns on the first rank's separators: {sizes}\n")
 
 
-SUBSTRUCTURING = {"pc_type": "python", "pc_python_type": f"{__name__}.{Substructuring.__name__}"}
-"""The PETSc options that choose it."""
+class UnsymmetricSubstructuring(Substructuring):
+    """The same for other matrices that need no pivoting."""
+
+    symmetric = False
 
 
-def _spread(block: Array, places: Array, size: int) -> sparse.csr_matrix:
-    """A dense `block` at the rows and columns `places` of a sparse matrix."""
-    row, column = np.nonzero(block)
-    return sparse.csr_matrix((block[row, column], (places[row], places[column])), shape=(size, size))
+def _levels(mat: PETSc.Mat) -> tuple[Array, Array]:
+    """Which of the `nested_groups` eliminates each owned unknown, and the lower ranks' unknowns that these touch.
+
+    Of two coupled unknowns on different ranks, that of the lower rank waits for the first group that has both.
+    """
+    comm, starts = mat.getComm(), mat.getOwnershipRanges()
+    ends = np.array([starts[group.stop] for group in nested_groups(comm.rank, comm.size)])
+    level, foreign = np.full(mat.getLocalSize()[0], _INNER), []
+    # An entry may stand on one side of the diagonal only.
+    for side in [mat] if comm.size == 1 else [mat, mat.transpose(PETSc.Mat())]:
+        start, column, value = side.getValuesCSR()
+        row, column = np.repeat(np.arange(len(level)), np.diff(start))[value != 0], column[value != 0]
+        np.maximum(level, 0, out=level, where=np.bincount(row, minlength=len(level)) > _CROWDED)
+        beyond = column >= ends[0]
+        np.maximum.at(level, row[beyond], ends.searchsorted(column[beyond], "right"))
+        foreign.append(column[column < starts[comm.rank]])
+        if side is not mat:
+            side.destroy()
+    return level, np.unique(np.concatenate(foreign))
 
 
-def _read_only(values: Array) -> Array:
-    """A view of the type that PETSc gives for a right-hand side, so that the kernel is compiled once."""
-    view = values.view()
-    view.flags.writeable = False
-    return view
+def _principal_part(mat: PETSc.Mat, numbers: Array) -> sparse.csr_matrix:
+    """The rows and columns `numbers`, from whichever ranks have them."""
+    wanted = PETSc.IS().createGeneral(np.sort(numbers).astype(PETSc.IntType), comm=PETSc.COMM_SELF)
+    (part,) = mat.createSubMatrices([wanted], [wanted])
+    matrix = sparse.csr_matrix(part.getValuesCSR()[::-1], shape=(len(numbers),) * 2)
+    part.destroy()
+    matrix.eliminate_zeros()
+    place = np.argsort(np.argsort(numbers))
+    return matrix[place][:, place]

@@ -1,4 +1,4 @@
-"""A sparse L D Lᵀ factor on one rank, laid out for many fast solves.
+"""A sparse L D U factor on one rank, laid out for many fast solves.
 
 SuperLU computes it. A solve is bound by memory traffic and by the latency of its sums, so most columns are
 kept in panels of four that share their row numbers. The short columns at the leaves of the elimination tree
@@ -21,40 +21,43 @@ _LARGEST_LEAF = 12
 
 
 class FactorColumns(NamedTuple):
-    """Columns of L in compressed form. Panels begin with their 4 × 4 diagonal block; single columns omit theirs."""
+    """Columns of L or Uᵀ, compressed. Panels begin with their 4 × 4 diagonal block; single columns omit theirs."""
 
     start: Array
     row: Array
     value: Array
 
 
-class Cholesky:
-    """Eliminates all but the last `kept` unknowns of a symmetric positive definite matrix.
+class Factor:
+    """Eliminates all but the last `kept` unknowns of a matrix, without pivoting. A symmetric one must be definite.
 
-    With the blocks [[A, B], [Bᵀ, C]], `update` is the dense −Bᵀ A⁻¹ B. `condense` returns −Bᵀ A⁻¹ b in
+    With the blocks [[A, B], [C, D]], `schur` is the dense D − C A⁻¹ B. `condense` returns −C A⁻¹ b in
     `kept_values`. Once the caller has put the kept unknowns y there, `expand` gives A⁻¹ (b − B y).
     `places` says where the eliminated unknowns stand in the arrays b and x.
     """
 
-    def __init__(self, matrix: sparse.csr_matrix, places: Array, kept: int = 0) -> None:
+    def __init__(self, matrix: sparse.csr_matrix, places: Array, kept: int, symmetric: bool) -> None:
         count = len(places)
         order = _fill_reducing_order(matrix)
         order = np.concatenate([order[order < count], count + np.arange(kept)])
-        upper, pivots = _factors(matrix[order][:, order])
-        corner = upper[count:, count:].toarray()
-        self.update = corner.T @ (pivots[count:, None] * corner) - matrix[count:, count:].toarray()
+        triangles, pivots = _factors(matrix[order][:, order], symmetric)
+        corners = [triangle[count:, count:].toarray() for triangle in triangles]
+        self.schur = corners[0].T @ (pivots[count:, None] * corners[-1])
 
-        single, paneled = _split(upper, count)
+        single, paneled = _split(triangles[0] if symmetric else abs(triangles[0]) + abs(triangles[1]), count)
         padding = -len(paneled) % 4
         slot = np.empty(count + kept, dtype=np.int32)
         slot[np.concatenate([single, paneled])] = np.arange(count)
         slot[count:] = count + padding + np.arange(kept)
         size = count + padding + kept
-        upper = sparse.csr_matrix((upper.data, slot[upper.indices], upper.indptr), shape=(count + kept, size))
-        self._singles = _columns(sparse.triu(upper[single], 1, format="csr"))
-        panels = sparse.vstack([upper[paneled], sparse.eye(padding, size, count, format="csr")], format="csr")
-        panels = panels.tobsr((4, 1)).sorted_indices()
-        self._panels = _columns(panels)
+        self._triangles = []
+        for triangle in triangles:
+            upper = sparse.csr_matrix((triangle.data, slot[triangle.indices], triangle.indptr), (count + kept, size))
+            singles = _columns(sparse.triu(upper[single], 1, format="csr"))
+            panels = sparse.vstack([upper[paneled], sparse.eye(padding, size, count, format="csr")], format="csr")
+            self._triangles.append((singles, _columns(panels.tobsr((4, 1)).sorted_indices())))
+        self.entries = sum(len(part.value) for part in (*self._triangles[0], *self._triangles[-1]))
+        """How many a solve multiplies by."""
 
         self._inverse_pivot = np.zeros(count + padding)
         self._inverse_pivot[slot[:count]] = 1 / pivots[:count]
@@ -64,10 +67,15 @@ class Cholesky:
         self.kept_values = self._work[count + padding :]
 
     def condense(self, b: Array) -> None:
-        _forward(self._singles, self._panels, self._place, b, self._work)
+        _forward(*self._triangles[0], self._place, b, self._work)
 
     def expand(self, x: Array) -> None:
-        _backward(self._singles, self._panels, self._inverse_pivot, self._place, self._work, x)
+        _backward(*self._triangles[-1], self._inverse_pivot, self._place, self._work, x)
+
+
+def breakdown(symmetric: bool) -> RunError:
+    fault = "is not positive definite" if symmetric else "is singular, or needs pivoting"
+    return RunError(f"a matrix that is to be factored {fault}")
 
 
 def _fill_reducing_order(matrix: sparse.csr_matrix) -> Array:
@@ -79,19 +87,18 @@ def _fill_reducing_order(matrix: sparse.csr_matrix) -> Array:
     return mat.getOrdering("amd" if PETSc.Sys.hasExternalPackage("suitesparse") else "nd")[0].getIndices()
 
 
-def _factors(matrix: sparse.csr_matrix) -> tuple[sparse.csr_matrix, Array]:
-    """Lᵀ and the diagonal of D, in the matrix's own order."""
+def _factors(matrix: sparse.csr_matrix, symmetric: bool) -> tuple[list[sparse.csr_matrix], Array]:
+    """Lᵀ, then U if it is another, and the diagonal of D, in the matrix's own order."""
     if matrix.shape[0] == 0:
-        return matrix, np.zeros(0)
-    failure = RunError("a matrix that is to be factored is not positive definite")
+        return [matrix] * (1 if symmetric else 2), np.zeros(0)
     try:
         factor = splu(matrix.tocsc(), "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
     except RuntimeError:
-        raise failure from None
+        raise breakdown(symmetric) from None
     pivots = factor.U.diagonal()
-    if not (pivots > 0).all() or (factor.perm_r != np.arange(len(pivots))).any():
-        raise failure
-    return factor.L.T, pivots
+    if not ((pivots if symmetric else np.abs(pivots)) > 0).all() or (factor.perm_r != np.arange(len(pivots))).any():
+        raise breakdown(symmetric)
+    return [factor.L.T, *([] if symmetric else [(sparse.diags(1 / pivots) @ factor.U).tocsr()])], pivots
 
 
 def _split(upper: sparse.csr_matrix, count: int) -> tuple[Array, Array]:
@@ -151,7 +158,7 @@ def _forward(singles: FactorColumns, panels: FactorColumns, place: Array, b: Arr
 def _backward(
     singles: FactorColumns, panels: FactorColumns, inverse_pivot: Array, place: Array, y: Array, x: Array
 ) -> None:
-    """x = L⁻ᵀ D⁻¹ y."""
+    """x = U⁻¹ D⁻¹ y."""
     first = len(singles.start) - 1
     for p in range(len(panels.start) - 2, -1, -1):
         j, begin, end = first + 4 * p, np.int64(panels.start[p]), np.int64(panels.start[p + 1])
