@@ -48,6 +48,8 @@ _PUBLIC = {
     "physics.wetting_drying": ["WettingDrying"],
     "models.shallow_water": ["ShallowWater"],
     "physics.equation_of_state": ["LinearEquationOfState", "Teos10"],
+    "physics.log_layer": ["LogarithmicDrag"],
+    "physics.mixing.k_epsilon": ["KEpsilon"],
     "physics.mixing.algebraic": ["ConstantMixing", "PacanowskiPhilander"],
     "models.shallow_water.cell_vertex.filters": ["WaveScaledFilter"],
     "models.ocean": ["Ocean"],

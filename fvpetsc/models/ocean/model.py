@@ -5,9 +5,12 @@
 ∂T/∂t + ∇·(u T) + ∂(w T)/∂z = ∂/∂z (κ ∂T/∂z) + diffusion + sources
 """
 
+from collections import Counter
+
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.errors import InputError
 from fvpetsc.models.model import Model
 
 
@@ -19,6 +22,12 @@ class Ocean(Model):
 
     type = "ocean"
     default_grid = "cell-vertex"
+
+    def _refuse_taken_names(self) -> None:
+        """Some fields come with an option only, and without it a tracer may have their name."""
+        for name, count in Counter(variable.name for variable in self.variables()).items():
+            if count > 1:
+                raise InputError("a field of this model has that name; choose another", f"initial.tracers.{name}")
 
 
 def wind_driven_speed(depth: Array, gravity: float) -> Array:

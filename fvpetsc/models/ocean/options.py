@@ -1,7 +1,6 @@
 """The options that the ocean's grids share."""
 
 import re
-from collections.abc import Iterable
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -11,9 +10,10 @@ from fvpetsc.errors import InputError
 from fvpetsc.forcing.fields import ZERO, Constant, FieldOption
 from fvpetsc.models.ocean.forcing import OceanForcing
 from fvpetsc.options import ByType, Count, Options, Positive
-from fvpetsc.physics.drag import Drag
 from fvpetsc.physics.equation_of_state import EquationOfState, Teos10
-from fvpetsc.physics.mixing.algebraic import PacanowskiPhilander, VerticalMixing
+from fvpetsc.physics.log_layer import BedDrag
+from fvpetsc.physics.mixing.algebraic import PacanowskiPhilander
+from fvpetsc.physics.mixing.closures import VerticalMixing
 from fvpetsc.physics.viscosity import Harmonic
 
 _NAMES_IN_FILES = (
@@ -68,7 +68,7 @@ class OceanOptions(Options):
     """m/s²."""
     density: Positive = 1025.0
     """ρ₀."""
-    drag: Drag | None = None
+    drag: BedDrag | None = None
     """The bottom stress is ρ₀ r H u, with the lowest layer's u."""
     equation_of_state: EquationOfState = Teos10()
     vertical_mixing: VerticalMixing = PacanowskiPhilander()
@@ -95,8 +95,3 @@ class OceanOptions(Options):
             if is_wrong:
                 raise InputError(cause, key)
         return self
-
-    def refuse_tracers_named(self, names: Iterable[str]) -> None:
-        """For the fields that only some options bring."""
-        for name in sorted(self.initial.tracers.keys() & set(names)):
-            raise InputError("a field of this model has that name; choose another", f"initial.tracers.{name}")

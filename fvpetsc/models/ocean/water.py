@@ -5,19 +5,17 @@ from typing import Any
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.assembly.columns import above
-from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import blocks, where
+from fvpetsc.assembly.lanes import blocks
 from fvpetsc.forcing.sampling import Sampled, initial_values
 from fvpetsc.forcing.source import Places
-from fvpetsc.kernels import dot, kernel
+from fvpetsc.kernels import kernel
 from fvpetsc.models.ocean._layers.columns import Form, inverse_spacing
 from fvpetsc.models.ocean._layers.geometry import Geometry
 from fvpetsc.models.ocean._layers.pressure import Hydrostatics
 from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.models.variables import Variable
 from fvpetsc.physics.equation_of_state import Teos10
-from fvpetsc.physics.mixing.algebraic import mixing
+from fvpetsc.physics.mixing.algebraic import Algebraic
 from fvpetsc.solvers.tridiagonal import ColumnSolver
 
 HEAT_CAPACITY = 3991.86795711963
@@ -43,7 +41,6 @@ class Water:
         self.pressure, self.stratification = self.hydrostatics.pressure, self.hydrostatics.stratification
         self.viscosity, self.diffusivity = columns.field(), columns.field()
         self._coupling, self._solver = columns.field(), ColumnSolver(columns)
-        self._mixing = options.vertical_mixing.term()
         self._set_initial_state()
 
     def tracer(self, number: int) -> Array:
@@ -60,12 +57,6 @@ class Water:
     def update_pressure(self) -> None:
         """`pressure` and `stratification` at all local points, from tracers whose ghosts are up to date."""
         self.hydrostatics.update(self.tracer(0), self.tracer(1))
-
-    def update_mixing(self, velocity: Field) -> None:
-        """`viscosity` and `diffusivity` at the owned points, from `stratification` and a `columns.field(2)`."""
-        columns, results = self.columns, (self.viscosity.values, self.diffusivity.values)
-        flow = self.stratification.values, velocity.values
-        _mix(columns.owned_wet, self._mixing, self.geometry.scalars.form, *flow, *results)
 
     def diffuse(self, step: float) -> None:
         """An implicit step of vertical diffusion at the owned points: Danilov (2012), section 3.4.4."""
@@ -106,7 +97,26 @@ class Water:
             described = UNITS.get(name, "1"), long_name, standard_name
             return Variable(name, columns.points, lambda: values, *described, vertical="layer", wet=columns.wet)
 
-        return [variable(number, name) for number, name in enumerate(self.names)]
+        found = [variable(number, name) for number, name in enumerate(self.names)]
+        if not isinstance(self.options.vertical_mixing, Algebraic):
+            for name, field, of in [
+                ("viscosity", self.viscosity, "momentum"),
+                ("diffusivity", self.diffusivity, "tracer"),
+            ]:
+                described = "m2 s-1", f"vertical {name}", f"ocean_vertical_{of}_diffusivity"
+                found.append(self.on_interfaces(name, field.values, *described))
+        return found
+
+    def on_interfaces(self, name: str, stored: Array, *described: str) -> Variable:
+        """The output of values on the tops of the layers, which is zero at the surface and on the bed."""
+        columns = self.columns
+        inside = columns.is_wet & (np.arange(columns.levels.layers) > 0)
+
+        def values() -> Array:
+            return np.pad(np.where(inside, columns.layers(stored), 0), ((0, 0), (0, 1)))
+
+        details: dict[str, Any] = {"role": "diagnostic", "vertical": "interface", "wet": columns.wet + 1}
+        return Variable(name, columns.points, values, *described, **details)  # type: ignore[arg-type]
 
     def _set_initial_state(self) -> None:
         columns, points, initial = self.columns, self.columns.points, self.options.initial
@@ -123,24 +133,6 @@ class Water:
         passive = [initial_values(s, points, f"initial.tracers.{name}", z=z) for name, s in initial.tracers.items()]
         for number, values in enumerate([convert.temperature(temperature, salinity), salinity, *passive]):
             columns.layers(self.tracer(number))[...] = np.where(columns.is_wet, values, 0)
-
-
-@kernel
-def _mix(
-    wet: Array,
-    scheme: Any,
-    layers: Form,
-    stratification: Array,
-    velocity: Array,
-    viscosity: Array,
-    diffusivity: Array,
-) -> None:
-    for p in range(len(wet)):
-        for k in blocks(wet[p]):
-            shear = (above(velocity, p, k) - velocity[p, k]) * inverse_spacing(layers, p, k)
-            nu, kappa = mixing(scheme, p, (stratification[p, k], dot(shear, shear)))
-            inside = where(k > 0, where(k < wet[p], 1.0, 0.0), 0.0)
-            viscosity[p, k], diffusivity[p, k] = inside * nu, inside * kappa
 
 
 @kernel

@@ -4,11 +4,11 @@ Each scheme's `term` is the form for kernels, which call `mixing(term, point, (N
 interfaces and get the viscosity and the diffusivity.
 """
 
-from typing import Annotated, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from fvpetsc.assembly.lanes import Lanes, where
 from fvpetsc.kernels import summed_method
-from fvpetsc.options import ByType, NonNegative, Options
+from fvpetsc.options import NonNegative, Options
 
 mixing = summed_method("mixing")
 
@@ -68,4 +68,4 @@ class PacanowskiPhilander(Options):
         return RichardsonCoefficients(self.viscosity, self.diffusivity, self.maximum, self.convection)
 
 
-VerticalMixing = Annotated[PacanowskiPhilander | ConstantMixing, ByType()]
+Algebraic = PacanowskiPhilander | ConstantMixing

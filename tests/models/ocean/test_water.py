@@ -8,7 +8,8 @@ import fvpetsc as fv
 from fvpetsc.models.ocean._layers.bottom import cell_columns
 from fvpetsc.models.ocean._layers.columns import Layers
 from fvpetsc.models.ocean._layers.geometry import Geometry
-from fvpetsc.models.ocean._processes.sources import TracerSources
+from fvpetsc.models.ocean._processes.mixing import AlgebraicMixing
+from fvpetsc.models.ocean._processes.relaxation import Zone
 from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.solvers.tridiagonal import ColumnSolver
@@ -50,9 +51,10 @@ def test_in_situ_and_practical_inputs_are_converted():
     expected = np.stack([gsw.CT_from_t(salinity, 4 + 20 * np.exp(z / 900), pressure), salinity], axis=1)
     assert water.columns.layers(water.tracers.values) == pytest.approx(expected, abs=1e-10)
     water.tracers.values[:] = 0
-    sources = TracerSources(water, Clock(2.0, 1))
-    sources.update(1.0)
-    sources.apply(2.0)
+    zone = Zone(water, water.options.forcing.relaxation[0], "zone", len(LEVELS) - 1)
+    zone.begin(Clock(2.0, 1))
+    zone.prepare(1.0, None)
+    zone.react(2.0)
     assert water.columns.layers(water.tracers.values) == pytest.approx((1 - np.exp(-2)) * expected, abs=1e-10)
 
 
@@ -62,7 +64,7 @@ def test_mixing_follows_the_richardson_number(gradient, richardson):
     columns, velocity = water.columns, water.columns.field(2)
     columns.layers(velocity.values)[:] = np.outer([0.003, 0.004], columns.levels.centres)
     water.update_pressure()
-    water.update_mixing(velocity)
+    AlgebraicMixing(water, water.options.vertical_mixing).mix(1.0, velocity)
     inside = columns.is_wet & (np.arange(columns.levels.layers) > 0)
     viscosity = 0.01 / (1 + 5 * richardson) ** 2 + 1e-4
     diffusivity = viscosity / (1 + 5 * richardson) + 1e-5 + 0.1 * (gradient < 0)

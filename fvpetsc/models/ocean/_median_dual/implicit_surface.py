@@ -78,11 +78,12 @@ class ImplicitSurface:
         cure = "the implicit surface is stable while the water is less than 2 theta times as deep as at rest"
         return [Symptom("the sea has risen too far", self._mesh.cells, excess, cure)]
 
-    def advance(self, time: float, step: float, stress: Array | None) -> None:
+    def advance(self, time: float, step: float) -> None:
         parts, momentum, fast_rise = self._parts, self._parts.momentum, self._parts.transport.fast_rise
         with MOMENTUM:
             gravity = self._corrector.gamma * self._gravity
-            momentum.accelerate(step, gravity, parts.elevation.values, stress, parts.processes.acceleration)
+            forces = parts.processes.stress, parts.processes.acceleration
+            momentum.accelerate(step, gravity, parts.elevation.values, *forces)
             if fast_rise is not None:
                 fast_rise.advect(step, parts.placement.mean, parts.velocity.values)
             momentum.mix()

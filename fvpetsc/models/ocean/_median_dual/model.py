@@ -1,7 +1,6 @@
 """The options, fields and diagnostics of the grids with scalars at vertices."""
 
 from abc import abstractmethod
-from collections import Counter
 from functools import cached_property, partial
 from typing import Annotated, Literal, Self
 
@@ -85,13 +84,14 @@ class MedianDualOcean(Ocean):
         friction = Friction(options.viscosity, placement, self.transport)
         self.momentum = Momentum(placement, self.velocity, self._advection(), friction, self.water)
         self.tracer_step = tracer_step(self.transport, self.water, options.tracer_advection, options.diffusion)
-        self.processes = processes_of(Setting(self.water, columns, self.velocity, self.velocity_at_vertices))
+        flow = columns, self.velocity, self.velocity_at_vertices, self.tracer_step.network
+        self.processes = processes_of(Setting(self.water, *flow))
         state = placement, self.elevation, self.velocity, self.water
         self.parts = Parts(*state, self.transport, self.momentum, self.tracer_step, self.processes)
         self.surface = self._surface()
         self.health = WaterHealth(self.water, self.tracer_step.crowding, SCHEMES[options.tracer_advection])
         self._restart(0.0)
-        options.refuse_tracers_named(name for name, n in Counter(v.name for v in self.variables()).items() if n > 1)
+        self._refuse_taken_names()
 
     def _initial_elevation(self) -> Array:
         geometry, vertices = self.geometry, self.mesh.vertices
@@ -201,6 +201,8 @@ class MedianDualOcean(Ocean):
     def begin(self, clock: Clock) -> PETSc.TS:
         self.step = Step(self.parts, self.surface, clock)
         self._restart(clock.step)
+        self.water.update_pressure()
+        self.processes.mix(0.0)
         return create_ts([self.elevation, self.velocity, self.water.tracers], self.step)
 
     def forget_failure(self) -> None:
@@ -213,6 +215,7 @@ class MedianDualOcean(Ocean):
         for field in filter(None, [*ghosted, self.tracer_step.previous]):
             field.update_ghosts()
         self.surface.refresh()
+        self.processes.refresh()
         self.transport.update_flux()
         if not self.geometry.moves:  # Under moving layers the upflow is that of the last step, and part of the history.
             self.transport.update_upflow()
@@ -230,6 +233,7 @@ class MedianDualOcean(Ocean):
             "kinetic_energy": options.density * kinetic,
             "courant": step * mesh.vertices.largest(self.transport.courant_rate(self.water.volume))[0],
             **self.water.contents(),
+            **self.processes.diagnostics(),
         }
 
     def symptoms(self, step: float) -> list[Symptom]:

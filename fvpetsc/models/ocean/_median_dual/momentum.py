@@ -17,6 +17,7 @@ from fvpetsc.models.ocean._median_dual.viscosity import Friction
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.physics.coriolis import coriolis_parameter
 from fvpetsc.physics.drag import drag_rate
+from fvpetsc.physics.log_layer import Bed
 from fvpetsc.solvers.tridiagonal import ColumnSolver
 from fvpetsc.timestepping.ab3_am4 import ab3
 
@@ -63,8 +64,8 @@ class Momentum:
             water.hydrostatics.force(placement.gradient),
             water.viscosity.values,
         )
-        self._density, self._layers = options.density, layers
-        self.drag = None if options.drag is None else options.drag.term(points, options.gravity)
+        self._density, self._layers, self._moves = options.density, layers, water.geometry.moves
+        self.bed = None if options.drag is None else Bed(options.drag, points, options.gravity, layers.lowest())
         self.damping = np.zeros(points.owned)
         """Δt γ, where the stress of the bed is ρ₀ γ u with the lowest layer's u."""
         self._solver, self._coupling = ColumnSolver(columns), columns.field()
@@ -97,8 +98,10 @@ class Momentum:
         if self._advection is not None:
             self._advection.find(terms.advection)
         self.friction.update(self._velocity, step)
-        if self.drag is not None:
-            _find_drag(terms.wet, self.drag, self._layers.height(), step, u, self.damping)
+        if self.bed is not None:
+            if self._moves:
+                self.bed.follow(self._layers.lowest())
+            _find_drag(terms.wet, self.bed.law, self._layers.height(), step, u, self.damping)
         surface = gravity, elevation, self._calm if stress is None else stress, self._density
         past = self.history[0].values, self.history[1].values
         _predict(terms, step, *surface, forces, *past, u, self._coupling.values, self._thickness, pushed)

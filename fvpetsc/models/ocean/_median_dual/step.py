@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.halo import Halo
 from fvpetsc.models.model import Symptom
@@ -56,7 +55,7 @@ class Surface(Protocol):
 
     def symptoms(self) -> list[Symptom]: ...
 
-    def advance(self, time: float, step: float, stress: Array | None) -> None:
+    def advance(self, time: float, step: float) -> None:
         """Leave the new velocity, the new volumes of the layers, and the transport that has filled them."""
 
     def advect_tracers(self, step: float) -> None: ...
@@ -65,7 +64,6 @@ class Surface(Protocol):
 class Step(Stepper):
     def __init__(self, parts: Parts, surface: Surface, clock: Clock) -> None:
         self._parts, self._surface, self.name = parts, surface, surface.name
-        self._stress = parts.water.options.forcing.stress(parts.placement.columns.points, clock)
         self._halo = Halo(parts.water.tracers, parts.elevation)
         parts.processes.begin(clock)
         surface.begin(clock)
@@ -74,7 +72,6 @@ class Step(Stepper):
         water, processes, fast_rise = self._parts.water, self._parts.processes, self._parts.transport.fast_rise
         with _FORCING:
             processes.prepare(time + step / 2)
-            stress = None if self._stress is None else self._stress.update(time + step / 2)
         with _PRESSURE:
             water.update_pressure()
         with _MIXING:
@@ -85,7 +82,7 @@ class Step(Stepper):
         if fast_rise is not None:
             with MOMENTUM:
                 fast_rise.split(step)
-        self._surface.advance(time, step, stress)
+        self._surface.advance(time, step)
         with _TRACERS:
             self._surface.advect_tracers(step)
         with _FORCING:

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import Columns
 from fvpetsc.assembly.field import Field
+from fvpetsc.models.ocean._tracers.step import Network
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.models.variables import Variable
 from fvpetsc.timestepping.clock import Clock
@@ -24,6 +26,13 @@ class Setting:
     """(point, component, stored layer) there."""
     velocity_at_scalars: Callable[[], Field]
     """Computes the same at the owned points of `water`."""
+    network: Network
+    """The flows between the control volumes of the tracers."""
+
+    @cached_property
+    def stress(self) -> Array:
+        """N/m² on the surface at the local points of `flow`, as east + i north. A process sets it in `prepare`."""
+        return np.zeros(len(self.flow.points), dtype=complex)
 
 
 class Process:
@@ -31,10 +40,19 @@ class Process:
 
     changes_tracers = False
     """Whether it can make a uniform tracer vary."""
+    gives_stress = False
+    """Whether it sets the setting's stress."""
 
     def variables(self) -> list[Variable]:
         """Its own fields."""
         return []
+
+    def diagnostics(self) -> dict[str, float]:
+        """Its global figures. Collective."""
+        return {}
+
+    def refresh(self) -> None:
+        """Rebuild ghosts and derived fields after the owned rows of its own were written to."""
 
     def begin(self, clock: Clock) -> None:
         """Prepare for a run. Collective."""
@@ -46,7 +64,10 @@ class Process:
         """
 
     def mix(self, step: float, velocity: Field) -> None:
-        """Set or raise the water's viscosity and diffusivity at its owned points, where `velocity` lies."""
+        """Set or raise the water's viscosity and diffusivity at its owned points, where `velocity` lies.
+
+        Before a run it is called with a step of zero, and must then leave its own state as it is.
+        """
 
     def accelerate(self, acceleration: Array) -> None:
         """Add m/s² at the owned points of the flow, in the layout of its velocity. Keep it zero below the bed."""
@@ -63,11 +84,23 @@ class Processes:
         self.changes_tracers = any(member.changes_tracers for member in members)
         self.fresh_water = np.zeros(setting.water.columns.points.owned)
         pushes = any(type(member).accelerate is not Process.accelerate for member in members)
-        self.acceleration = setting.flow.field(2).values if pushes else None
-        """The sum of their forces, unless they have none."""
+        self.force = setting.flow.field(2) if pushes else None
+        """The sum of their accelerations, unless they have none."""
+        self.stress = setting.stress if any(member.gives_stress for member in members) else None
+
+    @property
+    def acceleration(self) -> Array | None:
+        return None if self.force is None else self.force.values
 
     def variables(self) -> list[Variable]:
         return [variable for member in self._members for variable in member.variables()]
+
+    def diagnostics(self) -> dict[str, float]:
+        return {name: value for member in self._members for name, value in member.diagnostics().items()}
+
+    def refresh(self) -> None:
+        for member in self._members:
+            member.refresh()
 
     def begin(self, clock: Clock) -> None:
         for member in self._members:

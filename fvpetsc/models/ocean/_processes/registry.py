@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 
-from fvpetsc.models.ocean._processes import mixing, relaxation, surface_fluxes
+from fvpetsc.models.ocean._processes import mixing, relaxation, surface_fluxes, turbulence, wind
 from fvpetsc.models.ocean._processes.process import Process, Processes, Setting
 
 _MAKERS: list[Callable[[Setting], Sequence[Process]]] = [
+    wind.processes,
     mixing.processes,
+    turbulence.processes,
     surface_fluxes.processes,
     relaxation.processes,
 ]

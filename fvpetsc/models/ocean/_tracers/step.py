@@ -99,7 +99,7 @@ class TracerStep:
         self, water: Water, network: Network, scheme: Scheme, fluxes: Fluxes | None, diffusion: Diffusion | None
     ) -> None:
         self._water, self._scheme, self._fluxes, self._diffusion = water, scheme, fluxes, diffusion
-        columns, self._network = water.columns, network
+        columns, self.network = water.columns, network
         self._profile = Profile.of(columns.levels)
         self.previous = columns.field(len(water.names)) if scheme.time == "adams-bashforth" else None
         self._excess, self._work = network.edges.field(), columns.field(2).values
@@ -110,10 +110,10 @@ class TracerStep:
 
     def damping_rate(self) -> Array:
         """A bound on the eigenvalues of the diffusion near each owned point, in 1/s. Collective."""
-        area, spokes = self._water.area.owned[:, 0], self._network.spokes
+        area, spokes = self._water.area.owned[:, 0], self.network.spokes
         if self._diffusion is None:
             return np.zeros(len(area))
-        on_edges = self._network.edges.points.with_ghosts(np.abs(self._diffusion.conductance).sum(axis=1))
+        on_edges = self.network.edges.points.with_ghosts(np.abs(self._diffusion.conductance).sum(axis=1))
         return 2 * np.add.reduceat(on_edges[spokes.edge], spokes.start[:-1].astype(int)) / area
 
     def variables(self) -> list[Variable]:
@@ -138,7 +138,7 @@ class TracerStep:
 
         For open boundaries, `add_inflow(number, upwind, limits)` completes the upwind step.
         """
-        water, volumes, wet = self._water, self._volumes, self._network.edges.owned_wet
+        water, volumes, wet = self._water, self._volumes, self.network.edges.owned_wet
         limits = None if self._limits is None else self._limits.values
         sweep = step if self._scheme.time == "swept" else 0.0
         centred, upwind = self._work[:, 0], self._work[:, 1]

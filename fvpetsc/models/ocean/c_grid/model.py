@@ -6,7 +6,6 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.halo import Halo
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.sampling import initial_values
 from fvpetsc.mesh.distribution import AnyMesh
@@ -16,14 +15,16 @@ from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
 from fvpetsc.models.ocean._layers.bottom import cell_columns
 from fvpetsc.models.ocean._layers.columns import Layers
 from fvpetsc.models.ocean._layers.geometry import Geometry
+from fvpetsc.models.ocean._processes.process import Setting
+from fvpetsc.models.ocean._processes.registry import processes_of
 from fvpetsc.models.ocean._tracers.step import SCHEMES
-from fvpetsc.models.ocean.c_grid import kinematics
 from fvpetsc.models.ocean.c_grid.filters import warn_of_harm
 from fvpetsc.models.ocean.c_grid.friction import LayerDifferences, LinearElements
 from fvpetsc.models.ocean.c_grid.inflow import Outside
 from fvpetsc.models.ocean.c_grid.layout import Layout
 from fvpetsc.models.ocean.c_grid.momentum import Viscosity
 from fvpetsc.models.ocean.c_grid.options import CGridOceanOptions
+from fvpetsc.models.ocean.c_grid.parts import Parts
 from fvpetsc.models.ocean.c_grid.pressure import VerticalMomentum
 from fvpetsc.models.ocean.c_grid.step import Step
 from fvpetsc.models.ocean.c_grid.tracers import TracerTransport
@@ -34,6 +35,7 @@ from fvpetsc.models.ocean.water import Water
 from fvpetsc.models.variables import Variable, history_variables, standard_variable
 from fvpetsc.parallel import PETSc
 from fvpetsc.physics.coriolis import coriolis_parameter
+from fvpetsc.physics.log_layer import Bed
 from fvpetsc.timestepping import ab3_am4
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.ts import create_ts
@@ -58,8 +60,8 @@ class CGridOcean(Ocean):
         grid = StaggeredGrid(self.mesh, options.scheme, options.boundaries, options.allow_non_orthogonal)
         self.layout = layout = Layout(grid, cells)
         self.coriolis = coriolis_parameter(options.coriolis, cells.points)
-        # A law's kernel method also takes a slice of points and arrays.
-        self.drag: Any = None if options.drag is None else options.drag.term(self.mesh.edges, options.gravity)
+        lowest = Layers(layout.edges).lowest()
+        drag = None if options.drag is None else Bed(options.drag, self.mesh.edges, options.gravity, lowest).law
         self.viscosity = Viscosity(layout, options)
         self.friction = (LinearElements if options.vertical_elements == "linear" else LayerDifferences)(layout, options)
         self.vertical = VerticalMomentum(layout, options, self.viscosity) if options.nonhydrostatic else None
@@ -79,10 +81,14 @@ class CGridOcean(Ocean):
         height, place = cells.points.largest(-self._top_layer())
         if height >= 0:
             raise InputError(f"the surface lies below the top layer in {place}", "initial.elevation")
-        pressure = [] if self.vertical is None else [self.w, self.vertical.pressure]
-        self._halo = Halo(self.velocity, self.water.tracers, *pressure)
+        flow = cells, self.velocity, lambda: self.velocity, self.transport.step.network
+        self.processes = processes_of(Setting(self.water, *flow))
+        state = self.elevation, self.normal, self.velocity, self.w, self.tendency, self.water
+        terms = self.coriolis, drag, self.viscosity, self.friction, self.vertical
+        self.parts = Parts(options, layout, *state, *terms, self.transport, self.outside, self.processes)
         self._speed_to_come, self._head_to_come = np.zeros((2, self.mesh.cells.owned))
         warn_of_harm(layout, options)
+        self._refuse_taken_names()
         self.refresh()
 
     def variables(self) -> list[Variable]:
@@ -97,6 +103,7 @@ class CGridOcean(Ocean):
             standard_variable("v", cells.points, lambda: v, **in_layers),
             standard_variable("w", cells.points, self._w, role="diagnostic", vertical="interface", wet=cells.wet + 1),
             *self.water.variables(),
+            *self.processes.variables(),
             standard_variable("normal_velocity", edges.points, lambda: normal, vertical="layer", wet=edges.wet),
             *history_variables("tendency", "m s-2", self.tendency),
             *self.transport.step.variables(),
@@ -139,10 +146,10 @@ class CGridOcean(Ocean):
         return StepLimit(1 / max(found[name][0], together), f"{name} in {found[name][1]}")
 
     def begin(self, clock: Clock) -> PETSc.TS:
-        self._step = Step(self, clock)
+        self._step = Step(self.parts, clock)
         self._step.surface.prescribe(clock.first_time, self.normal.values)
         self.refresh()
-        self._step.find_tendencies(clock.first_time)
+        self._step.find_tendencies(clock.first_time, 0.0)
         self.tendency.restart()
         self.transport.step.restart()
         self.friction.restart(self.normal.values)
@@ -159,15 +166,9 @@ class CGridOcean(Ocean):
         for field in filter(None, [self.normal, self.transport.step.previous]):
             field.update_ghosts()
         self.water.set_surface(self.elevation.owned)
-        self.derive()
-        self.varying = [number for number in range(len(self.water.names)) if not self._stays_uniform(number)]
-
-    def derive(self) -> None:
-        """The cells' velocities and w from `normal`, and the ghosts that a step reads."""
-        sides = self.layout.sides
-        kinematics.reconstruct(sides, self.normal.values, self.velocity.values)
-        kinematics.upward_velocity(sides, self.layout.levels.thickness, self.normal.values, self.w.values)
-        self._halo.update()
+        self.parts.derive()
+        self.processes.refresh()
+        self.parts.varying[:] = [number for number in range(len(self.water.names)) if not self._stays_uniform(number)]
 
     def diagnostics(self, step: float) -> dict[str, float]:
         mesh, options, levels = self.mesh, self.options, self.layout.levels
@@ -183,6 +184,7 @@ class CGridOcean(Ocean):
             "kinetic_energy": options.density * kinetic,
             "courant": step * mesh.cells.largest(self._emptying_rate())[0],
             **self.water.contents(),
+            **self.processes.diagnostics(),
         }
 
     def symptoms(self, step: float) -> list[Symptom]:
@@ -198,10 +200,8 @@ class CGridOcean(Ocean):
 
     def _stays_uniform(self, number: int) -> bool:
         """Whether a tracer is the same everywhere and has no source, so that a step would leave it as it is."""
-        cells, forcing = self.layout.cells, self.options.forcing
-        if any(
-            [self.options.inflow, forcing.heat_flux, forcing.fresh_water_flux, forcing.restoring, forcing.relaxation]
-        ):
+        cells = self.layout.cells
+        if self.options.inflow or self.processes.changes_tracers:
             return False
         values = np.append(cells.layers(self.water.tracer(number))[cells.is_wet], self.outside.initial[number])
         return len(set().union(*self.mesh.comm.allgather({values.min(), values.max()} if len(values) else set()))) == 1

@@ -70,6 +70,7 @@ class CGridOceanOptions(OceanOptions):
     @model_validator(mode="after")
     def _check(self) -> Self:
         is_implicit, has_filter = self.divergence_filter[0] == "i", self.divergence_filter != "none"
+        is_logarithmic = self.drag is not None and self.drag.type == "logarithmic"
         for key, is_idle, cause in [
             ("pressure_tolerance", self.pressure_tolerance and not self.nonhydrostatic, "needs nonhydrostatic = true"),
             ("filter_sweeps", self.filter_sweeps and not is_implicit, "needs an implicit divergence_filter"),
@@ -80,6 +81,7 @@ class CGridOceanOptions(OceanOptions):
             ("surface_update", self.surface_update and not has_filter, "needs a divergence_filter"),
             ("surface_update", self.surface_update and self.nonhydrostatic, "applies to hydrostatic flow only"),
             ("walls", self.walls == "no-slip" and not self.viscosity, "needs a viscosity to act through"),
+            ("drag", is_logarithmic and self.vertical_elements == "linear", 'needs vertical_elements = "layers"'),
             ("drag", self.drag is not None and self.bed == "no-slip", "cannot act on a no-slip bed"),
         ]:
             if is_idle:

@@ -1,0 +1,9 @@
+"""The closures that a case can name."""
+
+from typing import Annotated
+
+from fvpetsc.options import ByType
+from fvpetsc.physics.mixing.algebraic import ConstantMixing, PacanowskiPhilander
+from fvpetsc.physics.mixing.k_epsilon import KEpsilon
+
+VerticalMixing = Annotated[PacanowskiPhilander | ConstantMixing | KEpsilon, ByType()]
