@@ -1,4 +1,4 @@
-"""Spurious mixing in the lock exchange, the internal wave and the overflow: Ilıcak et al. (2012), Petersen et al. (2015).
+"""Spurious mixing in the lock exchange, the internal wave and the overflow: Petersen et al. (2015).
 
 Nothing diffuses, so the reference potential energy (that of the sorted water) grows by the numerics alone. The script
 prints its growth in W/m² beside that of other models, and fails where z-star layers mix more than MPAS-Ocean's.
@@ -110,5 +110,5 @@ for (case, viscosity, name), theirs in others.items():
                 f"{case}, {layers}, {viscosity:g} m²/s: {ours:.3g}; MPAS-Ocean {theirs:.3g}; MITgcm {mitgcm:.3g}",
                 flush=True,
             )
-        missed += [f"{case} at {viscosity:g} m²/s"] * (layers == "z-star" and ours > theirs)
+        missed += [f"{case} at {viscosity:g} m²/s"] * bool(layers == "z-star" and ours > theirs)
 assert not missed, f"more mixing than in MPAS-Ocean: {', '.join(missed)}"
