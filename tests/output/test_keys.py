@@ -105,8 +105,10 @@ def test_compression_keeps_every_bit_in_a_smaller_file(tmp_path, on_ranks, ranks
 def by_the_calendar(directory, every, duration, start=datetime(2023, 12, 15)):
     output = {"directory": directory, "fields": {"every": every}, "means": {"every": every}}
     model = Prescribed(basin(2, 2))
-    model.step_limit = lambda: fv.StepLimit(1e6 if "month" in every else 1.3e5, "nothing")
-    fv.Simulation(model, duration, start=start, output=output, resume=True).run()
+    model.step_limit = lambda: fv.StepLimit(1e6, "nothing")
+    fv.Simulation(
+        model, duration, step="auto" if "month" in every else "1 d", start=start, output=output, resume=True
+    ).run()
     return written(directory)
 
 
