@@ -30,14 +30,10 @@ _DEPTH_NAME, _HEIGHT_NAME = (
 
 
 def read(file: Any) -> Content:
-    topology, faces, coordinates, warnings = _topology(file)
-    x, y, geometry, dimension = _positions(coordinates)
-    if faces.ndim != 2:
-        raise InputError(f"{faces.name} should have two dimensions")
-    face_dimension = attribute(topology, "face_dimension")
-    if face_dimension not in faces.dimensions:
-        face_dimension = faces.dimensions[faces.shape[0] <= 4 and (faces.shape[1] > 12 or faces.name == "nv")]
-    corners, first = _indices(faces, len(x))
+    topology, faces, coordinates, warnings = find_topology(file)
+    x, y, geometry, dimension = positions(coordinates)
+    face_dimension = face_dimension_of(topology, faces)
+    corners, first = indices(faces, len(x))
     corners = corners if face_dimension == faces.dimensions[0] else corners.T
     if corners.size == 0:
         raise InputError("the mesh has no faces")
@@ -45,7 +41,7 @@ def read(file: Any) -> Content:
     surface = Surface(geometry or "plane", periodic_x, periodic_y)
     cells, cell_ids, notes = as_cells(corners, np.arange(len(corners)) + first, x, y, surface)
     depth = None
-    if bed := _bed(file, dimension) or _bed(file, face_dimension):
+    if bed := find_bed(file, dimension) or find_bed(file, face_dimension):
         variable, depth = bed
         if variable.dimensions != (dimension,):
             depth = on_vertices(depth, corners, len(x))
@@ -53,14 +49,13 @@ def read(file: Any) -> Content:
         if missing := np.isnan(depth[cells[cells >= 0]]).any():
             warnings.append(f"{variable.name} has missing values and is not used; give the model a depth")
         depth = None if missing else depth
-    boundaries, opened = _boundaries(file, topology, len(x))
-    levels = next((file[name] for name in _LEVELS if name in file.variables), None)
+    boundaries, opened = find_boundaries(file, topology, len(x))
     mesh = Mesh(
         x,
         y,
         cells,
         depth=depth,
-        levels=None if levels is None or is_positive_down(levels) is None else np.abs(numbers(levels)),
+        levels=find_levels(file),
         periodic_x=periodic_x,
         periodic_y=periodic_y,
         crs=attribute(topology, "fvpetsc_crs") or None,
@@ -72,7 +67,7 @@ def read(file: Any) -> Content:
     return Content("UGRID", mesh, geometry, notes, warnings)
 
 
-def _topology(file: Any) -> tuple[Any, Any, list[Any], list[str]]:
+def find_topology(file: Any) -> tuple[Any, Any, list[Any], list[str]]:
     """The owner of the mesh's attributes, its faces, its coordinates, and what is left out."""
     meshes = [variable for variable in file.variables.values() if attribute(variable, "cf_role") == "mesh_topology"]
     flat = [mesh for mesh in meshes if attribute(mesh, "face_node_connectivity") in file.variables]
@@ -95,7 +90,23 @@ def _topology(file: Any) -> tuple[Any, Any, list[Any], list[str]]:
     raise InputError("it holds no UGRID or MPAS mesh; 'fvpetsc mesh generate' makes a mesh from gridded bathymetry")
 
 
-def _positions(coordinates: list[Any]) -> tuple[Array, Array, Geometry | None, str]:
+def face_dimension_of(topology: Any, faces: Any) -> str:
+    if faces.ndim != 2:
+        raise InputError(f"{faces.name} should have two dimensions")
+    face_dimension = attribute(topology, "face_dimension")
+    if face_dimension not in faces.dimensions:
+        face_dimension = faces.dimensions[faces.shape[0] <= 4 and (faces.shape[1] > 12 or faces.name == "nv")]
+    return face_dimension
+
+
+def find_levels(file: Any) -> Array | None:
+    levels = next((file[name] for name in _LEVELS if name in file.variables), None)
+    if levels is None or is_positive_down(levels) is None or "sigma" in attribute(levels, "standard_name"):
+        return None
+    return np.abs(numbers(levels))
+
+
+def positions(coordinates: list[Any]) -> tuple[Array, Array, Geometry | None, str]:
     """The first pair of coordinates that is filled in, its geometry, and the dimension of the vertices."""
     pairs = [(a, b) if role_of(a) != "y" else (b, a) for a, b in zip(coordinates[::2], coordinates[1::2], strict=False)]
     if not pairs or any(v.ndim != 1 or v.size == 0 or v.dimensions != pairs[0][0].dimensions for v in coordinates):
@@ -107,7 +118,7 @@ def _positions(coordinates: list[Any]) -> tuple[Array, Array, Geometry | None, s
     return size * numbers(x), size * numbers(y), geometry, x.dimensions[0]
 
 
-def _indices(variable: Any, vertex_count: int) -> tuple[Array, int]:
+def indices(variable: Any, vertex_count: int) -> tuple[Array, int]:
     """Indices from 0 with -1 for padding, and the number that the file counts from."""
     values = numbers(variable)
     values = np.where(values >= 0, values, -1)
@@ -117,7 +128,7 @@ def _indices(variable: Any, vertex_count: int) -> tuple[Array, int]:
     return (values - first).clip(min=-1).astype(np.int64), first
 
 
-def _bed(file: Any, dimension: str) -> tuple[Any, Array] | None:
+def find_bed(file: Any, dimension: str) -> tuple[Any, Array] | None:
     """The variable along `dimension` that gives the bed, and its values as depths."""
     along = [variable for variable in file.variables.values() if variable.dimensions == (dimension,)]
     stated = [v for v in along if re.fullmatch(_BED_STANDARD_NAME, attribute(v, "standard_name"))]
@@ -131,17 +142,17 @@ def _bed(file: Any, dimension: str) -> tuple[Any, Array] | None:
     return None
 
 
-def _boundaries(file: Any, topology: Any, vertex_count: int) -> tuple[dict[str, Array], tuple[str, ...]]:
+def find_boundaries(file: Any, topology: Any, vertex_count: int) -> tuple[dict[str, Array], tuple[str, ...]]:
     """Those that `write` stores, or the edges that D-Flow FM flags as open."""
     boundaries: dict[str, Array] = {}
     opened: list[str] = []
     for variable in file.variables.values():
         meanings = attribute(variable, "flag_meanings").split()
         if names := attribute(variable, "boundary_names").splitlines():
-            boundaries |= dict.fromkeys(names, _indices(variable, vertex_count)[0].reshape(-1, 2))
+            boundaries |= dict.fromkeys(names, indices(variable, vertex_count)[0].reshape(-1, 2))
             opened += names[:1] * (attribute(variable, "boundary_type") == "open")
         elif {"boundary", "boundary_closed"} <= {*meanings} and attribute(variable, "mesh") == topology.name:
-            edges = _indices(find_variable(file, attribute(topology, "edge_node_connectivity")), vertex_count)[0]
+            edges = indices(find_variable(file, attribute(topology, "edge_node_connectivity")), vertex_count)[0]
             is_open = numbers(variable) == variable.flag_values[meanings.index("boundary")]
             boundaries |= (found := numbered("open", stretches(edges[is_open])))
             opened += found
