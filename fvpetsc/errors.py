@@ -1,6 +1,9 @@
 """The errors that users meet. Each says what is wrong, where, and what to do."""
 
-from collections.abc import Iterable
+import textwrap
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -30,6 +33,26 @@ class InputError(Error, ValueError):
 
 class RunError(Error, RuntimeError):
     """A run that started and could not go on."""
+
+
+class UsersError(RunError):
+    """An exception in a function of the user's, which is its `__cause__`."""
+
+
+@contextmanager
+def running_users_code(what: str, when: str) -> Iterator[None]:
+    """An unexpected exception in this block becomes a short message with the line of the user's function."""
+    try:
+        yield
+    except Error:
+        raise
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        package = __file__.removesuffix("errors.py")
+        own = [frame for frame in frames[1:] if not frame.filename.startswith(package)]
+        place = f" at line {own[0].lineno} of {own[0].filename}" if own else ""
+        text = textwrap.shorten(f"{type(error).__name__}: {error}", 200, placeholder=" ...")
+        raise UsersError(f"{what} raised {text}{place}, {when}") from error
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

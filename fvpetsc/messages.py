@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -12,11 +13,15 @@ def is_launched() -> bool:
     return any(name in os.environ for name in ("OMPI_COMM_WORLD_SIZE", "PMI_RANK", "PMIX_RANK"))
 
 
+_unclaimed: deque[str] = deque(maxlen=200)
+
+
 class _Console(logging.Handler):
     """Notes go to standard output and warnings to standard error."""
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno >= logging.WARNING:
+            _unclaimed.append(record.getMessage())
             print(f"warning: {record.getMessage()}", file=sys.stderr, flush=True)
         else:
             print(record.getMessage(), flush=True)
@@ -26,6 +31,11 @@ log = logging.getLogger("fvpetsc")
 log.addHandler(_Console())
 log.setLevel(log.level or logging.INFO)
 log.propagate = False
+
+
+def claim_warnings() -> list[str]:
+    """Those that were given since the last call."""
+    return [_unclaimed.popleft() for _ in range(len(_unclaimed))]
 
 
 @contextmanager

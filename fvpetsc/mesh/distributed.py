@@ -45,6 +45,10 @@ class DistributedMesh:
     source: MeshSource | None = None
     """The recipe that the mesh was built from, if it was."""
 
+    def __repr__(self) -> str:
+        counts = f"{self.vertices.total:,} vertices, {self.cells.total:,} cells"
+        return f"<Mesh: {counts}, on the {self.surface.geometry}; part {self.comm.rank + 1} of {self.comm.size}>"
+
     @property
     def width(self) -> int:
         """The number of sides kept for each cell."""

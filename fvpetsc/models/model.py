@@ -1,8 +1,10 @@
 """What the run loop needs of a model, and how a name finds a model."""
 
+import inspect
 import pkgutil
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from importlib import import_module
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -12,9 +14,14 @@ from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, suggest
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Points
+from fvpetsc.models._own.arguments import Arguments
+from fvpetsc.models._own.copies import FieldCopy
+from fvpetsc.models._own.given_values import values_for
+from fvpetsc.models._own.reactions import Reactions
+from fvpetsc.models._own.terms import OwnTerms, Term
 from fvpetsc.models.variables import Variable
-from fvpetsc.options import Options
-from fvpetsc.parallel import PETSc
+from fvpetsc.options import Options, about, duration_text
+from fvpetsc.parallel import MPI, PETSc
 from fvpetsc.timestepping.clock import Clock
 
 SHORTER_STEP = "shorten the time step or add viscosity"
@@ -48,11 +55,17 @@ class Model(ABC):
     type: ClassVar[str] = "own"
     """What case files, messages and checkpoints call the model."""
     default_grid: ClassVar[str | None] = None
+    source_in_step: ClassVar[str | None] = None
+    """The variable whose source the step takes from `own`, if it takes that and the force from there."""
 
     mesh: DistributedMesh
     options: Options = Options()
     levels: Array | None = None
     """The depths of the layer interfaces of a three-dimensional model."""
+    state_time = 0.0
+    """The time of the state, which a simulation keeps."""
+    changed: frozenset[str] = frozenset()
+    """The fields that were set since the last step."""
 
     def __new__(cls, *given: Any, **options: Any) -> Self:
         if "default_grid" in vars(cls) and cls.default_grid is not None:
@@ -76,6 +89,13 @@ class Model(ABC):
 
     def refresh(self) -> None:  # noqa: B027
         """Rebuild ghosts and derived fields after the owned rows of state and history were written to."""
+
+    def admit_state(self) -> None:
+        """`refresh` for a state from outside: make it obey the model, or refuse it."""
+        self.refresh()
+
+    def restart_history(self, time: float, step: float) -> None:  # noqa: B027
+        """Let the present state, in which the fields `changed` were set, stand for the steps before it."""
 
     def forget_failure(self) -> None:  # noqa: B027
         """Clear work arrays and latches of what a failed step left in them, before state and history are put back."""
@@ -112,11 +132,109 @@ class Model(ABC):
         return self.mesh.comm.allreduce(float(values.sum()))
 
     def field(self, name: str) -> Array:
-        """A variable's values in mesh-file order, on the first rank; an empty array on the others."""
+        """A copy of a variable's values in mesh-file order, on the first rank; an empty array on the others."""
+        variable = self._variable(name)
+        return FieldCopy.of(name, variable.points.gather(variable.owned))
+
+    def set_field(self, name: str, value: Any) -> None:
+        """Give a variable of the state new values: an array like that of `field`, a number, a formula or a function."""
+        variable = self._variable(name)
+        with about(name):
+            values = values_for(variable, value, self.heights(variable), self.state_time)
+            if self.mesh.comm.allreduce(np.array_equal(values, variable.owned), op=MPI.LAND):
+                return
+            before = [(v, v.owned.copy()) for v in self.variables() if v.role == "state"]
+            try:
+                self._store(variable, values)
+                self.admit_state()
+            except InputError:
+                for v, kept in before:
+                    v.owned[...] = kept
+                self.refresh()
+                raise
+        self.changed |= {name}
+
+    @cached_property
+    def own(self) -> OwnTerms:
+        return OwnTerms()
+
+    def add_source(self, name: str, function: Callable[..., Any]) -> None:
+        """Add the function's values to the rate of change of the variable `name`.
+
+        Its parameters are named after any of x, y, lon, lat, z, t and the model's fields. A source of the elevation is
+        fresh water, in m/s.
+        """
+        variable = self._variable(name)
+        with about(name):
+            if name in ("u", "v", "normal_velocity"):
+                raise InputError("a source of the velocity is a force; use add_force")
+            if name != self.source_in_step and (variable.role != "state" or name == "stream_function"):
+                raise InputError(f"this can have no source; {self.source_in_step or 'the state'} and any tracers can")
+            self.own.add(Term(function, self._arguments(function, variable), variable), name == self.source_in_step)
+
+    def add_force(self, function: Callable[..., Any]) -> None:
+        """Add an acceleration. The function is like that of a source, and returns m/s² to the east and the north."""
+        target = self._forced_variable()
+        self.own.add(Term(function, self._arguments(function, target), target, is_vector=True), True)
+
+    def add_reactions(
+        self, function: Callable[..., Any], tracers: Sequence[str] | None = None, substeps: int = 1
+    ) -> None:
+        """Compile a function of single numbers, named like those of a source, that returns the rates of `tracers`.
+
+        By default these are the passive tracers among its parameters, in that order.
+        """
+        passive = getattr(getattr(self.options, "initial", None), "tracers", {})
+        parameters = inspect.signature(function).parameters if callable(function) else {}
+        names = [name for name in parameters if name in passive] if tracers is None else list(tracers)
+        if not names:
+            raise InputError("the function's parameters name no tracer; tracers are declared in initial.tracers")
+        for name in names:
+            if name not in parameters or name not in (*passive, "temperature", "salinity") or names.count(name) > 1:
+                raise InputError(f"'{name}' should be a tracer and a parameter of the function, once", "tracers")
+        if not isinstance(substeps, int) or substeps < 1:
+            raise InputError(f"should be a whole number above zero, not {substeps!r}", "substeps")
+        variables = [self._variable(name) for name in names]
+        self.own.reactions.append(Reactions(function, self._arguments(function, variables[0]), variables, substeps))
+
+    def heights(self, variable: Variable) -> Array | None:
+        """z of a three-dimensional variable at rest. It broadcasts to the variable's local rows."""
+        if variable.vertical is None or self.levels is None:
+            return None
+        return -self.levels if variable.vertical == "interface" else -(self.levels[1:] + self.levels[:-1]) / 2
+
+    def _forced_variable(self) -> Variable:
+        if self.source_in_step is None:
+            raise InputError("the step of this model takes no force")
+        return self._variable("u")
+
+    def _arguments(self, function: Callable[..., Any], target: Variable) -> Arguments:
+        fields = {variable.name: variable for variable in self.variables() if variable.role != "history"}
+        return Arguments(function, self.mesh, target.points, self.heights(target), fields)
+
+    def _store(self, variable: Variable, values: Array) -> None:
+        if variable.role != "state":
+            state = ", ".join(v.name for v in self.variables() if v.role == "state")
+            raise InputError(f"this is not part of the state and cannot be set; the state is {state}")
+        variable.owned[...] = values
+
+    def _variable(self, name: str) -> Variable:
         variables = {variable.name: variable for variable in self.variables() if variable.role != "history"}
         if name not in variables:
             raise InputError(f"the model has no field '{name}'; {suggest(name, variables)}")
-        return variables[name].points.gather(variables[name].owned)
+        return variables[name]
+
+    def __repr__(self) -> str:
+        if not hasattr(self, "mesh"):
+            return f"<{self.type} model>"
+        layers = "" if self.levels is None else f", {len(self.levels) - 1} layers"
+        names = ", ".join(variable.name for variable in self.variables() if variable.role != "history")
+        size = f"{self.mesh.vertices.total:,} vertices, {self.mesh.cells.total:,} cells{layers}"
+        return f"<Model {model_name(self)}: {size}, at {duration_text(self.state_time)}\n fields: {names}>"
+
+
+def model_name(model: Model) -> str:
+    return ", ".join(filter(None, [model.type, getattr(model.options, "grid", None)]))
 
 
 def model_of_type(name: object) -> type[Model]:

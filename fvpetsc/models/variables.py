@@ -29,6 +29,8 @@ class Variable:
     """What the columns of a three-dimensional field stand for."""
     wet: Array | None = None
     """How many columns of each row lie in the water; the others are missing values."""
+    on_request: bool = False
+    """Whether it is written only where `variables` names it."""
 
     @property
     def owned(self) -> Array:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from fvpetsc.forcing.constituents import ConstituentName
-from fvpetsc.options import Count, Duration, InputPath, NonNegative, Options, OutputPath, PositiveDuration
+from fvpetsc.options import Count, Duration, InputPath, NonNegative, Options, OutputPath
 from fvpetsc.timestepping.interval import Interval, Months
 
 
@@ -34,7 +34,7 @@ class MeanOutput(FieldOutput):
 
 
 class CheckpointOutput(Options):
-    every: PositiveDuration | None = None
+    every: Interval | None = None
     """By default after each hour of wall time. One is always written when the run ends or is stopped."""
     keep: Count = 3
     """How many of the newest are kept."""

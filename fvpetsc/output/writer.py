@@ -91,7 +91,7 @@ def chosen_variables(model: Model, names: Sequence[str] | None, locations: Seque
             raise InputError(f"'{name}' is not a field that can be written here; {suggest(name, offered)}", "variables")
     if names and vertical_coordinate(model) != "z" and any(offered[name].vertical for name in names):
         names = [*names, "elevation"]  # Without it, nobody could tell where the layers were.
-    return [variable for name, variable in offered.items() if names is None or name in names]
+    return [variable for name, variable in offered.items() if (name in names if names else not variable.on_request)]
 
 
 def columns(model: Model, variable: Variable) -> int:

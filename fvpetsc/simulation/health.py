@@ -33,23 +33,27 @@ class Snapshot:
         self.model.refresh()
 
 
-def diagnosis(model: Model, clock: Clock, number: int, warned: set[str]) -> str | None:
-    """What is wrong after `number` steps, where, and what may help.
-
-    What is only doubtful draws a warning, unless its complaint is among those `warned` of.
-    """
+def diagnosis(model: Model, clock: Clock, number: int) -> str | None:
+    """What is wrong after `number` steps, where, and what may help. One reduction while all is well."""
     with np.errstate(all="ignore"):
-        faults = model.symptoms(clock.step)
-        doubts = [symptom for symptom in model.cautions(clock.step) if symptom.complaint not in warned]
-        found = np.array([not (s.excess[: s.points.owned] <= 0).all() for s in faults + doubts], dtype=np.int32)
-    model.mesh.comm.Allreduce(MPI.IN_PLACE, found, op=MPI.MAX)
-    if found[: len(faults)].any():
-        return _report(faults[found.argmax()], f"after {moment(clock, number)}")
-    for symptom, shows in zip(doubts, found[len(faults) :], strict=True):
-        if shows:
-            warned.add(symptom.complaint)
-            log.warning(_report(symptom, "from the start" if number == 0 else f"within {moment(clock, number)}"))
-    return None
+        found = _showing(model, model.symptoms(clock.step))
+    return _report(found[0], f"after {moment(clock, number)}") if found else None
+
+
+def warn_of_doubts(model: Model, clock: Clock, number: int, warned: set[str]) -> None:
+    """Of those whose complaint is not yet among the `warned`."""
+    with np.errstate(all="ignore"):
+        found = _showing(model, [doubt for doubt in model.cautions(clock.step) if doubt.complaint not in warned])
+    for symptom in found:
+        warned.add(symptom.complaint)
+        log.warning(_report(symptom, "from the start" if number == 0 else f"within {moment(clock, number)}"))
+
+
+def _showing(model: Model, symptoms: list[Symptom]) -> list[Symptom]:
+    found = np.array([not (s.excess[: s.points.owned] <= 0).all() for s in symptoms], dtype=np.int32)
+    if len(found):
+        model.mesh.comm.Allreduce(MPI.IN_PLACE, found, op=MPI.MAX)
+    return [symptom for symptom, shows in zip(symptoms, found, strict=True) if shows]
 
 
 def _report(symptom: Symptom, when: str) -> str:

@@ -1,21 +1,26 @@
 """What happens between the steps that a TS takes."""
 
 import signal
+from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from time import perf_counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fvpetsc.errors import Error, InputError, RunError
+from fvpetsc.errors import Error, InputError, RunError, UsersError
+from fvpetsc.messages import log
 from fvpetsc.models.model import Model
 from fvpetsc.options import duration_text
 from fvpetsc.output.disk import DiskError
 from fvpetsc.output.writer import Writer
 from fvpetsc.parallel import MPI, PETSc, all_ranks_failed, own_errors, seconds_since_start
-from fvpetsc.simulation.health import STEPS_BETWEEN_CHECKS, Snapshot, diagnosis, fastest_flow, moment
+from fvpetsc.simulation.callbacks import Callback
+from fvpetsc.simulation.health import STEPS_BETWEEN_CHECKS, Snapshot, diagnosis, fastest_flow, moment, warn_of_doubts
 from fvpetsc.simulation.progress import Progress
 from fvpetsc.timestepping.clock import Clock
+from fvpetsc.timestepping.interval import next_due
 from fvpetsc.timestepping.ts import rehearse
 
 _OUTPUT, _HEALTH, _CHECKPOINT = (PETSc.Log.Event(name) for name in ("Output", "HealthCheck", "Checkpoint"))
@@ -26,6 +31,8 @@ _SECONDS_BETWEEN_CHECKPOINTS_BY_DEFAULT = 3600.0
 _SECONDS_BETWEEN_FLUSHES = 5.0, 300.0
 _PART_OF_THE_TIME_FOR_FLUSHES = 0.02
 _BYTES_HELD_BY_A_RANK = 2**25
+_RESTARTS_IN_A_ROW = 10
+_FLOW = frozenset(["elevation", "u", "v", "normal_velocity", "temperature", "salinity"])
 
 
 class BlowUp(RunError):
@@ -41,53 +48,86 @@ class Saving(NamedTuple):
     signals: Sequence[int]
 
 
+def _settings(ts: PETSc.TS) -> dict[str, float]:
+    """Those that the loop makes itself."""
+    return {name: getattr(ts, f"get{name}")() for name in ("Time", "TimeStep", "MaxTime", "MaxSteps")}
+
+
 class Loop:
-    """One `TSSolve`, with writers, health checks and checkpoints called from its post-step hook.
+    """A `TSSolve` for each piece of a run, whose post-step hook writes, calls back, checks health and saves.
 
     What depends on the wall clock or on signals is decided at polls, from figures that all ranks share. Nothing
     goes to disk before a health check has passed.
     """
 
-    def __init__(self, model: Model, ts: PETSc.TS, clock: Clock, writers: list[Writer]) -> None:
+    def __init__(self, model: Model, ts: PETSc.TS, clock: Clock, writers: list[Writer], is_resumed: bool) -> None:
         self.model, self.ts, self.clock, self.writers = model, ts, clock, writers
+        self.callbacks: list[Callback] = []
         self.seconds_stepping = self.seconds_output = 0.0
         self.seconds_setup = seconds_since_start()
-        self.number = clock.first
+        self.number = self._saved_number = clock.first
         self.failed_everywhere = False
         self.stopped_by: str | None = None
+        self.warned: set[str] = set()
         self._steps_itself = ts.getType() == "python"
-        self._warned: set[str] = set()
-        self._healthy = Snapshot(model, clock.first)
+        self._due = [writer.next_due(clock.first if is_resumed else -1) for writer in writers]
+        self._has_begun = False
+        self._settings, self._restarts = _settings(ts), deque[int](maxlen=_RESTARTS_IN_A_ROW)
 
-    def run(self, saving: Saving | None, is_resumed: bool) -> None:
-        """Step until the end, or until `stopped_by` is set."""
-        clock, self._saving = self.clock, saving
-        self._due = [writer.next_due(clock.first if is_resumed else -1) for writer in self.writers]
-        self._next_check = self._next_poll = self._polled = clock.first
-        self._next_save = self._save_after(clock.first)
+    def run(self, saving: Saving | None, last: int, is_one_step: bool = False) -> None:
+        """Step until `last`, or until `stopped_by` is set. Records are then on disk, and unless `is_one_step` a
+        checkpoint."""
+        self._saving, self._last, self._saves_at_last, self.stopped_by = saving, last, not is_one_step, None
+        self._next_poll = self._polled = self.number
+        self._next_save = self._save_after(self.number)
+        self._warn_of_settings()
         try:
-            # This compiles the kernels, so that the time in steps is free of that.
-            rehearse(self.ts, clock)
-            self._healthy.restore()
-            self.seconds_setup = self._now = self._saved = self._flush_at = self._poll()[1]
-            with Progress(clock) as self._progress:
-                self._pause(clock.first)
-                self._solve(clock.first, clock.steps, self._after_step)
+            is_new, self._has_begun = not self._has_begun, True
+            if self._take_up_changes() or is_new:
+                self._healthy, self._next_check = Snapshot(self.model, self.number), self.number
+            if is_new:  # This compiles the kernels, so that the time in steps is free of that.
+                rehearse(self.ts, self.clock)
+                self._healthy.restore()
+                self.seconds_setup = self._saved = self._flush_at = self._poll()[1]
+            self._now = self._poll()[1]
+            with Progress(replace(self.clock, first=self.number), is_shown=not is_one_step) as self._progress:
+                self._pause(self.number)
+                self._solve(self.number, last, self._after_step, self.ts.getPostStep())
+                if self.number < last and self.stopped_by is None:
+                    log.warning(f"a hook on the TS has ended the stepping after {moment(self.clock, self.number)}")
+                    self._last = self.number
+                    self._look_around(self.number, False)
         except (Error, PETSc.Error) as error:
             self.failed_everywhere = all_ranks_failed()
-            if not self.failed_everywhere or isinstance(error, DiskError | InputError):
+            if not self.failed_everywhere or isinstance(error, DiskError | InputError | UsersError):
                 raise
             raise BlowUp(self._first_failure(error)) from None
+        finally:
+            self._settings = _settings(self.ts)
 
-    def _solve(self, first: int, last: int, after_step: Callable[[int], None]) -> None:
-        ts, clock = self.ts, self.clock
+    def _warn_of_settings(self) -> None:
+        for name, value in _settings(self.ts).items():
+            if value != self._settings[name]:
+                log.warning(f"ts.set{name} has no effect; the simulation's step and duration and run(until=) decide")
+
+    def _solve(self, first: int, last: int, after_step: Callable[[int], None], users_hook: Any = None) -> None:
+        ts, clock, kept, own = self.ts, self.clock, self.ts.getPostStep(), self.model.own
 
         def hook(ts: PETSc.TS) -> None:
             self.number = number = ts.getStepNumber()
-            ts.setTime(clock.time(number))
+            self.model.state_time = time = clock.time(number)
+            ts.setTime(time)
             if not self._steps_itself:
-                self.model.after_step(clock.time(number))
+                self.model.after_step(time)
+            if own and own.after_step(clock.time(number - 1), clock.step):
+                self.model.refresh()
+            if users_hook is not None:
+                users_hook[0](ts, *users_hook[1], **users_hook[2])
+            if ts.getTimeStep() != clock.step:
+                raise InputError("steps are equal and are set by time.step", "ts.setTimeStep")
             after_step(number)
+            if own and number < last:
+                own.before_step(time, clock.step)
 
         self.number = first
         ts.setStepNumber(first)
@@ -98,13 +138,15 @@ class Loop:
         ts.setPostStep(hook)
         try:
             if first < last:
+                if own:
+                    own.before_step(clock.time(first), clock.step)
                 with own_errors():
                     ts.solve(ts.getSolution())
         finally:
-            ts.setPostStep(None)
+            ts.setPostStep(*kept or [None])
 
     def _after_step(self, number: int) -> None:
-        if number >= self._next_pause:
+        if number >= self._next_pause or self.model.changed:
             self.seconds_stepping += perf_counter() - self._resumed
             self._pause(number)
 
@@ -115,40 +157,67 @@ class Loop:
                 if number >= self._due[place]:
                     writer.write(number)
                     self._due[place] = writer.next_due(number)
+        for callback in list(self.callbacks):
+            if number >= callback.due:
+                callback.schedule(self.clock, number)
+                callback.run(f"after {moment(self.clock, number)}")
+        if self._take_up_changes():
+            # Steps that are taken again to trace a fault would lack the change.
+            self._check(number)
         is_full = sum(writer.held for writer in self.writers) > _BYTES_HELD_BY_A_RANK * self.model.mesh.comm.size
         if is_full or number >= self._next_poll:
             self._look_around(number, is_full)
-        self._next_pause = min([self._next_poll, *self._due])
+        self._next_pause = min([self._next_poll, *self._due, *(callback.due for callback in self.callbacks)])
         self._resumed = perf_counter()
         self.seconds_output += self._resumed - started
 
+    def _take_up_changes(self) -> bool:
+        model, restarts = self.model, self._restarts
+        if not model.changed:
+            return False
+        model.restart_history(self.clock.time(self.number), self.clock.step)
+        if model.changed & _FLOW and any(variable.role == "history" for variable in model.variables()):
+            restarts.append(self.number)
+        model.changed = frozenset()
+        if (
+            len(restarts) == restarts.maxlen
+            and self.number - restarts[0] < 5 * len(restarts)
+            and "set" not in self.warned
+        ):
+            self.warned.add("set")
+            log.warning(
+                "the flow is set every few steps, and each time the multistep scheme starts anew, which is less "
+                "accurate and can be unstable; model.add_source and model.add_force act within the steps"
+            )
+        return True
+
     def _look_around(self, number: int, is_full: bool) -> None:
-        clock, saving = self.clock, self._saving
+        clock, saving, is_last = self.clock, self._saving, number == self._last
         request, now = self._poll()
         stride = (number - self._polled) * _SECONDS_BETWEEN_POLLS / max(now - self._now, 1e-9)
         save = False
-        if saving is not None and number > clock.first:
+        if saving is not None and number > self._saved_number:
             if request and number < clock.steps:
                 self.stopped_by = signal.Signals(request).name
             elif now >= (saving.wall_time or np.inf) and number < clock.steps:
                 self.stopped_by = f"the wall time of {duration_text(saving.wall_time or 0)}"
             is_late = saving.every is None and now - self._saved > _SECONDS_BETWEEN_CHECKPOINTS_BY_DEFAULT
-            save = number >= self._next_save or is_late or self.stopped_by is not None
-        flush = save or is_full or (now >= self._flush_at and bool(self.writers))
-        if flush or number >= self._next_check:
+            save = number >= self._next_save or is_late or bool(self.stopped_by) or (is_last and self._saves_at_last)
+        flush = save or is_full or ((is_last or now >= self._flush_at) and bool(self.writers))
+        if flush or is_last or number >= self._next_check:
             self._check(number)
         if flush:
             now = self._flush(now)
         if save and saving is not None:
             with _CHECKPOINT:
                 saving.write(number)
-            self._next_save = self._save_after(number)
+            self._saved_number, self._next_save = number, self._save_after(number)
             now = self._saved = self._poll()[1]
         if self.stopped_by:
             self.ts.setConvergedReason(PETSc.TS.ConvergedReason.CONVERGED_USER)
         # Without checkpoints there is nothing to poll for.
         stride = max(int(stride), 1) if saving else STEPS_BETWEEN_CHECKS
-        self._next_poll = min(number + stride, self._next_check, self._next_save)
+        self._next_poll = min(number + stride, self._next_check, self._next_save, self._last)
         self._polled, self._now = number, now
         self._progress.show(number)
 
@@ -160,8 +229,9 @@ class Loop:
 
     def _check(self, number: int) -> None:
         with _HEALTH:
-            if complaint := diagnosis(self.model, self.clock, number, self._warned):
+            if complaint := diagnosis(self.model, self.clock, number):
                 raise BlowUp(complaint)
+            warn_of_doubts(self.model, self.clock, number, self.warned)
             self._healthy.renew(number)
         self._next_check = min(number + STEPS_BETWEEN_CHECKS, self.clock.steps)
 
@@ -176,7 +246,7 @@ class Loop:
 
     def _save_after(self, number: int) -> int:
         every, clock = self._saving and self._saving.every, self.clock
-        return min(clock.next_due(number, every), clock.steps) if every else clock.steps
+        return min(next_due(clock, number, every), clock.steps) if every else clock.steps
 
     def _first_failure(self, error: Exception) -> str:
         """Take the steps since the last check again, checking each: by the next check a blow-up has spread."""

@@ -32,12 +32,12 @@ def _is_watched() -> bool:
 
 
 class Progress:
-    def __init__(self, clock: Clock) -> None:
-        self._clock, first = clock, clock.first
+    def __init__(self, clock: Clock, is_shown: bool = True) -> None:
+        self._clock, self._is_shown, first = clock, is_shown, clock.first
         self._started = self._last_line = time.monotonic()
         self._lines = _LINES * first // clock.steps
         self._bar = None
-        if log.isEnabledFor(logging.INFO) and _is_watched():
+        if is_shown and log.isEnabledFor(logging.INFO) and _is_watched():
             columns = bars.BarColumn(), bars.TaskProgressColumn(), bars.TextColumn("{task.description}")
             self._bar = bars.Progress(*columns, console=Console(), auto_refresh=False)
             self._task = self._bar.add_task("", total=clock.steps, completed=first)
@@ -52,6 +52,8 @@ class Progress:
             self._bar.stop()
 
     def show(self, number: int) -> None:
+        if not self._is_shown:
+            return
         now, steps = time.monotonic(), self._clock.steps
         if self._bar is not None:
             if now - self._last_line > 0.2 or number == steps:

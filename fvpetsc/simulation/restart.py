@@ -1,8 +1,7 @@
 """Puts a run into a checkpoint, and takes it out again."""
 
-import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.messages import log
-from fvpetsc.models.model import Model
+from fvpetsc.models.model import Model, model_name
 from fvpetsc.models.variables import Variable
 from fvpetsc.options import about
 from fvpetsc.output import directory
@@ -23,13 +22,13 @@ from fvpetsc.output.disk import writing
 from fvpetsc.output.netcdf import description
 from fvpetsc.output.writer import Writer
 from fvpetsc.parallel import MPI, on_first_rank
+from fvpetsc.simulation.changes import as_entry
 from fvpetsc.timestepping.clock import Clock
 
 _INSTEAD = "start a new case from it with time.from_checkpoint"
 
-
-def model_name(model: Model) -> str:
-    return ", ".join(filter(None, [model.type, getattr(model.options, "grid", None)]))
+BED = "bed"
+"""The entry with the depth, by which a new case on another bed tells dry ground."""
 
 
 def date_text(start: datetime | None) -> str:
@@ -57,15 +56,15 @@ def _hash_of(variable: Variable, values: Array) -> str:
 
 def checkpoint_size(model: Model) -> int:
     """About how many bytes a checkpoint takes, without the sums of means and harmonics."""
-    restarted = [(v.points.total, v.owned) for v in model.variables() if v.is_restarted]
+    restarted = [(v.points.total, v.owned) for v in model.variables() if v.is_restarted or v.name == "depth"]
     return sum(total * owned.itemsize * math.prod(owned.shape[1:]) for total, owned in restarted)
 
 
 class CheckpointWriter:
-    """Writes to `folder`, and keeps the newest `keep`."""
+    """Writes to `folder`, and keeps the newest `keep`. Each of the `notes` is stored as JSON."""
 
     def __init__(
-        self, model: Model, clock: Clock, writers: Sequence[Writer], folder: Path, keep: int, case: dict[str, Any]
+        self, model: Model, clock: Clock, writers: Sequence[Writer], folder: Path, keep: int, notes: dict[str, Any]
     ) -> None:
         self.model, self.clock, self.writers, self.folder, self.keep = model, clock, writers, folder, keep
         self._lasting: Entries = {
@@ -77,13 +76,15 @@ class CheckpointWriter:
             "time_step": clock.step,
             "origin": clock.origin,
             "start": date_text(clock.start),
-            "case": np.frombuffer(json.dumps(case).encode(), dtype=np.uint8),
+            **{name: as_entry(note) for name, note in notes.items()},
         }
         if model.levels is not None:
             self._lasting["levels"] = np.asarray(model.levels, dtype=float)
         for v in model.variables():
             if v.role == "constant":
                 self._lasting[f"constants/{v.name}"] = _hash_of(v, v.owned)
+                if v.name == "depth" and model.levels is None:
+                    self._lasting[BED] = v.points, v.owned
             elif v.is_restarted:
                 self._lasting |= {f"{v.role}/{v.name}/{key}": text for key, text in description(v).items()}
                 if v.wet is not None:
@@ -152,8 +153,12 @@ def require_same_run(checkpoint: Checkpoint, model: Model, clock: Clock) -> None
     if checkpoint["start"] != date_text(clock.start):
         raise InputError(f"in {checkpoint.path} this is {checkpoint['start']}; keep it, or {_INSTEAD}", "time.start")
     for v in model.variables():
-        if v.role == "constant" and checkpoint.get(f"constants/{v.name}") not in (None, _hash_of(v, v.owned)):
+        if v.role == "constant" and differs(checkpoint, v):
             raise InputError(f"{checkpoint.path} was made with another {v.name}; keep that, or {_INSTEAD}")
+
+
+def differs(checkpoint: Checkpoint, constant: Variable) -> bool:
+    return checkpoint.get(f"constants/{constant.name}") not in (None, _hash_of(constant, constant.owned))
 
 
 def has_history(checkpoint: Checkpoint, model: Model) -> bool:
@@ -185,18 +190,3 @@ def recall_output(checkpoint: Checkpoint, writers: Sequence[Writer]) -> None:
     for writer in writers:
         with about(f"output.{writer.name}"):
             writer.recall(checkpoint, f"output/{writer.name}")
-
-
-def changed_keys(checkpoint: Checkpoint, case: dict[str, Any]) -> list[str]:
-    """The keys of the model and its forcing in which `case` differs from that of the checkpoint."""
-    before = json.loads(checkpoint["case"].tobytes())
-    tables = "model", "forcing", "boundaries"
-    return [key for name in tables for key in _differences(name, before.get(name), case.get(name))]
-
-
-def _differences(key: str, before: Any, now: Any) -> Iterator[str]:
-    if isinstance(before, dict) and isinstance(now, dict):
-        for name in before | now:
-            yield from _differences(f"{key}.{name}", before.get(name), now.get(name))
-    elif before != now:
-        yield key

@@ -1,7 +1,7 @@
 """Runs a model for a time, and writes what was asked for."""
 
-import json
 import math
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from datetime import date, timedelta
 from os import PathLike
@@ -9,25 +9,24 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-import numpy as np
-
 from fvpetsc.errors import Error, InputError
-from fvpetsc.messages import log, silenced
-from fvpetsc.models.model import Model
-from fvpetsc.options import about, duration_text
-from fvpetsc.output import directory
+from fvpetsc.messages import claim_warnings, log, silenced
+from fvpetsc.models.model import Model, StepLimit, model_name
+from fvpetsc.options import about, duration_text, seconds
 from fvpetsc.output.checkpoint import Checkpoint
-from fvpetsc.output.disk import DiskError, write_text
-from fvpetsc.output.fields import FailureWriter
+from fvpetsc.output.disk import DiskError
 from fvpetsc.output.options import Output
 from fvpetsc.output.writers import writers_for
-from fvpetsc.parallel import MPI, on_first_rank
-from fvpetsc.simulation import restart
+from fvpetsc.parallel import MPI
+from fvpetsc.simulation import changes, hot_start, restart
+from fvpetsc.simulation.callbacks import Callback
 from fvpetsc.simulation.environment import versions
-from fvpetsc.simulation.health import moment
+from fvpetsc.simulation.health import moment, warn_of_doubts
 from fvpetsc.simulation.loop import BlowUp, Loop, Saving
+from fvpetsc.simulation.recording import Recording
 from fvpetsc.simulation.stopping import Stopped, noting_signals
-from fvpetsc.simulation.time_step import Time
+from fvpetsc.simulation.time_step import Instant, Time, utc, warn_if_beyond
+from fvpetsc.timestepping.interval import interval, require_calendar
 
 Seconds = float | str | timedelta
 
@@ -56,7 +55,7 @@ class Simulation:
         resume: bool = False,
         tidal_arguments: dict[str, tuple[float, float]] | None = None,
     ) -> None:
-        self.model, self.overwrite, self.resume = model, overwrite, resume
+        self.model, comm = model, model.mesh.comm
         keys: dict[str, Any] = {
             "step": step,
             "start": start,
@@ -65,57 +64,77 @@ class Simulation:
             "tidal_arguments": tidal_arguments,
         }
         with about("time"):
-            self.time = Time(duration=duration, **keys)  # type: ignore[arg-type]
+            self.timing = Time(duration=duration, **keys)  # type: ignore[arg-type]
         with about("output"):
             self.output = _as_output(output)
         if resume and overwrite:
             raise InputError("a run can be resumed or overwritten, not both")
         if self.output is None and (resume or wall_time is not None):
             raise InputError("resume and wall_time need a directory for the checkpoints", "output")
-        self._inputs: list[Path] = []
-        self._candidates: list[Path] = []
-        self._resumed = self._checkpoint_to_resume() if resume else None
+        self._inputs = [
+            path for options in (model.mesh.source, model.options) if options for path in options.input_files()
+        ]
+        self._fingerprints = changes.fingerprints(model.mesh, getattr(model.options, "boundaries", {}), self._inputs)
+        self._recording = None if self.output is None else Recording(self.output.directory, comm, overwrite, resume)
+        self._resumed = self._recording.resumed if self._recording else None
         if self._resumed is None:
             self._begin()
         else:
             self._take_over(self._resumed)
-        self._has_run = False
+        model.state_time, model.changed = self.clock.first_time, frozenset()
+        model.forget_failure()
+        model.foresee(self.clock)
+        self._loop = Loop(model, self.ts, self.clock, self.writers, self._resumed is not None)
+        warn_of_doubts(model, self.clock, self.clock.first, self._loop.warned)
+        self._results: dict[str, Any] = {"status": None, "checkpoint": self._resumed and self._resumed.path.name}
+        self._warnings = (self._recording.earlier_warnings() if self._recording else []) + claim_warnings()
+        self._past, self._is_handed_over = hot_start.past_of.get(model), False
 
-    def run(self) -> dict[str, Any]:
-        """Step to the end, and return the content of `summary.json`.
+    @property
+    def time(self) -> float:
+        """The time of the model's state in seconds, as the output and the forcing count it."""
+        time = Instant(self.clock.time(self._loop.number))
+        time.table = self.timing
+        return time
+
+    def add_callback(self, function: Callable[["Simulation"], object], every: Seconds | None = None) -> None:
+        """Have all ranks call `function(simulation)` after each step, or after each interval `every`."""
+        if not callable(function):
+            raise InputError(f"a callback is a function of the simulation, not a {type(function).__name__}")
+        with about("every"):
+            length = None if every is None else interval(every)
+        require_calendar(length, self.timing.start)
+        callback = Callback(getattr(function, "__name__", type(function).__name__), lambda: function(self), length)
+        callback.schedule(self.clock, self._loop.number)
+        self._loop.callbacks.append(callback)
+
+    def step(self) -> None:
+        """Take one step, and write what is due. The last step completes the run."""
+        self._advance(min(self._loop.number + 1, self.clock.steps), is_one_step=True)
+
+    def run(self, until: Seconds | date | None = None) -> dict[str, Any]:
+        """Step to the end, or to the time or date `until`, and return the content of `summary.json`.
 
         Raises `RunError` if the run fails, and `Stopped` if a signal or the wall time ends it at a checkpoint.
         """
-        if self._has_run:
-            raise InputError("this simulation has run; make a new one to go on from the model's state")
-        with ExitStack() as held:
-            saving = None if self.output is None else self._claim(self.output, held)
-            self._has_run = True
-            self._loop = loop = Loop(self.model, self.ts, self.clock, self.writers)
-            resumed = self._resumed
-            self._results: dict[str, Any] = {"checkpoint": resumed and resumed.path.name}
-            self._report(status="running")
-            for writer in self.writers:
-                writer.open()
-            log.info(self.describe())
-            if resumed is not None:
-                log.info(f"Resuming from {resumed.path}, after {moment(self.clock, self.clock.first)}")
-            try:
-                return self._step(saving)
-            except Error as error:
-                if isinstance(error, BlowUp):
-                    error.args = (f"{error}{self._save_failure()}",)
-                if loop.failed_everywhere or isinstance(error, DiskError):
-                    with suppress(DiskError):
-                        self._report(status="failed", error=str(error))
-                raise
+        with about("until"):
+            last = self.clock.steps if until is None else self._step_at(until)
+        if self._results["status"] != "completed" or self._is_handed_over:
+            self._advance(last)
+        self._is_handed_over = until is None
+        return self._summary
+
+    def __repr__(self) -> str:
+        where = "no output" if self.output is None else f"output in {self.output.directory}"
+        status = self._results["status"] or "ready"
+        return f"<Simulation, {status} at {moment(self.clock, self._loop.number)}, {where}\n{self.describe()}>"
 
     def describe(self) -> str:
         mesh, clock, limit = self.model.mesh, self.clock, self.step_limit
         layers = "" if self.model.levels is None else f", {len(self.model.levels) - 1} layers"
         counts = f"{mesh.vertices.total:,} vertices, {mesh.cells.total:,} cells{layers}"
         return (
-            f"Model: {restart.model_name(self.model)}, on {mesh.comm.size} rank{'s' * (mesh.comm.size > 1)}\n"
+            f"Model: {model_name(self.model)}, on {mesh.comm.size} rank{'s' * (mesh.comm.size > 1)}\n"
             f"Mesh: {counts}, on the {mesh.surface.geometry}\n"
             f"Time step: {duration_text(clock.step)}, {clock.steps:,} steps for {duration_text(clock.length)}; "
             f"the limit is {duration_text(limit.seconds)}, set by {limit.cause}"
@@ -135,34 +154,49 @@ class Simulation:
         tables: dict[str, Any] = {
             name: model.pop(name) for name in ("initial", "forcing", "boundaries") if name in model
         }
-        others = {"mesh": self.model.mesh.source, "time": self.time, "output": self.output}
+        others = {"mesh": self.model.mesh.source, "time": self.timing, "output": self.output}
         dumped = {name: table.model_dump(mode="json", exclude_none=True) for name, table in others.items() if table}
         return {"model": model, **tables, **dumped}
 
+    def _step_at(self, until: Seconds | date) -> int:
+        clock = self.clock
+        if isinstance(until, date) or (isinstance(until, str) and until[:4].isdigit() and until[4:5] == "-"):
+            if clock.start is None:
+                raise InputError("a date needs a run with a start")
+            time = (utc(until) - clock.start).total_seconds()
+        else:
+            time = seconds(until)
+        number = clock.first_step_from(time - clock.origin)
+        if not self._loop.number <= number <= clock.steps:
+            span = f"{duration_text(self.time)} and its end at {duration_text(clock.duration)}"
+            raise InputError(f"{duration_text(time)} does not lie between the simulation's present time of {span}")
+        return number
+
     def _begin(self) -> None:
-        model, origin = self.model, 0.0
-        if self.time.from_checkpoint is not None:
+        model, timing, past = self.model, self.timing, hot_start.past_of.get(self.model)
+        if timing.from_checkpoint is not None:
             with about("time.from_checkpoint"):
-                source = restart.named_checkpoint(self.time.from_checkpoint, model.mesh.comm)
-                restart.require_same_mesh(source, model)
-                restart.restore(source, model, ["state"])
+                source = restart.named_checkpoint(timing.from_checkpoint, model.mesh.comm)
+                past = hot_start.take_state(source, model, self.case())
             self._inputs.append(source.path)
-            if source["start"] == restart.date_text(self.time.start):
-                origin = source["time"]
-            log.info(f"Starting from the state in {source.path}, with the clock at {duration_text(origin)}")
-        self._find_step_limit(origin)
-        self.clock = self.time.clock(self.step_limit, self.output.times() if self.output else [], origin)
+        origin = hot_start.origin_after(past, timing.start, self.case())
+        if past is not None:
+            made_by = "of the model" if timing.from_checkpoint is None else f"in {source.path}"
+            log.info(f"Starting from the state {made_by}, with the clock at {duration_text(origin)}")
+        self.step_limit = self._find_step_limit(origin)
+        self.clock = timing.clock(
+            self.step_limit, self.output.times(timing.start is not None) if self.output else [], origin
+        )
         self.writers = writers_for(model, self.clock, self.output)
         self.ts = model.begin(self.clock)
 
     def _take_over(self, checkpoint: Checkpoint) -> None:
         model = self.model
         restart.require_same_mesh(checkpoint, model)
-        self.clock = self.time.resumed_clock(checkpoint["time_step"], checkpoint["steps"], checkpoint["origin"])
+        self.clock = self.timing.resumed_clock(checkpoint["time_step"], checkpoint["steps"], checkpoint["origin"])
         restart.require_same_run(checkpoint, model, self.clock)
-        if changed := restart.changed_keys(checkpoint, self.case()):
-            log.warning(f"the run goes on with other values than before for {', '.join(changed)}")
-        self._find_step_limit(self.clock.origin)
+        changes.warn_of_changes(checkpoint, self.case(), self._fingerprints)
+        self.step_limit = at_first = self._find_step_limit(self.clock.origin)
         self.writers = writers_for(model, self.clock, self.output)
         self.ts = model.begin(self.clock)
         if self.clock.step == checkpoint["time_step"] and restart.has_history(checkpoint, model):
@@ -172,89 +206,104 @@ class Simulation:
             with silenced():
                 self.ts = model.begin(self.clock)
         restart.recall_output(checkpoint, self.writers)
+        # The present limit adds the flow to come to that which has come, so a step that has served may pass it.
+        if self.clock.step > min(checkpoint["time_step"], at_first.seconds):
+            self.step_limit = model.step_limit()
+            if self.clock.step > checkpoint["time_step"]:
+                self.step_limit = min(self.step_limit, at_first)
+            warn_if_beyond(self.clock.step, self.step_limit)
 
-    def _find_step_limit(self, origin: float) -> None:
+    def _find_step_limit(self, origin: float) -> StepLimit:
         # `begin` reads the same forcing, and says what there is to say about it.
         with silenced():
-            self.model.anticipate(self.time.looks(_LOOKS_AT_THE_FORCING, origin))
-        self.step_limit = self.model.step_limit()
+            self.model.anticipate(self.timing.looks(_LOOKS_AT_THE_FORCING, origin))
+        return self.model.step_limit()
 
-    def _checkpoint_to_resume(self) -> Checkpoint | None:
-        assert self.output is not None
-        folder, comm = self.output.directory, self.model.mesh.comm
-        on_first_rank(lambda: directory.require_idle(folder), comm)
-        self._candidates = on_first_rank(lambda: directory.checkpoints(folder / "checkpoints"), comm)
-        if self._candidates:
-            return restart.newest_whole(self._candidates, comm)
-        if on_first_rank(lambda: directory.has_had_checkpoint(folder), comm):
-            raise InputError(f"{folder} holds output but no checkpoint to resume from; --overwrite starts again")
-        log.info(f"{folder} holds no checkpoint yet, so the run starts from the beginning")
-        return None
+    def _advance(self, last: int, is_one_step: bool = False) -> None:
+        loop, status = self._loop, self._results["status"]
+        if status == "running":
+            raise InputError("this simulation is running, or was interrupted within a step; it cannot be stepped now")
+        if status in ("completed", "failed"):
+            raise InputError("this simulation has run; make a new one to go on from the model's state")
+        if hot_start.past_of.get(self.model) is not self._past:
+            log.warning(
+                f"another simulation has stepped the model since this one was set up, and this one keeps its own clock "
+                f"at {duration_text(self.time)}; make each simulation after the one before it has run"
+            )
+        with ExitStack() as held:
+            saving = self._claim(held)
+            self._results.pop("stopped_by", None)
+            self._results["status"] = "running"
+            if status is None or not is_one_step:
+                self._report()
+            if status is None:
+                self._open()
+            try:
+                loop.run(saving, last, is_one_step)
+                self._conclude()
+            except Error as error:
+                self._results["status"] = "failed"
+                if isinstance(error, BlowUp) and self._recording is not None:
+                    error.args = (
+                        f"{error}{self._recording.save_failure(self.model, self.clock, self.writers, loop.number)}",
+                    )
+                if loop.failed_everywhere or isinstance(error, DiskError):
+                    with suppress(DiskError):
+                        self._report(error=str(error))
+                raise
+            finally:
+                self._past = hot_start.Past(self.clock.start, float(self.time), self._case)
+                hot_start.past_of[self.model] = self._past
 
-    def _claim(self, output: Output, held: ExitStack) -> Saving:
-        """Make the directory this run's until `held` is closed."""
-        folder, comm = output.directory, self.model.mesh.comm
-        parts = (self.model.mesh.source, self.model.options, output)
-        inputs = [path for options in parts if options is not None for path in options.input_files()]
-
-        def prepare() -> None:
-            held.enter_context(directory.locked(folder))
-            directory.refuse_to_replace(folder, inputs + self._inputs)
-            if self.resume and directory.checkpoints(folder / "checkpoints") != self._candidates:
-                raise InputError(f"another run has written to {folder} since this one was set up; resume it anew")
-            if self._resumed is None:
-                directory.clear(folder, self.overwrite or self.resume)
-            else:
-                directory.set_aside_after(self._resumed.path)
-
-        on_first_rank(prepare, comm)
+    def _claim(self, held: ExitStack) -> Saving | None:
+        output, is_first = self.output, self._results["status"] is None
+        if is_first:
+            self._case = self.case()
+        if output is None or self._recording is None:
+            return None
+        self._recording.claim(held, self._inputs + output.input_files())
         signals = held.enter_context(noting_signals())
-        checkpoints = restart.CheckpointWriter(
-            self.model, self.clock, self.writers, folder / "checkpoints", output.checkpoint.keep, self.case()
-        )
+        if is_first:
+            notes, folder = {"case": self._case, "fingerprints": self._fingerprints}, output.directory / "checkpoints"
+            self._checkpoints = restart.CheckpointWriter(
+                self.model, self.clock, self.writers, folder, output.checkpoint.keep, notes
+            )
 
         def write(number: int) -> None:
-            self._report(checkpoint=checkpoints.write(number).name)
+            self._report(checkpoint=self._checkpoints.write(number).name)
 
-        return Saving(write, output.checkpoint.every, self.time.wall_time, signals)
+        return Saving(write, output.checkpoint.every, self.timing.wall_time, signals)
 
-    def _step(self, saving: Saving | None) -> dict[str, Any]:
+    def _open(self) -> None:
+        for writer in self.writers:
+            writer.open()
+        log.info(self.describe())
+        if self._resumed is not None:
+            log.info(f"Resuming from {self._resumed.path}, after {moment(self.clock, self.clock.first)}")
+
+    def _conclude(self) -> None:
         loop = self._loop
-        loop.run(saving, self._resumed is not None)
         if loop.stopped_by is not None:
             log.info(f"Stopped by {loop.stopped_by} after {moment(self.clock, loop.number)}; go on with --resume")
             self._report(status="stopped", stopped_by=loop.stopped_by)
             raise Stopped(loop.stopped_by)
+        if loop.number < self.clock.steps:
+            self._report(status="paused")
+            return
         finishing = perf_counter()
         for writer in self.writers:
             self._results |= writer.finish()
         loop.seconds_output += perf_counter() - finishing
-        summary = self._report(status="completed")
+        self._report(status="completed")
         where = f"; the output is in {self.output.directory}" if self.output else ""
         log.info(f"Done in {duration_text(round(loop.seconds_stepping + loop.seconds_output, 1))}{where}")
-        return summary
 
-    def _save_failure(self) -> str:
-        """Write the sound records and the state that went wrong, and return the end of the message."""
-        if self.output is None:
-            return ""
-        number, failure = self._loop.number, FailureWriter(self.model, self.clock, self.output.directory)
-        try:
-            for writer in self.writers:
-                writer.forget(self.clock.time(number))
-                writer.flush()
-            with np.errstate(all="ignore"):
-                failure.write(number)
-            failure.flush()
-        except DiskError as error:
-            return f"; and {error}"
-        return f"; that state is in {self.output.directory / 'failure.nc'}"
-
-    def _report(self, **results: Any) -> dict[str, Any]:
+    def _report(self, **results: Any) -> None:
         """Bring `summary.json` up to date."""
         comm, loop = self.model.mesh.comm, self._loop
-        self._results = {"status": None} | self._results | results
-        summary = {
+        self._results |= results
+        self._warnings = comm.bcast(list(dict.fromkeys(self._warnings + claim_warnings())))
+        self._summary = {
             **self._results,
             "steps": loop.number,
             "first_step": self.clock.first,
@@ -264,12 +313,12 @@ class Simulation:
             "seconds_setup": loop.seconds_setup,
             "seconds_stepping": comm.allreduce(loop.seconds_stepping, op=MPI.MAX),
             "seconds_output": comm.allreduce(loop.seconds_output, op=MPI.MAX),
+            "warnings": self._warnings,
             "versions": versions(),
-            "case": self.case(),
+            "case": self._case,
         }
-        if self.output is not None:
-            write_text(self.output.directory / "summary.json", json.dumps(summary, indent=2) + "\n", comm)
-        return summary
+        if self._recording is not None:
+            self._recording.write_summary(self._summary)
 
 
 def _as_output(given: Any) -> Output | None:

@@ -24,7 +24,7 @@ def _step(given: Any) -> float | str:
     return "auto" if given == "auto" else positive_seconds(given)
 
 
-def _utc(given: Any) -> datetime:
+def utc(given: Any) -> datetime:
     """A date or a time, which is in UTC unless it says otherwise."""
     try:
         return parse_date(given.isoformat() if isinstance(given, date) else str(given))
@@ -36,7 +36,7 @@ class Time(Options):
     duration: PositiveDuration
     step: Annotated[float | str, BeforeValidator(_step)] = "auto"
     """"auto", or a duration."""
-    start: Annotated[datetime, BeforeValidator(_utc)] | None = None
+    start: Annotated[datetime, BeforeValidator(utc)] | None = None
     """The date of time zero, in UTC."""
     from_checkpoint: InputPath | None = None
     """A checkpoint of another case on this mesh, or that case's output directory, to take the initial state from."""
@@ -55,8 +55,7 @@ class Time(Options):
             step = _dividing_step(SAFETY * limit.seconds, self.duration, output_times)
         else:
             step = self.step
-            if step > limit.seconds:
-                log.warning(f"time.step is beyond the stable {duration_text(limit.seconds)}, set by {limit.cause}")
+            warn_if_beyond(step, limit)
         return self._clock(step, origin)
 
     def resumed_clock(self, step: float, number: int, origin: float) -> Clock:
@@ -77,6 +76,25 @@ class Time(Options):
         if not math.isclose(steps * step, self.duration, rel_tol=1e-9):
             log.warning(f"the time step does not divide time.duration, so the run lasts {steps * step:.9g} s")
         return Clock(step, steps, self.start, origin, tidal_arguments=self.tidal_arguments or {})
+
+
+def warn_if_beyond(step: float, limit: StepLimit) -> None:
+    if step > limit.seconds:
+        log.warning(f"time.step is beyond the stable {duration_text(limit.seconds)}, set by {limit.cause}")
+
+
+class Instant(float):
+    """The seconds on a run's clock. The keys of its `[time]` table can be read from it too."""
+
+    table: Time
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in Time.model_fields:
+            raise AttributeError(f"a time has no attribute {name!r}")
+        return getattr(self.table, name)
+
+    def __reduce__(self) -> tuple[type, tuple[float]]:
+        return float, (float(self),)
 
 
 def _dividing_step(longest: float, duration: float, output_times: list[float]) -> float:

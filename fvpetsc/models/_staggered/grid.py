@@ -15,7 +15,7 @@ from fvpetsc.forcing.sampling import initial_values
 from fvpetsc.forcing.source import Source
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.messages import log
-from fvpetsc.operators import c_grid
+from fvpetsc.operators import c_grid, shapiro
 from fvpetsc.parallel import PETSc
 
 Scheme = Literal["fe-fm", "fe-npi", "fe-cc", "fd-cc"]
@@ -58,6 +58,11 @@ class StaggeredGrid:
         """The cells on the left and right of each owned edge. On the boundary both are the same."""
         cells = self.mesh.edge_cells[: self.mesh.edges.owned]
         return np.where(cells >= 0, cells, cells[:, ::-1])
+
+    @cached_property
+    def across_edges(self) -> "Product":
+        """Gives the normal velocity on the owned edges, from (u, v) in the owned cells."""
+        return Product(shapiro.edge_mean(self.mesh), self.edges, Space(self.mesh, "cell", 2))
 
     def normal_velocity(self, u: Source, v: Source, z: Array | None = None) -> Array:
         """The initial velocity at the edges' midpoints, with none through walls."""

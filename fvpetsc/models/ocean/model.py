@@ -6,12 +6,21 @@
 """
 
 from collections import Counter
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.assembly.field import Field
 from fvpetsc.errors import InputError
 from fvpetsc.models.model import Model
+from fvpetsc.models.ocean import foresight
+from fvpetsc.models.ocean._processes.own import OwnForce, OwnWater
+from fvpetsc.models.ocean._processes.process import Processes
+from fvpetsc.models.ocean.water import Water
+from fvpetsc.models.variables import Variable
+from fvpetsc.timestepping.clock import Clock
 
 
 class Ocean(Model):
@@ -22,6 +31,40 @@ class Ocean(Model):
 
     type = "ocean"
     default_grid = "cell-vertex"
+    source_in_step = "elevation"
+
+    water: Water
+    elevation: Field
+    processes: Processes
+
+    def add_source(self, name: str, function: Callable[..., Any]) -> None:
+        had_one = self.own.source is not None
+        super().add_source(name, function)
+        if self.own.source is not None and not had_one:
+            self.processes.add(OwnWater(self.water, self.own))
+            self.refresh()
+
+    def add_force(self, function: Callable[..., Any]) -> None:
+        had_one = self.own.force is not None
+        super().add_force(function)
+        if not had_one:
+            self.processes.add(OwnForce(self.own))
+
+    def foresee(self, clock: Clock) -> None:
+        foresight.foresee(self.water, self.elevation.owned, getattr(self.options, "boundaries", {}), clock)
+
+    def heights(self, variable: Variable) -> Array | None:
+        geometry = self.water.geometry
+        if variable.vertical != "layer":
+            return super().heights(variable)
+        return geometry.heights(geometry.cells if variable.points.location == "cell" else geometry.scalars)
+
+    def _require_water(self) -> None:
+        """For a state from outside. Collective."""
+        geometry, elevation = self.water.geometry, self.elevation.owned
+        lacking, place = self.water.columns.points.largest(-elevation - geometry.top[: len(elevation)])
+        if lacking >= 0:
+            raise InputError(f"the surface lies below {'the bed' if geometry.moves else 'the top layer'} at {place}")
 
     def _refuse_taken_names(self) -> None:
         """Some fields come with an option only, and without it a tracer may have their name."""

@@ -43,6 +43,7 @@ class QuasiGeostrophic(Model):
     """
 
     type = "quasi-geostrophic"
+    source_in_step = "potential_vorticity"
     options: QuasiGeostrophicOptions
 
     def __init__(self, mesh: AnyMesh, **given: Any) -> None:
@@ -87,11 +88,24 @@ class QuasiGeostrophic(Model):
 
     def begin(self, clock: Clock) -> PETSc.TS:
         self._fit_to_coasts()
-        wind = WindCurl(self.basin, clock)
+        wind = WindCurl(self.basin, clock, self.own)
         equations = Equations(self.tendency, wind)
         is_implicit = self.options.chosen_scheme == "vsfv1"
         stepper = SemiImplicitEuler(self.stream_function, self.tendency, wind) if is_implicit else None
         return create_ts(self._state, stepper, equations.rates)
+
+    def admit_state(self) -> None:
+        self._fit_to_coasts()
+
+    def _store(self, variable: Variable, values: Array) -> None:
+        if variable.name != "stream_function":
+            raise InputError("the flow is set by its stream_function")
+        self.stream_function.owned[:] = values
+        if self._carried is not None:
+            self._carried.owned[:] = self._of_stream_function(slips=True)
+
+    def _forced_variable(self) -> Variable:
+        return standard_variable("u", self.mesh.edges, lambda: np.zeros(len(self.mesh.edges)))
 
     def diagnostics(self, step: float) -> dict[str, float]:
         basin, options, psi = self.basin, self.options, self.stream_function.owned

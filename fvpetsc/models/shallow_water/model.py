@@ -6,9 +6,11 @@
 
 from typing import Self
 
+import numpy as np
 from pydantic import model_validator
 
 from fvpetsc.arrays import Array
+from fvpetsc.assembly.field import Field
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.boundaries import Boundary
 from fvpetsc.forcing.fields import ZERO, FieldOption
@@ -82,6 +84,7 @@ class ShallowWater(Model):
 
     type = "shallow-water"
     default_grid = "cell-vertex"
+    source_in_step = "elevation"
 
 
 def vertex_depth(given: FieldOption | None, mesh: DistributedMesh) -> Array:
@@ -91,6 +94,16 @@ def vertex_depth(given: FieldOption | None, mesh: DistributedMesh) -> Array:
     if mesh.depth is None:
         raise InputError("the mesh has no depths, so this key is required", "depth")
     return mesh.depth
+
+
+def keep_above_bed(elevation: Field, depth: Array, dries: bool) -> None:
+    """For a state from outside, at the owned points. Collective."""
+    owned = elevation.owned
+    lacking, place = elevation.space.points.largest(-depth[: len(owned)] - owned)
+    if dries:
+        np.maximum(owned, -depth[: len(owned)], out=owned)
+    elif lacking >= 0:
+        raise InputError(f"this state has no water at {place}; set wetting_drying = true")
 
 
 def refuse_other_steps_with_drying(dries: bool) -> None:

@@ -205,6 +205,18 @@ class MedianDualOcean(Ocean):
         self.processes.mix(0.0)
         return create_ts([self.elevation, self.velocity, self.water.tracers], self.step)
 
+    def admit_state(self) -> None:
+        self._require_water()
+        columns = self.placement.columns
+        columns.layers(self.velocity.values)[...] *= columns.is_wet[:, None]
+        self.refresh()
+
+    def restart_history(self, time: float, step: float) -> None:
+        if self.changed <= set(self.water.names[2:]):
+            self.tracer_step.restart(self.changed)
+        else:
+            self._restart(step)
+
     def forget_failure(self) -> None:
         for columns in (self.duals.cells, self.duals.edges, self.duals.vertices):
             columns.clear_overflow()

@@ -92,6 +92,13 @@ class Processes:
     def acceleration(self) -> Array | None:
         return None if self.force is None else self.force.values
 
+    def add(self, member: Process) -> None:
+        """One that needs no `begin`, at any time between two steps."""
+        self._members = [*self._members, member]
+        self.changes_tracers |= member.changes_tracers
+        if self.force is None and type(member).accelerate is not Process.accelerate:
+            self.force = self._setting.flow.field(2)
+
     def variables(self) -> list[Variable]:
         return [variable for member in self._members for variable in member.variables()]
 

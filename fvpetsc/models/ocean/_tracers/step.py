@@ -123,10 +123,11 @@ class TracerStep:
         values = columns.layers(self.previous.values)
         return [Variable("tracers_previous", columns.points, lambda: values, "1", "one step back", role="history")]
 
-    def restart(self) -> None:
-        """Begin as if the tracers had been steady."""
+    def restart(self, names: Iterable[str] | None = None) -> None:
+        """Begin as if those tracers, or else all, had been steady."""
         if self.previous is not None:
-            self.previous.values[...] = self._water.tracers.values
+            for number in map(self._water.names.index, names or self._water.names):
+                self.previous.values[:, number] = self._water.tracer(number)
 
     def advance(
         self,

@@ -147,15 +147,38 @@ class CGridOcean(Ocean):
 
     def begin(self, clock: Clock) -> PETSc.TS:
         self._step = Step(self.parts, clock)
-        self._step.surface.prescribe(clock.first_time, self.normal.values)
+        self._restart(clock.first_time)
+        return create_ts([self.elevation, self.normal, self.water.tracers], self._step)
+
+    def admit_state(self) -> None:
+        self._require_water()
+        self.layout.edges.layers(self.normal.values)[...] *= self.layout.edges.is_wet
         self.refresh()
-        self._step.find_tendencies(clock.first_time, 0.0)
+
+    def restart_history(self, time: float, step: float) -> None:
+        if self.changed <= set(self.water.names[2:]):
+            self.transport.step.restart(self.changed)
+        else:
+            self._restart(time)
+
+    def _store(self, variable: Variable, values: Array) -> None:
+        if variable.name in ("u", "v"):
+            variable.owned[...] = values
+            for k in range(self.layout.levels.layers):
+                self.normal.owned[:, k] = self.layout.grid.across_edges(self.velocity.owned[:, :, k])
+        else:
+            super()._store(variable, values)
+
+    def _restart(self, time: float) -> None:
+        """Let the present state stand for the past."""
+        self._step.surface.prescribe(time, self.normal.values)
+        self.refresh()
+        self._step.find_tendencies(time, 0.0)
         self.tendency.restart()
         self.transport.step.restart()
         self.friction.restart(self.normal.values)
         if self.vertical is not None:
             self.vertical.history.restart()
-        return create_ts([self.elevation, self.normal, self.water.tracers], self._step)
 
     def forget_failure(self) -> None:
         for columns in (self.layout.cells, self.layout.edges):

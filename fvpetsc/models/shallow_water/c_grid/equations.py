@@ -74,12 +74,12 @@ class Equations(Stepper):
             history.shift()
             flux = (1 - theta) * thickness * velocity
             np.copyto(velocity, given, where=~free)
+            filled = self._with_own_source(elevation, step)
             coefficients = Coefficients(thickness, damping, self._radiation(impedance), free)
-            self._system.solve(
-                coefficients, impulse, elevation - step * model.water.outflow(flux) / self._area, velocity
-            )
+            self._system.solve(coefficients, impulse, filled - step * model.water.outflow(flux) / self._area, velocity)
         with _CONTINUITY:
             flux += theta * thickness * velocity
+            elevation[:] = filled
             if model.water.minimum is not None:
                 part = model.water.affordable(elevation, flux, step)
                 self._note_undelivered(step * (1 - part) * flux)
@@ -105,6 +105,8 @@ class Equations(Stepper):
         solver.solve(force.vec, rates[1])
         with rates[0] as elevation_rate, rates[1] as velocity_rate:
             elevation_rate[:] = -model.water.outflow(thickness * velocity) / self._area
+            if model.own.source is not None:
+                elevation_rate += model.own.source[: len(elevation_rate)]
             velocity_rate -= free * self._forces.drag_rate(velocity, thickness) * velocity
             if model.trajectories is not None and (crossing := model.trajectories.crossing_rate(velocity)) > 0:
                 velocity_rate += (
@@ -128,6 +130,14 @@ class Equations(Stepper):
         inverse = np.divide(1, thickness, out=np.zeros_like(thickness), where=thickness > 0)
         np.copyto(velocity, before * inverse, where=~free)
         return thickness, free, after * inverse
+
+    def _with_own_source(self, elevation: Array, step: float) -> Array:
+        """Where ground can dry, it takes no more than there is."""
+        model = self._model
+        if model.own.source is None:
+            return elevation
+        filled = elevation + step * model.own.source[: len(elevation)]
+        return filled if model.water.minimum is None else np.maximum(filled, -model.water.cell_depth[: len(filled)])
 
     def _note_undelivered(self, held_back: Array) -> None:
         """From the m² that each edge could not pass."""

@@ -55,7 +55,7 @@ class Forces:
     def stresses(self, time: float, velocity: Array, midway: Array, elevation: Array) -> Array | float:
         """∫ Φ·a on the owned edges, for the acceleration a by wind, viscosity and the advection of `midway`."""
         model, count = self._model, self._model.mesh.cells.owned
-        if model.viscosity is None and model.upwind is None and self._stress is None:
+        if model.viscosity is None and model.upwind is None and self._stress is None and model.own.force is None:
             return 0.0
         column, total = model.water_column(elevation), np.zeros(count, dtype=complex)
         model.thickness.values[:] = thickness = np.maximum(column, SHELTERED_DEPTHS * (model.water.minimum or 0.0))
@@ -64,6 +64,8 @@ class Forces:
         if model.upwind is not None:
             outside_front = 1.0 if model.front is None else 1 - model.front.is_rapid
             total += outside_front * model.upwind(self._step, self._reconstruct(midway))
+        if model.own.force is not None:
+            total += model.own.force[:count]
         if self._stress is not None:
             total += (self._stress.update(time) * column / (model.options.density * thickness**2))[:count]
         return self._load(as_pairs(total))

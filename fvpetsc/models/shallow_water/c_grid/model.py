@@ -26,7 +26,12 @@ from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.models.shallow_water.cell_vertex.term_sum import TermSum
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import damping_rate, viscous_terms
 from fvpetsc.models.shallow_water.health import Latches, check_sea_levels
-from fvpetsc.models.shallow_water.model import ShallowWater, refuse_other_steps_with_drying, vertex_depth
+from fvpetsc.models.shallow_water.model import (
+    ShallowWater,
+    keep_above_bed,
+    refuse_other_steps_with_drying,
+    vertex_depth,
+)
 from fvpetsc.models.variables import Variable, history_variables, standard_variable
 from fvpetsc.parallel import PETSc
 from fvpetsc.physics import wetting_drying
@@ -143,6 +148,23 @@ class CGridShallowWater(ShallowWater):
 
     def refresh(self) -> None:
         self.elevation.update_ghosts()
+
+    def admit_state(self) -> None:
+        if not self.options.linear:
+            keep_above_bed(self.elevation, self.water.cell_depth, self.water.minimum is not None)
+        self.velocity.values[self.grid.walls] = 0
+        self.refresh()
+
+    def restart_history(self, time: float, step: float) -> None:
+        self.velocity_history.restart()
+
+    def _store(self, variable: Variable, values: Array) -> None:
+        if variable.name in ("u", "v"):
+            vectors = self._cell_velocity()
+            vectors[:, "uv".index(variable.name)] = values
+            self.velocity.owned[:] = self.grid.across_edges(vectors)
+        else:
+            super()._store(variable, values)
 
     def forget_failure(self) -> None:
         self.latches.clear()

@@ -15,7 +15,7 @@ from fvpetsc.models.shallow_water.cell_vertex.flow import Stage
 from fvpetsc.models.shallow_water.cell_vertex.parts import Parts
 from fvpetsc.models.shallow_water.cell_vertex.sequence import Sequencer
 from fvpetsc.models.shallow_water.cell_vertex.shore import Shore
-from fvpetsc.models.shallow_water.cell_vertex.sources import Sources
+from fvpetsc.models.shallow_water.cell_vertex.sources import Sources, Transfer
 from fvpetsc.models.shallow_water.cell_vertex.tracers import TracerStep
 from fvpetsc.models.shallow_water.cell_vertex.watch import DepthWatch, SpeedWatch
 from fvpetsc.parallel import PETSc
@@ -88,10 +88,23 @@ class Equations(Stepper):
         self._stepping = self._sequencer(*inflow)
 
         self.sources = Sources(parts, clock)
+        self._own, self._has_own_source, self._has_own_force = parts.own, False, False
         self._filling: tuple[Any, ...] = ()
         if self.sources.all:
             self._filling = (continuity.Filling(self.sources.rise, parts.elevation.values),)
         self._tracers = TracerStep(parts, clock, self._flow, shore) if parts.tracers else None
+
+    def _take_own_terms(self) -> None:
+        """Those that a user has added since the last step."""
+        source, force = self._own.source, self._own.force
+        if source is not None and not self._has_own_source:
+            rows, self._has_own_source = slice(self._near.mesh.vertices.owned), True
+            self.sources.all.append(lambda time, step, elevation: Transfer(rows, source[rows], None))
+            self._filling = (continuity.Filling(self.sources.rise, self._elevation.present.values),)
+        if force is not None and not self._has_own_force:
+            self._momentum = self._momentum._replace(terms=(*self._momentum.terms, momentum.GivenForce(force)))
+            self._has_own_force = True
+            vars(self).pop("_for_rates", None)
 
     def _transport_form(self, parts: Parts, tendency: Field) -> momentum.TransportForm:
         mesh = parts.mesh
@@ -108,6 +121,7 @@ class Equations(Stepper):
         return Sequencer(self._near.mesh, self._flow, self._opened, [*inflow, *self._stages], self.boundaries.vertices)
 
     def advance(self, time: float, step: float) -> None:
+        self._take_own_terms()
         eta, u = self._elevation, self._velocity
         elevation, velocity, ahead = eta.present.values, u.present.vectors, self._ahead.values
         self._step[0] = step
@@ -154,6 +168,7 @@ class Equations(Stepper):
 
     def rates(self, time: float, state: Sequence[PETSc.Vec], rates: Sequence[PETSc.Vec]) -> None:
         """The time derivatives of elevation and velocity, without wetting and drying."""
+        self._take_own_terms()
         sequencer, of_elevation, of_velocity, closing = self._for_rates
         elevation = self._centred
         elevation.owned[:] = state[0].array_r

@@ -25,7 +25,12 @@ from fvpetsc.models.shallow_water.cell_vertex.options import CellVertexOptions
 from fvpetsc.models.shallow_water.cell_vertex.parts import Parts
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import viscous_terms
 from fvpetsc.models.shallow_water.health import Latches, check_sea_levels
-from fvpetsc.models.shallow_water.model import ShallowWater, refuse_other_steps_with_drying, vertex_depth
+from fvpetsc.models.shallow_water.model import (
+    ShallowWater,
+    keep_above_bed,
+    refuse_other_steps_with_drying,
+    vertex_depth,
+)
 from fvpetsc.models.variables import Variable, history_variables, standard_variable
 from fvpetsc.parallel import PETSc
 from fvpetsc.physics import wetting_drying
@@ -106,6 +111,7 @@ class CellVertexShallowWater(ShallowWater):
             velocity_history=self.velocity_history,
             tracers=self.tracers,
             latches=self.latches,
+            own=self.own,
         )
 
     def _choose_drying(self) -> WettingDrying | None:
@@ -155,6 +161,17 @@ class CellVertexShallowWater(ShallowWater):
     def refresh(self) -> None:
         history = self.elevation_history
         Halo(self.elevation, history.previous, history.earlier).update()
+
+    def admit_state(self) -> None:
+        if not self.options.linear:
+            keep_above_bed(self.elevation, self.depth, self.drying is not None)
+        self.refresh()
+
+    def restart_history(self, time: float, step: float) -> None:
+        if not self.changed <= self.tracers.keys():
+            self.after_step(time)
+            self.elevation_history.restart()
+            self.velocity_history.restart()
 
     def forget_failure(self) -> None:
         self.latches.clear()

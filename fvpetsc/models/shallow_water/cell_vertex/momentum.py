@@ -55,6 +55,15 @@ class Coriolis(NamedTuple):
         return -1j * self.parameter[c] * flow.velocity[c]
 
 
+class GivenForce(NamedTuple):
+    """m/s²."""
+
+    force: Array
+
+    def acceleration(self, c: Batch, flow: Flow) -> Lanes:
+        return self.force[c]
+
+
 class WindForce(NamedTuple):
     """τ / (ρ H), with H no less than `thinnest`."""
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
 from fvpetsc.mesh.distributed import DistributedMesh
+from fvpetsc.models._own.terms import OwnTerms
 from fvpetsc.models.shallow_water.cell_vertex.flow import Term
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.models.shallow_water.cell_vertex.open_boundaries import OpenBoundaries
@@ -34,6 +35,7 @@ class Parts(NamedTuple):
     velocity_history: History
     tracers: dict[str, Field]
     latches: Latches
+    own: OwnTerms
 
     @property
     def mesh(self) -> DistributedMesh:

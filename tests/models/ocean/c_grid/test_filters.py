@@ -17,7 +17,7 @@ def filtered(depth="2 + 1.9 * sin(x / 60) * cos(y / 50)", **options):
     edges = model.layout.edges
     flow = edges.filled(noise(fv.Space(model.mesh, "edge", 3)).values)
     before = flow.values.copy()
-    divergence_filter(model.layout, model.options).apply(flow)
+    divergence_filter(model.layout, model.options, 1.0).apply(flow)
     flow.update_ghosts()
     return model, *(
         [fv.Field(model.layout.grid.edges, values[:, k]) for k in range(3)] for values in (before, flow.values)

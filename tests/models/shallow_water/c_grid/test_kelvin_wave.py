@@ -25,7 +25,7 @@ def follow(settings):
     model, series = loaded.model, []
     position = model.mesh.cells.x + 1j * model.mesh.cells.y
     weights = model.mesh.shapes.area * np.exp(np.abs(position) / 67910) * position / np.abs(position)
-    simulation = fv.Simulation(model, loaded.time.duration, step=loaded.time.step, output=None)
+    simulation = fv.Simulation(model, loaded.timing.duration, step=loaded.timing.step, output=None)
     simulation.ts.setMonitor(lambda *_: series.append(weights @ model.elevation.values))
     simulation.run()
     size = np.abs(series)

@@ -1,0 +1,1 @@
+"""What a user adds to a model or changes in it from Python."""

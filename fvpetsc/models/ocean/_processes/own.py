@@ -1,0 +1,38 @@
+"""A user's own source of fresh water, and own force."""
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.models._own.terms import OwnTerms
+from fvpetsc.models.ocean._processes.process import Process
+from fvpetsc.models.ocean.water import Water
+
+
+class OwnWater(Process):
+    """Like rain, it has the temperature of the sea surface and nothing else."""
+
+    changes_tracers = True
+
+    def __init__(self, water: Water, own: OwnTerms) -> None:
+        self._water, self._own = water, own
+
+    def prepare(self, time: float, fresh_water: Array) -> None:
+        assert self._own.source is not None
+        rain = self._own.source[: len(fresh_water)]
+        fresh_water += rain
+        self._brought = self._water.tracers.owned[:, 1:, 0] * (rain * self._water.area.owned[:, 0])[:, None]
+
+    def react(self, step: float) -> None:
+        volume = self._water.volume.owned[:, :1]
+        self._water.tracers.owned[:, 1:, 0] -= step * self._brought / np.where(volume > 0, volume, np.inf)
+
+
+class OwnForce(Process):
+    def __init__(self, own: OwnTerms) -> None:
+        self._own = own
+
+    def accelerate(self, acceleration: Array) -> None:
+        force = self._own.force
+        assert force is not None
+        acceleration[:, 0, : force.shape[1]] += force.real
+        acceleration[:, 1, : force.shape[1]] += force.imag

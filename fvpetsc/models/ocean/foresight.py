@@ -1,0 +1,90 @@
+"""What the inputs of an ocean with fixed levels tell of its top layer and its temperature, before it runs."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.errors import InputError
+from fvpetsc.forcing.boundaries import Boundary, Discharge
+from fvpetsc.forcing.outlook import boundary_rows, scattered_times, sea_levels
+from fvpetsc.forcing.ramp import ramp
+from fvpetsc.forcing.sampling import Sampled
+from fvpetsc.forcing.source import Source
+from fvpetsc.messages import log, silenced
+from fvpetsc.models.ocean.water import HEAT_CAPACITY, Water
+from fvpetsc.options import about
+from fvpetsc.parallel import collective
+from fvpetsc.timestepping.clock import Clock
+
+_NEAR = 0.8
+"""A fall through this part of the top layer draws a warning, since bays and winds add to it."""
+_LOOKS_AT_THE_SURFACE = 24
+_FAR_BELOW_FREEZING = -3.0
+
+
+def foresee(water: Water, elevation: Array, boundaries: Mapping[str, Boundary], clock: Clock) -> None:
+    """`elevation` is that at the owned points. Collective."""
+    mesh, top = water.columns.mesh, float(water.columns.levels.thickness[0])
+    if water.geometry.moves:
+        return
+    is_closed = True
+    for key, is_clamped, lowest, _ in sea_levels(boundaries, mesh, mesh.edges, clock, None):
+        (fall, place), is_closed = mesh.edges.largest(-lowest), False
+        _judge(fall, top, f"the level falls to {-fall:.3g} m at {place}", key, is_clamped)
+    if is_closed:
+        _check_budgets(water, elevation, boundaries, clock)
+
+
+def _judge(fall: float, top: float, finding: str, key: str, is_sure: bool) -> None:
+    text = (
+        f"{finding}, and the top layer is {top:g} m thick; it must never run dry, so let the second of model.levels "
+        f"be at least {fall / _NEAR:.3g} m, or take the cell-vertex grid with moving layers"
+    )
+    if fall >= top and is_sure:
+        raise InputError(text, key)
+    if fall > _NEAR * top:
+        log.warning(f"{key}: {text}")
+
+
+def _check_budgets(water: Water, elevation: Array, boundaries: Mapping[str, Boundary], clock: Clock) -> None:
+    """In a closed basin the mean level and the mean temperature follow from the fluxes alone."""
+    mesh, forcing, area = water.columns.mesh, water.options.forcing, water.area.owned[:, 0]
+    times = scattered_times(clock, _LOOKS_AT_THE_SURFACE)
+
+    def running_total(rates: Array) -> Array:
+        rates = mesh.comm.allreduce(rates)
+        return np.cumsum(np.append(0, np.diff(times) * (rates[1:] + rates[:-1]) / 2))
+
+    def through_surface(source: Source, name: str, units: str) -> Array:
+        with silenced():
+            flux = Sampled(source, water.columns.points, f"forcing.{name}", clock, units=units, rows=slice(len(area)))
+        with collective(mesh.comm):
+            return np.array([ramp(time, forcing.ramp) * (area @ flux.update(time)) for time in times])
+
+    gains = {}
+    if forcing.fresh_water_flux is not None:
+        gains["forcing.fresh_water_flux"] = through_surface(forcing.fresh_water_flux, "fresh_water_flux", "m s-1")
+    for name, boundary in boundaries.items():
+        if isinstance(boundary, Discharge):
+            rows = boundary_rows(mesh, mesh.edges, name)
+            with silenced(), about(f"boundaries.{name}"):
+                inflow = boundary.inflow(mesh.edges, rows, clock, mesh.edge_length[rows], np.ones(len(rows)))
+                with collective(mesh.comm):
+                    gains[f"boundaries.{name}"] = np.array([inflow(time).sum() for time in times])
+    if gains:
+        totals = {key: running_total(rates) for key, rates in gains.items()}
+        lowest = mesh.comm.allreduce(area @ elevation) + np.sum(list(totals.values()), axis=0).min()
+        fall, key = -lowest / mesh.comm.allreduce(area.sum()), min(totals, key=lambda key: totals[key].min())
+        top = float(water.columns.levels.thickness[0])
+        _judge(fall, top, f"the basin loses so much water that its level falls to about {-fall:.3g} m", key, False)
+    if forcing.heat_flux is not None and not (forcing.restoring or forcing.relaxation or boundaries):
+        heat = water.contents()["heat_content"] + running_total(
+            through_surface(forcing.heat_flux, "heat_flux", "W m-2")
+        )
+        coldest = heat.min() / (water.options.density * HEAT_CAPACITY * mesh.comm.allreduce(water.volume.owned.sum()))
+        if coldest < _FAR_BELOW_FREEZING and heat.min() < heat[0]:
+            log.warning(
+                f"forcing.heat_flux: it will cool the whole sea to about {coldest:.3g} °C, far below freezing, and "
+                "forms no ice; limit the cooling or restore the temperature"
+            )

@@ -1,0 +1,76 @@
+"""What a run that goes on from another does differently."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fvpetsc.forcing.boundaries import Boundary
+from fvpetsc.mesh.distributed import DistributedMesh
+from fvpetsc.messages import log
+from fvpetsc.output.checkpoint import Checkpoint, Entries, checksum
+from fvpetsc.parallel import on_first_rank
+
+_BYTES_AT_EACH_END = 2**20
+
+
+def as_entry(value: Any) -> np.ndarray:
+    return np.frombuffer(json.dumps(value).encode(), dtype=np.uint8)
+
+
+def stored(checkpoint: Checkpoint, name: str) -> Any:
+    """The value that `as_entry` made, if the checkpoint has it."""
+    return json.loads(checkpoint[name].tobytes()) if name in checkpoint.shapes else None
+
+
+def fingerprints(mesh: DistributedMesh, boundaries: dict[str, Boundary], files: Sequence[Path]) -> Entries:
+    """Of what can change while the case's keys stay the same. Collective."""
+    edges = {}
+    for name in boundaries:
+        rows = mesh.boundary_edges(name)
+        index = mesh.edges.index[rows[rows < mesh.edges.owned]]
+        edges[name] = checksum(np.ones(len(index)), index, mesh.comm)
+    contents = on_first_rank(lambda: {str(path): _of_file(path) for path in files}, mesh.comm)
+    return {"boundaries": edges, "files": contents}
+
+
+def _of_file(path: Path) -> str:
+    """From its size and its two ends, since forcing files are large."""
+    try:
+        with path.open("rb") as file:
+            head, size = file.read(_BYTES_AT_EACH_END), file.seek(0, 2)
+            file.seek(max(size - _BYTES_AT_EACH_END, len(head)))
+            return f"{size}-{hashlib.sha256(head + file.read()).hexdigest()[:16]}"
+    except OSError:
+        return "unreadable"
+
+
+def warn_of_changes(checkpoint: Checkpoint, case: dict[str, Any], now: Entries) -> None:
+    """For a run that is resumed, with its `fingerprints`."""
+    before, prints = stored(checkpoint, "case"), stored(checkpoint, "fingerprints")
+    keys = changed_keys(before, case, ["model", "forcing", "boundaries", "initial", "time.tidal_arguments"])
+    if prints is None:
+        keys += changed_keys(before, case, ["mesh"])
+    if keys:
+        log.warning(f"the run goes on with other values than before for {', '.join(keys)}")
+    for kind, text in (
+        ("boundaries", "boundaries that lie elsewhere on the mesh"),
+        ("files", "inputs that were edited"),
+    ):
+        if prints and (names := [name for name, value in now[kind].items() if prints[kind].get(name, value) != value]):
+            log.warning(f"the run goes on with {text}: {', '.join(names)}")
+
+
+def changed_keys(before: dict[str, Any], now: dict[str, Any], tables: Sequence[str]) -> list[str]:
+    """The dotted keys in those tables in which two cases differ. A key that is new and empty was not offered before."""
+    old, new = dict(leaves(before)), dict(leaves(now))
+    keys = [key for key in old | new if old.get(key) != new.get(key) and (key in old or new[key])]
+    return [key for key in keys if any(f"{key}.".startswith(f"{table}.") for table in tables)]
+
+
+def leaves(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in table.items():
+        yield from leaves(value, f"{prefix}{name}.") if isinstance(value, dict) else [(f"{prefix}{name}", value)]
