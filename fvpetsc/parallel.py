@@ -15,10 +15,11 @@ from contextlib import contextmanager
 from types import TracebackType
 from typing import TypeVar
 
+import numpy as np
 import petsc4py
 from mpi4py import MPI
 
-from fvpetsc.errors import Error, RunError
+from fvpetsc.errors import Error, InputError, RunError
 from fvpetsc.messages import log
 
 
@@ -42,9 +43,12 @@ __all__ = [
     "PETSc",
     "all_ranks_failed",
     "collective",
+    "fits_indices",
     "on_first_rank",
     "own_errors",
     "report_failure",
+    "require_indices",
+    "require_real_doubles",
     "seconds_since_start",
     "world",
 ]
@@ -62,6 +66,31 @@ _SECONDS_TO_WAIT_FOR_OTHER_FAILURES = 3.0
 def seconds_since_start() -> float:
     """Wall time since MPI and PETSc started."""
     return time.perf_counter() - _started
+
+
+def require_real_doubles() -> None:
+    """Kernels share their arrays with PETSc's Vecs."""
+    scalar = np.dtype(PETSc.ScalarType)
+    if scalar != np.float64:
+        precision = {4: "single", 8: "double"}.get(np.dtype(PETSc.RealType).itemsize, "another")
+        kind = "complex scalars" if scalar.kind == "c" else f"{precision} precision"
+        raise InputError(
+            f"this PETSc was built with {kind}, and fvpetsc needs real scalars in double precision; "
+            "set PETSC_DIR to such a build"
+        )
+
+
+def fits_indices(count: int) -> bool:
+    """Whether this PETSc can number `count` things."""
+    return count <= np.iinfo(PETSc.IntType).max
+
+
+def require_indices(count: int, what: str) -> None:
+    if not fits_indices(count):
+        raise InputError(
+            f"{what} number {count:,}, which is more than this PETSc's 32-bit indices can count; "
+            "use one that was configured --with-64-bit-indices"
+        )
 
 
 @contextmanager

@@ -1,9 +1,8 @@
-"""Turns a whole mesh into each rank's part of it."""
+"""Turns a mesh into each rank's part of it."""
 
 import ctypes
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,16 +11,21 @@ from fvpetsc.errors import InputError
 from fvpetsc.mesh.checks import usable
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.edges import edge_keys
+from fvpetsc.mesh.formats import MeshFile
 from fvpetsc.mesh.mesh import Mesh, MeshSource
 from fvpetsc.mesh.ordering import front_order
-from fvpetsc.mesh.plex import serial_plex, spread
+from fvpetsc.mesh.pieces import Piece, whole_piece
+from fvpetsc.mesh.plex import cones, plex_of, spread
 from fvpetsc.mesh.points import Location, Points, broadcast
 from fvpetsc.mesh.shapes import CellShapes
-from fvpetsc.mesh.surface import Surface
+from fvpetsc.mesh.shared_reading import NeedsWholeReading, read_piece
+from fvpetsc.messages import log
 from fvpetsc.options import about
-from fvpetsc.parallel import MPI, PETSc, collective, world
+from fvpetsc.parallel import MPI, PETSc, collective, require_indices, require_real_doubles, world
 
 AnyMesh = Mesh | MeshSource | DistributedMesh
+
+_CELLS_WORTH_SHARING = 2_000_000
 
 
 def distribute(
@@ -29,33 +33,59 @@ def distribute(
     *,
     overlap: int = 1,
     weights: Callable[[Mesh], Array] | None = None,
+    local_weights: Callable[[Mesh], Array] | None = None,
     comm: MPI.Comm = world,
 ) -> DistributedMesh:
     """Partition the first rank's `mesh`, with `overlap` rings of ghost cells around each part.
 
     `weights` gives the cost of each cell of the whole mesh in small whole numbers, such as its wet layers.
-    A mesh that is distributed already is returned as it is.
+    All ranks read a `MeshFile` in the UGRID format together, unless `weights` needs it whole; `local_weights` is
+    the same for any piece of the mesh. A mesh that is distributed already is returned as it is.
     """
     if isinstance(mesh, DistributedMesh):
         return mesh
+    require_real_doubles()
     if not isinstance(mesh, Mesh | MeshSource):
         raise InputError(f"should be a mesh, such as read_mesh returns, not {mesh!r}", "mesh")
     if overlap < 1:
         raise InputError("assembly needs at least one ring of ghost cells", "overlap")
-    whole, cost = None, None
+    if weights and local_weights:
+        raise InputError("give either weights or local_weights")
+    with about("mesh"):
+        piece = _piece(mesh, weights is None, comm)
+        header = piece.header
+        require_indices(header.vertex_count + header.edge_count + header.cell_count, "the points of the mesh")
     with collective(comm):
-        if comm.rank == 0:
-            with about("mesh"):
-                whole = usable(mesh.build() if isinstance(mesh, MeshSource) else mesh)
-            cost = weights(whole) if weights else None
-    plex = serial_plex(whole, comm)
-    local = _Migration(whole, plex, spread(plex, whole, overlap, cost), comm).local_mesh()
-    del whole, cost
+        weigh = weights or local_weights
+        cost = weigh(piece.mesh) if weigh and piece.mesh else None
+    if piece.mesh is not None and piece.is_part:
+        vars(piece.mesh).pop("shapes", None)  # Cached, and larger than all the rest.
+    plex = plex_of(piece, comm)
+    local = _Migration(piece, plex, spread(plex, piece, overlap, cost), comm).local_mesh()
+    del piece, cost
     _give_back_memory(plex)
     # The points refer to a twin of the mesh that shares its arrays, so that no cycle keeps it alive.
     vertices, edges, cells = (replace(points, mesh=local) for points in (local.vertices, local.edges, local.cells))
     source = mesh if isinstance(mesh, MeshSource) else None
     return replace(local, vertices=vertices, edges=edges, cells=cells, source=source)
+
+
+def _piece(mesh: Mesh | MeshSource, may_share: bool, comm: MPI.Comm) -> Piece:
+    obstacle, whole = "it is not read from a file", None
+    if type(mesh) is MeshFile and may_share and comm.size > 1:
+        try:
+            return read_piece(mesh, comm)
+        except NeedsWholeReading as error:
+            obstacle = error.cause
+    with collective(comm):
+        if comm.rank == 0:
+            whole = usable(mesh.build() if isinstance(mesh, MeshSource) else mesh)
+    if whole is not None and may_share and comm.size > 1 and len(whole.cells) > _CELLS_WORTH_SHARING:
+        log.info(
+            f"Mesh: the first rank holds it whole for a moment, since {obstacle}. All ranks share the reading of a "
+            ".nc file from 'fvpetsc mesh convert', 'fvpetsc mesh generate' or write_mesh"
+        )
+    return whole_piece(whole, comm)
 
 
 def _give_back_memory(plex: PETSc.DMPlex) -> None:
@@ -65,55 +95,32 @@ def _give_back_memory(plex: PETSc.DMPlex) -> None:
         trim(0)
 
 
-class _Header(NamedTuple):
-    """What every rank knows of the whole mesh."""
-
-    surface: Surface
-    cell_count: int
-    vertex_count: int
-    width: int
-    has_depth: bool
-    levels: Array | None
-    open_boundaries: tuple[str, ...]
-    boundaries: dict[str, Array]
-
-    @classmethod
-    def of(cls, mesh: Mesh) -> "_Header":
-        boundaries = {name: np.unique(mesh.edges.find(pairs)) for name, pairs in mesh.boundaries.items()}
-        sizes = len(mesh.cells), len(mesh.x), mesh.cells.shape[1]
-        return cls(mesh.surface, *sizes, mesh.depth is not None, mesh.levels, mesh.open_boundaries, boundaries)
-
-
 class _Migration:
-    """Carries the arrays of the whole mesh to the points of the distributed plex, and numbers those."""
+    """Carries the arrays of the pieces to the points of the distributed plex, and numbers those."""
 
-    def __init__(self, whole: Mesh | None, plex: PETSc.DMPlex, origin: PETSc.SF, comm: MPI.Comm) -> None:
-        self.whole, self.plex, self.origin = whole, plex, origin
+    def __init__(self, piece: Piece, plex: PETSc.DMPlex, origin: PETSc.SF, comm: MPI.Comm) -> None:
+        self.piece, self.header, self.plex, self.origin = piece, piece.header, plex, origin
         self.comm = comm  # Not the plex's own, which PETSc frees with the last of its objects.
-        self.header: _Header = self.comm.bcast(None if whole is None else _Header.of(whole))
-        self.size = plex.getChart()[1]
+        self.size, self.roots = plex.getChart()[1], origin.getGraph()[0]
         self.is_ghost = np.zeros(self.size, dtype=bool)
         if self.comm.size > 1:
             self.is_ghost[plex.getPointSF().getGraph()[1]] = True
-        _, leaves, remote = origin.getGraph()
-        self.serial_point = np.empty(self.size, dtype=PETSc.IntType)
-        self.serial_point[leaves] = remote.reshape(-1, 2)[:, 1]
 
     def local_mesh(self) -> DistributedMesh:
-        header = self.header
-        kind = np.searchsorted(np.cumsum([header.cell_count, header.vertex_count]), self.serial_point, "right")
-        cells, vertices, edges = (np.flatnonzero(kind == number) for number in range(3))
+        header, piece = self.header, self.piece
+        vertices, edges, cells = (np.arange(*self.plex.getDepthStratum(depth)) for depth in range(3))
+        ends = cones(self.plex, edges[0] if len(edges) else 0, 2 * len(edges)).reshape(-1, 2)
 
-        sides = self._of_cells(lambda m: m.edges.of_cells, np.int32, header.width)
+        sides = self._of_sides(lambda m: m.edges.of_cells, piece.edge_index)
         cells = self._owned_first(cells[front_order(sides[cells])])
         sides = sides[cells]
-        corners = self._of_cells(lambda m: m.cells, np.int32, header.width)[cells]
+        corners = self._of_sides(lambda m: m.cells, piece.vertex_index)[cells]
+        cell_index = self._of_cells(lambda m: piece.cell_index, PETSc.IntType, 1)[cells, 0]
 
-        vertex_index = self.serial_point - header.cell_count
+        vertex_index = self._of_vertices(lambda m: piece.vertex_index, PETSc.IntType)
         vertices = self._in_order_of_use(vertices, positions_in(vertex_index[vertices], corners))
         cell_vertices = positions_in(vertex_index[vertices], corners).astype(np.int32)
 
-        ends = np.array([self.plex.getCone(edge) for edge in edges.tolist()], dtype=np.int32).reshape(-1, 2)
         following = np.roll(np.where(corners < 0, corners[:, :1], corners), -1, axis=1)
         edge_of_side = positions_in(edge_keys(*vertex_index[ends].T), edge_keys(corners, following))
         edge_index = np.zeros(self.size, dtype=np.int32)
@@ -128,12 +135,13 @@ class _Migration:
         shapes = CellShapes.of(header.surface, x, y, cell_vertices)
         start, end = edge_vertices.T
         half = header.surface.offset(x[start], y[start], x[end], y[end]) / 2
-        vertex_id = self._of_vertices(lambda m: m.vertex_id(np.arange(len(m.x))))[vertices, ...].astype(np.int64)
+        vertex_id = self._of_vertices(lambda m: m.vertex_id(np.arange(len(m.x))), np.int64)[vertices]
         cell_id = self._of_cells(lambda m: m.cell_id(np.arange(len(m.cells))), np.int64, 1)[cells, 0]
-        exposed = self._of_cells(lambda m: m.edges.cell_count[m.edges.of_cells], np.int32, header.width)[cells]
+        exposed = self._of_sides(lambda m: m.edges.of_cells, piece.on_rim)[cells]
         on_boundary = np.zeros(len(edges), dtype=bool)
-        on_boundary[cell_edges[(exposed == 1) & (sides >= 0)]] = True
+        on_boundary[cell_edges[exposed == 1]] = True
         rim = np.flatnonzero(on_boundary)
+        rim_keys = edge_keys(*ends_of[edges[rim]].T)
         middle = header.surface.moved(x[start], y[start], half)
 
         return DistributedMesh(
@@ -143,13 +151,13 @@ class _Migration:
             surface=header.surface,
             vertices=self._points("vertex", vertices, vertex_index[vertices], vertex_id, x, y),
             edges=self._points("edge", edges, edge_index[edges], edge_index[edges] + 1, *middle),
-            cells=self._points("cell", cells, self.serial_point[cells], cell_id, shapes.x, shapes.y),
+            cells=self._points("cell", cells, cell_index, cell_id, shapes.x, shapes.y),
             shapes=shapes,
             cell_vertices=cell_vertices,
             cell_edges=cell_edges,
             edge_vertices=edge_vertices,
             on_boundary=on_boundary,
-            boundaries={name: rim[np.isin(edge_index[edges[rim]], on)] for name, on in header.boundaries.items()},
+            boundaries={name: rim[np.isin(rim_keys, on)] for name, on in header.boundaries.items()},
             open_boundaries=header.open_boundaries,
             depth=self._of_vertices(lambda m: np.asarray(m.depth))[vertices] if header.has_depth else None,
             levels=header.levels,
@@ -158,14 +166,25 @@ class _Migration:
     def _of_cells(self, values: Callable[[Mesh], Array], kind: type, columns: int) -> Array:
         return self._carried(values, 0, kind, columns)
 
-    def _of_vertices(self, values: Callable[[Mesh], Array]) -> Array:
-        return self._carried(values, self.header.cell_count, float, 1)[:, 0]
+    def _of_sides(self, points: Callable[[Mesh], Array], values: Array) -> Array:
+        """The `values` of the vertices or edges that `points` lists for each cell; -1 where it lists none."""
+
+        def padded(mesh: Mesh) -> Array:
+            rows = np.full((len(mesh.cells), self.header.width), -1, dtype=np.int32)
+            listed = points(mesh)
+            rows[:, : listed.shape[1]] = np.where(listed < 0, -1, values[listed])
+            return rows
+
+        return self._of_cells(padded, np.int32, self.header.width)
+
+    def _of_vertices(self, values: Callable[[Mesh], Array], kind: type = float) -> Array:
+        return self._carried(values, len(self.piece.cell_index), kind, 1)[:, 0]
 
     def _carried(self, values: Callable[[Mesh], Array], first: int, kind: type, columns: int) -> Array:
-        """One row for each local plex point, from the rows of the serial points `first` onward."""
-        roots: Array = np.zeros((self.origin.getGraph()[0], columns), dtype=kind)
-        if self.whole is not None:
-            rows = values(self.whole).reshape(-1, columns)
+        """One row for each local plex point, from the rows of the piece's points `first` onward."""
+        roots: Array = np.zeros((self.roots, columns), dtype=kind)
+        if self.piece.mesh is not None:
+            rows = values(self.piece.mesh).reshape(-1, columns)
             roots[first : first + len(rows)] = rows
         leaves: Array = np.zeros((self.size, columns), dtype=kind)
         broadcast(self.origin, roots, leaves)

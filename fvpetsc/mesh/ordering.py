@@ -7,6 +7,8 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from fvpetsc.arrays import Array
 
 _BITS = 20
+CURVE_BITS = 2 * _BITS
+"""Of a distance along the Hilbert curve."""
 
 
 def front_order(cell_edges: Array) -> Array:
@@ -27,8 +29,13 @@ def hilbert_order(x: Array, y: Array) -> Array:
     """The permutation that sorts points along a Hilbert curve over their bounding square."""
     if len(x) == 0:
         return np.arange(0)
-    scale = (2**_BITS - 1) / max(np.ptp(x), np.ptp(y), 1e-300)
-    i, j = ((x - x.min()) * scale).astype(np.int32), ((y - y.min()) * scale).astype(np.int32)
+    return np.argsort(hilbert_distance(x - x.min(), y - y.min(), max(np.ptp(x), np.ptp(y))), kind="stable")
+
+
+def hilbert_distance(x: Array, y: Array, side: float) -> Array:
+    """How far along the curve each point of the square from the origin to (`side`, `side`) lies."""
+    scale = (2**_BITS - 1) / max(side, 1e-300)
+    i, j = (x * scale).astype(np.int32), (y * scale).astype(np.int32)
     distance = np.zeros(len(x), dtype=np.int64)
     for bit in reversed(range(_BITS)):
         right, upper = (i >> bit) & 1, (j >> bit) & 1
@@ -37,4 +44,4 @@ def hilbert_order(x: Array, y: Array) -> Array:
         mirror = -(right & ~upper)
         swap = (i ^ j) & (upper - 1)
         i, j = i ^ swap ^ mirror, j ^ swap ^ mirror
-    return np.argsort(distance, kind="stable")
+    return distance
