@@ -47,6 +47,13 @@ choose_launcher() {
     elif [[ -n ${SLURM_JOB_ID:-} && -z $hostfile ]] && command -v srun >/dev/null; then
         # If a rank crashes, the others must not wait for it until the job's time is up.
         launcher=(srun --wait=60)
+        if [ -n "${SLURM_STEP_ID:-}" ]; then
+            [[ ${SLURM_STEP_NUM_TASKS:-1} == 1 || -n ${SLURM_PTY_PORT:-} ]] ||
+                fail "srun has started $SLURM_STEP_NUM_TASKS copies of this script; call it once, and it calls srun"
+            # The step that this runs in, such as that of `srun --pty bash`, holds the job's cores.
+            launcher+=(--overlap)
+            unset "${!SLURM_CPU_BIND@}"
+        fi
     else
         launcher=(mpiexec)
         [ -n "$hostfile" ] || ranks=${ranks:-$(core_count)}
@@ -80,6 +87,8 @@ launch() {
     while kill -0 "$job" 2>/dev/null; do wait "$job" || true; done
     wait "$job" && status=0 || status=$?
     trap - TERM USR1 INT
+    # Ranks that SIGUSR1 kills have not begun to step, so nothing is lost, and they have stopped as they were asked.
+    [ "$status" != $((128 + $(kill -l USR1))) ] || status=75
     return "$status"
 }
 
@@ -117,6 +126,7 @@ case ${1:-} in
     run_example
     ;;
 run | *.py)
+    trap 'exit 75' TERM USR1
     enter_environment
     choose_launcher
     [[ $1 == run && ${2:-} == *.py ]] && shift

@@ -66,6 +66,7 @@ def finish(job, code=0):
         ([], {"SLURM_JOB_ID": "7"}, "srun --wait=60"),
         (["-n", 64], {"SLURM_JOB_ID": "7"}, "srun --wait=60 -n 64"),
         ([], {"SLURM_JOB_ID": "7", "FVPETSC_LAUNCHER": "srun --mpi=pmix"}, "srun --mpi=pmix"),
+        ([], {"SLURM_JOB_ID": "7", "SLURM_STEP_ID": "0", "SLURM_PTY_PORT": "1"}, "srun --wait=60 --overlap"),
         (["-n", 1], {}, "mpiexec -n 1"),
         (["--hostfile", "hosts"], {"SLURM_JOB_ID": "7"}, "mpiexec -hostfile hosts"),
         (["--hostfile", "hosts", "-n", 64], {}, "mpiexec -hostfile hosts -n 64"),
@@ -77,6 +78,20 @@ def test_the_launcher_suits_the_place(programs, tmp_path, words, variables, laun
         program(programs / name, f'echo {name} "$@"; exit 75')
     text = finish(start(programs, RUN_MPI, *words, "run", "case.toml", **variables), 75)
     assert text == f"{launched} fvpetsc run case.toml"
+
+
+def test_a_copy_for_each_task_is_refused(programs):
+    program(programs / "srun", "exit 0")
+    step = {"SLURM_JOB_ID": "7", "SLURM_STEP_ID": "0", "SLURM_STEP_NUM_TASKS": "4"}
+    assert "4 copies" in finish(start(programs, RUN_MPI, "run", "case.toml", **step), 2)
+
+
+def test_a_script_that_is_asked_to_stop_before_it_runs_gives_75(programs, tmp_path):
+    (tmp_path / "slow.py").write_text("import time\nprint('setting up', flush=True)\ntime.sleep(60)")
+    job = start(programs, RUN_MPI, "-n", 1, "slow.py")
+    assert job.stdout.readline() == "setting up\n"
+    job.terminate()
+    finish(job, 75)
 
 
 def test_a_missing_host_file_is_bad_input(programs):

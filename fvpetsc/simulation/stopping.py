@@ -18,6 +18,25 @@ class Stopped(SystemExit):
 
 
 @contextmanager
+def holding_signals() -> Iterator[None]:
+    """In this block SIGTERM and SIGUSR1 wait for `noting_signals`, so that one during set-up stops the run too.
+
+    The run then takes a step first, so every job of a chain gets further. A handler would not do: PETSc sets its own.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM, signal.SIGUSR1})
+    try:
+        yield
+    finally:
+        # Nothing is left to stop. Ignoring a signal for a moment drops it.
+        for number in signal.sigpending() & {signal.SIGTERM, signal.SIGUSR1}:
+            signal.signal(number, signal.signal(number, signal.SIG_IGN) or signal.SIG_DFL)
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+@contextmanager
 def noting_signals() -> Iterator[list[int]]:
     """In this block the signals that ask for a stop are only added to a list. A second SIGINT does not wait."""
     received: list[int] = []
@@ -29,6 +48,7 @@ def noting_signals() -> Iterator[list[int]]:
 
     may_handle = threading.current_thread() is threading.main_thread()
     previous = {number: signal.signal(number, note) for number in _SIGNALS if may_handle}
+    mask = signal.pthread_sigmask(signal.SIG_UNBLOCK, previous)
     try:
         yield received
     except Stopped:
@@ -37,5 +57,6 @@ def noting_signals() -> Iterator[list[int]]:
             previous[signal.SIGUSR1] = signal.SIG_IGN
         raise
     finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         for number, handler in previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
