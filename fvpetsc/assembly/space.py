@@ -7,7 +7,7 @@ import numpy as np
 
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Location
-from fvpetsc.parallel import PETSc
+from fvpetsc.parallel import PETSc, require_indices
 
 
 class Space:
@@ -21,9 +21,15 @@ class Space:
         self.block = math.prod(self.shape)
 
     @property
+    def total(self) -> int:
+        """The number of unknowns on all ranks. Fields and halos may have any number, but not Vecs and Mats."""
+        return self.points.total * self.block
+
+    @property
     def sizes(self) -> tuple[int, int]:
         """The numbers of unknowns on this rank and on all, as PETSc takes them."""
-        return self.points.owned * self.block, self.points.total * self.block
+        require_indices(self.total, f"the unknowns of a Vec or Mat with {self.block} on each {self.location}")
+        return self.points.owned * self.block, self.total
 
     @cached_property
     def section(self) -> PETSc.Section:

@@ -28,12 +28,13 @@ class Stencil(NamedTuple):
         """Copy the coefficients of `mat`, which maps the space `columns` to the space `rows`."""
         if mat.getSizes() != (rows.sizes, columns.sizes):
             raise InputError(f"a Mat of the size {mat.getSize()} does not map between these spaces")
-        shape = rows.sizes[0], columns.sizes[1]
-        blocks = sparse.csr_matrix(mat.getValuesCSR()[::-1], shape=shape).tobsr((rows.block, columns.block))
-        point = positions_in(columns.points.number, blocks.indices)
+        start, column, value = mat.getValuesCSR()
         with collective(rows.mesh.comm):
-            if (point < 0).any():
-                raise InputError("the Mat reaches beyond the ghost points; distribute with a larger overlap")
+            column = _local_columns(column, columns)
+        # With parallel column numbers SciPy would make a work array as long as the whole space.
+        shape = rows.sizes[0], len(columns.points) * columns.block
+        blocks = sparse.csr_matrix((value, column, start), shape=shape).tobsr((rows.block, columns.block))
+        point = blocks.indices
         row = np.repeat(np.arange(rows.points.owned), np.diff(blocks.indptr))
         order = np.argsort(row * columns.points.total + columns.points.index[point], kind="stable")
         block_shape = [size for size in (rows.block, columns.block) if size > 1]
@@ -56,3 +57,14 @@ class Stencil(NamedTuple):
         weight = np.zeros((len(real), *self.weight.shape[1:]), dtype=self.weight.dtype)
         point[real], weight[real] = self.point, self.weight
         return Stencil(np.arange(len(start), dtype=np.uint32) * np.uint32(width), point, weight)
+
+
+def _local_columns(parallel: Array, space: Space) -> Array:
+    points = space.points
+    local = parallel - int(points.starts[points.comm.rank]) * space.block
+    foreign = np.flatnonzero((local < 0) | (local >= points.owned * space.block))
+    number, component = np.divmod(parallel[foreign], space.block)
+    if ((ghost := positions_in(points.ghosts, number)) < 0).any():
+        raise InputError("the Mat reaches beyond the ghost points; distribute with a larger overlap")
+    local[foreign] = (points.owned + ghost) * space.block + component
+    return local

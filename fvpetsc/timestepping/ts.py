@@ -2,15 +2,21 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 from typing import Any
 
 from fvpetsc.assembly.field import Field
 from fvpetsc.errors import InputError
-from fvpetsc.parallel import PETSc, own_errors
+from fvpetsc.messages import log
+from fvpetsc.parallel import PETSc, fits_indices, own_errors, require_indices
 from fvpetsc.timestepping.clock import Clock
+from fvpetsc.timestepping.implicit import RightHandSide, Waves, split_off
 
-RightHandSide = Callable[[float, Sequence[PETSc.Vec], Sequence[PETSc.Vec]], None]
-"""f(time, state, rates) fills `rates`. Both hold one Vec for each state field."""
+_EXPLICIT = ("rk", "euler", "ssp", "glee")
+_IMPLICIT = ("arkimex", "beuler", "cn", "theta", "rosw")
+# These keep past steps inside PETSc, where a checkpoint cannot reach them.
+_WITH_MEMORY = ("bdf", "alpha")
+_CHANGING_THE_STEP = ("ts_dt", "ts_time_step", "ts_max_time", "ts_max_steps", "ts_adapt_type", "ts_max_snes_failures")
 
 
 class Stepper(ABC):
@@ -31,37 +37,47 @@ class Stepper(ABC):
         viewer.printfASCII(f"  {self.name}\n")
 
 
-def create_ts(state: Sequence[Field], stepper: Stepper | None = None, rates: RightHandSide | None = None) -> PETSc.TS:
+def create_ts(
+    state: Sequence[Field],
+    stepper: Stepper | None = None,
+    rates: RightHandSide | None = None,
+    *,
+    waves: Callable[[], Waves] | None = None,
+) -> PETSc.TS:
     """A TS with fixed steps whose solution is the nest of `state`.
 
-    Its type is `stepper`, or the classical Runge-Kutta method without one. With `rates`, `-ts_type` can
-    choose any of PETSc's own.
+    Its type is `stepper`, or the classical Runge-Kutta method without one. With `rates`, `-ts_type` can choose
+    any of PETSc's explicit types, and with `waves` the implicit ones too. A stepper needs no Vec, so if PETSc's
+    indices cannot count the whole state, its nest has only the first fields.
     """
     if stepper is None and rates is None:
         raise InputError("a TS needs a stepper or the rates")
-    comm = state[0].space.mesh.comm
+    comm, options = state[0].space.mesh.comm, PETSc.Options()
+    chosen = options.getString("ts_type", "python" if stepper else "rk")
+    steps_itself = chosen == "python" and stepper is not None
+    if not steps_itself:
+        _require_known(chosen, rates is not None, waves is not None)
+    for name in filter(options.hasName, _CHANGING_THE_STEP):
+        if name != "ts_max_snes_failures" or chosen not in ("python", *_EXPLICIT):
+            raise InputError("steps are equal and are set by time.step and time.duration", f"-{name}")
+    nested = _nested([field.space.total for field in state], steps_itself)
     ts = PETSc.TS().create(comm)
-    solution = PETSc.Vec().createNest([field.vec for field in state], comm=comm)
+    solution = PETSc.Vec().createNest([field.vec for field in state[:nested]], comm=comm)
     ts.setSolution(solution)
-    options = PETSc.Options()
-    if rates is not None:
+    if rates is not None and waves is not None and chosen in _IMPLICIT and not options.hasName("snes_mf"):
+        split_off(ts, rates, waves())
+    elif rates is not None and nested == len(state):
 
         def evaluate(ts: PETSc.TS, time: float, values: PETSc.Vec, result: PETSc.Vec, *_: Any) -> None:
             rates(time, values.getNestSubVecs(), result.getNestSubVecs())
 
         ts.setRHSFunction(evaluate, solution.duplicate())
-    chosen = options.getString("ts_type", "python" if stepper else "rk")
-    if chosen == "python" and stepper is not None:
+    if steps_itself:
         ts.setType("python")
         ts.setPythonContext(stepper)
-    elif rates is None:
-        raise InputError("this model steps with its own method only", "-ts_type")
     elif chosen == "rk":
         ts.setType("rk")
         ts.setRKType("4")
-    for name in ("ts_dt", "ts_time_step", "ts_max_time", "ts_max_steps", "ts_adapt_type"):
-        if options.hasName(name):
-            raise InputError("steps are equal and are set by time.step and time.duration", f"-{name}")
     ts.setExactFinalTime(PETSc.TS.ExactFinalTime.STEPOVER)
     options["ts_adapt_type"] = "none"
     try:
@@ -71,6 +87,31 @@ def create_ts(state: Sequence[Field], stepper: Stepper | None = None, rates: Rig
     finally:
         del options["ts_adapt_type"]
     return ts
+
+
+def _nested(sizes: Sequence[int], steps_itself: bool) -> int:
+    """How many of the fields with these sizes make up the TS's Vec."""
+    if not steps_itself:
+        require_indices(sum(sizes), "the unknowns that PETSc is to step")
+    return max(sum(map(fits_indices, accumulate(sizes))), 1)
+
+
+def _require_known(chosen: str, has_rates: bool, has_waves: bool) -> None:
+    if not has_rates:
+        raise InputError(f"this model steps with its own method only, not with '{chosen}'", "-ts_type")
+    known = _EXPLICIT + _IMPLICIT * has_waves
+    if chosen in known:
+        return
+    if chosen in _IMPLICIT + _WITH_MEMORY and PETSc.Options().hasName("snes_mf"):
+        if chosen in _WITH_MEMORY:
+            log.warning(f"checkpoints do not hold the past steps of '{chosen}', so a resumed run will differ a little")
+        return
+    cause = f"'{chosen}' cannot step this model"
+    if chosen in _IMPLICIT:
+        cause = f"'{chosen}' needs a Jacobian, which only shallow water on the cell-vertex grid has"
+    elif chosen in _WITH_MEMORY:
+        cause = f"'{chosen}' keeps past steps that a checkpoint cannot hold"
+    raise InputError(f"{cause}; this model takes {', '.join(known)}", "-ts_type")
 
 
 def rehearse(ts: PETSc.TS, clock: Clock) -> None:
@@ -85,3 +126,8 @@ def rehearse(ts: PETSc.TS, clock: Clock) -> None:
 def takes_own_steps() -> bool:
     """Whether `-ts_type` leaves a model its own method."""
     return PETSc.Options().getString("ts_type", "python") == "python"
+
+
+def takes_implicit_steps() -> bool:
+    """Whether `-ts_type` names a type that treats a model's `Waves` implicitly."""
+    return PETSc.Options().getString("ts_type", "python") in _IMPLICIT

@@ -14,7 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> None:
     try:
-        from fvpetsc.parallel import PETSc, world
+        from fvpetsc.parallel import PETSc, require_real_doubles, world
     except (ImportError, RuntimeError) as error:
         raise InputError(f"PETSc or MPI does not load ({error}); ./run_mpi.sh sets both up") from None
     from fvpetsc.mesh.plex import graph_partitioner
@@ -24,6 +24,8 @@ def execute(arguments: Namespace) -> None:
     for name, version in found.items():
         log.info(f"{name:15}{version}")
     log.info(f"{'ranks':15}{world.size}")
+    require_real_doubles()
+    log.info(f"{'indices':15}{8 * PETSc.IntType().itemsize} bits")
     checks = {
         "mpiexec": (
             _launcher(found["mpi"]),
