@@ -1,7 +1,7 @@
 """What each rank holds of a mesh before it is partitioned: the first rank all, or every rank a stretch of a curve."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -56,7 +56,13 @@ def whole_piece(mesh: Mesh | None, comm: MPI.Comm) -> Piece:
         return Piece(comm.bcast(None), None)
     counts = len(mesh.x), len(mesh.edges.vertices), len(mesh.cells)
     boundaries = {name: edge_keys(*pairs.T) for name, pairs in mesh.boundaries.items()}
-    details = mesh.cells.shape[1], mesh.depth is not None, mesh.levels, mesh.open_boundaries, boundaries
+    details: tuple[Any, ...] = (
+        mesh.cells.shape[1],
+        mesh.depth is not None,
+        mesh.levels,
+        mesh.open_boundaries,
+        boundaries,
+    )
     vertices, edges, cells = (np.arange(count, dtype=np.int32) for count in counts)
     header = comm.bcast(Header(mesh.surface, *counts, *details))
     return Piece(header, mesh, vertices, edges, cells, mesh.edges.cell_count == 1)

@@ -69,9 +69,9 @@ class _Reading:
         self._require(np.isfinite([x, y, *depth]).all(), "a coordinate or a depth is missing")
 
         details = slab.details | {"boundaries": {}, "open_boundaries": (), "geometry": self._geometry(source, x, y)}
-        ids = {"vertex_ids": nodes + first, "cell_ids": self._cell_index + first}
+        details |= {"vertex_ids": nodes + first, "cell_ids": self._cell_index + first}
         with collective(comm):
-            mesh = Mesh(x, y, corners, depth=depth[0] if depth else None, **ids, **details)
+            mesh = Mesh(x, y, corners, depth=depth[0] if depth else None, **details)
             clockwise = int((mesh.shapes.area < 0).sum())
             self._mesh = repaired(mesh)[0]
             if found := faults(self._mesh):
@@ -101,7 +101,7 @@ class _Reading:
         if source.crs not in (None, mesh.crs):
             mesh = replace(mesh, crs=source.crs)
         counts = self._vertex_count, self._edge_count, self._slab.face_count
-        details = self._width, mesh.depth is not None, mesh.levels, *on_first_rank(boundaries, comm)
+        details: tuple[Any, ...] = self._width, mesh.depth is not None, mesh.levels, *on_first_rank(boundaries, comm)
         indices = self._vertex_index, self._edge_index, self._cell_index
         return Piece(Header(mesh.surface, *counts, *details), mesh, *indices, self._on_rim, self._shared)
 
@@ -124,7 +124,7 @@ class _Reading:
         places = np.nan_to_num(delivery.answer(places[asked])).clip(-1e12, 1e12)
         box = np.array([-places.min(axis=0), places.max(axis=0)])
         comm.Allreduce(MPI.IN_PLACE, box, op=MPI.MAX)
-        distance = hilbert_distance(*(places + box[0]).T, box.sum(axis=0).max())
+        distance = hilbert_distance(places[:, 0] + box[0, 0], places[:, 1] + box[0, 1], box.sum(axis=0).max())
         # Bisection finds the distances before which each rank's share of the faces lies.
         ordered, wanted = np.sort(distance), slab_start(count, np.arange(1, comm.size), comm.size)
         cuts = np.zeros(comm.size - 1, dtype=np.int64)
