@@ -1,71 +1,111 @@
-"""Tide atlases in netCDF, such as FES, TPXO, EOT and HAMTIDE."""
+"""Tide atlases in netCDF, such as FES, TPXO, GOT, EOT and HAMTIDE."""
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, suggest
-from fvpetsc.forcing.bilinear import Bilinear
+from fvpetsc.forcing.constituents import NAMES
+from fvpetsc.forcing.layout import Interpolation, layout_of
 from fvpetsc.forcing.source import Remark
-from fvpetsc.gridded.grid import Grid
-from fvpetsc.gridded.netcdf import attribute, opened
+from fvpetsc.gridded.components import Direction
+from fvpetsc.gridded.grid import no_axes
+from fvpetsc.gridded.netcdf import attribute, opened, texts
 from fvpetsc.mesh.surface import Surface
-from fvpetsc.text.units import conversion
+from fvpetsc.text.units import conversion, size_in
 
-_POLAR = [("amplitude", "phase"), ("amp", "pha"), ("amp", "phase"), ("ampl", "phas"), ("ha", "hp"), ("ha", "hg")]
-_CARTESIAN = [("hre", "him"), ("real", "imag"), ("real", "imaginary"), ("re", "im")]
+_POLAR = [("amplitude", "phase"), ("amp", "pha"), ("amp", "phase"), ("ampl", "phas")]
+_WITH_THE_LAG = [("real", "imag"), ("real", "imaginary"), ("re", "im")]
+"""A cos φ and A sin φ, as in EOT20 and HAMTIDE. TPXO's parts are A cos φ and −A sin φ."""
+_TPXO = ("hRe", "ha", "uRe", "ua", "vRe", "va", "Ua", "Va", "URe", "VRe")
 
 
-def read_atlas(path: Path, constituent: str, surface: Surface, x: Array, y: Array) -> tuple[Array, Remark]:
-    """The elevation A exp(−iφ) of a constituent at (x, y), in metres. This does not communicate.
+class _Pair(NamedTuple):
+    first: Any
+    second: Any
+    sign: int | None
+    """Of the imaginary part in A exp(−iφ); None for amplitude and phase."""
 
-    Real and imaginary parts are taken to be those of this number, as in TPXO.
+
+def read_atlas(
+    path: Path,
+    constituent: str,
+    surface: Surface,
+    x: Array,
+    y: Array,
+    direction: Direction | None = None,
+    depth: Array | None = None,
+) -> tuple[Array, Remark]:
+    """A exp(−iφ) of a constituent at (x, y). This does not communicate.
+
+    It is the elevation in metres, or with a `direction` the current to the east or the north in m/s. A transport
+    is divided by `depth`.
     """
     with opened(path) as file:
-        first, second, is_polar = _variables(file, constituent)
-        grid = Grid.of(first, surface.is_sphere, surface.periodic_x, surface.periodic_y)
+        first, second, sign = _variables(file, constituent, direction)
+        layout = layout_of(first, surface) or no_axes(first)
         at = _index_of(file, first, constituent)
-        metres = conversion(attribute(first, "units").split(" (")[0], "m")[0]
+        units = attribute(first, "units").split(" (")[0]
+        is_transport = direction is not None and size_in(units, "m2 s-1") is not None
+        if is_transport and depth is None:
+            raise InputError(f"{first.name} is a transport, and no depth is known here to divide it by")
+        factor = conversion(units, "m" if direction is None else "m2 s-1" if is_transport else "m s-1")[0]
         radians = 1.0 if attribute(second, "units").lower().startswith("rad") else np.pi / 180
 
-        def read(rows: Array, columns: Array) -> Array:
-            a, b = (grid.read(variable, rows, columns, at) for variable in (first, second))
-            values = metres * (a * np.exp(-1j * radians * b) if is_polar else a + 1j * b)
+        def read(*window: Array) -> Array:
+            a, b = (layout.points.read(variable, *window, at=at) for variable in (first, second))
+            values = factor * (a * np.exp(-1j * radians * b) if sign is None else a + 1j * sign * b)
             # TPXO has zeros on land.
-            return np.where(values == 0, np.nan, values) if first.name in ("ha", "hRe") else values
+            return np.where(values == 0, np.nan, values) if first.name in _TPXO else values
 
-        bilinear = Bilinear(grid, x, y)
-        values = bilinear([read])[:, 0].astype(complex)
-    return values, Remark(bilinear.remark.weight, f"{path} {bilinear.remark.text}")
+        to_places = Interpolation(layout, surface, x, y)
+        values = to_places([read])[:, 0].astype(complex)
+    if is_transport and depth is not None:
+        values = np.where(depth > 0, values / np.where(depth > 0, depth, 1), 0)
+    weight, text = max(to_places.hole.remark, to_places.beyond, _named_for_another(path, constituent, bool(at)))
+    return values, Remark(weight, f"{path} {text}")
 
 
-def _variables(file: Any, constituent: str) -> tuple[Any, Any, bool]:
-    """The two variables of a constituent, and whether they are amplitude and phase."""
-    named = {re.sub(r"[\W_]", "", name.lower()): variable for name, variable in file.variables.items()}
+def _variables(file: Any, constituent: str, direction: Direction | None) -> _Pair:
+    """The two variables of a constituent. Of TPXO's ua and Ua, the current comes before the transport."""
+    named = {re.sub(r"[\W_]", "", name.lower()): file[name] for name in sorted(file.variables)}
+    letter = {None: "h", "x": "u", "y": "v"}[direction]
+    endings = ("a", "p"), ("a", "g"), ("amp", "pha"), ("amplitude", "phase")
+    pairs: list[tuple[str, str, int | None]] = [(letter + a, letter + b, None) for a, b in endings]
+    pairs.append((f"{letter}re", f"{letter}im", 1))
+    if direction is None:
+        pairs = [*((*pair, None) for pair in _POLAR), *pairs, *((*pair, -1) for pair in _WITH_THE_LAG)]
     for form in (f"{constituent.lower()}{{}}", f"{{}}{constituent.lower()}", "{}"):
-        for pair in [*_POLAR, *_CARTESIAN]:
-            first, second = (named.get(form.format(name)) for name in pair)
-            if first is not None and second is not None:
-                return first, second, pair in _POLAR
-    raise InputError(
-        f"a tide atlas needs the variables amplitude and phase, {constituent}_amplitude and {constituent}_phase, "
-        f"or real and imag; this has {', '.join(file.variables)}"
-    )
+        for first, second, sign in pairs:
+            if form.format(first) in named and form.format(second) in named:
+                return _Pair(named[form.format(first)], named[form.format(second)], sign)
+    wanted = f"amplitude and phase, {constituent}_amplitude and {constituent}_phase, or real and imag"
+    if direction is not None:
+        wanted = f"{letter.upper()}a and {letter.upper()}g, {letter}a and {letter}p, or {letter}Re and {letter}Im"
+    raise InputError(f"a tide atlas needs the variables {wanted}; this has {', '.join(file.variables)}")
 
 
 def _index_of(file: Any, variable: Any, constituent: str) -> dict[str, int]:
     """Where the constituent stands among those that the file names, if it names any."""
+    keys, along = ("con", "constituent", "constituents", "wave", "tidal_constituent"), []
+    stated = [attribute(owner, key) for owner in (variable, file) for key in owner.ncattrs() if key.lower() in keys]
+    names = [word for text in stated for word in re.findall(r"\w+", text) if word.upper() in NAMES]
     for name, labels in file.variables.items():
-        if name.lower() in ("con", "constituent", "constituents") and labels.dtype in (str, "S1"):
-            labels.set_auto_chartostring(False)
-            rows = np.ma.filled(labels[...], b"")
-            rows = np.atleast_1d(rows) if labels.dtype is str else [b"".join(r).decode() for r in np.atleast_2d(rows)]
-            names = [row.strip().upper() for row in rows]
-            if constituent.upper() not in names:
-                raise InputError(f"it does not have {constituent}; {suggest(constituent, names)}")
-            along = [dimension for dimension in labels.dimensions[:1] if dimension in variable.dimensions]
-            return dict.fromkeys(along, names.index(constituent.upper()))
-    return {}
+        if name.lower() in keys and labels.dtype in (str, "S1"):
+            names, along = texts(labels), [other for other in labels.dimensions[:1] if other in variable.dimensions]
+    names = [name.upper() for name in names]
+    if names and constituent.upper() not in names and constituent.lower() not in variable.name.lower():
+        hint = f"it has {names[0]}" if len(names) == 1 else suggest(constituent, names)
+        raise InputError(f"it does not have {constituent}; {hint}")
+    return dict.fromkeys(along, names.index(constituent.upper())) if along else {}
+
+
+def _named_for_another(path: Path, constituent: str, has_several: bool) -> Remark:
+    """FES says in the names of its files alone which constituent each has."""
+    named = [word.upper() for word in re.findall(r"[A-Za-z0-9]+", path.stem) if word.upper() in NAMES]
+    if has_several or not named or constituent.upper() in named:
+        return Remark()
+    return Remark(np.inf, f"is named for {named[0]}, but is used for {constituent}")

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.source import Remark
+from fvpetsc.forcing.source import Hole
 from fvpetsc.gridded.grid import Grid
 from fvpetsc.mesh.surface import EARTH_RADIUS, Surface
 
@@ -52,7 +52,7 @@ class Bilinear:
         self._metres = np.radians(EARTH_RADIUS) if grid.is_sphere else 1.0
         self._near = _NEAR * max(grid.x.step, grid.y.step) * self._metres
         self._searches: dict[tuple[int, float], _Search] = {}
-        self.remark = Remark()
+        self.hole = Hole()
 
     def __call__(self, levels: Sequence[Reader]) -> Array:
         """Values as (place, level), for levels from the top down. Where no water is near, the level above counts."""
@@ -63,7 +63,7 @@ class Bilinear:
             if filled:
                 values = np.where(np.isnan(values), filled[-1], values)
             else:
-                self._fill_from_afar(values, read)
+                self.hole = self._fill_from_afar(values, read)
             filled.append(values)
         return np.column_stack([(self._weights * values[self._of_corners]).sum(axis=0) for values in filled])
 
@@ -78,19 +78,19 @@ class Bilinear:
             first = last
         return np.concatenate(parts)
 
-    def _fill_from_afar(self, values: Array, read: Reader) -> None:
-        grid, reach = self._grid, self._near
+    def _fill_from_afar(self, values: Array, read: Reader) -> Hole:
+        grid, reach, hole = self._grid, self._near, Hole(int(np.isnan(values).sum()))
         widest = self._metres * np.hypot(len(grid.x) * grid.x.step, len(grid.y) * grid.y.step)
         while np.isnan(values).any():
             if reach > widest:
                 raise InputError("all its values are missing")
             reach *= 3
             nodes, distance = self._fill(values, read, 0, reach)
-            if len(nodes) and distance.max() > self.remark.weight:
+            if len(nodes):
                 node = nodes[distance.argmax()]
                 place = self._surface.describe(grid.x.values[self._columns[node]], grid.y.values[self._rows[node]])
-                text = f"has no value near {place}; the nearest is taken, {distance.max() / 1000:.4g} km away"
-                self.remark = Remark(distance.max(), text)
+                hole = Hole(hole.nodes, distance.max(), place)
+        return hole
 
     def _fill(self, values: Array, read: Reader, level: int, reach: float) -> tuple[Array, Array]:
         """Fill the dry nodes that have water within `reach` metres; returns those and their distances."""

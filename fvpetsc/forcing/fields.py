@@ -4,10 +4,10 @@ import inspect
 import math
 from collections.abc import Callable, Mapping
 from numbers import Real
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import PlainSerializer, PlainValidator
+from pydantic import PlainSerializer, PlainValidator, model_validator
 
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.expression import Expression
@@ -86,3 +86,10 @@ class VectorField(Options):
 
     x: FieldOption = ZERO
     y: FieldOption = ZERO
+
+    @model_validator(mode="after")
+    def _pair(self) -> Self:
+        """Components on a grid with other axes need each other."""
+        if isinstance(self.x, FileField) and isinstance(self.y, FileField):
+            vars(self).update(x=self.x.beside(self.y), y=self.y.beside(self.x))
+        return self

@@ -1,9 +1,10 @@
-"""The records of a variable in netCDF files or tables, each brought to the places where it is wanted."""
+"""The records of a field in its files, each brought to the places where it is wanted."""
 
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
+from datetime import tzinfo
 from pathlib import Path
 from typing import Any
 
@@ -12,39 +13,43 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.forcing import scattered
-from fvpetsc.forcing.bilinear import Bilinear
-from fvpetsc.forcing.source import Places, Remark
+from fvpetsc.forcing.source import Hole, Places, Remark
 from fvpetsc.gridded.calendars import TimeAxis
-from fvpetsc.gridded.coordinates import coordinates_of, depths_of, is_positive_down
-from fvpetsc.gridded.grid import Grid
-from fvpetsc.gridded.netcdf import attribute, find_variable, numbers, opened
-from fvpetsc.text.series import series_of
-from fvpetsc.text.table import read_table
+from fvpetsc.messages import log
+from fvpetsc.text.series import series_of, unit_of, value_column
+from fvpetsc.text.table import Table, read_table
 from fvpetsc.text.times import is_series
-from fvpetsc.text.units import conversion
-
-_DEEPER_WITH_A_WARNING = 1.25
-"""Climatologies end at 5000 or 5500 m, above the bed of global meshes."""
+from fvpetsc.text.units import conversion, size_in
 
 
 class Records(ABC):
     axes: list[TimeAxis]
     """The times in each file; none if the variable does not change."""
-    is_height: bool
-    """Whether the variable, if it is a position of the bed, is measured upwards."""
+    is_height: bool | None = False
+    """Whether the variable, if it is a position of the bed, is measured upwards. None if only its name suggests so."""
+    is_upward: bool = False
+    """Whether it is a flux that is counted out of the ocean."""
 
     @abstractmethod
     def values(self, file: int, record: int) -> Any:
         """One record in the units of the places, in a shape that broadcasts to them."""
 
+    @property
+    def hole(self) -> Hole:
+        """In the record that was read last."""
+        return Hole()
+
     def remarks(self) -> list[Remark]:
-        """What had to be assumed for the records read so far."""
+        """What had to be assumed."""
         return []
 
 
-def _is_called_height(description: str) -> bool:
-    words = description.lower()
-    return not re.search("depth|bathy", words) and re.search("height|altitude|elevation|relief|topo", words) is not None
+def is_called_height(name: str, description: str = "") -> bool | None:
+    """None for the names that GMT and GDAL give to any grid, and that mostly hold heights."""
+    words = f"{name} {description}".lower()
+    if re.search("height|altitude|elevation|relief|topo", words) and not re.search("depth|bathy", words):
+        return True
+    return None if re.fullmatch(r"z|band_?(\d+|data)|elev|dem|dtm", name.lower()) and "depth" not in words else False
 
 
 def converted(values: Array, given: str | None, places: Places) -> Array:
@@ -52,106 +57,55 @@ def converted(values: Array, given: str | None, places: Places) -> Array:
         factor, offset = conversion(given, places.units)
     except InputError as error:
         raise InputError(f"{error}; the key 'units' can say what they are") from None
-    return values * factor + offset
+    return values if (factor, offset) == (1, 0) else values * factor + offset
 
 
 class TableRecords(Records):
     """A time series that holds everywhere, or values at scattered points."""
 
-    def __init__(self, paths: Sequence[Path], name: str, places: Places, units: str | None) -> None:
-        self.axes, self._values, self.is_height = [], [], _is_called_height(name)
+    def __init__(
+        self,
+        paths: Sequence[Path],
+        name: str | None,
+        places: Places,
+        units: str | None,
+        scale: float | None,
+        zone: tzinfo | None,
+    ) -> None:
+        self._places, self._units, self._scale = places, units, scale
+        self.axes, self._values = [], []
         for table in map(read_table, paths):
-            values = table.numbers(name, units=units or places.units)
-            values = converted(values, units, places)
+            column = value_column(table, name)
+            self.is_height = is_called_height(table.header[column])
             if is_series(table):
-                seconds, _, is_dated = series_of(table, table.column(name))
-                self.axes.append(TimeAxis(seconds, is_dated, (seconds[0], seconds[-1])))
+                seconds, values, is_dated = series_of(table, column, zone)
+                if not (has_value := ~np.isnan(values)).any():
+                    raise InputError(f"{table.path} has no value under {table.header[column]}")
+                axis, values = TimeAxis(seconds, is_dated, (seconds[0], seconds[-1])).only(has_value), values[has_value]
+                self.axes.append(replace(axis, is_held=np.append(np.diff(values) == 0, False)))
+                self._values.append(self._converted(table, column, values))
+            elif zone is not None:
+                raise InputError(f"{table.path} has no series of times", "time_zone")
             else:
-                x, y = places.x.ravel(), places.y.ravel()
-                values = scattered.interpolate(places.surface, *table.positions(), values, x, y)
-                values = values.reshape(1, *places.x.shape)
-            self._values.append(values)
+                self._values.append(self._between_points(table, column).reshape(1, *places.x.shape))
+
+    def _between_points(self, table: Table, column: int) -> Array:
+        places, values = self._places, table.as_written(column, optional=True)
+        if not (known := ~np.isnan(values) & ~np.isin(values, (-32767, -32768, -99999, -999999))).any():
+            raise InputError(f"{table.path} has no value under {table.header[column]}")
+        x, y = places.surface.positions_of(table.only(known))
+        values = self._converted(table, column, values[known])
+        return scattered.interpolate(places.surface, x, y, values, places.x.ravel(), places.y.ravel())
+
+    def _converted(self, table: Table, column: int, values: Array) -> Array:
+        if self._units:
+            return converted(values, self._units, self._places)
+        stated, wanted = unit_of(table, column, self._places.units), self._places.units
+        size = size_in(stated, wanted) if wanted else None
+        if size and self._scale and abs(size - 1) > 0.1 and abs(abs(self._scale) / size - 1) < 0.02:
+            log.warning(f"{table.path}: scale is taken to be the conversion from {stated}, which needs no scale")
+            return values
+        return table.converted(values, column, stated, wanted)
 
     def values(self, file: int, record: int) -> Any:
         return self._values[file][record]
-
-
-class NetcdfRecords(Records):
-    """A variable with any of time, depth and a horizontal grid. Records are read when they are asked for."""
-
-    def __init__(
-        self, paths: Sequence[Path], name: str, places: Places, units: str | None, depth: float | None, extend: bool
-    ) -> None:
-        self._paths, self._name, self._places, self._units = paths, name, places, units
-        self.axes = []
-        self._remarks: list[Remark] = []
-        for number, path in enumerate(paths):
-            with opened(path) as file:
-                variable = find_variable(file, name)
-                found = coordinates_of(variable)
-                if "t" in found and (len(paths) > 1 or found["t"][1].size != 1):
-                    self.axes.append(TimeAxis.of(found["t"][1]))
-                grid, levels = self._grid_of(variable, found), found["z"][1] if "z" in found else None
-                depths = np.zeros(1) if levels is None or levels.size == 1 else depths_of(levels)
-                layout = [
-                    depths,
-                    *([] if grid is None else [grid.x.values, grid.y.values, grid.x.in_file, grid.y.in_file]),
-                ]
-                if number == 0:
-                    self._dimensions = {role: dimension for role, (dimension, _) in found.items()}
-                    down, description = is_positive_down(variable), f"{name} {attribute(variable, 'long_name')}"
-                    self.is_height = _is_called_height(description) if down is None else not down
-                    self._grid, first_layout = grid, layout
-                    self._bilinear = None if grid is None else Bilinear(grid, places.x.ravel(), places.y.ravel())
-                    self._levels, self._level_weights = self._vertical(depths, depth, extend)
-                elif len(layout) != len(first_layout) or not all(map(np.array_equal, layout, first_layout)):
-                    raise InputError(f"the grid of {name} is not that in {paths[0].name}")
-
-    def _grid_of(self, variable: Any, found: dict[Any, Any]) -> Grid | None:
-        known = [dimension for role, (dimension, _) in found.items() if role in "zt"]
-        if all(size == 1 or name in known for name, size in zip(variable.dimensions, variable.shape, strict=True)):
-            return None
-        surface = self._places.surface
-        return Grid.of(variable, surface.is_sphere, surface.periodic_x, surface.periodic_y)
-
-    def _vertical(self, depths: Array, chosen: float | None, extend: bool) -> tuple[Array, Array]:
-        """The levels to read, from the top down, and their weights (level, wanted depth)."""
-        if len(depths) == 1:
-            if chosen is not None:
-                raise InputError(f"{self._name} has no levels to choose from", "depth")
-            return np.zeros(1, dtype=int), np.ones((1, 1))
-        order = np.argsort(depths)
-        depths, z = depths[order], self._places.z
-        if chosen is None and z is None:
-            raise InputError(f"{self._name} has levels from {depths[0]:g} to {depths[-1]:g} m; choose one", "depth")
-        wanted = np.atleast_1d(-np.asarray(z) if chosen is None else chosen)
-        shallowest, deepest = wanted.min(initial=depths[0]), wanted.max(initial=0)
-        if shallowest < depths[0] - max(depths[1] - depths[0], 10):
-            raise InputError(f"{self._name} starts at a depth of {depths[0]:g} m, but is needed at {shallowest:g} m")
-        if deepest > depths[-1] * (1 + 1e-6) and not extend:
-            cause = f"ends at a depth of {depths[-1]:g} m, but is needed at {deepest:g} m"
-            if deepest > _DEEPER_WITH_A_WARNING * depths[-1]:
-                raise InputError(f"{self._name} {cause}; extend_down = true would use the deepest values there")
-            self._remarks.append(Remark(deepest, f"{cause}; the deepest values are used there"))
-        count = min(int(np.searchsorted(depths, deepest)) + 1, len(depths))
-        return order[:count], np.array([np.interp(wanted, depths[:count], unit) for unit in np.eye(count)])
-
-    def values(self, file: int, record: int) -> Any:
-        with opened(self._paths[file]) as dataset:
-            variable, names = find_variable(dataset, self._name), self._dimensions
-            slabs = [{names.get("t", ""): record, names.get("z", ""): int(level)} for level in self._levels]
-            if (grid := self._grid) is None or self._bilinear is None:
-                columns = np.array(
-                    [[numbers(variable, tuple(at.get(d, 0) for d in variable.dimensions)) for at in slabs]]
-                )
-                if np.isnan(columns).any():
-                    raise InputError(f"{variable.name} has a missing value in record {record + 1}")
-            else:
-                columns = self._bilinear([partial(grid.read, variable, at=at) for at in slabs])
-            columns = converted(columns, self._units or attribute(variable, "units"), self._places)
-        # Level by level, since a matrix product would round differently for different numbers of places.
-        values = sum(column[:, None] * weights for column, weights in zip(columns.T, self._level_weights, strict=True))
-        return np.asarray(values)[:, 0] if self._places.z is None else values
-
-    def remarks(self) -> list[Remark]:
-        return [self._bilinear.remark if self._bilinear else Remark(), *(self._remarks or [Remark()])]

@@ -7,12 +7,16 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.source import Places, Remark, Sampler, Source
+from fvpetsc.gridded.components import Direction
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.points import Points
 from fvpetsc.messages import log
 from fvpetsc.options import about
 from fvpetsc.parallel import MPI, collective
 from fvpetsc.timestepping.clock import Clock
+
+_DIRECTIONS: dict[str, Direction] = {".x": "x", ".u": "x", ".y": "y", ".v": "y"}
+"""By the end of a key."""
 
 
 class Sampled:
@@ -34,7 +38,8 @@ class Sampled:
         out: Array | None = None,
     ) -> None:
         x, y = points.x[rows], points.y[rows]
-        places = Places(points.surface, *((x, y) if z is None else (x[:, None], y[:, None])), z, units, key == "depth")
+        x, y = (x, y) if z is None else (x[:, None], y[:, None])
+        places = Places(points.surface, x, y, z, units, key == "depth", direction=_DIRECTIONS.get(key[-2:]))
         self.values = np.zeros(places.shape) if out is None else out
         with about(key):
             self._sampler: Sampler = source.on(points, rows, places, clock)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.gridded.components import Direction
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.points import Points
 from fvpetsc.mesh.surface import Surface
@@ -17,18 +18,21 @@ from fvpetsc.timestepping.clock import Clock
 
 @dataclass(frozen=True)
 class Places:
-    """Where a field is wanted. In 3D `x` and `y` are columns and `z` is a row, and values are (point, level)."""
+    """Where a field is wanted. In 3D `x` and `y` are columns, and values are (point, level)."""
 
     surface: Surface
     x: Array
     y: Array
     z: Array | None = None
+    """One row of heights for all points, or a row for each."""
     units: str | None = None
     """The units that the model expects, for sources that state their own."""
     is_depth: bool = False
     """Whether the field is the depth of the bed, for sources that may hold its height."""
     cells_of: Mesh | None = None
     """The whole mesh, where the places are the centres of all its cells."""
+    direction: Direction | None = None
+    """Which component of a vector the field is, for sources that have other axes."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -47,6 +51,19 @@ class Remark(NamedTuple):
 
     weight: float = 0.0
     text: str = ""
+
+
+class Hole(NamedTuple):
+    """The nodes of a record that have no value near them, and the one that is farthest from any."""
+
+    nodes: int = 0
+    distance: float = 0.0
+    place: str = ""
+
+    @property
+    def remark(self) -> Remark:
+        text = f"has no value near {self.place}; the nearest is taken, {self.distance / 1000:.4g} km away"
+        return Remark(self.distance, text)
 
 
 class Sampler(NamedTuple):

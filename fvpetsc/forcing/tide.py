@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from fvpetsc.arrays import Array
-from fvpetsc.errors import InputError
+from fvpetsc.errors import InputError, suggest
 from fvpetsc.forcing import scattered
 from fvpetsc.forcing.atlas import read_atlas
 from fvpetsc.forcing.constituents import ConstituentName, Phasors
@@ -16,13 +16,17 @@ from fvpetsc.forcing.pressure import Barometer, boundary_rise
 from fvpetsc.forcing.ramp import ramp
 from fvpetsc.forcing.sampling import Sampled, report
 from fvpetsc.forcing.source import Remark
+from fvpetsc.gridded.components import Direction
 from fvpetsc.gridded.netcdf import is_netcdf
 from fvpetsc.kernels import kernel
 from fvpetsc.mesh.points import Points
+from fvpetsc.mesh.surface import Surface
 from fvpetsc.options import Duration, InputPath, Options, about
 from fvpetsc.parallel import collective
 from fvpetsc.text.table import read_table
 from fvpetsc.timestepping.clock import Clock
+
+_CONSTITUENT = ("constituent", "constituent_name", "con", "const", "wave", "component", "tide")
 
 InTime = Callable[[float], Array]
 
@@ -34,7 +38,8 @@ class Constituent(Options):
     phase: FieldOption | None = None
     """With `amplitude`; zero if left out."""
     file: InputPath | None = None
-    """A netCDF atlas, or a table with the columns lon, lat (or x, y), amplitude and phase."""
+    """A netCDF atlas, or a table with the columns lon, lat (or x, y), amplitude and phase, and with the column
+    constituent if it has several."""
     points: Annotated[list[tuple[float, float, float, float]], Field(min_length=1)] | None = None
     """The rows of such a table."""
 
@@ -45,8 +50,19 @@ class Constituent(Options):
             raise InputError("give either amplitude and phase, or file, or points")
         return self
 
-    def at(self, name: str, points: Points, rows: Array, units: str = "m") -> Array:
-        """A exp(−iφ). Tables are interpolated in this form, which is smooth across 360° and amphidromes."""
+    def at(
+        self,
+        name: str,
+        points: Points,
+        rows: Array,
+        units: str = "m",
+        direction: Direction | None = None,
+        depth: Array | None = None,
+    ) -> Array:
+        """A exp(−iφ). Tables are interpolated in this form, which is smooth across 360° and amphidromes.
+
+        An atlas gives the current in a `direction`, east or north, and needs the `depth` if it has transports.
+        """
         if self.amplitude is not None:
             amplitude = Sampled(self.amplitude, points, "amplitude", None, units=units, rows=rows)
             phase = Sampled(self.phase or ZERO, points, "phase", None, units="degree", rows=rows)
@@ -57,21 +73,38 @@ class Constituent(Options):
         remarks: list[Remark] = []
         with collective(points.comm):
             if self.file is not None and is_netcdf(self.file):
-                if units != "m":
+                if units != "m" and direction is None:
                     raise InputError("an atlas gives elevations only; give amplitude and phase as fields", "file")
-                values, *remarks = read_atlas(self.file, name, points.surface, *at)
+                values, *remarks = read_atlas(self.file, name, points.surface, *at, direction, depth)
             else:
-                x, y, *constants = np.array(self.points).T if self.file is None else _columns(self.file, name, units)
+                given = self.file and _columns(self.file, name, units, points.surface)
+                x, y, *constants = given or np.array(self.points).T
                 values = scattered.interpolate(points.surface, x, y, complex_amplitude(*constants), *at)
         report(remarks, f"the atlas of {name}", points.comm)
         return values
 
 
-def _columns(path: InputPath, name: str, units: str) -> tuple[Array, ...]:
+def _columns(path: InputPath, name: str, units: str, surface: Surface) -> tuple[Array, ...]:
     table = read_table(path)
-    amplitude = table.numbers("amplitude", f"{name}_amplitude", units=units)
-    phase = table.numbers("phase", f"{name}_phase", units="degree")
-    return *table.positions(), amplitude, phase
+    # Some agencies call the column of constituents "name".
+    has_names = table.has("name") and name in [text.upper() for text in table.text("name")]
+    if has_names or table.has(*_CONSTITUENT):
+        names = np.char.upper(table.text(*_CONSTITUENT, "name"))
+        if name not in names:
+            raise InputError(f"{path} has no rows of {name}; {suggest(name, names.tolist())}")
+        table = table.only(names == name)
+    amplitude = table.numbers(f"{name}_amplitude", "amplitude", f"{name}_amp", "amp", optional=True, units=units)
+    phase = table.numbers(f"{name}_phase", "phase", f"{name}_pha", "pha", optional=True, units="degree")
+    if not (known := ~np.isnan(amplitude + phase)).any():
+        raise InputError(f"{path} has no constants of {name}")
+    table, amplitude, phase = table.only(known), amplitude[known], phase[known]
+    x, y = surface.positions_of(table)
+    _, first, which = np.unique(x + 1j * y, return_index=True, return_inverse=True)
+    if (differs := np.abs((values := complex_amplitude(amplitude, phase)) - values[first[which]]) > 1e-9).any():
+        lines = table.lines[[first[which[differs.argmax()]], differs.argmax()]]
+        cure = "if the rows are of several constituents, give them a column 'constituent'"
+        raise InputError(f"{path}, line {lines[1]}: this position has other constants in line {lines[0]}; {cure}")
+    return x, y, amplitude, phase
 
 
 def complex_amplitude(amplitude: Array, phase: Array) -> Array:
@@ -91,13 +124,20 @@ class TidalSum:
 
     @classmethod
     def of(
-        cls, constituents: Mapping[str, Constituent], points: Points, rows: Array, clock: Clock, units: str = "m"
+        cls,
+        constituents: Mapping[str, Constituent],
+        points: Points,
+        rows: Array,
+        clock: Clock,
+        units: str = "m",
+        direction: Direction | None = None,
+        depth: Array | None = None,
     ) -> Self:
         """At the `rows` of `points`. Collective."""
         amplitudes = np.zeros((len(constituents), len(rows)), dtype=complex)
         for row, (name, constituent) in zip(amplitudes, constituents.items(), strict=True):
             with about(name):
-                row[:] = constituent.at(name, points, rows, units)
+                row[:] = constituent.at(name, points, rows, units, direction, depth)
         return cls(amplitudes, Phasors(constituents, clock))
 
     def add_to(self, total: Array, time: float, factor: float = 1.0) -> None:

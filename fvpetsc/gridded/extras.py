@@ -1,6 +1,7 @@
 """The libraries that only some files need, and that are therefore not always installed."""
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 from fvpetsc.errors import InputError
@@ -8,10 +9,15 @@ from fvpetsc.errors import InputError
 _EXTRAS = {"pyproj": "projections", "rasterio": "geotiff", "eccodes": "grib"}
 
 
+def require(name: str, purpose: str) -> None:
+    if find_spec(name) is None:
+        cure = f"pip install {name}, or set FVPETSC_EXTRAS={_EXTRAS[name]} for run_mpi.sh"
+        raise InputError(f"{purpose} needs the package {name}: {cure}")
+
+
 def library(name: str, purpose: str) -> Any:
+    require(name, purpose)
     try:
         return import_module(name)
-    except (ImportError, OSError, RuntimeError) as error:
-        cure = f"pip install {name}, or set FVPETSC_EXTRAS={_EXTRAS[name]} for run_mpi.sh"
-        fault = "" if isinstance(error, ModuleNotFoundError) else f", which cannot start ({error})"
-        raise InputError(f"{purpose} needs the package {name}{fault}: {cure}") from None
+    except (ImportError, OSError) as error:
+        raise InputError(f"{purpose} needs the package {name}, which cannot start: {error}") from None

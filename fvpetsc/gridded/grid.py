@@ -3,14 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.gridded.axis import Axis, Bracket
-from fvpetsc.gridded.coordinates import coordinates_of, horizontal_values, is_in_degrees
+from fvpetsc.gridded.coordinates import (
+    horizontal_coordinates,
+    horizontal_values,
+    is_in_degrees,
+    is_rotated,
+    varying_dimension,
+)
 from fvpetsc.gridded.netcdf import MOST_VALUES, attribute, find_variable, numbers, opened
 from fvpetsc.text.units import conversion
 
@@ -28,24 +34,36 @@ class Grid:
         cls, variable: Any, is_sphere: bool, periodic_x: float | None = None, periodic_y: float | None = None
     ) -> "Grid":
         """The grid as a mesh of this geometry sees it. A grid that spans just its period repeats."""
-        found = coordinates_of(variable)
-        if "x" not in found or "y" not in found:
-            raise InputError(
-                f"{variable.name}({', '.join(variable.dimensions)}) has no two horizontal axes; each needs a "
-                "coordinate variable with the units degrees_east and degrees_north, or the axis X and Y"
-            )
-        if is_in_degrees(found["x"][1]) == (not is_sphere):
+        x, y = horizontal_coordinates(variable, is_sphere) or no_axes(variable)
+        if is_in_degrees(x) == (not is_sphere):
             kinds = ("metres", "sphere") if is_sphere else ("degrees", "plane")
             raise InputError("the grid of {} is in {}, but the mesh lies on the {}".format(variable.name, *kinds))
+        if is_rotated(x) or (grid := cls.between(x, y, is_sphere, periodic_x, periodic_y)) is None:
+            cure = "interpolate it to longitude and latitude first, for example with 'cdo remapbil'"
+            raise InputError(f"{variable.name} lies on a curvilinear or rotated grid; {cure}")
+        return grid
+
+    @classmethod
+    def between(
+        cls, x: Any, y: Any, is_sphere: bool, periodic_x: float | None = None, periodic_y: float | None = None
+    ) -> "Grid | None":
+        """The grid of two coordinate variables, if they make a rectangular one."""
+        along_x, along_y = varying_dimension(x), varying_dimension(y)
+        if along_x is None or along_y is None or along_x == along_y:
+            return None
         axes = []
-        for (dimension, coordinate), period, otherwise in (
-            (found["x"], periodic_x, 360.0 if is_sphere else None),
-            (found["y"], periodic_y, None),
+        for dimension, coordinate, period, otherwise in (
+            (along_x, x, periodic_x, 360.0 if is_sphere else None),
+            (along_y, y, periodic_y, None),
         ):
-            values = horizontal_values(dimension, coordinate)
+            values = horizontal_values(coordinate, {dimension: slice(None)})
             repeats = period is not None and len(values) > 0 and np.ptp(values) <= period * (1 + 1e-6)
             axes.append(Axis.of(dimension, values, period if repeats else otherwise))
         return cls(axes[0], axes[1], is_sphere)
+
+    @property
+    def dimensions(self) -> tuple[str, ...]:
+        return self.y.dimension, self.x.dimension
 
     def bracket(self, x: Array, y: Array) -> tuple[Bracket, Bracket]:
         """The columns and rows around points, none of which may lie outside."""
@@ -70,9 +88,7 @@ class Grid:
             raise InputError(
                 f"a window of {len(rows):,} × {len(columns):,} is over the limit of {MOST_VALUES:,} values"
             )
-        for name, size in zip(variable.dimensions, variable.shape, strict=True):
-            if size != 1 and name not in (self.x.dimension, self.y.dimension, *at):
-                raise InputError(f"{variable.name} also varies along '{name}', which is not understood here")
+        require_known_dimensions(variable, (*self.dimensions, *at))
         transposed = variable.dimensions.index(self.x.dimension) < variable.dimensions.index(self.y.dimension)
 
         def block(along_y: slice, along_x: slice) -> Array:
@@ -83,6 +99,19 @@ class Grid:
         (row_parts, row_order), (column_parts, column_order) = self.y.stretches(rows), self.x.stretches(columns)
         joined = np.block([[block(along_y, along_x) for along_x in column_parts] for along_y in row_parts])
         return joined[np.ix_(row_order, column_order)]
+
+
+def no_axes(variable: Any) -> NoReturn:
+    absent = [name for name in attribute(variable, "coordinates").split() if name not in variable.group().variables]
+    cure = "each needs a coordinate variable with the units degrees_east and degrees_north, or the axis X and Y"
+    cure = f"copy {' and '.join(absent)} into the file from the model's grid, as with 'ncks -A'" if absent else cure
+    raise InputError(f"{variable.name}({', '.join(variable.dimensions)}) has no two horizontal axes; {cure}")
+
+
+def require_known_dimensions(variable: Any, known: tuple[str, ...]) -> None:
+    for name, size in zip(variable.dimensions, variable.shape, strict=True):
+        if size != 1 and name not in known:
+            raise InputError(f"{variable.name} also varies along '{name}', which is not understood here")
 
 
 def read_window(

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 from fvpetsc.errors import InputError
@@ -49,6 +49,10 @@ def parse_origin(text: str) -> Origin:
 
 def _ahead(zone: str | None) -> float | None:
     return None if zone is None else (parse_zone(zone).utcoffset(None) or timedelta()).total_seconds()
+
+
+def since_1970(date: datetime) -> float:
+    return date.replace(tzinfo=date.tzinfo or UTC).timestamp()
 
 
 def day_comes_first(cells: Iterable[str]) -> bool | None:

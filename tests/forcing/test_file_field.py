@@ -1,5 +1,4 @@
 import json
-from datetime import datetime
 
 import numpy as np
 import pytest
@@ -9,26 +8,15 @@ import fvpetsc as fv
 from fvpetsc.forcing.atlas import read_atlas
 from fvpetsc.forcing.file_field import FileField
 from fvpetsc.forcing.sampling import initial_values
-from fvpetsc.forcing.source import Places
 from fvpetsc.gridded import grid
 from fvpetsc.mesh.surface import Surface
 from fvpetsc.timestepping.clock import Clock
 from tests.support.damage import survives_damage
+from tests.support.fields import DAY, SPHERE, days, sampler, series
 from tests.support.netcdf_files import lon_lat, write_netcdf
 
-SPHERE, DAY = Surface("sphere"), 86400
 LON, LAT = np.arange(0.0, 360, 2), np.arange(-89.0, 90, 2)
 ACROSS_THE_SEAMS = np.array([-1.3, -0.01, 0, 0.7, 19.2, 179.1, 180, -179.6, 359.5, 541.0])
-
-
-def sampler(path, x=(1.0,), y=(1.0,), z=None, clock=None, wanted=None, surface=SPHERE, **keys):
-    x, y = np.broadcast_arrays(np.array(x, float), np.array(y, float))
-    places = (
-        Places(surface, x, y, None, wanted)
-        if z is None
-        else Places(surface, x[:, None], y[:, None], np.array(z), wanted)
-    )
-    return FileField(path, "v", **keys).sampler(places, clock)
 
 
 def smooth(lon, lat):
@@ -153,16 +141,6 @@ def test_levels_are_depths_or_heights(tmp_path, levels, positive):
         sampler(path)
 
 
-def series(path, times, values, units="days since 2000-01-01", **attributes):
-    field = np.array(values, float)[:, None, None] + np.zeros((2, 2))
-    time = ("n", np.array(times, float), {"units": units, **attributes})
-    return write_netcdf(path, lon_lat([0.0, 2], [0.0, 2]) | {"time": time, "v": ("n j i", field)})
-
-
-def days(count, *start, **keys):
-    return Clock(DAY, count, datetime(*start) if start else None, **keys)
-
-
 @pytest.mark.parametrize(
     ("units", "calendar", "times"),
     [
@@ -236,12 +214,6 @@ def test_a_case_records_its_files(tmp_path):
     model = fv.ShallowWater(fv.Rectangle((0, 1), (0, 1), 2, 2, geometry="sphere"), depth=depth)
     assert_allclose(model.field("depth"), 20)
     assert (json.loads(model.options.model_dump_json())["depth"], model.options.input_files()) == (depth, [path])
-
-
-def test_a_curvilinear_grid_is_refused(tmp_path):
-    variables = {"lon": ("j i", [[0.0, 2], [1, 3]]), "lat": ("j i", [[0.0, 1], [2, 3]]), "v": ("j i", np.eye(2))}
-    with pytest.raises(fv.InputError, match="curvilinear"):
-        sampler(write_netcdf(tmp_path / "a.nc", variables))
 
 
 def test_a_damaged_file_is_read_or_gives_a_named_error(tmp_path):

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.interpolate import RegularGridInterpolator
 
+from fvpetsc.errors import InputError
 from fvpetsc.forcing.atlas import read_atlas
 from fvpetsc.forcing.file_field import FileField
 from fvpetsc.forcing.source import Places
@@ -81,3 +82,30 @@ def test_a_window_across_a_seam(west):
     assert_allclose(np.diff(lon), 1)
     with netCDF4.Dataset(path) as file:
         assert_allclose(values, file["ROSE"][:][np.ix_((lat + 89.5).astype(int), (lon - 20.5).astype(int) % 360)])
+
+
+def at(name, variable, lon, lat, wanted=None, is_depth=False, **keys):
+    places = Places(SPHERE, np.array([lon]), np.array([lat]), units=wanted, is_depth=is_depth)
+    return FileField(public_data(f"inputs/{name}"), variable, **keys).sampler(places, None).at(0)[0]
+
+
+def test_files_as_they_are_downloaded():
+    assert at("srtm15_coarsened.nc", None, -30.2, 40.1, "m", is_depth=True) == pytest.approx(1885.14, abs=0.005)
+    era5 = "ERA5_regional_test_data.nc"
+    assert at(era5, "u10", -20.1, 55.1, "m s-1", time="2020-02-01 00:30") == pytest.approx(8.0934, abs=5e-5)
+    summed = at(era5, "strd", -20.1, 55.1, time="2020-02-01 01:00")
+    assert at(era5, "strd", -20.1, 55.1, "W m-2", time="2020-02-01 00:30") == pytest.approx(summed / 3600)
+    with netCDF4.Dataset(public_data("inputs/GLORYS_NA_2012.nc")) as file:
+        second = at("GLORYS_NA_2012.nc", "zos", file["longitude"][0], file["latitude"][0], time="2012-12-31 12:00")
+        assert second == pytest.approx(file["zos"][1, 0, 0])
+    with netCDF4.Dataset(public_data("inputs/GLORYS_coarse_test_data.nc")) as file:
+        lon, lat, depth = (float(file[name][1]) for name in ("longitude", "latitude", "depth"))
+        assert at("GLORYS_coarse_test_data.nc", "uo", lon, lat, "m s-1", depth=depth) == pytest.approx(
+            file["uo"][1, 1, 1]
+        )
+    with netCDF4.Dataset(public_data("inputs/croco_his.nc")) as file:
+        lon, lat, h = (float(file[name][9, 5]) for name in ("lon_rho", "lat_rho", "h"))
+        assert at("croco_his.nc", "h", lon, lat, "m", is_depth=True) == pytest.approx(h)
+        assert at("croco_his.nc", "v", lon, lat, "m s-1", depth=h) == 0
+    with pytest.raises(InputError, match=r"covers lon 8 to 22 and lat -38 to -25\.89"):
+        at("croco_his.nc", "h", 3.0, 41.0)

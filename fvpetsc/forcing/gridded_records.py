@@ -1,0 +1,278 @@
+"""The records of a variable in netCDF, GRIB or GeoTIFF files, read when they are asked for."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.errors import InputError
+from fvpetsc.forcing import fluxes, levels
+from fvpetsc.forcing.curvilinear import staggered
+from fvpetsc.forcing.layout import Interpolation, Layout, Reader, layout_of
+from fvpetsc.forcing.records import Records, converted, is_called_height
+from fvpetsc.forcing.source import Hole, Places, Remark
+from fvpetsc.forcing.turning import Turning
+from fvpetsc.gridded import coordinates
+from fvpetsc.gridded.components import Component
+from fvpetsc.gridded.grid import Grid, no_axes
+from fvpetsc.gridded.netcdf import attribute, coordinate_values, find_variable, numbers, opened
+from fvpetsc.gridded.record_times import RecordTimes, record_times, time_dimensions
+from fvpetsc.gridded.terrain import terrain_of
+
+_MARKERS = (-32767, -32768, -99999, -999999, -9999, -9999.9, -999, -999.9, -999.99, -99.99, -99.9999)
+"""Customary for a missing value, also where a file does not declare them. From -9999 on, a height may have them."""
+_LAST_REGULAR_LATITUDE = 60
+
+
+class Selection(NamedTuple):
+    """What a field asks of its files."""
+
+    name: str
+    units: str | None = None
+    depth: float | None = None
+    extend_down: bool = False
+    accumulation: float | None = None
+    component: Component | None = None
+    """If given, the values are the vector that this component makes, as x + iy in the model's axes."""
+
+
+class GriddedRecords(Records):
+    """A variable with any of time, levels and a horizontal layout."""
+
+    def __init__(
+        self,
+        paths: Sequence[Path],
+        selection: Selection,
+        places: Places,
+        interpolation: Callable[..., Interpolation] = Interpolation,
+    ) -> None:
+        self._paths, self._selection, self._places, self._interpolation = paths, selection, places, interpolation
+        self._times: list[RecordTimes | None] = []
+        self._remarks = dict.fromkeys(["below", "sums", "nominal"], Remark())
+        self._hole, lengths = Hole(), []
+        for number, path in enumerate(paths):
+            with opened(path) as file:
+                variable = find_variable(file, selection.name)
+                layout = layout_of(variable, places.surface)
+                taken = () if layout is None else layout.points.dimensions
+                self._times.append(
+                    times := record_times(variable, taken, alone=len(paths) == 1 and not self._is_summed(variable))
+                )
+                taken += time_dimensions(variable, taken)
+                if number == 0:
+                    self._layout = layout
+                    self._prepare(variable, taken)
+                elif not self._is_like_the_first(variable, layout, taken):
+                    raise InputError(f"the grid of {selection.name} is not that in {paths[0].name}")
+                if self._is_summed(variable):
+                    length, self._remarks["sums"] = fluxes.lengths_of_sums(variable, times, selection.accumulation)
+                    lengths.append(length)
+                elif selection.accumulation:
+                    raise InputError(f"{variable.name} is no sum over time of {places.units}", "accumulation")
+        self._set_axes(lengths)
+
+    def _units(self, variable: Any) -> str:
+        return self._selection.units or attribute(variable, "units")
+
+    def _is_summed(self, variable: Any) -> bool:
+        return fluxes.is_summed(self._units(variable), self._places.units)
+
+    def _set_axes(self, lengths: list[Array]) -> None:
+        timed = [times for times in self._times if times is not None]
+        self.axes, self._sums = [times.axis for times in timed], None
+        if 0 < len(lengths) < len(self._paths):
+            raise InputError(
+                f"{self._selection.name} is a sum in some files like {self._paths[0]} and a rate in others"
+            )
+        if lengths and len(timed) == len(lengths):
+            self.axes, self._sums = fluxes.as_rates(timed, lengths)
+        elif lengths:
+            self._sums = [[fluxes.Sum(0, lengths[0][0], None)]]
+        if len(self._paths) == 1 and self.axes and len(self.axes[0].seconds) == 1:
+            self.axes = []
+        if self._layout is None and self._level_dimension is None and self.axes and not lengths:
+            self._leave_out_missing_records()
+
+    def _leave_out_missing_records(self) -> None:
+        """Of a series that holds everywhere, as from a gauge."""
+        for number, (path, times) in enumerate(zip(self._paths, self._times, strict=True)):
+            if times is not None and len(times.indices) == 1:
+                with opened(path) as file:
+                    variable = find_variable(file, self._selection.name)
+                    index = tuple(slice(None) if name in times.indices else 0 for name in variable.dimensions)
+                    has_value = ~np.isnan(self._without_markers(numbers(variable, index)))
+                    if "expver" not in variable.dimensions and not has_value.all():
+                        self.axes[number] = times.axis.only(has_value)
+                        self._times[number] = times._replace(
+                            indices={n: i[has_value] for n, i in times.indices.items()}
+                        )
+
+    def _prepare(self, variable: Any, taken: tuple[str, ...]) -> None:
+        places, layout = self._places, self._layout
+        down = coordinates.is_positive_down(variable)
+        self.is_height = is_called_height(variable.name, attribute(variable, "long_name")) if down is None else not down
+        self.is_upward = not places.is_depth and fluxes.is_upward(variable, places.units)
+        self._markers = _MARKERS[:4] if places.is_depth or self.is_height is not False else _MARKERS
+        self._terrain = terrain_of(variable, taken)
+        self._depths = self._depths_of(variable, taken)
+        self._choose_levels(variable, taken)
+        sizes = zip(variable.dimensions, variable.shape, strict=True)
+        if layout is None and any(n > 1 and name not in (*taken, self._level_dimension, "expver") for name, n in sizes):
+            no_axes(variable)
+        at = places.surface, places.x.ravel(), places.y.ravel()
+        self._to_places = self._depths_to_places = layout and self._interpolation(layout, *at)
+        self._is_water = self._water_of(variable, taken)
+        self._turning = None
+        if component := self._selection.component:
+            self._turning = Turning(variable.group(), component, layout, *at)
+        if self._terrain is not None:
+            if (anchor := layout_of(variable.group()[self._terrain.anchor], places.surface)) is None or layout is None:
+                raise InputError(f"the levels of {variable.name} follow the bed, which lies on no grid")
+            self._depths_to_places = self._to_places if anchor.is_like(layout) else Interpolation(anchor, *at)
+        if layout and isinstance(layout.points, Grid) and layout.surface.is_sphere:
+            x, _ = coordinates.horizontal_coordinates(variable, True) or no_axes(variable)
+            latitude = places.surface.geographic(*at[1:])[1].max(initial=0)
+            if coordinates.is_nominal(x) and latitude > _LAST_REGULAR_LATITUDE:
+                text = (
+                    "has only nominal axes, which a tripolar grid leaves in the north; copy geolon and geolat into it"
+                )
+                self._remarks["nominal"] = Remark(1, text)
+
+    def _depths_of(self, variable: Any, taken: tuple[str, ...]) -> Array:
+        coordinate = None if self._terrain else coordinates.vertical_coordinate(variable, taken)
+        return np.zeros(1) if coordinate is None or coordinate.size == 1 else coordinates.depths_of(coordinate)
+
+    def _is_like_the_first(self, variable: Any, layout: Layout | None, taken: tuple[str, ...]) -> bool:
+        has_same_points = layout.is_like(self._layout) if layout and self._layout else layout is self._layout
+        return has_same_points and np.array_equal(self._depths_of(variable, taken), self._depths)
+
+    def _choose_levels(self, variable: Any, taken: tuple[str, ...]) -> None:
+        """Those to read, from the top down, and the depths at which values are wanted."""
+        (name, _, chosen, extend_down, *_), z = self._selection, self._places.z
+        self._level_dimension, self._levels, self._wanted = None, np.zeros(1, dtype=int), np.zeros((1, 1))
+        if self._terrain is None and len(self._depths) == 1:
+            if chosen is not None:
+                raise InputError(f"{name} has no levels to choose from", "depth")
+            return
+        depths = np.sort(self._depths)
+        if chosen is None and z is None:
+            span = "that follow the bed" if self._terrain else f"from {depths[0]:g} to {depths[-1]:g} m"
+            raise InputError(f"{name} has levels {span}; choose one", "depth")
+        self._wanted = np.atleast_2d(-np.asarray(z) if chosen is None else chosen)
+        if self._terrain is not None:
+            self._level_dimension, self._levels = self._terrain.dimension, self._terrain.order
+            return
+        coordinate, deepest = coordinates.vertical_coordinate(variable, taken), self._wanted.max(initial=0)
+        levels.require_top(name, depths[None], self._wanted)
+        if not extend_down:
+            self._remarks["below"] = levels.below_bottom(name, max(depths[-1], _bottom_of(coordinate)), deepest)
+        self._level_dimension = coordinate.dimensions[0]
+        self._levels = np.argsort(self._depths)[: int(np.searchsorted(depths, deepest)) + 1]
+
+    def _water_of(self, variable: Any, taken: tuple[str, ...]) -> Array | None:
+        """ROMS and CROCO write zeros on land, and a mask beside them. A constant such as h holds on land too."""
+        mask = variable.group().variables.get("mask_rho")
+        if mask is None or mask.ndim != 2 or self._layout is None or variable.ndim == 2:
+            return None
+        shape = tuple(variable.shape[variable.dimensions.index(name)] for name in self._layout.points.dimensions)
+        is_water = numbers(mask) > 0.5
+        is_transposed = self._layout.points.dimensions[0].startswith("xi_")
+        return staggered(is_water.T if is_transposed else is_water, shape, np.logical_and) if len(shape) == 2 else None
+
+    def values(self, file: int, record: int) -> Any:
+        if self._sums is None:
+            return self._record(file, record)
+        record, seconds, earlier = self._sums[file][record]
+        return (self._record(file, record) - (0 if earlier is None else self._record(*earlier))) / seconds
+
+    def _record(self, file: int, record: int) -> Array:
+        times = self._times[file]
+        when = {} if times is None else times.at(record)
+        slabs = [when | {self._level_dimension or "": int(level)} for level in self._levels]
+        with opened(self._paths[file]) as dataset:
+            variable = find_variable(dataset, self._selection.name)
+            readers = [partial(self._read, variable, at) for at in slabs]
+            if self._to_places is None:
+                columns = np.array([[read() for read in readers]])
+                if np.isnan(columns).any():
+                    raise InputError(f"{variable.name} has a missing value in record {record + 1}")
+                columns = columns if self._turning is None else self._turning.of_uniform(columns)
+            else:
+                columns = self._turning(self._to_places, readers) if self._turning else self._to_places(readers)
+                self._hole = self._to_places.hole
+            depths = self._terrain_depths(dataset, when, readers) if self._terrain else self._depths[None, self._levels]
+            units = self._units(variable)
+            columns = converted(columns, units if self._sums is None else fluxes.rate_of(units), self._places)
+        values = levels.at_depths(columns, depths, self._wanted)
+        return values[:, 0] if self._places.z is None else values
+
+    def _read(self, variable: Any, at: dict[str, int], *window: Array) -> Array:
+        values = self._without_markers(_values_in(self._layout, variable, at, *window))
+        if self._layout is None or self._is_water is None:
+            return values
+        return np.where(self._layout.picked(self._is_water, *window), values, np.nan)
+
+    def _without_markers(self, values: Array) -> Array:
+        if not (values <= max(self._markers) + 1e-3).any():
+            return values
+        return np.where(np.isin(values.astype(np.float32), np.float32(self._markers)), np.nan, values)
+
+    def _terrain_depths(self, file: Any, when: dict[str, int], readers: Sequence[Reader]) -> Array:
+        """They are interpolated like the values, and on the same grid take land from the same water."""
+        terrain, to_places = self._terrain, self._depths_to_places
+        assert terrain is not None and to_places is not None
+        layout, known = to_places.layout, dict[tuple[Any, ...], Array]()
+
+        def depth(level: int, read_values: Reader, *window: Array) -> Array:
+            def term(name: str, level: int) -> Array:
+                is_map = {*layout.points.dimensions} <= {*file[name].dimensions}
+                key = (
+                    name,
+                    level * (terrain.dimension in file[name].dimensions),
+                    *(part.tobytes() * is_map for part in window),
+                )
+                if key not in known:
+                    at = when | {terrain.dimension: level}
+                    known[key] = _values_in(layout if is_map else None, file[name], at, *window)
+                return known[key]
+
+            depths = terrain.depth(term, level)
+            return np.where(np.isnan(read_values(*window)), np.nan, depths) if to_places is self._to_places else depths
+
+        depths = to_places(
+            [partial(depth, int(level), read) for level, read in zip(self._levels, readers, strict=True)]
+        )
+        depths = np.maximum.accumulate(depths, axis=1)
+        levels.require_top(self._selection.name, depths - depths[:, :1].clip(max=0), self._wanted.clip(min=0))
+        return depths
+
+    @property
+    def hole(self) -> Hole:
+        return self._hole
+
+    def remarks(self) -> list[Remark]:
+        return [self._to_places.beyond if self._to_places else Remark(), *self._remarks.values()]
+
+
+def _values_in(layout: Layout | None, variable: Any, at: dict[str, int], *window: Array) -> Array:
+    if "expver" in variable.dimensions and "expver" not in at:
+        # ERA5 has each record either in its final or in its preliminary version.
+        count = variable.shape[variable.dimensions.index("expver")]
+        final, *others = (_values_in(layout, variable, at | {"expver": version}, *window) for version in range(count))
+        for other in others:
+            final = np.where(np.isnan(final), other, final)
+        return final
+    if layout is None:
+        return numbers(variable, tuple(at.get(name, 0) for name in variable.dimensions))
+    return layout.points.read(variable, *window, at=at)
+
+
+def _bottom_of(coordinate: Any) -> float:
+    """The depth at which the lowest layer ends, if its bounds or the interfaces in the output of fvpetsc give it."""
+    bounds = coordinate.group().variables.get(attribute(coordinate, "bounds") or "interface")
+    if bounds is None or attribute(coordinate, "units") not in ("m", "meters", "metres"):
+        return 0.0
+    return float(np.nan_to_num(np.abs(coordinate_values(bounds))).max(initial=0))
