@@ -18,7 +18,7 @@ from fvpetsc.mesh.pieces import Piece, whole_piece
 from fvpetsc.mesh.plex import cones, plex_of, spread
 from fvpetsc.mesh.points import Location, Points, broadcast
 from fvpetsc.mesh.shapes import CellShapes
-from fvpetsc.mesh.shared_reading import NeedsWholeReading, read_piece
+from fvpetsc.mesh.shared_reading import read_piece
 from fvpetsc.messages import log
 from fvpetsc.options import about
 from fvpetsc.parallel import MPI, PETSc, collective, require_indices, require_real_doubles, world
@@ -40,7 +40,8 @@ def distribute(
 
     `weights` gives the cost of each cell of the whole mesh in small whole numbers, such as its wet layers.
     All ranks read a `MeshFile` in the UGRID format together, unless `weights` needs it whole; `local_weights` is
-    the same for any piece of the mesh. A mesh that is distributed already is returned as it is.
+    the same for any piece of the mesh, or raises `InputError` to be given the whole. A mesh that is distributed
+    already is returned as it is.
     """
     if isinstance(mesh, DistributedMesh):
         return mesh
@@ -51,13 +52,10 @@ def distribute(
         raise InputError("assembly needs at least one ring of ghost cells", "overlap")
     if weights and local_weights:
         raise InputError("give either weights or local_weights")
+    piece, cost = _weighed_piece(mesh, weights or local_weights, weights is None and comm.size > 1, comm)
     with about("mesh"):
-        piece = _piece(mesh, weights is None, comm)
         header = piece.header
-        require_indices(header.vertex_count + header.edge_count + header.cell_count, "the points of the mesh")
-    with collective(comm):
-        weigh = weights or local_weights
-        cost = weigh(piece.mesh) if weigh and piece.mesh else None
+        require_indices(header.vertex_count + header.edge_count + header.cell_count, "its vertices, edges and cells")
     if piece.mesh is not None and piece.is_part:
         vars(piece.mesh).pop("shapes", None)  # Cached, and larger than all the rest.
     plex = plex_of(piece, comm)
@@ -70,22 +68,33 @@ def distribute(
     return replace(local, vertices=vertices, edges=edges, cells=cells, source=source)
 
 
-def _piece(mesh: Mesh | MeshSource, may_share: bool, comm: MPI.Comm) -> Piece:
-    obstacle, whole = "it is not read from a file", None
-    if type(mesh) is MeshFile and may_share and comm.size > 1:
+def _weighed_piece(
+    mesh: Mesh | MeshSource, weights: Callable[[Mesh], Array] | None, may_share: bool, comm: MPI.Comm
+) -> tuple[Piece, Array | None]:
+    obstacle, whole, cost = "it is not read from a file", None, None
+    if type(mesh) is MeshFile and may_share:
         try:
-            return read_piece(mesh, comm)
-        except NeedsWholeReading as error:
-            obstacle = error.cause
+            piece, remarks = read_piece(mesh, comm)
+            with collective(comm):
+                cost = weights(piece.mesh) if weights and piece.mesh else None
+        except InputError as error:
+            # If this is a fault, the whole mesh has it too, and its message is then the same on any rank count.
+            obstacle, cost = error.cause.removeprefix(f"{mesh.file}: "), None
+        else:
+            for level, text in remarks:
+                log.log(level, text)
+            return piece, cost
     with collective(comm):
         if comm.rank == 0:
-            whole = usable(mesh.build() if isinstance(mesh, MeshSource) else mesh)
-    if whole is not None and may_share and comm.size > 1 and len(whole.cells) > _CELLS_WORTH_SHARING:
+            with about("mesh"):
+                whole = usable(mesh.build() if isinstance(mesh, MeshSource) else mesh)
+            cost = weights(whole) if weights else None
+    if whole is not None and may_share and len(whole.cells) > _CELLS_WORTH_SHARING:
         log.info(
             f"Mesh: the first rank holds it whole for a moment, since {obstacle}. All ranks share the reading of a "
             ".nc file from 'fvpetsc mesh convert', 'fvpetsc mesh generate' or write_mesh"
         )
-    return whole_piece(whole, comm)
+    return whole_piece(whole, comm), cost
 
 
 def _give_back_memory(plex: PETSc.DMPlex) -> None:

@@ -5,6 +5,7 @@ pieces, and the slab of a node answers all questions about it and about the edge
 checks are those of `MeshFile.build`. A file that fails one is left to that, which names the fault.
 """
 
+import logging
 from dataclasses import replace
 from typing import Any
 
@@ -20,30 +21,19 @@ from fvpetsc.mesh.formats.ugrid_slabs import Slab, read_slab, slab_start
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.ordering import CURVE_BITS, hilbert_distance
 from fvpetsc.mesh.pieces import Delivery, Header, Piece
-from fvpetsc.messages import log
 from fvpetsc.options import about
 from fvpetsc.parallel import MPI, collective, on_first_rank
 
 
-class NeedsWholeReading(InputError):
-    """All ranks raise this together."""
-
-
-def read_piece(source: MeshFile, comm: MPI.Comm) -> Piece:
-    try:
-        with collective(comm):
-            if source.periodic_x or source.periodic_y:
-                raise InputError("its periodic sides are to be joined")
-            slab = read_slab(source.file, comm.rank, comm.size)
-        reading = _Reading(slab, source, comm)
-    except InputError as error:
-        raise NeedsWholeReading(error.cause.removeprefix(f"{source.file}: ")) from None
-    piece = reading.piece(source)
-    for note in reading.notes:
-        log.info(f"Mesh: {note}")
-    for warning in slab.warnings:
-        log.warning(f"{source.file}: {warning}")
-    return piece
+def read_piece(source: MeshFile, comm: MPI.Comm) -> tuple[Piece, list[tuple[int, str]]]:
+    """This rank's piece, and the notes and warnings to log if it is used. Or all ranks raise `InputError`."""
+    with collective(comm):
+        if source.periodic_x or source.periodic_y:
+            raise InputError("its periodic sides are to be joined")
+        slab = read_slab(source.file, comm.rank, comm.size)
+    reading = _Reading(slab, source, comm)
+    notes = [(logging.INFO, f"Mesh: {note}") for note in reading.notes]
+    return reading.piece(source), notes + [(logging.WARNING, f"{source.file}: {text}") for text in slab.warnings]
 
 
 class _Reading:

@@ -8,7 +8,7 @@ import pytest
 
 import fvpetsc as fv
 from fvpetsc.mesh.formats import ugrid
-from fvpetsc.mesh.shared_reading import NeedsWholeReading, read_piece
+from fvpetsc.mesh.shared_reading import read_piece
 from fvpetsc.parallel import PETSc, on_first_rank, world
 from tests.support.messages import messages
 from tests.support.ranks import ROOT
@@ -93,7 +93,7 @@ def content(mesh):
 @pytest.mark.parametrize("name", SOURCES)
 def test_the_mesh_is_that_of_the_whole_reader(name, tmp_path):
     source = SOURCES[name](tmp_path / "mesh.nc")
-    piece = read_piece(source, world)
+    piece = read_piece(source, world)[0]
     assert len(piece.cell_index) == pytest.approx(piece.header.cell_count / world.size, abs=8)
     with messages() as notes:
         shared = content(fv.distribute(source))
@@ -143,8 +143,16 @@ def test_a_fault_is_named_as_on_one_rank(change, tmp_path):
 
 
 @pytest.mark.ranks(2)
+def test_weights_that_need_the_whole_mesh_get_it(tmp_path):
+    whole = one_quad()
+    source, depth = fv.MeshFile(file=written(whole, tmp_path / "mesh.nc")), np.where(whole.x < 3e4, 100.0, 10.0)
+    mesh = fv.Ocean(source, levels=list(range(0, 101, 10)), depth=depth).mesh
+    assert max(world.allgather(mesh.cells.owned)) > 0.7 * len(whole.cells)
+
+
+@pytest.mark.ranks(2)
 def test_a_file_that_cannot_be_shared_is_read_whole(tmp_path):
     source = fv.MeshFile(file=written(one_quad(), tmp_path / "mesh.nc"), periodic_x=1e5)
-    with pytest.raises(NeedsWholeReading, match="periodic sides"):
+    with pytest.raises(fv.InputError, match="periodic sides"):
         read_piece(source, world)
     assert fv.distribute(source).vertices.total == len(source.build().x)
