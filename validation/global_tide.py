@@ -1,6 +1,10 @@
-"""The global M2 tide from the tidal potential alone, against an atlas in deep water.
+"""Global tides on the mesh of ADCIRC's test suite, against the FES atlas in deep water.
 
-usage: ./run_mpi.sh exec python validation/global_tide.py FORT.14 ATLAS.nc OUTPUT
+usage: ./run_mpi.sh exec python validation/global_tide.py FOLDER ATLASES OUTPUT [imported] [eight] [slopes]
+
+FOLDER holds ADCIRC's fort.13, fort.14, fort.15 and fort.24, and ATLASES holds M2_tide.nc, M2_radial.nc and so on.
+"imported" is ADCIRC's M2 case as it stands. "eight" has eight constituents, with the loading from the atlas's load
+tides. "slopes" is the M2 with the drag from the bed's slopes in place of fort.13. Each takes a few core-minutes.
 """
 
 import sys
@@ -9,48 +13,82 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.spatial import KDTree
 
 import fvpetsc as fv
+from fvpetsc.cli.main import main
+from fvpetsc.forcing.constituents import Phasors
 from fvpetsc.forcing.tide import complex_amplitude
 from fvpetsc.output.plots.canvas import Canvas
 
-mesh, output = fv.read_mesh(sys.argv[1], geometry="sphere"), Path(sys.argv[3])
+folder, atlases, output = (Path(word).resolve() for word in sys.argv[1:4])
+wanted = sys.argv[4:] or ["imported", "eight", "slopes"]
+
+EIGHT = ["M2", "S2", "N2", "K2", "K1", "O1", "P1", "Q1"]
+LOAD_TIDES = {name: {"file": atlases / f"{name}_radial.nc"} for name in EIGHT}
+RUNS = {
+    "imported": ({}, {"M2": 0.09}),
+    # A month cannot part K2 from S2, or P1 from K1. Each pair is held against the same sum in the atlas.
+    "eight": (
+        {
+            "forcing.tidal_potential": {"constituents": EIGHT, "load_tide": LOAD_TIDES},
+            "time.tidal_arguments": {},
+            "time.duration": "38 d",
+            "output.harmonics": {"constituents": ["M2", "S2", "N2", "K1", "O1", "Q1"], "start": "10 d"},
+        },
+        {"M2": 0.09, "S2": 0.05, "K1": 0.03, "O1": 0.03},
+    ),
+    "slopes": (
+        {
+            "model.internal_tide_drag": {"buoyancy_frequency": "5.24e-3 * exp(z / 1300)"},
+            "time.duration": "14 d",
+            "output.harmonics": {"constituents": ["M2"], "start": "12 d"},
+        },
+        {"M2": 0.12},
+    ),
+}
+BESIDE = {"S2": "K2", "K1": "P1"}
 
 
-def linear_rate(lon, lat):
-    """C_d U / H for U = 0.3 m/s, and one day⁻¹ that stands for the loss to internal tides."""
-    nearest = KDTree(mesh.surface.embedded(mesh.x, mesh.y)).query(mesh.surface.embedded(lon, lat), k=3)[1]
-    return 0.0025 * 0.3 / mesh.depth[nearest].mean(axis=1) + 1 / 86400
+def atlas(name, simulation, rows):
+    """The constants that an analysis of the atlas's own tide would give, with a companion that it cannot part."""
+    points, clock = simulation.model.mesh.vertices, simulation.clock
+    constants = fv.Constituent(file=atlases / f"{name}_tide.nc").at(name, points, rows)
+    if name in BESIDE:
+        phasors = Phasors([name, BESIDE[name]], clock)
+        times = np.linspace(simulation.output.harmonics.start, clock.duration, 200)
+        leak = np.mean([np.divide(*phasors(time)[::-1]) for time in times])
+        constants += leak * fv.Constituent(file=atlases / f"{BESIDE[name]}_tide.nc").at(BESIDE[name], points, rows)
+    return constants
 
 
-figure = Figure(figsize=(13, 2.7), layout="constrained")
-panels = figure.subplots(1, 3, sharey=True)
-drags = {"quadratic drag": fv.QuadraticDrag(0.0025), "linear drag": fv.LinearDrag(linear_rate)}
-for axes, (name, drag) in zip(panels[1:], drags.items(), strict=True):
-    model = fv.ShallowWater(mesh, drag=drag, forcing={"tidal_potential": fv.TidalPotential(["M2"]), "ramp": "2 d"})
-    folder = output / drag.type
-    files = {"directory": folder, "harmonics": {"constituents": ["M2"], "start": "10 d"}}
-    fv.Simulation(model, "12 d", output=files, overwrite=True).run()
-    with netCDF4.Dataset(folder / "harmonics.nc") as file:
-        canvas, tide = Canvas.of(file), complex_amplitude(file["M2_amplitude"][:].data, file["M2_phase"][:].data)
+def draw(canvas, ours, error):
+    figure = Figure(figsize=(11, 2.9), layout="constrained")
+    panels = (ours, "M2 amplitude (m)", 1.2), (error, "its complex difference from the atlas (m)", 0.4)
+    for axes, (values, title, most) in zip(figure.subplots(1, 2, sharey=True), panels, strict=True):
+        known = canvas.triangulation(np.isfinite(values[canvas.triangles]).all(axis=1))
+        figure.colorbar(axes.tripcolor(known, np.nan_to_num(values), shading="gouraud", vmin=0, vmax=most))
+        axes.set(title=title)
+    figure.savefig(output / "global_tide.png", dpi=80)
 
-    points = model.mesh.vertices
+
+assert main(["import", "adcirc", str(folder), str(output), "--overwrite"]) == 0
+misses = []
+for run in wanted:
+    settings, bounds = RUNS[run]
+    simulation = fv.load_case(output / "case.toml", settings | {"output.directory": output / run}, overwrite=True)
+    simulation.run()
+    model, points = simulation.model, simulation.model.mesh.vertices
     deep = np.flatnonzero((model.depth > 1000) & (np.abs(points.y) < 66))
-    atlas = fv.Constituent(file=sys.argv[2]).at("M2", points, deep)
-    ours, area = tide[points.index[deep]], model.mesh.dual_area[deep]
-    signal, own, error = (np.average(np.abs(z) ** 2 / 2, weights=area) ** 0.5 for z in (atlas, ours, ours - atlas))
-    correlation = np.average((ours * atlas.conj()).real / 2, weights=area) / (signal * own)
-    print(
-        f"{name}: rms error {error:.3f} m; rms {own:.3f} m, the atlas's {signal:.3f} m; correlation {correlation:.2f}"
-    )
-    axes.tripcolor(canvas.triangulation(), np.abs(tide), shading="gouraud", vmin=0, vmax=1.2)
-    axes.set(title=name)
-
-on_mesh = np.full(len(tide), np.nan)
-on_mesh[points.index[deep]] = np.abs(atlas)
-known = np.isfinite(on_mesh[canvas.triangles]).all(axis=1)
-image = panels[0].tripcolor(canvas.triangulation(known), np.nan_to_num(on_mesh), shading="gouraud", vmin=0, vmax=1.2)
-panels[0].set(title="atlas, where it is compared")
-figure.colorbar(image, ax=panels, label="M2 amplitude (m)")
-figure.savefig(output / "global_tide.png", dpi=75)
+    with netCDF4.Dataset(output / run / "harmonics.nc") as file:
+        for name, bound in bounds.items():
+            tide = complex_amplitude(file[f"{name}_amplitude"][:].data, file[f"{name}_phase"][:].data)
+            known, area = atlas(name, simulation, deep), model.mesh.dual_area[deep]
+            miss = tide[points.index[deep]] - known
+            signal, error = (np.average(np.abs(z) ** 2 / 2, weights=area) ** 0.5 for z in (known, miss))
+            print(f"{run}, {name}: rms error {error:.4f} m; the atlas's rms is {signal:.4f} m")
+            misses += [f"{run} {name}"] * (not error < bound)
+            if run == "imported":
+                on_mesh = np.full(len(tide), np.nan)
+                on_mesh[points.index[deep]] = np.abs(miss)
+                draw(Canvas.of(file), np.abs(tide), on_mesh)
+assert not misses, f"beyond their bounds: {misses}"

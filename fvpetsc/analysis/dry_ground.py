@@ -46,7 +46,7 @@ class DryGround:
             return None
         option = getattr(model.options, "wetting_drying", None)
         scheme = option if isinstance(option, WettingDrying) else WettingDrying()
-        depth = _MINIMUM_DEPTHS_OF_DRY_GROUND * scheme.minimum_depth
+        depth = _MINIMUM_DEPTHS_OF_DRY_GROUND * scheme.on(model.mesh).minimum_depth
         return cls(variables["elevation"], variables["water_depth"], depth)
 
     @property

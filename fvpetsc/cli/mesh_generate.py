@@ -20,7 +20,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "source",
         metavar="TYPE|CASE.toml",
-        help="rectangle, disc, annulus, bent-channel, globe, bathymetry-grid, bathymetry-triangles, or a case file",
+        help="rectangle, disc, annulus, bent-channel, globe, bathymetry-grid, bathymetry-triangles, bathymetry-globe, "
+        "or a case file",
     )
     parser.add_argument("output", nargs="?", metavar="OUTPUT", help="the file to write: .nc (UGRID), .msh or .gr3")
     parser.add_argument(
@@ -30,6 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> None:
+    from fvpetsc.mesh.floor import floor_remark
     from fvpetsc.mesh.formats import format_for, write_mesh
     from fvpetsc.mesh.sources import Generator
 
@@ -50,6 +52,8 @@ def execute(arguments: Namespace) -> None:
     mesh = generators[name](**settings).build() if name in generators else _mesh_of_case(Path(name), settings)
     write_mesh(mesh, output)
     print(f"{output}: {len(mesh.x):,} vertices, {mesh.triangles:,} triangles, {mesh.quads:,} quads")
+    if mesh.depth is not None and (remark := floor_remark(mesh.depth)):
+        print(remark)
 
 
 def _settings(words: list[str]) -> dict[str, Any]:

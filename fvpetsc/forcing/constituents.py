@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 from typing import Annotated, NamedTuple
 
@@ -120,28 +120,40 @@ def frequency(name: str) -> float:
     return sum(count * math.fsum(astronomy.SPEEDS * LINES[line].doodson) for line, count in _PARTS[name].items())
 
 
+def _fixed_part(name: str, arguments: Mapping[str, tuple[float, float]]) -> complex | None:
+    """f exp(i(V + u)) at time zero, if `arguments` give it."""
+    parts = {name: 1} if name in arguments else _PARTS[name]
+    if not parts.keys() <= arguments.keys():
+        return None
+    factor = math.prod(arguments[part][0] ** abs(count) for part, count in parts.items())
+    return cmath.rect(factor, math.radians(sum(count * arguments[part][1] for part, count in parts.items())))
+
+
 class Phasors:
     """Called with a time of `clock`, gives z for each of `names`, such that its tide is Re(A exp(−iφ) z).
 
     Without a start date z = exp(iωt). With one z = f exp(i(V + u)), which makes φ the Greenwich phase. The
-    nodal corrections f and u follow the date through the run, linearly within each of its days.
+    nodal corrections f and u follow the date through the run, linearly within each of its days. The clock's
+    `tidal_arguments` fix f and V + u instead, for the constituents that they name and for compounds of those.
     """
 
     # In plain Python, so that no BLAS or SIMD path can change the last bit of a resumed run.
     def __init__(self, names: Iterable[str], clock: Clock) -> None:
         self.names, self._start = list(names), clock.start
         self._frequencies = [frequency(name) for name in self.names]
+        self._fixed = [_fixed_part(name, clock.tidal_arguments) for name in self.names]
         self._day: int | None = None
 
     def __call__(self, time: float) -> Array:
-        values = [cmath.exp(1j * omega * time) for omega in self._frequencies]
+        values = waves = [cmath.exp(1j * omega * time) for omega in self._frequencies]
         if self._start is not None:
             day = math.floor(time / _DAY)
             if day != self._day:
                 self._day, self._ends = day, [self._slow_parts(self._start, end * _DAY) for end in (day, day + 1)]
             part = time / _DAY - day
             values = [z * (first + part * (last - first)) for z, first, last in zip(values, *self._ends, strict=True)]
-        return np.array(values, dtype=complex)
+        parts = zip(values, waves, self._fixed, strict=True)
+        return np.array([z if fixed is None else fixed * wave for z, wave, fixed in parts], dtype=complex)
 
     def _slow_parts(self, start: datetime, time: float) -> list[complex]:
         """f exp(i(V + u − ωt))."""

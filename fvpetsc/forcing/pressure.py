@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
+from fvpetsc.forcing.cyclone import Cyclone, Storm
 from fvpetsc.forcing.ramp import ramp
 from fvpetsc.forcing.sampling import Sampled
 from fvpetsc.forcing.source import Source
@@ -16,19 +17,31 @@ STANDARD_PRESSURE = 101325.0
 
 
 class Barometer(NamedTuple):
-    pressure: Source
+    pressure: Source | None
     specific_weight: float
     ramp_time: float
+    cyclone: Cyclone | None = None
 
     def at(self, points: Points, rows: Array | slice, clock: Clock) -> Callable[[float], Array]:
         """The inverse barometer (p_standard − p) / (ρ g) as a function of time. Collective."""
-        pressure = Sampled(self.pressure, points, "forcing.pressure", clock, units="Pa", rows=rows)
-        pressure.require(lambda values: (values < 500) | (values > 1200), "seems to be in hPa, not in Pa,")
+        pressure = self.air_pressure(points, rows, clock)
+        return lambda time: (STANDARD_PRESSURE - pressure(time)) * (ramp(time, self.ramp_time) / self.specific_weight)
 
-        def elevation(time: float) -> Array:
-            return (STANDARD_PRESSURE - pressure.update(time)) * (ramp(time, self.ramp_time) / self.specific_weight)
+    def air_pressure(self, points: Points, rows: Array | slice, clock: Clock) -> Callable[[float], Array]:
+        storm = None if self.cyclone is None else Storm(self.cyclone, points, clock, rows)
+        if self.pressure is None:
+            assert storm is not None
+            return storm.pressure
+        given = Sampled(self.pressure, points, "forcing.pressure", clock, units="Pa", rows=rows)
+        given.require(lambda values: (values < 500) | (values > 1200), "seems to be in hPa, not in Pa,")
+        if storm is None:
+            return given.update
 
-        return elevation
+        def blended(time: float) -> Array:
+            around = given.update(time)
+            return around + storm.share(time) * (storm.pressure(time) - around)
+
+        return blended
 
 
 def boundary_rise(
@@ -38,5 +51,5 @@ def boundary_rise(
     if not wanted:
         return lambda time: 0.0
     if barometer is None:
-        raise InputError("this needs forcing.pressure", "inverse_barometer")
+        raise InputError("this needs forcing.pressure or forcing.cyclone", "inverse_barometer")
     return barometer.at(points, rows, clock)

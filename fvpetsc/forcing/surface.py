@@ -7,6 +7,7 @@ from pydantic import model_validator
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
+from fvpetsc.forcing.cyclone import Cyclone, StormStress
 from fvpetsc.forcing.fields import FieldOption, VectorField
 from fvpetsc.forcing.point_sources import PointSource
 from fvpetsc.forcing.potential import TidalPotential
@@ -48,6 +49,20 @@ class PressureForcing(WindForcing):
     pressure: FieldOption | None = None
     """The air pressure at sea level, in Pa."""
     tidal_potential: TidalPotential | None = None
+    cyclone: Cyclone | None = None
+
+    @model_validator(mode="after")
+    def _one_law_of_drag(self) -> Self:
+        if self.cyclone is not None and self.wind_stress is not None:
+            raise InputError("a cyclone is blended with a wind, not with a stress; give wind", "wind_stress")
+        if self.cyclone and self.wind and self.cyclone.law.model_dump() != Wind().model_dump():
+            raise InputError("with a wind the law of drag is that of the wind; set it there", "cyclone.drag")
+        return self
+
+    def stress(self, points: Points, clock: Clock | None) -> SurfaceStress | None:
+        if self.cyclone is None:
+            return super().stress(points, clock)
+        return StormStress(self.cyclone, self.wind, points, clock, self.ramp)
 
     @property
     def attraction(self) -> float:
@@ -55,11 +70,13 @@ class PressureForcing(WindForcing):
         return 1.0 if self.tidal_potential is None else 1 - self.tidal_potential.self_attraction
 
     def barometer(self, gravity: float, density: float) -> Barometer | None:
-        return None if self.pressure is None else Barometer(self.pressure, gravity * density, self.ramp)
+        if self.pressure is None and self.cyclone is None:
+            return None
+        return Barometer(self.pressure, gravity * density, self.ramp, self.cyclone)
 
     def equilibrium(self, points: Points, clock: Clock, gravity: float, density: float) -> "Equilibrium | None":
         """The elevation at `points` at which the sea would rest, unless that is level."""
-        if self.pressure is None and self.tidal_potential is None:
+        if self.pressure is None and self.cyclone is None and self.tidal_potential is None:
             return None
         return Equilibrium(self, points, clock, self.barometer(gravity, density))
 

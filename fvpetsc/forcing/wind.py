@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from fvpetsc.arrays import Array, as_complex
 from fvpetsc.errors import InputError, suggest
@@ -25,25 +25,29 @@ def _law_or_number(given: Any) -> Any:
     return given
 
 
+WindDrag = Annotated[Literal["garratt", "large-pond"] | float, BeforeValidator(_law_or_number)]
+
+
 class Wind(VectorField):
     """The velocity U of the air at 10 m, in m/s. Its stress is ρ_air C_d |U| U."""
 
-    drag: Annotated[Literal["garratt", "large-pond"] | float, BeforeValidator(_law_or_number)] = "garratt"
+    drag: WindDrag = "garratt"
     """C_d, or its law. 1000 C_d is 0.75 + 0.067 |U| after Garratt (1977), up to 3.5. After Large & Pond (1981)
     it is 0.49 + 0.065 |U|, from 1.2 up to its value at 25 m/s."""
     air_density: Positive = 1.225
     """kg/m³."""
+    largest_drag: Annotated[float, Field(gt=0, lt=0.1)] | None = None
+    """A bound on C_d, in place of that of Garratt's law."""
 
     def stress(self, velocity: Array) -> Array:
         speed = np.sqrt(velocity.real**2 + velocity.imag**2)
         return self.air_density * self._coefficient(speed) * speed * velocity
 
     def _coefficient(self, speed: Array) -> Array | float:
-        if isinstance(self.drag, float):
-            return self.drag
         if self.drag == "garratt":
-            return 1e-3 * np.minimum(0.75 + 0.067 * speed, 3.5)
-        return 1e-3 * np.maximum(0.49 + 0.065 * np.minimum(speed, 25), 1.2)
+            return 1e-3 * np.minimum(0.75 + 0.067 * speed, 1e3 * self.largest_drag if self.largest_drag else 3.5)
+        law = 1e-3 * np.maximum(0.49 + 0.065 * np.minimum(speed, 25), 1.2) if self.drag == "large-pond" else self.drag
+        return np.minimum(law, self.largest_drag) if self.largest_drag else law
 
 
 class SurfaceStress:
@@ -66,8 +70,13 @@ class SurfaceStress:
     def update(self, time: float) -> Array:
         factor = ramp(time, self._ramp_time)
         if not self.steady or factor != self._ramp:
-            for component in self._components:
-                component.update(time)
-            np.multiply(self._wind.stress(self._given) if self._wind else self._given, factor, out=self.values)
+            given = self.given(time)
+            np.multiply(self._wind.stress(given) if self._wind else given, factor, out=self.values)
             self._ramp = factor
         return self.values
+
+    def given(self, time: float) -> Array:
+        """The wind or the stress as it is given."""
+        for component in self._components:
+            component.update(time)
+        return self._given

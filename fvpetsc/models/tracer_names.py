@@ -8,7 +8,7 @@ from pydantic import AfterValidator
 from fvpetsc.errors import InputError
 
 _NAMES_IN_FILES = (
-    "elevation|depth|water_depth|u|v|vorticity|velocity|time|corner|mesh|distance|bound|time_bounds"
+    "elevation|depth|water_depth|u|v|vorticity|velocity|wind_u|wind_v|air_pressure|time|corner|mesh|distance|bound|time_bounds"
     r"|(node|face|edge|station)(_\w+)?|\w+_(previous|earlier)"
 )
 

@@ -16,7 +16,7 @@ from fvpetsc.messages import log
 from fvpetsc.output.disk import DRAFTS
 
 _WRITTEN_BY_A_RUN = re.compile(
-    r"summary\.json|diagnostics\.csv|gauges\.csv|harmonics\.nc|paraview(_layer|_interface)?\.h5"
+    r"summary\.json|diagnostics\.csv|(gauges|scores|observed)\.csv|(harmonics|maxima)\.nc|paraview(_layer|_interface)?\.h5"
     r"|(fields|means|stations|failure)(_\d{4,})?\.nc|(fields|means|failure)(_layer|_interface)?\.xdmf"
 )
 _CHECKPOINT = re.compile(r"checkpoint_(\d+)\.h5")

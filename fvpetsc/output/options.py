@@ -53,6 +53,21 @@ class HarmonicOutput(Options):
     """Analyse u and v too, and write their tidal ellipses."""
 
 
+class Observation(Options):
+    """A series of observed water levels."""
+
+    file: InputPath
+    """A table with times, such as the export of a tide gauge."""
+    variable: str | None = None
+    """Its column, if it has several."""
+    time_zone: str | None = None
+    """That of its dates, if the file does not say and they are not in UTC."""
+    offset: float = 0.0
+    """Metres added to its values, to bring them to the model's datum."""
+    start: Duration = 0.0
+    """The score covers the run from this time on."""
+
+
 class StationOutput(RecordOutput):
     file: InputPath
     """A table with the columns name, lon and lat (or x and y), and optionally observed constants such as
@@ -61,6 +76,8 @@ class StationOutput(RecordOutput):
     max_distance: NonNegative | None = None
     """A station outside the mesh is moved onto it from up to this many metres, by default three cell sizes.
     One that lies farther out gets missing values."""
+    observations: dict[str, Observation] = {}
+    """By the names of stations, whose elevation is scored against them in scores.csv."""
 
 
 class Output(Options):
@@ -73,6 +90,8 @@ class Output(Options):
     diagnostics: DiagnosticOutput = DiagnosticOutput()
     harmonics: HarmonicOutput | None = None
     stations: StationOutput | None = None
+    maxima: bool = False
+    """Write maxima.nc: the highest water and speed of any step with their times, and when land first floods."""
 
     def scheduled(self) -> dict[str, RecordOutput | CheckpointOutput | DiagnosticOutput]:
         """The tables that have an `every`, by their key."""

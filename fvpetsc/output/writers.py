@@ -6,7 +6,9 @@ from fvpetsc.output import idle_keys
 from fvpetsc.output.diagnostics import DiagnosticWriter
 from fvpetsc.output.fields import FieldWriter
 from fvpetsc.output.harmonics import HarmonicWriter
+from fvpetsc.output.maxima import MaximaWriter
 from fvpetsc.output.means import MeanWriter
+from fvpetsc.output.observations import ScoreWriter
 from fvpetsc.output.options import Output
 from fvpetsc.output.stations import Stations, StationWriter
 from fvpetsc.output.writer import Writer
@@ -27,9 +29,14 @@ def writers_for(model: Model, clock: Clock, output: Output | None) -> list[Write
         stations = Stations.on(model.mesh, output.stations)
         with about("output.stations"):
             writers.append(StationWriter(*given, output.stations, stations))
+            if output.stations.observations:
+                writers.append(ScoreWriter(*given, output.stations, stations))
     if output.harmonics is not None:
         with about("output.harmonics"):
             writers.append(HarmonicWriter(*given, output.harmonics, stations))
+    if output.maxima:
+        with about("output.maxima"):
+            writers.append(MaximaWriter(*given))
     idle_keys.check_views(output, model)
     if stations is not None:
         idle_keys.check_observations(output, model, stations)

@@ -44,15 +44,31 @@ class ManningLaw(NamedTuple):
         return self.g_n_squared[point] * speed / (thickness * np.cbrt(thickness))
 
 
+class BoundedManningLaw(NamedTuple):
+    g_n_squared: Array
+    minimum: Array
+
+    def drag_rate(self, point: int, flow: tuple[float, float]) -> float:
+        """The larger of two numbers is written out, since the C-grid calls this with arrays."""
+        speed, thickness = flow
+        manning, least = self.g_n_squared[point] / np.cbrt(thickness), self.minimum[point]
+        return 0.5 * (manning + least + abs(manning - least)) * speed / thickness
+
+
 class ManningDrag(Options):
     """r = g n² |u| / H^(4/3)."""
 
     type: Literal["manning"] = "manning"
     coefficient: FieldOption = Constant(0.025)
     """Manning's n, in s/m^(1/3)."""
+    minimum: FieldOption | None = None
+    """The least C_d = g n² / H^(1/3), which then holds in deep water."""
 
-    def term(self, points: Points, gravity: float) -> ManningLaw:
-        return ManningLaw(gravity * coefficient(self.coefficient, points, "drag.coefficient") ** 2)
+    def term(self, points: Points, gravity: float) -> ManningLaw | BoundedManningLaw:
+        g_n_squared = gravity * coefficient(self.coefficient, points, "drag.coefficient") ** 2
+        if self.minimum is None:
+            return ManningLaw(g_n_squared)
+        return BoundedManningLaw(g_n_squared, coefficient(self.minimum, points, "drag.minimum"))
 
 
 class LinearLaw(NamedTuple):

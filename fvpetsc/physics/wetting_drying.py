@@ -1,24 +1,36 @@
 """The option of a shoreline that moves. Each grid discretises it after Stelling & Duinmeijer (2003)."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
+from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Points
 from fvpetsc.options import Options, Positive
 
 SHELTERED_DEPTHS = 10.0
 """In water thinner than this many minimum depths the wind stress fades."""
+_CELL_OVER_MINIMUM_DEPTH = 200.0
 
 
 class WettingDrying(Options):
     """Water may leave ground and flood it again. Dry ground has the elevation of its bed."""
 
     minimum_depth: Positive = 0.01
-    """Metres. Water that is thinner stands still."""
+    """Metres. Water that is thinner stands still. If it is left out on a mesh whose cells are under 2 m wide, as
+    in a laboratory flume, it is a two-hundredth of their width."""
+
+    def on(self, mesh: DistributedMesh) -> Self:
+        """With the default that suits the mesh. Collective."""
+        if "minimum_depth" in self.model_fields_set:
+            return self
+        area = mesh.comm.allreduce(float(mesh.shapes.area[: mesh.cells.owned].sum()))
+        # Rounded, it is the same on any number of ranks.
+        scaled = float(f"{(area / mesh.cells.total) ** 0.5 / _CELL_OVER_MINIMUM_DEPTH:.3g}")
+        return self.model_copy(update={"minimum_depth": min(self.minimum_depth, scaled)})
 
 
 def _switch(given: Any) -> Any:
@@ -42,6 +54,7 @@ def chosen(option: WettingDryingOption, points: Points, column: Array, fall: flo
         raise InputError("there is no water anywhere; depth is positive down", "depth")
     if option is False and height >= 0:
         raise InputError(f"there is no water at {place}; depth is positive down, and wetting_drying is off", "depth")
-    if option == "auto":
-        return WettingDrying() if height + fall >= 0 else None
-    return option or None
+    if option is False or (option == "auto" and height + fall < 0):
+        return None
+    assert points.mesh is not None
+    return (WettingDrying() if option == "auto" else option).on(points.mesh)

@@ -1,35 +1,36 @@
 """What the meshes of a real sea have in common: the file of heights, the outline and the open boundaries."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
-from pydantic import field_validator
-from scipy.interpolate import RegularGridInterpolator
+from pydantic import Field, field_validator, model_validator
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.gridded.grid import read_window
-from fvpetsc.gridded.netcdf import attribute, find_variable, opened
+from fvpetsc.mesh.edges import Edges
+from fvpetsc.mesh.generators.land import Coast, Land
 from fvpetsc.mesh.generators.regions import Point, Region, bounds
+from fvpetsc.mesh.generators.seabed import Seabed, Survey
 from fvpetsc.mesh.mesh import Mesh, MeshSource
 from fvpetsc.options import InputPath, NonNegative, Positive, about
 
 _HIGHEST_LATITUDE = 88.0
 
 
-class Depths(NamedTuple):
-    """Metres of water on a grid; negative on land."""
+class Ground(NamedTuple):
+    seabed: Seabed
+    land: Land | None
+    coast_depth: float
+    floodplain: float | None
 
-    lon: Array
-    lat: Array
-    values: Array
-
-    def at(self, lon: Array, lat: Array) -> Array:
-        points = lat.clip(self.lat[0], self.lat[-1]), lon.clip(self.lon[0], self.lon[-1])
-        return RegularGridInterpolator((self.lat, self.lon), self.values)(points)
+    def at(self, lon: Array, lat: Array) -> tuple[Array, Array, Array]:
+        """The depth, whether that is sea, and whether the mesh is to cover it."""
+        depth = self.seabed.at(lon, lat)
+        is_sea = depth > self.coast_depth if self.land is None else ~self.land.covers(lon, lat)
+        return depth, is_sea, is_sea if self.floodplain is None else is_sea | (depth > -self.floodplain)
 
 
 class SeaMesh(MeshSource):
@@ -45,12 +46,17 @@ class SeaMesh(MeshSource):
     resolution: Positive
     """The side of a cell where nothing refines it, in metres."""
     minimum_depth: Positive = 5.0
-    """Shallower water is deepened to this."""
+    """Shallower water is deepened to this. With a `floodplain` it is not, unless this key is given."""
     coast_depth: NonNegative = 0.0
     """The isobath that serves as the coast."""
     open_boundaries: dict[str, Point] | None = None
     """A name and a nearby point for each stretch where the outline cuts the sea and is to be open; the other
     stretches become walls. By default all are open, as "open_1", "open_2" and so on, the longest first."""
+    surveys: list[Survey] = Field(default=[], kw_only=True)
+    """Better grids of parts of the sea. The first that has a value holds, and `file` comes last."""
+    coast: Coast | None = Field(default=None, kw_only=True)
+    floodplain: Positive | None = Field(default=None, kw_only=True)
+    """The mesh takes in the land up to this height in metres, with negative depths."""
 
     @field_validator("outline")
     @classmethod
@@ -62,24 +68,35 @@ class SeaMesh(MeshSource):
             raise InputError("it must span less than 360° of longitude")
         return outline
 
-    def _depths(self) -> Depths:
-        with about("file"), opened(self.file) as file:
-            grids = [name for name, found in file.variables.items() if (np.array(found.shape) > 2).sum() == 2]
-        if self.variable is None and len(grids) != 1:
-            raise InputError(f"say which is the height; the grids in {self.file} are {grids}", "variable")
-        name = self.variable or grids[0]
-        with about("variable"), opened(self.file) as file:
-            sign = 1 if attribute(find_variable(file, name), "positive").lower() == "down" else -1
-        with about("outline"):
-            lon, lat, values = read_window(self.file, name, *bounds(self.outline))
-        return Depths(lon, lat, np.nan_to_num(sign * values))
+    @model_validator(mode="after")
+    def _check_coast(self) -> Self:
+        if self.coast_depth and (self.coast or self.floodplain):
+            raise InputError("an isobath cannot be the coast beside coast or floodplain; leave it out", "coast_depth")
+        return self
+
+    @property
+    def least_depth(self) -> float | None:
+        """That to which the sea is deepened. The shore of a floodplain keeps its slope unless a depth is asked for."""
+        return self.minimum_depth if self.floodplain is None or "minimum_depth" in self.model_fields_set else None
+
+    def _ground(self) -> Ground:
+        limits, unknown = bounds(self.outline), 0.0 if self.floodplain is None else 2 * self.floodplain
+        seabed = Seabed(Survey(self.file, self.variable), self.surveys, *limits, unknown)
+        return Ground(seabed, self.coast and self.coast.within(*limits), self.coast_depth, self.floodplain)
+
+    def _deepened(self, depth: Array, is_sea: Array) -> Array:
+        if self.least_depth is None:
+            return depth
+        return np.where(is_sea | (self.floodplain is None), depth.clip(self.least_depth), depth)
 
     def _no_sea(self) -> InputError:
         cause = "there is no sea inside it that is a few cells wide; heights must be negative under water"
         return InputError(cause, "outline")
 
-    def _opened(self, mesh: Mesh, cuts: Array) -> Mesh:
+    def _opened(self, mesh: Mesh, cuts: Array, ground: Ground) -> Mesh:
         """`mesh` with its open boundaries, from the edges along which the outline cuts the sea."""
+        if self.floodplain is not None:
+            cuts = cuts[ground.at(mesh.x[cuts], mesh.y[cuts])[1].all(axis=1)]
         stretch = groups(np.repeat(np.arange(len(cuts)), 2), cuts.ravel()) if len(cuts) else np.zeros(0, dtype=int)
         if self.open_boundaries is None:
             x, y = mesh.x[cuts], mesh.y[cuts]
@@ -112,3 +129,18 @@ def groups(members: Array, links: Array) -> Array:
     """The connected group of each member, where members with a link in common are joined."""
     incidence = coo_matrix((np.ones(len(members)), (members, links))).tocsr()
     return connected_components(incidence @ incidence.T, directed=False)[1]
+
+
+def one_sea(cells: Array) -> Array:
+    """Drop lakes, and the cells at vertices where two coasts touch, until none is left."""
+    while len(cells):
+        edges = Edges.of(cells)
+        sea = groups(np.nonzero(cells >= 0)[0], edges.of_cells[cells >= 0])
+        if sea.max() > 0:
+            cells = cells[sea == np.bincount(sea).argmax()]
+            continue
+        pinched = np.flatnonzero(np.bincount(edges.vertices[edges.cell_count == 1].ravel()) > 2)
+        if len(pinched) == 0:
+            break
+        cells = cells[~np.isin(cells, pinched).any(axis=1)]
+    return cells

@@ -7,8 +7,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.mesh.checks import without_unused_vertices
-from fvpetsc.mesh.edges import Edges
-from fvpetsc.mesh.generators.bathymetry import SeaMesh, groups
+from fvpetsc.mesh.generators.bathymetry import SeaMesh, one_sea
 from fvpetsc.mesh.generators.lattice import check_count, halved
 from fvpetsc.mesh.generators.patches import Patch, patched_lattice
 from fvpetsc.mesh.generators.regions import bounds, contains
@@ -29,19 +28,19 @@ class BathymetryGrid(SeaMesh):
 
     def build(self) -> Mesh:
         lon, lat, cells, inside = self._lattice()
-        depths = self._depths()
-        wet = depths.at(lon, lat) > self.coast_depth
-        sea = _one_sea(_cells_on(cells, wet & inside))
+        ground = self._ground()
+        wet = ground.at(lon, lat)[2]
+        sea = one_sea(_cells_on(cells, wet & inside))
         if len(sea) == 0:
             raise self._no_sea()
         mesh = Mesh(lon, lat, sea, geometry="sphere")
-        mesh = without_unused_vertices(self._opened(mesh, _cuts(mesh, closed(cells), wet & ~inside)))
+        mesh = without_unused_vertices(self._opened(mesh, _cuts(mesh, closed(cells), wet & ~inside), ground))
         if self.patches:
             mesh = with_relaxed_triangles(mesh)
         return replace(
             mesh,
             cells=halved(mesh.cells, self.cells == "triangles"),
-            depth=depths.at(mesh.x, mesh.y).clip(self.minimum_depth),
+            depth=self._deepened(*ground.at(mesh.x, mesh.y)[:2]),
             vertex_ids=None,
         )
 
@@ -70,21 +69,6 @@ def _cells_on(cells: Array, usable: Array) -> Array:
     first = np.where(usable[cells].all(axis=1), 0, usable[cells].argmin(axis=1) + 1)
     turned = np.take_along_axis(cells, (first[:, None] + np.arange(4)) % 4, axis=1)
     return np.where(usable[turned], turned, -1)
-
-
-def _one_sea(cells: Array) -> Array:
-    """Drop lakes, and the cells at vertices where two coasts touch, until none is left."""
-    while len(cells):
-        edges = Edges.of(cells)
-        sea = groups(np.nonzero(cells >= 0)[0], edges.of_cells[cells >= 0])
-        if sea.max() > 0:
-            cells = cells[sea == np.bincount(sea).argmax()]
-            continue
-        pinched = np.flatnonzero(np.bincount(edges.vertices[edges.cell_count == 1].ravel()) > 2)
-        if len(pinched) == 0:
-            break
-        cells = cells[~np.isin(cells, pinched).any(axis=1)]
-    return cells
 
 
 def _cuts(mesh: Mesh, lattice: Array, sea_beyond: Array) -> Array:

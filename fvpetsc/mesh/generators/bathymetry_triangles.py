@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.mesh.generators.bathymetry import Depths, SeaMesh
+from fvpetsc.mesh.generators.bathymetry import Ground, SeaMesh
 from fvpetsc.mesh.generators.lattice import ROW_HEIGHT, check_count
 from fvpetsc.mesh.generators.raster import Raster, averaged, sampled
 from fvpetsc.mesh.generators.regions import Region, bounds, contains, corners
@@ -58,7 +58,8 @@ class BathymetryTriangles(SeaMesh):
         from fvpetsc.mesh.generators.coastline import trace
         from fvpetsc.mesh.generators.frontal import fill
 
-        raster, depth, wet, size = self._fields(self._depths())
+        ground = self._ground()
+        raster, depth, wet, size = self._fields(ground)
         size = raster.graded(size, self.grading) / raster.spacing
         check_count((size[wet] ** -2.0).sum() * 2 / ROW_HEIGHT, "resolution")
 
@@ -77,30 +78,31 @@ class BathymetryTriangles(SeaMesh):
         if self.smooth:
             with about("smooth"):
                 mesh = smooth_mesh(mesh)
-        mesh = self._opened(mesh, mesh.boundaries["cuts"])
+        mesh = self._opened(mesh, mesh.boundaries["cuts"], ground)
 
         # Each vertex has the mean depth of the water around it.
         position = raster.position(mesh.x, mesh.y)
         volume, area = (sampled(averaged(values, size), position) for values in (depth * wet, wet))
-        return replace(mesh, depth=(volume / area.clip(min=1e-9)).clip(max(self.minimum_depth, self.coast_depth)))
+        depth = self._deepened(volume / area.clip(min=1e-9), ground.at(mesh.x, mesh.y)[1])
+        return replace(mesh, depth=depth.clip(self.coast_depth or -np.inf))
 
-    def _fields(self, depths: Depths) -> tuple[Raster, Array, Array, Array]:
+    def _fields(self, ground: Ground) -> tuple[Raster, Array, Array, Array]:
         """A raster that resolves both the file and the mesh; on it the depth, the sea and the size in metres."""
-        step = min(np.diff(depths.lon).min(), np.degrees(self.resolution / EARTH_RADIUS) / _STEPS_PER_SIDE)
+        step = min(ground.seabed.step, np.degrees(self.resolution / EARTH_RADIUS) / _STEPS_PER_SIDE)
         raster = Raster.over(*bounds(self.outline), step)
         while True:
-            depth = depths.at(raster.lon, raster.lat)
-            wet, sea = self._sea(raster, depth)
-            size = self._size(raster, depth, wet, sea)
+            depth, is_sea, is_covered = ground.at(raster.lon, raster.lat)
+            wet, sea = self._sea(raster, is_covered)
+            size = self._size(raster, depth, wet & is_sea, sea)
             step = raster.step * (size / raster.spacing).min() / _STEPS_PER_SIDE
             finer = Raster.over(*bounds(self.outline), step)
             if finer.step > 0.7 * raster.step:
                 return raster, depth, wet, size
             raster = finer
 
-    def _sea(self, raster: Raster, depth: Array) -> tuple[Array, Array]:
+    def _sea(self, raster: Raster, wet: Array) -> tuple[Array, Array]:
         """The water without lakes and other seas, and the part of it that is inside the outline."""
-        wet, inside = depth > self.coast_depth, contains(self.outline, raster.lon, raster.lat)
+        inside = contains(self.outline, raster.lon, raster.lat)
         body, count = ndimage.label(wet & inside)
         if count == 0:
             raise self._no_sea()

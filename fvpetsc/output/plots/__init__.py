@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fvpetsc.analysis.circulation import Position
 from fvpetsc.errors import InputError
-from fvpetsc.output.plots import circulation, maps, series, tides
+from fvpetsc.output.plots import circulation, maps, maxima, observations, series, tides
 
 # Each takes the output directory and yields (name, figure) for what it finds there.
 _PAINTERS = (
@@ -14,6 +14,8 @@ _PAINTERS = (
     tides.gauge_comparisons,
     maps.last_fields,
     circulation.stream_functions,
+    maxima.maps,
+    observations.comparisons,
     series.stations,
     series.diagnostics,
 )

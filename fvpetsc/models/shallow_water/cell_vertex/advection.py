@@ -33,9 +33,11 @@ from fvpetsc.models.shallow_water.cell_vertex.flow import (
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood, turning_weights
 from fvpetsc.operators import cell_neighbours, cell_vertex
 
-Advection = Literal["gradient", "upwind", "upwind-first-order", "scalar-volumes", "vector-invariant", "none"]
+Advection = Literal[
+    "gradient", "upwind", "upwind-limited", "upwind-first-order", "scalar-volumes", "vector-invariant", "none"
+]
 
-_LARGEST_RENEWAL = 0.5
+LARGEST_RENEWAL = 0.5
 
 
 class GradientAdvection(NamedTuple):
@@ -50,10 +52,19 @@ class GradientAdvection(NamedTuple):
 
 
 @inlined
-def _twice_the_flux(flow: Flow, normal: Array, c: Batch, s: Batch, inner: Lanes, outer: Lanes) -> Lanes:
+def twice_the_flux(flow: Flow, normal: Array, c: Batch, s: Batch, inner: Lanes, outer: Lanes) -> Lanes:
     """2 (H u·n l)_e / S_c, from the transports on both sides. Nothing crosses the boundary."""
     n = flow.neighbour[s]
     return where(n == c, 0.0, dot(normal[s], flow.thickness[c] * inner + flow.thickness[n] * outer))
+
+
+@inlined
+def _renewed(flow: Flow, wetness: Array | None, inflow: Lanes, step: Array, c: Batch) -> Lanes:
+    """The thickness over which an inflow spreads. Where ground can dry, a front may run onto a mere film, of which a
+    step then renews at most half."""
+    if wetness is None:
+        return flow.thickness[c]
+    return max(flow.thickness[c], inflow * step[0] / LARGEST_RENEWAL)
 
 
 class UpwindAdvection(NamedTuple):
@@ -68,6 +79,7 @@ class UpwindAdvection(NamedTuple):
     normal: Array
     opposite: Array
     on_sides: Array
+    step: Array
 
     def run(self, c: Batch, flow: Flow) -> float:
         d_dx, d_dy = vector_gradient(flow, self.gradient, flow.velocity, c)
@@ -78,21 +90,21 @@ class UpwindAdvection(NamedTuple):
         return 0.0
 
     def acceleration(self, c: Batch, flow: Flow) -> Lanes:
-        total, outflow = 0j, 0.0
+        total, outflow, inflow = 0j, 0.0, 0.0
         for k in range(len(flow.slots)):
             s = side(flow, c, k)
             inner, outer = self.on_sides[s], turned(flow.turn, s, self.on_sides[self.opposite[s]])
-            flux = _twice_the_flux(flow, self.normal, c, s, inner, outer)
+            flux = twice_the_flux(flow, self.normal, c, s, inner, outer)
             total += max(flux, 0.0) * inner + min(flux, 0.0) * outer
-            outflow += flux
-        return (total - outflow * flow.velocity[c]) * (-0.5 / flow.thickness[c])
+            outflow, inflow = outflow + flux, inflow - 0.5 * min(flux, 0.0)
+        return (total - outflow * flow.velocity[c]) * (-0.5 / _renewed(flow, flow.wetness, inflow, self.step, c))
 
     def mass_outflow(self, c: Batch, flow: Flow) -> Lanes:
         total = 0.0
         for k in range(len(flow.slots)):
             s = side(flow, c, k)
             outer = turned(flow.turn, s, self.on_sides[self.opposite[s]])
-            total += _twice_the_flux(flow, self.normal, c, s, self.on_sides[s], outer)
+            total += twice_the_flux(flow, self.normal, c, s, self.on_sides[s], outer)
         return 0.5 * total
 
 
@@ -108,17 +120,17 @@ class FirstOrderAdvection(NamedTuple):
         for k in range(len(flow.slots)):
             s = side(flow, c, k)
             outer = turned(flow.turn, s, flow.velocity[flow.neighbour[s]])
-            entering = -0.5 * min(_twice_the_flux(flow, self.normal, c, s, u, outer), 0.0)
+            entering = -0.5 * min(twice_the_flux(flow, self.normal, c, s, u, outer), 0.0)
             total += entering * (outer - u)
             inflow += entering
-        return total / max(flow.thickness[c], inflow * self.step[0] / _LARGEST_RENEWAL)
+        return total / max(flow.thickness[c], inflow * self.step[0] / LARGEST_RENEWAL)
 
     def mass_outflow(self, c: Batch, flow: Flow) -> Lanes:
         total = 0.0
         for k in range(len(flow.slots)):
             s = side(flow, c, k)
             outer = turned(flow.turn, s, flow.velocity[flow.neighbour[s]])
-            total += _twice_the_flux(flow, self.normal, c, s, flow.velocity[c], outer)
+            total += twice_the_flux(flow, self.normal, c, s, flow.velocity[c], outer)
         return 0.5 * total
 
 
@@ -202,7 +214,9 @@ def _gradient(near: Neighbourhood) -> Term:
 def _upwind(near: Neighbourhood) -> Term:
     midpoint = near.weights(cell_neighbours.to_midpoints(near.mesh), "side", "cell")
     on_sides = SideField(Space(near.mesh, "side", 2))
-    scheme = UpwindAdvection(near.vector_gradient, midpoint, near.corners.normal, near.opposite, on_sides.vectors)
+    scheme = UpwindAdvection(
+        near.vector_gradient, midpoint, near.corners.normal, near.opposite, on_sides.vectors, near.step
+    )
     return Term(scheme, (Stage(scheme, (on_sides,)),))
 
 

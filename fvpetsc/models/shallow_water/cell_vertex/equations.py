@@ -10,6 +10,7 @@ from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
 from fvpetsc.models.shallow_water.cell_vertex import advection, continuity, momentum
+from fvpetsc.models.shallow_water.cell_vertex.bores import limited_advection
 from fvpetsc.models.shallow_water.cell_vertex.entrance import Entrance
 from fvpetsc.models.shallow_water.cell_vertex.flow import Stage
 from fvpetsc.models.shallow_water.cell_vertex.parts import Parts
@@ -44,12 +45,15 @@ class Equations(Stepper):
         self._carrier, thickness = parts.carrier, Field(Space(mesh, "cell"), parts.cell_depth)
         self._ahead, self._centred = Field(vertices), Field(vertices)
         self._tendency = Field(vertices) if options.momentum_form == "transport" else None
-        shore = Shore(near, parts.depth, parts.drying) if parts.drying else None
+        deficit = mesh.cell_mean(parts.depth) - parts.cell_depth if options.depth_mean == "harmonic" else None
+        shore = Shore(near, parts.depth, parts.drying, deficit) if parts.drying else None
         self._flow = near.flow(self._carrier, thickness, shore.wetness if shore else None)
         self._opened = [self._carrier, thickness, *(shore.fields if shore else ())]
 
         terms = list(parts.viscous_terms)
-        if options.advection != "none":
+        if shore is not None and options.advection == "upwind-limited":
+            terms.append(limited_advection(near, shore, self._ahead))
+        elif options.advection != "none":
             term = advection.SCHEMES[options.advection](near)
             terms.append(term if shore is None else advection.with_shore(term, near, shore.wetness))
         self._stages = [stage for term in terms for stage in term.stages]
@@ -76,6 +80,7 @@ class Equations(Stepper):
             drag=parts.drag,
             shore=shore.segments if shore else None,
             transport=self._transport_form(parts, self._tendency) if self._tendency else None,
+            arrival=(shore.arrival(parts.elevation),) if shore and options.advection == "upwind-limited" else (),
         )
         inflow = shore.inflow(parts.elevation) if shore else [self._inflow(self._step, parts.elevation)]
         size, latches = mesh.shapes.size, parts.latches
@@ -109,7 +114,7 @@ class Equations(Stepper):
     def _transport_form(self, parts: Parts, tendency: Field) -> momentum.TransportForm:
         mesh = parts.mesh
         is_open = (mesh.on_boundary & ~parts.neighbourhood.walls)[mesh.cell_edges] & (mesh.cell_edges >= 0)
-        by_edges = 1.0 * (~is_open.any(axis=1) & parts.options.advection.startswith("upwind"))
+        by_edges = 1.0 * (~is_open.any(axis=1) & (parts.options.advection in ("upwind", "upwind-first-order")))
         return momentum.TransportForm(
             parts.cell_depth, parts.elevation.values, self._centred.values, tendency.values, by_edges
         )

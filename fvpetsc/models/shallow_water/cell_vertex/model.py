@@ -19,7 +19,8 @@ from fvpetsc.mesh.distribution import AnyMesh, distribute
 from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
 from fvpetsc.models.shallow_water.cell_vertex import stability
 from fvpetsc.models.shallow_water.cell_vertex.equations import Equations
-from fvpetsc.models.shallow_water.cell_vertex.flow import around_dual
+from fvpetsc.models.shallow_water.cell_vertex.flow import Term, around_dual
+from fvpetsc.models.shallow_water.cell_vertex.momentum import TensorDrag
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.models.shallow_water.cell_vertex.options import CellVertexOptions
 from fvpetsc.models.shallow_water.cell_vertex.parts import Parts
@@ -31,6 +32,7 @@ from fvpetsc.models.shallow_water.model import (
     refuse_other_steps_with_drying,
     vertex_depth,
 )
+from fvpetsc.models.shallow_water.weather import Weather
 from fvpetsc.models.variables import Variable, history_variables, standard_variable
 from fvpetsc.parallel import PETSc
 from fvpetsc.physics import wetting_drying
@@ -39,6 +41,9 @@ from fvpetsc.physics.wetting_drying import WettingDrying
 from fvpetsc.timestepping import ab3_am4
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.ts import create_ts, takes_own_steps
+
+_SHALLOWEST_IN_A_HARMONIC_MEAN = 10.0
+"""Metres. Shallower corners count arithmetically, since one on the shore would take all depth from its cell."""
 
 
 @kernel
@@ -60,6 +65,9 @@ class CellVertexShallowWater(ShallowWater):
         self.mesh = mesh = distribute(mesh)
         self.depth = vertex_depth(options.depth, mesh)
         self.cell_depth = self.mesh.cell_mean(self.depth)
+        if options.depth_mean == "harmonic":
+            deep = np.maximum(self.depth, _SHALLOWEST_IN_A_HARMONIC_MEAN)
+            self.cell_depth -= mesh.cell_mean(deep) - 1 / mesh.cell_mean(1 / deep)
         self.coriolis = coriolis_parameter(options.coriolis, mesh.cells)
         self.drag = () if options.drag is None else (options.drag.term(mesh.cells, options.gravity),)
 
@@ -71,6 +79,9 @@ class CellVertexShallowWater(ShallowWater):
         self.viscous_terms = viscous_terms(
             options.viscosity, self.neighbourhood, self.carrier, options.gravity, by_thickness
         )
+        if options.internal_tide_drag is not None:
+            xx, yy, xy = options.internal_tide_drag.tensor(mesh, self.depth)
+            self.viscous_terms.append(Term(TensorDrag(xx, yy, xy), (), xx + yy))
 
         self.elevation = Field(Space(mesh, "vertex"))
         self.elevation.values[:] = initial_values(
@@ -91,6 +102,7 @@ class CellVertexShallowWater(ShallowWater):
             name: Field(self.elevation.space, initial_values(source, mesh.vertices, f"initial.tracers.{name}"))
             for name, source in options.initial.tracers.items()
         }
+        self._weather = Weather(options.forcing, mesh.vertices)
         self._initial_column = self.water_column()
         self._outlook, self.latches = stability.Outlook(), Latches.of(mesh.vertices, mesh.cells)
 
@@ -116,6 +128,8 @@ class CellVertexShallowWater(ShallowWater):
 
     def _choose_drying(self) -> WettingDrying | None:
         mesh, option = self.mesh, False if self.options.linear else self.options.wetting_drying
+        if option == "auto" and self.options.advection == "upwind-limited":
+            option = WettingDrying()
         fall = tidal_fall(self.options.boundaries, mesh.vertices, mesh.boundary_vertices) if option == "auto" else 0.0
         return wetting_drying.chosen(option, mesh.vertices, self.water_column(), fall)
 
@@ -130,6 +144,7 @@ class CellVertexShallowWater(ShallowWater):
             standard_variable("vorticity", vertices, self._vorticity, role="diagnostic"),
             *([water_depth] if self.drying else []),
             *(_tracer_variable(name, field) for name, field in self.tracers.items()),
+            *self._weather.variables(),
             *history_variables("elevation", "m", self.elevation_history),
             *history_variables("velocity", "m s-1", self.velocity_history),
         ]
@@ -156,7 +171,10 @@ class CellVertexShallowWater(ShallowWater):
         refuse_other_steps_with_drying(self.drying is not None)
         if self.tracers and not takes_own_steps():
             raise InputError("only the model's own step carries tracers", "-ts_type")
-        return create_ts([self.elevation, self.velocity], self.equations, self.equations.rates)
+        ts = create_ts([self.elevation, self.velocity], self.equations, self.equations.rates)
+        ts.setTime(clock.first_time)
+        self._weather.begin(clock, ts.getTime)
+        return ts
 
     def refresh(self) -> None:
         history = self.elevation_history

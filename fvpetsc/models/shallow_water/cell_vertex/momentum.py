@@ -6,18 +6,19 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.lanes import Batch, Lanes, any_lane, where
-from fvpetsc.kernels import inlined, length
+from fvpetsc.kernels import inlined, length, summed_method
 from fvpetsc.models.shallow_water.cell_vertex.flow import (
     Corners,
     Flow,
     acceleration,
-    between_wet,
     from_corners,
     mass_outflow,
     slope,
 )
 from fvpetsc.models.shallow_water.cell_vertex.shore import Segments, force_on_shore
 from fvpetsc.physics.drag import drag_rate
+
+_in_dry_cells = summed_method("in_dry_cells")
 
 
 class TransportForm(NamedTuple):
@@ -44,6 +45,7 @@ class Momentum(NamedTuple):
     drag: tuple[Any, ...]
     shore: Segments | None
     transport: TransportForm | None
+    arrival: tuple[Any, ...]
 
 
 class Coriolis(NamedTuple):
@@ -62,6 +64,18 @@ class GivenForce(NamedTuple):
 
     def acceleration(self, c: Batch, flow: Flow) -> Lanes:
         return self.force[c]
+
+
+class TensorDrag(NamedTuple):
+    """−C u."""
+
+    xx: Array
+    yy: Array
+    xy: Array
+
+    def acceleration(self, c: Batch, flow: Flow) -> Lanes:
+        u, v = flow.velocity[c].real, flow.velocity[c].imag
+        return -complex(self.xx[c] * u + self.xy[c] * v, self.xy[c] * u + self.yy[c] * v)
 
 
 class WindForce(NamedTuple):
@@ -115,6 +129,13 @@ def _speed_for_drag(
     return 2 * free / (1 + np.sqrt(1 + 4 * step * drag_rate(momentum.drag, c, (free, flow.thickness[c]))))
 
 
+@inlined
+def _if_wet(flow: Flow, wetness: Array | None, momentum: Momentum, c: Batch, velocity: Lanes) -> Lanes:
+    if wetness is None:
+        return velocity
+    return where(wetness[c] > 0, velocity, _in_dry_cells(momentum.arrival, c, flow))
+
+
 class VelocityStep(NamedTuple):
     """Equation (5) or (8).
 
@@ -132,7 +153,7 @@ class VelocityStep(NamedTuple):
         speed = _speed_for_drag(flow, momentum, momentum.shore, step, u, kick, c)
         x = step * drag_rate(momentum.drag, c, (speed, flow.thickness[c]))
         push = (1 + 0.5 * x) * kick
-        self.velocity[c] = between_wet(flow.wetness, c, c, (u + push) / (1 + x + 0.5 * x * x))
+        self.velocity[c] = _if_wet(flow, flow.wetness, momentum, c, (u + push) / (1 + x + 0.5 * x * x))
         return 0.0
 
 

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fvpetsc.arrays import Array, as_complex
+from fvpetsc.arrays import Array, as_complex, as_pairs
+from fvpetsc.assembly.assemble import assemble
 from fvpetsc.assembly.batches import BatchedStencil, in_batches, side_places
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
@@ -92,6 +93,15 @@ class Neighbourhood:
         of_u, of_v = (np.append(0, blocks[:, 0, axis] + 1j * blocks[:, 1, axis]) for axis in range(2))
         fit = self.weights(cell_neighbours.least_squares(mesh), "cell", "side")
         return VectorGradient(fit, Mirrors(entry, of_u, of_v))
+
+    @cached_property
+    def gradient_at_vertices(self) -> Stencil:
+        """The mean over a dual of its cells' gradients."""
+        mesh, shapes = self.mesh, self.mesh.shapes
+        share = cell_vertex.corner_turn(mesh) * shapes.corner_area / mesh.dual_area[mesh.cell_vertices]
+        blocks = as_pairs(share[:, :, None] * shapes.corner_gradient[:, None, :]).transpose(0, 1, 3, 2)
+        mat = assemble(Space(mesh, "vertex", 2), Space(mesh, "vertex"), blocks.reshape(-1, 2 * mesh.width, mesh.width))
+        return self.stencil(mat, "vertex", "vertex")
 
     @cached_property
     def opposite(self) -> Array:

@@ -1,6 +1,7 @@
 """The options of the cell-vertex shallow-water model."""
 
-from typing import Literal, Self
+from collections.abc import Mapping
+from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
@@ -11,8 +12,10 @@ from fvpetsc.models.shallow_water.cell_vertex.filters import WaveScaledFilter
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import CellViscosity
 from fvpetsc.models.shallow_water.model import ShallowWaterOptions
 from fvpetsc.options import Options
+from fvpetsc.physics.internal_tides import InternalTideDrag
+from fvpetsc.physics.weirs import Weirs
 
-_FLUX_FORMS = ("upwind", "upwind-first-order", "scalar-volumes")
+_FLUX_FORMS = ("upwind", "upwind-limited", "upwind-first-order", "scalar-volumes")
 
 
 class Inflow(Options):
@@ -27,14 +30,26 @@ class CellVertexOptions(ShallowWaterOptions):
     momentum_advection: Advection | None = None
     """By default "upwind", or "none" in a linear model."""
     momentum_form: Literal["velocity", "transport"] = "velocity"
-    """Step u, as in equation (8) of Danilov & Androsov (2015), or H u, as in (5), which conserves momentum."""
+    """Step u, as in equation (8) of Danilov & Androsov (2015), or H u, as in (5), which conserves momentum. With
+    "upwind-limited" the default is the latter."""
     viscosity: list[CellViscosity] = [WaveScaledFilter()]
     """The terms add up. An empty list means none."""
     entrance: Literal["from-rest", "unchanged"] = "from-rest"
     """How water enters where the elevation is given. From rest it pays for its speed with u² / 2g of head, so
     that no jet can feed itself. Unchanged it has the velocity that it finds, as in a reach of a river."""
+    depth_mean: Literal["arithmetic", "harmonic"] = "arithmetic"
+    """How a cell's depth follows from those of its corners. The harmonic mean lets the shallow side hold back the
+    flow across a slope that lies within one cell, such as the shelf break of a global mesh."""
+    internal_tide_drag: InternalTideDrag | None = None
+    weirs: Weirs | None = None
     inflow: dict[str, Inflow] = {}
     """The tracers outside the open boundaries, by the names of those."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _form_for_bores(cls, given: Any) -> Any:
+        is_for_bores = isinstance(given, Mapping) and given.get("momentum_advection") == "upwind-limited"
+        return {"momentum_form": "transport", **given} if is_for_bores else given
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -42,6 +57,8 @@ class CellVertexOptions(ShallowWaterOptions):
             raise InputError("a linear model has no advection; leave this key out", "momentum_advection")
         if self.momentum_form == "transport" and self.advection not in _FLUX_FORMS:
             raise InputError(f"this form needs a momentum_advection of {', '.join(_FLUX_FORMS)}", "momentum_form")
+        if self.advection == "upwind-limited" and self.wetting_drying is False:
+            raise InputError("upwind-limited is built on the scheme of the shore; leave this key out", "wetting_drying")
         return self
 
     @model_validator(mode="after")

@@ -15,15 +15,16 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.batches import BatchedStencil, SideField, entries, in_batches, side_places, turns
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import Batch, Lanes, where
+from fvpetsc.assembly.lanes import Batch, Lanes, any_lane, where
 from fvpetsc.assembly.space import Space
 from fvpetsc.kernels import dot, inlined
-from fvpetsc.models.shallow_water.cell_vertex.flow import SHORE, Corners, Flow, Stage, side
+from fvpetsc.models.shallow_water.cell_vertex.flow import SHORE, Corners, Flow, Stage, side, turned
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.operators import cell_vertex
 from fvpetsc.physics.wetting_drying import WettingDrying
 
 _THICKNESS_OVER_SILL_DEPTH = 4.0
+_ABOUT_TO_FLOOD = 0.1
 
 
 class Segments(NamedTuple):
@@ -41,6 +42,13 @@ class Segments(NamedTuple):
     depth: Array
     minimum_depth: float
     wetness: Array
+    deficit: Array | None
+    """By how much each cell is less deep than the mean of its corners."""
+
+
+@inlined
+def _less(water: Lanes, deficit: Array | None, c: Batch) -> Lanes:
+    return water if deficit is None else max(water - deficit[c], 0.0)
 
 
 class OpenSegments(NamedTuple):
@@ -57,6 +65,7 @@ class OpenSegments(NamedTuple):
             s = side(flow, c, k)
             v = self.corners.vertex[s]
             water += self.corners.mean[s] * max(depth[v] + elevation[v], 0.0)
+        water = _less(water, segments.deficit, c)
         flow.thickness[c] = thickness = max(water, segments.minimum_depth)
         least, most = water, 0.0
         for k in range(len(flow.slots)):
@@ -128,13 +137,42 @@ def force_on_shore(flow: Flow, segments: Segments, gravity: float, elevation: Ar
     return total / segments.cell_area[c]
 
 
+class Arrival(NamedTuple):
+    """The velocity of a dry cell that is about to flood: that of the water which arrives.
+
+    A front that started from rest in every cell would lose its thin tip, as if to friction.
+    """
+
+    segments: Segments
+    normal: Array
+    elevation: Array
+    """At the end of the step."""
+
+    def in_dry_cells(self, c: Batch, flow: Flow) -> Lanes:
+        segments, depth, elevation = self.segments, self.segments.depth, self.elevation
+        momentum, inflow, over_sills = 0j, 0.0, 0.0
+        if any_lane(segments.wetness[c] == 0):
+            for k in range(len(flow.slots)):
+                s = side(flow, c, k)
+                a, b, n = segments.first[s], segments.second[s], flow.neighbour[s]
+                over_sill = max(elevation[a], elevation[b]) + min(depth[a], depth[b])
+                over_sills = max(over_sills, where(dot(self.normal[s], self.normal[s]) > 0, over_sill, 0.0))
+                outer = turned(flow.turn, s, flow.velocity[n])
+                entering = max(-dot(self.normal[s], flow.thickness[n] * outer), 0.0)
+                momentum, inflow = momentum + entering * outer, inflow + entering
+            return where(over_sills > _ABOUT_TO_FLOOD * segments.minimum_depth, momentum / max(inflow, 1e-300), 0.0)
+        return momentum
+
+
 class Shore:
     """The continuity equation with a moving shoreline. Its opening writes `fields`."""
 
-    def __init__(self, near: Neighbourhood, depth: Array, options: WettingDrying) -> None:
+    def __init__(self, near: Neighbourhood, depth: Array, options: WettingDrying, deficit: Array | None = None) -> None:
         self._near, mesh = near, near.mesh
         self.wetness, flux = self.fields = Field(Space(mesh, "cell")), SideField(Space(mesh, "side"))
         self.ration = Field(Space(mesh, "vertex"))
+        self.flux = flux.values
+        """What the duals exchange, before it is rationed."""
         self._ends = cell_vertex.side_vertices(mesh).astype(np.uint32)
         self.segments = Segments(
             first=in_batches(self._ends[:, 0], mesh.width),
@@ -147,15 +185,19 @@ class Shore:
             depth=depth,
             minimum_depth=options.minimum_depth,
             wetness=self.wetness.values,
+            deficit=deficit,
         )
 
     def opening(self, elevation: Field) -> OpenSegments:
         return OpenSegments(self._near.corners, self.segments, elevation.values)
+
+    def arrival(self, elevation: Field) -> Arrival:
+        return Arrival(self.segments, self._near.corners.normal, elevation.values)
 
     def inflow(self, elevation: Field) -> list[Stage]:
         near, segments, ration = self._near, self.segments, self.ration
         by_side = near.stencil(cell_vertex.segment_divergence(near.mesh), "vertex", "side")
         divergence = BatchedStencil.of(by_side._replace(point=side_places(by_side.point, near.mesh.width)))
         beyond = BatchedStencil.of(by_side._replace(point=self._ends[by_side.point, 1 * (by_side.weight > 0)])).point
-        duals = Duals(divergence, beyond, segments.flux, segments.depth, near.step, elevation.values, ration.values)
+        duals = Duals(divergence, beyond, self.flux, segments.depth, near.step, elevation.values, ration.values)
         return [Stage(Rationing(duals), (ration,), lead=1), Stage(RationedInflow(duals), (elevation,))]

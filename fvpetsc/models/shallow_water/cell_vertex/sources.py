@@ -1,10 +1,10 @@
 """Water that enters or leaves a control volume otherwise than through its sides: rain, point sources and weirs.
 
-A source is a function of the time, the step and the elevation that returns a `Transfer`. The sources of a step act
+A source is a function of the time, the step and the elevation that returns its `Transfer`s. The sources of a step act
 one after another, before the flow moves the water.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from fvpetsc.forcing.point_sources import PointSource
 from fvpetsc.forcing.ramp import ramp
 from fvpetsc.forcing.sampling import Sampled
 from fvpetsc.forcing.source import Source
+from fvpetsc.models.shallow_water.cell_vertex.overflow import Overflow
 from fvpetsc.models.shallow_water.cell_vertex.parts import Parts
 from fvpetsc.options import about
 from fvpetsc.timestepping.clock import Clock
@@ -30,15 +31,17 @@ class Transfer(NamedTuple):
     None stands for fresh water, which leaves its tracers behind too."""
 
 
-WaterSource = Callable[[float, float, Array], Transfer]
+WaterSource = Callable[[float, float, Array], Sequence[Transfer]]
 
 
 class Sources:
     """`rise` is what all of them add to the elevation in the present step. The constructor is collective."""
 
-    def __init__(self, parts: Parts, clock: Clock) -> None:
+    def __init__(self, parts: Parts, clock: Clock, with_weirs: bool = True) -> None:
         self._parts, forcing = parts, parts.options.forcing
         self.all: list[WaterSource] = []
+        if with_weirs and parts.options.weirs is not None:
+            self.all.append(_over_weirs(Overflow(parts.options.weirs, parts)))
         if forcing.fresh_water_flux is not None:
             self.all.append(_rain(forcing.fresh_water_flux, parts, clock))
         for name, source in forcing.point_sources.items():
@@ -55,7 +58,7 @@ class Sources:
             return
         parts, elevation = self._parts, self._parts.elevation.values
         self.rise.fill(0)
-        for rows, rate, brought in [source(time + step / 2, step, elevation) for source in self.all]:
+        for rows, rate, brought in self._transfers(time + step / 2, step, elevation):
             held, rise = parts.depth[rows] + elevation[rows] + self.rise[rows], step * rate
             if parts.drying is not None:
                 rise = np.maximum(rise, np.minimum(parts.drying.minimum_depth * (brought is None) - held, 0))
@@ -70,10 +73,12 @@ class Sources:
     def rate(self, time: float, elevation: Array) -> Array:
         """Their part of ∂η/∂t at the local vertices."""
         total = np.zeros(len(elevation))
-        for source in self.all:
-            rows, rate, _ = source(time, self._parts.neighbourhood.step[0], elevation)
+        for rows, rate, _ in self._transfers(time, self._parts.neighbourhood.step[0], elevation):
             total[rows] += rate
         return total
+
+    def _transfers(self, time: float, step: float, elevation: Array) -> list[Transfer]:
+        return [transfer for source in self.all for transfer in source(time, step, elevation)]
 
 
 def new_share(added: Array, column: Array) -> Array:
@@ -85,7 +90,15 @@ def _rain(source: Source, parts: Parts, clock: Clock) -> WaterSource:
     vertices, ramp_time = parts.mesh.vertices, parts.options.forcing.ramp
     rows = slice(vertices.owned)
     flux = Sampled(source, vertices, "forcing.fresh_water_flux", clock, units="m s-1", rows=rows)
-    return lambda time, step, elevation: Transfer(rows, ramp(time, ramp_time) * flux.update(time), None)
+    return lambda time, step, elevation: [Transfer(rows, ramp(time, ramp_time) * flux.update(time), None)]
+
+
+def _over_weirs(overflow: Overflow) -> WaterSource:
+    def transfer(time: float, step: float, elevation: Array) -> list[Transfer]:
+        leaving, entering, brought = overflow(step, elevation)
+        return [Transfer(overflow.rows, -leaving, {}), Transfer(overflow.rows, entering, brought)]
+
+    return transfer
 
 
 def _at_point(source: PointSource, key: str, parts: Parts, clock: Clock) -> WaterSource:
@@ -99,8 +112,8 @@ def _at_point(source: PointSource, key: str, parts: Parts, clock: Clock) -> Wate
     }
     area = mesh.dual_area[rows]
 
-    def transfer(time: float, step: float, elevation: Array) -> Transfer:
+    def transfer(time: float, step: float, elevation: Array) -> list[Transfer]:
         brought = {name: tracer.update(time) for name, tracer in tracers.items()}
-        return Transfer(rows, ramp(time, ramp_time) * rate.update(time) / area, brought)
+        return [Transfer(rows, ramp(time, ramp_time) * rate.update(time) / area, brought)]
 
     return transfer

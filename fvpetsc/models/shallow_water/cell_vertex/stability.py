@@ -19,6 +19,7 @@ from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.spectrum import largest_eigenvalue
 
 _SURFACE_SAMPLES = 16
+_SHELF_WIDTH, _SHELF_DEPTH = 100e3, 10.0
 _DRAINING_TIME = 86400.0
 _NO_LIMIT = 1e30
 _TYPICAL_DRAG = 0.0025
@@ -33,15 +34,19 @@ class Outlook(NamedTuple):
     """The range of the water level, in metres."""
     drift: float = 0.0
     """The current at which a typical drag balances the strongest wind, in m/s."""
+    run_up: float = 0.0
+    """The speed at which waves from the boundaries may climb the shore, in m/s."""
 
     @classmethod
     def of(cls, parts: Parts, clock: Clock) -> Self:
         mesh, options, gravity = parts.mesh, parts.options, parts.options.gravity
         times = np.linspace(clock.origin, clock.duration, clock.steps + 1)
         boundaries, column = parts.open_boundaries(clock), parts.water_column()
-        levels, river = [np.empty(0)], 0.0
+        levels, river, rising = [np.empty(0)], 0.0, 0.0
         for part in boundaries.with_level:
-            levels += [parts.elevation.values[part.rows[column[part.rows] > 0]], *map(part.elevation, times)]
+            outside = np.array([part.elevation(time) for time in times])
+            levels += [parts.elevation.values[part.rows[column[part.rows] > 0]], outside.ravel()]
+            rising = max(rising, np.abs(np.diff(outside, axis=0)).max() / clock.step)
         for rows, inflow, length in boundaries.rivers:
             q = np.max([np.abs(inflow(time)) for time in times], axis=0) / length
             river = max(river, _wave_height(q, column[rows], gravity).max())
@@ -49,16 +54,26 @@ class Outlook(NamedTuple):
         stress = options.forcing.stress(mesh.cells, clock)
         equilibrium = options.forcing.equilibrium(mesh.vertices, clock, gravity, options.density)
         strongest, extremes = 0.0, [np.empty(0)]
-        for time in np.linspace(clock.origin, clock.duration, _SURFACE_SAMPLES):
+        has_storm = options.forcing.cyclone is not None
+        for time in times if has_storm else np.linspace(clock.origin, clock.duration, _SURFACE_SAMPLES):
             if stress is not None:
                 strongest = max(strongest, np.abs(stress.update(time)).max(initial=0))
             if equilibrium is not None and len(values := equilibrium.update(time)):
                 extremes.append(np.array([values.min(), values.max()]))
         swing = sum(_range(mesh.comm, np.concatenate(values)) for values in (levels, extremes))
-        river, strongest = (mesh.comm.allreduce(float(value), op=MPI.MAX) for value in (river, strongest))
-        return cls(
-            swing + 2 * river + _rise_by_sources(parts, clock), (strongest / options.density / _TYPICAL_DRAG) ** 0.5
-        )
+        river, strongest, rising = (mesh.comm.allreduce(float(one), op=MPI.MAX) for one in (river, strongest, rising))
+        # A bore runs up like the water behind a dam, unless the level rises so slowly that drag holds it back.
+        run_up = min(2 * (gravity * swing) ** 0.5, rising / _TYPICAL_DRAG) if parts.drying else 0.0
+        if has_storm:
+            area = mesh.comm.allreduce(float(mesh.dual_area[: mesh.vertices.owned].sum()))
+            swing += _wind_set_up(strongest / (options.density * gravity), area)
+        drift = (strongest / options.density / _TYPICAL_DRAG) ** 0.5
+        return cls(swing + 2 * river + _rise_by_sources(parts, clock), drift, run_up)
+
+
+def _wind_set_up(stress_over_weight: float, area: float) -> float:
+    """The surge √(H² + 2 τ L / (ρ g)) − H at the end of a shallow shelf of the length L, which the mesh may bound."""
+    return (_SHELF_DEPTH**2 + 2 * stress_over_weight * min(_SHELF_WIDTH, area**0.5)) ** 0.5 - _SHELF_DEPTH
 
 
 def _rise_by_sources(parts: Parts, clock: Clock) -> float:
@@ -66,7 +81,7 @@ def _rise_by_sources(parts: Parts, clock: Clock) -> float:
 
     A basin with an open sea is taken to drain within a day.
     """
-    mesh, sources = parts.mesh, Sources(parts, clock)
+    mesh, sources = parts.mesh, Sources(parts, clock, with_weirs=False)
     if not sources.all:
         return 0.0
     owned, gravity = mesh.vertices.owned, parts.options.gravity
@@ -133,6 +148,7 @@ def _expected_flow(parts: Parts, outlook: Outlook) -> tuple[Array, Array]:
     # A forced swing drives the current of a progressive wave, which the fall through an inlet bounds.
     swing = outlook.swing
     forced = swing * np.sqrt(gravity / np.maximum(thickness + swing, 2 * swing + 1e-30))
+    forced = np.maximum(forced, outlook.run_up * (swing / (thickness + swing + 1e-30)) ** 0.75)
     speed = np.maximum(np.abs(parts.velocity.vectors), collapse) + np.maximum(forced, outlook.drift)
     return thickness + np.clip(highest - parts.mesh.cell_mean(elevation), 0, head) + swing, speed
 

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fvpetsc.arrays import Array, as_pairs
-from fvpetsc.assembly.assemble import assemble
+from fvpetsc.arrays import Array
 from fvpetsc.assembly.batches import side_places
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.halo import Halo
@@ -24,7 +23,6 @@ from fvpetsc.models.shallow_water.cell_vertex.parts import Parts
 from fvpetsc.models.shallow_water.cell_vertex.shore import Shore
 from fvpetsc.models.shallow_water.cell_vertex.sources import new_share
 from fvpetsc.operators import cell_vertex
-from fvpetsc.parallel import PETSc
 from fvpetsc.timestepping.clock import Clock
 
 
@@ -122,13 +120,6 @@ def _transport(
             tracer[v] = profile.mean[v] + gain / column[v]
 
 
-def _gradient_at_vertices(mesh: DistributedMesh) -> PETSc.Mat:
-    """Vertex scalar to vertex vector: the mean over a dual of its cells' gradients."""
-    share = cell_vertex.corner_turn(mesh) * mesh.shapes.corner_area / mesh.dual_area[mesh.cell_vertices]
-    blocks = as_pairs(share[:, :, None] * mesh.shapes.corner_gradient[:, None, :]).transpose(0, 1, 3, 2)
-    return assemble(Space(mesh, "vertex", 2), Space(mesh, "vertex"), blocks.reshape(-1, 2 * mesh.width, mesh.width))
-
-
 def _passages(mesh: DistributedMesh) -> Passages:
     def at_both_ends(at_corners: Array) -> Array:
         return np.column_stack([at_corners.ravel(), np.roll(at_corners, -1, axis=1).ravel()])
@@ -149,7 +140,7 @@ class TracerStep:
         self._places = side_places(np.arange(len(mesh.sides)), mesh.width)
         self._stencils = (
             near.stencil(cell_vertex.segment_divergence(mesh), "vertex", "side"),
-            near.stencil(_gradient_at_vertices(mesh), "vertex", "vertex"),
+            near.gradient_at_vertices,
         )
         self._column, vectors = np.zeros(mesh.vertices.owned), Space(mesh, "vertex", 2)
         work = [(Field(parts.elevation.space), Field(vectors), Field(vectors)) for _ in parts.tracers]
@@ -174,7 +165,7 @@ class TracerStep:
         if self._shore is None:
             _free_volumes(passages, self._normal, flow.velocity, flow.thickness, step)
         else:
-            _rationed_volumes(passages, self._places, self._shore.segments.flux, self._shore.ration.values, step)
+            _rationed_volumes(passages, self._places, self._shore.flux, self._shore.ration.values, step)
         thinnest = parts.drying.minimum_depth if parts.drying else 0.0
         duals = TracerDuals(*self._stencils, parts.depth, elevation, rise, thinnest)
         tracers = list(zip(self._profiles, parts.tracers.values(), strict=True))

@@ -8,7 +8,7 @@ import fvpetsc as fv
 from tests.support.samples import largest, orders, rough_mesh
 
 GRAVITY = 9.81
-FOR_BORES = {"momentum_form": "transport", "momentum_advection": "upwind-first-order", "wetting_drying": True}
+FOR_BORES = {"momentum_form": "transport", "momentum_advection": "upwind-limited", "wetting_drying": True}
 ISLANDS = "2 + 5 * sin(x / 1.1e4) * cos(y / 0.9e4)"
 
 

@@ -1,0 +1,1 @@
+"""Turns the folder of an ADCIRC run into a case."""

@@ -1,0 +1,134 @@
+"""`scores.csv` and `observed.csv`: the elevation at stations against observed series."""
+
+import csv
+import math
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from functools import partial
+from io import StringIO
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fvpetsc.analysis.stored import StoredSeries
+from fvpetsc.arrays import Array
+from fvpetsc.errors import InputError, suggest
+from fvpetsc.messages import log
+from fvpetsc.models.model import Model
+from fvpetsc.options import about
+from fvpetsc.output.checkpoint import Checkpoint, Entries
+from fvpetsc.output.disk import write_text
+from fvpetsc.output.options import Observation, StationOutput
+from fvpetsc.output.stations import Stations
+from fvpetsc.output.writer import Writer, chosen_variables
+from fvpetsc.parallel import on_first_rank
+from fvpetsc.text.series import read_series
+from fvpetsc.text.table import as_spreadsheet_text
+from fvpetsc.text.zones import parse_zone
+from fvpetsc.timestepping.clock import Clock
+
+
+class Score(NamedTuple):
+    """Errors are the model less the observation, in metres and seconds."""
+
+    samples: int
+    bias: float = math.nan
+    rms: float = math.nan
+    peak: float = math.nan
+    observed_peak: float = math.nan
+    peak_error: float = math.nan
+    peak_delay: float = math.nan
+
+    @classmethod
+    def of(cls, times: Array, modelled: Array, observed_times: Array, observed: Array) -> "Score":
+        """At the observed times at which the station is wet. The model's peak is that of its records between them."""
+        errors = np.interp(observed_times, times, modelled, np.nan, np.nan) - observed
+        if not (known := np.isfinite(errors)).any():
+            return cls(0)
+        errors, first, last = errors[known], *observed_times[known][[0, -1]]
+        within = np.concatenate([[first], times[(times > first) & (times < last)], [last]])
+        levels = np.interp(within, times, modelled)
+        ours, theirs = np.nanargmax(levels), observed.argmax()
+        peaks = levels[ours], observed[theirs], levels[ours] - observed[theirs], within[ours] - observed_times[theirs]
+        return cls(len(errors), *map(float, (errors.mean(), np.sqrt((errors**2).mean()), *peaks)))
+
+
+class ScoreWriter(Writer):
+    """It reads the stations' files once the run has ended, so a resumed run is scored whole."""
+
+    name = "observations"
+
+    def __init__(self, model: Model, clock: Clock, directory: Path, options: StationOutput, stations: Stations) -> None:
+        self.clock, self._comm, self._directory, self._names = clock, model.mesh.comm, directory, stations.names
+        if "elevation" not in [v.name for v in chosen_variables(model, options.variables, ("vertex", "cell"))]:
+            raise InputError("these are water levels, so the stations must write the elevation", "observations")
+        self._observed: dict[str, tuple[Array, Array]] = {}
+        for name, observation in options.observations.items():
+            with about(f"observations.{name}"):
+                if name not in stations.names:
+                    raise InputError(f"{options.file} has no such station; {suggest(name, stations.names)}")
+                self._observed[name] = on_first_rank(partial(_during, clock, observation), self._comm)
+
+    def next_due(self, number: int) -> int:
+        return self.clock.steps + 1
+
+    def size(self) -> int:
+        return 40 * sum(len(times) for times, _ in self._observed.values())
+
+    def memory(self) -> Entries:
+        return {}
+
+    def recall(self, checkpoint: Checkpoint, group: str) -> None:
+        """There is nothing to recall."""
+
+    def write(self, number: int) -> None:
+        """Nothing is due before the end."""
+
+    def finish(self) -> dict[str, Any]:
+        scores = on_first_rank(self._scores, self._comm)
+        self._write("scores.csv", ["name", *Score._fields], [(name, *score) for name, score in scores.items()])
+        rows = [(name, *row) for name, series in self._observed.items() for row in zip(*series, strict=True)]
+        self._write("observed.csv", ["name", "time", "elevation"], rows)
+        for name, score in scores.items():
+            if score.samples:
+                log.info(
+                    f"{name}: bias {score.bias:+.3g} m, rms {score.rms:.3g} m; the peak is off by "
+                    f"{score.peak_error:+.3g} m and {score.peak_delay:+.4g} s"
+                )
+            else:
+                log.warning(f"'{name}' is dry or off the mesh at all observed times, and has no score")
+        return {"scores": {name: score._asdict() for name, score in scores.items() if score.samples}}
+
+    def _scores(self) -> dict[str, Score]:
+        stored = StoredSeries(self._directory, "stations")
+        return {
+            name: Score.of(stored.times, stored.history("elevation", self._names.index(name)), *series)
+            for name, series in self._observed.items()
+        }
+
+    def _write(self, name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        text = StringIO()
+        text.write("" if "".join(self._observed).isascii() else "\ufeff")
+        lines = csv.writer(text, lineterminator="\n")
+        lines.writerow(header)
+        for station, *row in rows:
+            lines.writerow(
+                [as_spreadsheet_text(station), *("" if np.isnan(value) else f"{value:.10g}" for value in row)]
+            )
+        write_text(self._directory / name, text.getvalue(), self._comm)
+
+
+def _during(clock: Clock, observation: Observation) -> tuple[Array, Array]:
+    """The times in the run that have a value, and the levels then."""
+    with about("time_zone"):
+        zone = None if observation.time_zone is None else parse_zone(observation.time_zone)
+    times, values, is_dated = read_series(observation.file, observation.variable, units="m", zone=zone)
+    if is_dated:
+        if clock.start is None:
+            raise InputError(f"{observation.file} has dates, so the run needs time.start")
+        times = times - (clock.start - datetime(1970, 1, 1)).total_seconds()
+    kept = np.isfinite(values) & (times >= max(clock.origin, observation.start)) & (times <= clock.duration)
+    if not kept.any():
+        raise InputError(f"{observation.file} has no value within the time of the run")
+    return times[kept], values[kept] + observation.offset
