@@ -39,7 +39,7 @@ class Equations(Stepper):
         self._step[0] = clock.step
         self._elevation, self._velocity = parts.elevation_history, parts.velocity_history
         self.boundaries, self._entrance = parts.open_boundaries(clock), Entrance(near, options)
-        self._stress = forcing.stress(mesh.cells, clock)
+        self._stress = forcing.stress(mesh.cells, clock) if parts.handed is None else None
         self._equilibrium = forcing.equilibrium(mesh.vertices, clock, options.gravity, options.density)
 
         self._carrier, thickness = parts.carrier, Field(Space(mesh, "cell"), parts.cell_depth)
@@ -48,6 +48,8 @@ class Equations(Stepper):
         deficit = mesh.cell_mean(parts.depth) - parts.cell_depth if options.depth_mean == "harmonic" else None
         shore = Shore(near, parts.depth, parts.drying, deficit) if parts.drying else None
         self._flow = near.flow(self._carrier, thickness, shore.wetness if shore else None)
+        self.flow, self.shore = self._flow, shore
+        """After a step these hold the fluxes that have moved the elevation."""
         self._opened = [self._carrier, thickness, *(shore.fields if shore else ())]
 
         terms = list(parts.viscous_terms)
@@ -70,7 +72,8 @@ class Equations(Stepper):
             self._driving = (continuity.Driving(self._centred.values, self._equilibrium.values, driving),)
 
         thinnest = SHELTERED_DEPTHS * parts.drying.minimum_depth if parts.drying else 0.0
-        wind = () if self._stress is None else (momentum.WindForce(self._stress.values, options.density, thinnest),)
+        stress = parts.handed.stress if parts.handed else self._stress and self._stress.values
+        wind = () if stress is None else (momentum.WindForce(stress, options.density, thinnest),)
         self._momentum = momentum.Momentum(
             gravity=options.gravity * forcing.attraction,
             corners=near.corners,

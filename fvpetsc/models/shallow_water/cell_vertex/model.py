@@ -163,6 +163,10 @@ class CellVertexShallowWater(ShallowWater):
     def step_limit(self) -> StepLimit:
         return stability.step_limit(self.parts, self._outlook)
 
+    def expected_crossing(self) -> Array:
+        """How many of each local cell the currents that `anticipate` expects cross in a second."""
+        return stability.expected_crossing(self.parts, self._outlook)
+
     def begin(self, clock: Clock) -> PETSc.TS:
         self.equations = Equations(self.parts, clock)
         self.after_step(clock.first_time)

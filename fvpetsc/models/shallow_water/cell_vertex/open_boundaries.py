@@ -1,5 +1,6 @@
 """Open boundaries, which all act on the elevation of their vertices."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,10 @@ class River(NamedTuple):
     length: Array
 
 
+def _plus(given: InTime, added: Array | None) -> InTime:
+    return given if added is None else lambda time: given(time) + added
+
+
 class OpenBoundaries:
     """The boundaries that have owned vertices here. Only the constructor is collective.
 
@@ -48,6 +53,7 @@ class OpenBoundaries:
         depth: Array,
         column: Array,
         undelivered: Array | None,
+        added: Mapping[str, tuple[Array, Array]],
     ) -> None:
         self._options, self._depth, self._dual_area, self._undelivered = options, depth, mesh.dual_area, undelivered
         barometer, points = options.forcing.barometer(options.gravity, options.density), mesh.vertices
@@ -59,9 +65,11 @@ class OpenBoundaries:
                 if isinstance(boundary, Discharge):
                     parts.append(River(rows, boundary.inflow(points, rows, clock, length, column[rows]), length))
                     continue
-                elevation = boundary.elevation(points, rows, clock, barometer)
+                raised, faster = added.get(name, (None, None))
+                elevation = _plus(boundary.elevation(points, rows, clock, barometer), raised)
                 if isinstance(boundary, Flather):
-                    parts.append(Radiating(rows, elevation, boundary.current(points, rows, clock), length, normal))
+                    current = _plus(boundary.current(points, rows, clock), faster)
+                    parts.append(Radiating(rows, elevation, current, length, normal))
                 else:
                     parts.append(Clamped(rows, elevation))
         parts = [part for part in parts if len(part.rows)]

@@ -1,5 +1,6 @@
 """What the model hands to its step and to the estimate of the step's limit."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from fvpetsc.arrays import Array
@@ -14,6 +15,17 @@ from fvpetsc.models.shallow_water.health import Latches
 from fvpetsc.physics.wetting_drying import WettingDrying
 from fvpetsc.timestepping.ab3_am4 import History
 from fvpetsc.timestepping.clock import Clock
+
+
+class Handed(NamedTuple):
+    """What a model that steps this one as its fast mode hands to it, in arrays that it keeps up to date."""
+
+    stress: Array | None
+    """In the cells, in place of that of the options."""
+    water: Array | None
+    """m/s that are added at the owned vertices."""
+    outside: Mapping[str, tuple[Array, Array]]
+    """What is added to the level and the current outside each boundary, at its owned vertices."""
 
 
 class Parts(NamedTuple):
@@ -36,6 +48,7 @@ class Parts(NamedTuple):
     tracers: dict[str, Field]
     latches: Latches
     own: OwnTerms
+    handed: Handed | None = None
 
     @property
     def mesh(self) -> DistributedMesh:
@@ -54,4 +67,5 @@ class Parts(NamedTuple):
 
     def open_boundaries(self, clock: Clock) -> OpenBoundaries:
         undelivered = None if self.drying is None else self.latches.undelivered
-        return OpenBoundaries(self.mesh, self.options, clock, self.depth, self.initial_column, undelivered)
+        added = {} if self.handed is None else self.handed.outside
+        return OpenBoundaries(self.mesh, self.options, clock, self.depth, self.initial_column, undelivered, added)

@@ -134,6 +134,10 @@ def step_limit(parts: Parts, outlook: Outlook) -> StepLimit:
     return StepLimit(1 / rate if rate > 0 else _NO_LIMIT, f"{cause} in {place}")
 
 
+def expected_crossing(parts: Parts, outlook: Outlook) -> Array:
+    return _expected_flow(parts, outlook)[1] / _length_of_passage(parts)
+
+
 def _expected_flow(parts: Parts, outlook: Outlook) -> tuple[Array, Array]:
     """The thickness and the speed that each cell may reach."""
     vertices, gravity, column = parts.mesh.vertices, parts.options.gravity, parts.water_column()
