@@ -73,7 +73,9 @@ class InternalTideDrag(Options):
         bed, omega = mesh.cell_mean(depth), frequency("M2")
         in_water = np.clip(bed[:, None] - _LEVELS[:-1], 1e-9, thickness)
         mean = (sampled.values * in_water).sum(axis=1) / in_water.sum(axis=1)
-        at_bed = sampled.values[np.arange(len(bed)), _LEVELS[1:-1].searchsorted(bed)]
+        above, part = np.divmod(np.interp(bed, middles, np.arange(len(middles))).clip(max=len(middles) - 1.001), 1)
+        upper, lower = (sampled.values[np.arange(len(bed)), above.astype(int) + k] for k in range(2))
+        at_bed = upper + part * (lower - upper)
         rate = np.sqrt((at_bed**2 - omega**2).clip(0) * (mean**2 - omega**2).clip(0)) / (4 * np.pi * omega)
         rate *= (self.coefficient or _COEFFICIENT) * (
             bed > (_SHALLOWEST if self.shallowest is None else self.shallowest)

@@ -8,7 +8,7 @@ import fvpetsc as fv
 from tests.support.samples import largest, orders, rough_mesh
 
 GRAVITY = 9.81
-FOR_BORES = {"momentum_form": "transport", "momentum_advection": "upwind-limited", "wetting_drying": True}
+FOR_BORES = {"momentum_advection": "upwind-limited"}
 ISLANDS = "2 + 5 * sin(x / 1.1e4) * cos(y / 0.9e4)"
 
 
@@ -28,10 +28,10 @@ def test_a_lake_among_dry_slopes_stays_at_rest():
     assert largest(model.mesh, model.elevation.values - before) < 1e-11
 
 
-def flood():
+def flood(scheme):
     """A hump of water falls over the islands. Returns the least depth of any step, and the volumes."""
     initial = {"elevation": "6 * exp(-((x - 5e4)**2 + (y - 4e4)**2) / 4e8)"}
-    model = fv.ShallowWater(rough_mesh(), depth=ISLANDS, initial=initial)
+    model = fv.ShallowWater(rough_mesh(), depth=ISLANDS, initial=initial, momentum_advection=scheme)
     simulation = fv.Simulation(model, "1 d", output=None)
     volume, was_dry, least, changes = model.diagnostics(1.0)["volume"], model.field("water_depth") == 0, np.inf, 0
     for number in range(simulation.clock.steps):
@@ -41,13 +41,14 @@ def flood():
     return least, changes, model.diagnostics(1.0)["volume"] / volume, column
 
 
+@pytest.mark.parametrize("scheme", ["upwind", "upwind-limited"])
 @pytest.mark.parametrize("count", [2, 3])
-def test_a_flood_keeps_its_volume_and_a_depth_that_is_not_negative_on_any_ranks(on_ranks, count):
-    least, changes, volume, column = on_ranks(1, flood)
+def test_a_flood_keeps_its_volume_and_a_depth_that_is_not_negative_on_any_ranks(on_ranks, count, scheme):
+    least, changes, volume, column = on_ranks(1, flood, scheme)
     assert least >= 0
     assert changes > 0
     assert volume == pytest.approx(1, abs=1e-14)
-    np.testing.assert_allclose(on_ranks(count, flood)[-1], column, rtol=0, atol=1e-12)
+    np.testing.assert_allclose(on_ranks(count, flood, scheme)[-1], column, rtol=0, atol=1e-12)
 
 
 def thacker_error(count, cells, **options):
@@ -88,7 +89,7 @@ def test_thackers_bowl():
 
 @pytest.mark.parametrize("downstream", [0, 1])
 def test_a_dam_break(downstream):
-    assert relative_error(*dam_break(200, "mixed", downstream, **FOR_BORES)) < 0.012
+    assert relative_error(*dam_break(200, "mixed", downstream, **FOR_BORES)) < 0.005
 
 
 @pytest.mark.validation
@@ -105,7 +106,8 @@ def test_thackers_bowl_converges(cells):
 def test_a_dam_break_converges(cells, downstream):
     errors = [relative_error(*dam_break(count, cells, downstream, **FOR_BORES)) for count in (100, 200, 400)]
     print(f"Dam break onto {downstream} m, {cells}: {np.round(errors, 4)}, orders {orders(errors).round(2)}")
-    assert orders(errors).min() > 0.55
+    assert orders(errors).min() > 0.7
+    assert errors[-1] < 0.0023
 
 
 def test_dry_ground_is_refused_when_the_shoreline_cannot_move():
@@ -120,3 +122,11 @@ def test_a_tide_that_may_uncover_the_bed_turns_drying_on(amplitude, dries):
     tide = fv.Tide({"M2": fv.Constituent(amplitude=amplitude)})
     model = fv.ShallowWater(rough_mesh(), depth="10 - 9 * x / 1e5", boundaries={"west": tide})
     assert (model.drying is not None) == dries
+
+
+@pytest.mark.parametrize(
+    ("width", "given", "depth"), [(0.1, True, 5e-4), (10, True, 0.01), (0.1, {"minimum_depth": 0.01}, 0.01)]
+)
+def test_the_minimum_depth_suits_a_flume_unless_it_is_given(width, given, depth):
+    model = fv.ShallowWater(fv.Rectangle((0, 4 * width), (0, 4 * width), 4), depth=1, wetting_drying=given)
+    assert model.drying.minimum_depth == depth

@@ -1,0 +1,59 @@
+"""Flow over levees and through their pipes."""
+
+import numpy as np
+import pytest
+
+import fvpetsc as fv
+from tests.support.adcirc import write_two_basins
+
+GRAVITY, AREA = 9.81, 4e5
+
+
+def spill(path, west, east, duration):
+    """The m³/s that enter the eastern basin, the gains of volume and dye, and the last state."""
+    initial = {"elevation": f"where(x < 1010, {west}, {east})", "tracers": {"dye": "x < 1010"}}
+    mesh = fv.read_mesh(path, geometry="plane")
+    model = fv.ShallowWater(mesh, weirs={"file": path}, wetting_drying=True, initial=initial, drag=fv.QuadraticDrag(1))
+    before, vertices = model.diagnostics(1.0), model.mesh.vertices
+    fv.Simulation(model, duration, step=min(duration, 5), output=None).run()
+    gained = model.total(
+        ((model.elevation.values - east) * model.mesh.dual_area * (vertices.x > 1010))[: vertices.owned]
+    )
+    after = model.diagnostics(1.0)
+    kept = [after[name] / before[name] for name in ("volume", "dye_content")]
+    return gained / duration, kept, model.field("elevation"), model.field("dye")
+
+
+@pytest.mark.parametrize(
+    ("west", "east", "pipe", "flow"),
+    [
+        (0.9, 0.0, "", 0.0),
+        (1.6, 1.2, "", 400 * 0.9 * 0.4 * np.sqrt(GRAVITY * 0.4)),
+        (1.5, 1.6, "", -400 * 0.8 * 0.5 * np.sqrt(2 * GRAVITY * 0.1)),
+        (0.9, -1.0, "-0.1 3 2", 3 * np.pi * np.sqrt(2 * GRAVITY * 1.0 / 4)),
+        (0.9, 0.4, "-0.1 3 2", 3 * np.pi * np.sqrt(2 * GRAVITY * 0.5 / 3)),
+    ],
+    ids=["below the crest", "free", "drowned and backward", "free pipes", "drowned pipes"],
+)
+def test_the_flow_follows_its_formula(tmp_path, west, east, pipe, flow):
+    path = write_two_basins(tmp_path / "fort.14", pipe=pipe)
+    assert spill(path, west, east, 0.1)[0] == pytest.approx(flow, rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_a_basin_drains_as_the_formula_integrates_and_alike_on_any_ranks(tmp_path, on_ranks, count):
+    """dh/dt = −k h^(3/2) for the height h over the crest."""
+    path = write_two_basins(tmp_path / "fort.14")
+    flow, kept, elevation, dye = on_ranks(1, spill, path, 1.3, -2.0, 4000)
+    k = 400 * 0.9 * np.sqrt(GRAVITY * 8 / 27) / AREA
+    assert flow * 4000 / AREA == pytest.approx(0.3 - (0.3**-0.5 + k * 2000) ** -2, rel=0.01)
+    np.testing.assert_allclose(kept, 1, rtol=1e-13)
+    np.testing.assert_allclose(on_ranks(count, spill, path, 1.3, -2.0, 4000)[2:], [elevation, dye], atol=1e-12)
+
+
+def test_the_weirs_of_another_mesh_are_refused(tmp_path):
+    model = fv.ShallowWater(
+        fv.Rectangle((0, 1e3), (0, 1e3), 9), depth=5, weirs={"file": write_two_basins(tmp_path / "f")}
+    )
+    with pytest.raises(fv.InputError, match="weirs.file: .* has other vertices than the mesh"):
+        fv.Simulation(model, 10, output=None)
