@@ -43,7 +43,10 @@ class Elevation(Options):
 
 
 class TidalCurrent(Options):
-    """The constants of a current's components to the east and to the north, in m/s."""
+    """The constants of a current's components to the east and to the north, in m/s.
+
+    The `file` of each may be an atlas of currents, as FES has, or of transports, as TPXO has.
+    """
 
     x: Constituent = Constituent(amplitude=ZERO)
     y: Constituent = Constituent(amplitude=ZERO)
@@ -62,21 +65,22 @@ class Flather(OpenSea):
     velocity: VectorField = VectorField()
     """m/s added to that current. It is not ramped."""
 
-    def current(self, points: Points, rows: Array, clock: Clock) -> InTime:
-        """u_out, as east + i north."""
-        parts = []
-        for axis in "xy":
+    def current(self, points: Points, rows: Array, clock: Clock, depth: Array | None = None) -> InTime:
+        """u_out in the model's axes. An atlas of transports needs the `depth` at the `rows`."""
+        parts, east = [], points.surface.east(points.x[rows], points.y[rows])
+        axes: tuple[Literal["x", "y"], ...] = "x", "y"
+        for axis in axes:
             with about("currents"):
                 constituents = {name: getattr(current, axis) for name, current in self.currents.items()}
-                tide = TidalSum.of(constituents, points, rows, clock, units="m s-1")
+                tide = TidalSum.of(constituents, points, rows, clock, "m s-1", axis, depth)
             source = getattr(self.velocity, axis)
             parts.append((tide, Sampled(source, points, f"velocity.{axis}", clock, units="m s-1", rows=rows)))
 
         def at(time: float) -> Array:
-            east, north = components = [given.update(time).copy() for _, given in parts]
-            for (tide, _), total in zip(parts, components, strict=True):
+            (x, y), tidal = (given.update(time) for _, given in parts), np.zeros((2, len(rows)))
+            for (tide, _), total in zip(parts, tidal, strict=True):
                 tide.add_to(total, time, ramp(time, self.ramp))
-            return east + 1j * north
+            return x + 1j * y + east * (tidal[0] + 1j * tidal[1])
 
         return at
 

@@ -6,12 +6,13 @@ from typing import Any
 
 from fvpetsc.errors import InputError
 
-_EXTRAS = {"pyproj": "projections", "rasterio": "geotiff", "eccodes": "grib"}
+_EXTRAS = {"pyproj": "projections", "rasterio": "geotiff", "eccodes": "grib", "shapely": "mesh", "shapefile": "mesh"}
+_PACKAGES = {"shapefile": "pyshp"}
 
 
 def require(name: str, purpose: str) -> None:
     if find_spec(name) is None:
-        cure = f"pip install {name}, or set FVPETSC_EXTRAS={_EXTRAS[name]} for run_mpi.sh"
+        cure = f"pip install {_PACKAGES.get(name, name)}, or set FVPETSC_EXTRAS={_EXTRAS[name]} for run_mpi.sh"
         raise InputError(f"{purpose} needs the package {name}: {cure}")
 
 

@@ -46,7 +46,7 @@ class Score(NamedTuple):
         errors = np.interp(observed_times, times, modelled, np.nan, np.nan) - observed
         if not (known := np.isfinite(errors)).any():
             return cls(0)
-        errors, first, last = errors[known], *observed_times[known][[0, -1]]
+        errors, (first, last) = errors[known], observed_times[known][[0, -1]]
         within = np.concatenate([[first], times[(times > first) & (times < last)], [last]])
         levels = np.interp(within, times, modelled)
         ours, theirs = np.nanargmax(levels), observed.argmax()

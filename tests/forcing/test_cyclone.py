@@ -20,7 +20,7 @@ CLOCK = Clock(3600.0, 6, datetime(2020, 9, 1))
 def atcf(path, *positions, radius=30):
     """100 knots and 950 hPa, six hours apart."""
     rows = [
-        f"AL, 09, 20200901{6 * k:02},   , BEST,   0, {lat}, {lon}, 100,  950, HU,  34, NEQ, 0, 0, 0, 0, 1010, 200, {radius}"
+        f"AL, 09, 20200901{6 * k:02}, , BEST, 0, {lat}, {lon}, 100, 950, HU, 34, NEQ, 0, 0, 0, 0, 1010, 200, {radius}"
         for k, (lon, lat) in enumerate(positions)
     ]
     path.write_text("\n".join(rows) + "\n")
@@ -82,8 +82,10 @@ def test_three_formats_tell_the_same_storm(tmp_path):
         )
     )
     (tmp_path / "ibtracs.csv").write_text(
-        "SID,NAME,ISO_TIME,LAT,LON,WMO_WIND,USA_WIND,USA_PRES,USA_RMW\n , , ,degrees_north,degrees_east,kts,kts,mb,nmile\n"
-        "2020245S1,NANA,2020-09-01 00:00:00,-20,-80.5, ,100,950,30\n2020245S1,NANA,2020-09-01 06:00:00,-21,-80.5,88, ,950,30\n"
+        "SID,NAME,ISO_TIME,LAT,LON,WMO_WIND,USA_WIND,USA_PRES,USA_RMW\n"
+        " , , ,degrees_north,degrees_east,kts,kts,mb,nmile\n"
+        "2020245S1,NANA,2020-09-01 00:00:00,-20,-80.5, ,100,950,30\n"
+        "2020245S1,NANA,2020-09-01 06:00:00,-21,-80.5,88, ,950,30\n"
     )
     for path in (atcf(tmp_path / "b.dat", ("805W", "200S"), ("805W", "210S")), *tmp_path.glob("[hi]*")):
         fixes = read_track(path, None if path.name == "b.dat" else "Nana")
@@ -91,7 +93,7 @@ def test_three_formats_tell_the_same_storm(tmp_path):
         np.testing.assert_allclose(
             [fix[1:] for fix in fixes], [[-80.5, y, 100 * KNOT, 95e3, 30 * MILE] for y in (-20, -21)]
         )
-    with pytest.raises(fv.InputError, match="storm: .* has 2 such storms"):
+    with pytest.raises(fv.InputError, match=r"storm: .* has 2 such storms"):
         read_track(tmp_path / "hurdat.txt")
 
 
@@ -115,5 +117,5 @@ def test_what_a_track_lacks_is_said(tmp_path):
     ):
         with pytest.raises(fv.InputError, match=message):
             forcing.stress(points, clock)
-    with pytest.raises(fv.InputError, match="b.dat, line 2: cannot read"):
+    with pytest.raises(fv.InputError, match=r"b.dat, line 2: cannot read"):
         read_track(atcf(tmp_path / "b.dat", ("1800E", "200N"), ("1800E", "2OON")))

@@ -59,7 +59,7 @@ def test_a_station_is_scored_and_drawn_against_its_record(tmp_path):
     assert list(score.values()) == pytest.approx([20, -0.1, 0.1, 1, 1.1, -0.1, 0], abs=1e-9)
     drawn = {path.stem for path in plot_directory(tmp_path / "out", tmp_path / "plots")}
     assert drawn >= {"observations", "max_elevation", "max_speed", "inundation", "time_of_flooding"}
-    with pytest.raises(fv.InputError, match="observations.see: .* did you mean 'sea'"):
+    with pytest.raises(fv.InputError, match=r"observations.see: .* did you mean 'sea'"):
         beach(tmp_path / "other", 6000, stations=stations | {"observations": {"see": observations["sea"]}})
 
 

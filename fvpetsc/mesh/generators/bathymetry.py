@@ -81,8 +81,9 @@ class SeaMesh(MeshSource):
 
     def _ground(self) -> Ground:
         limits, unknown = bounds(self.outline), 0.0 if self.floodplain is None else 2 * self.floodplain
-        seabed = Seabed(Survey(self.file, self.variable), self.surveys, *limits, unknown)
-        return Ground(seabed, self.coast and self.coast.within(*limits), self.coast_depth, self.floodplain)
+        seabed = Seabed(Survey(file=self.file, variable=self.variable), self.surveys, *limits, unknown)
+        land = None if self.coast is None else self.coast.within(*limits)
+        return Ground(seabed, land, self.coast_depth, self.floodplain)
 
     def _deepened(self, depth: Array, is_sea: Array) -> Array:
         if self.least_depth is None:

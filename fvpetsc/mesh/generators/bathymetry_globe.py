@@ -40,7 +40,7 @@ class BathymetryGlobe(MeshSource):
 
     def build(self) -> Mesh:
         globe = Globe(resolution=self.resolution, cells=self.cells).build()
-        seabed = Seabed(Survey(self.file, self.variable), self.surveys, *_WORLD)
+        seabed = Seabed(Survey(file=self.file, variable=self.variable), self.surveys, *_WORLD)
         # A sunflower of points fills the disc around each vertex evenly.
         number = np.arange(_SAMPLES) + 0.5
         offsets = 0.55 * self.resolution * np.sqrt(number / _SAMPLES) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * number)

@@ -46,7 +46,8 @@ class Land:
             raise InputError(f"{path} cannot be read as a shapefile or GeoJSON: {error}") from None
         if crs is not None:
             shapes = shapely.transform(
-                shapes, lambda xy: np.column_stack(projection.transformed(*xy.T, crs, projection.GEOGRAPHIC))
+                shapes,
+                lambda xy: np.column_stack(projection.transformed(xy[:, 0], xy[:, 1], crs, projection.GEOGRAPHIC)),
             )
         is_line = shapely.get_dimensions(shapes) == 1
         rings = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(shapes[is_line])))

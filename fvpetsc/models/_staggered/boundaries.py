@@ -49,7 +49,7 @@ class OpenEdges:
                 self.has_level[rows] = True
                 if isinstance(boundary, Flather):
                     self.radiating[rows] = True
-                    self._currents.append((rows, boundary.current(mesh.edges, rows, clock)))
+                    self._currents.append((rows, boundary.current(mesh.edges, rows, clock, thickness[rows])))
 
     def level(self, time: float) -> Array:
         """η_out."""

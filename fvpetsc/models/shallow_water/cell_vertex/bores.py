@@ -174,8 +174,8 @@ def limited_advection(near: Neighbourhood, shore: Shore, elevation: Field) -> Te
     shore.flux = flux.values
 
     surface = SurfaceSlope(BatchedStencil.of(near.gradient_at_vertices), elevation.values, slope.vectors)
-    halves = (in_batches(axes * mesh.shapes.side / 2, width) for axes in (turn, np.roll(turn, -1, axis=1)))
-    level = UpstreamLevel(shore.segments, near.corners, surface, *halves, flux.values, outflow.values)
+    first, second = (in_batches(axes * mesh.shapes.side / 2, width) for axes in (turn, np.roll(turn, -1, axis=1)))
+    level = UpstreamLevel(shore.segments, near.corners, surface, first, second, flux.values, outflow.values)
 
     areas, vertex = mesh.shapes.corner_area.reshape(-1, 1, 1), mesh.cell_vertices.reshape(-1, 1)
     around = near.stencil(assemble(elevation.space, sides, areas, over="side", row_points=vertex), "vertex", "side")

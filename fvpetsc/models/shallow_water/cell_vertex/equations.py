@@ -107,7 +107,7 @@ class Equations(Stepper):
         source, force = self._own.source, self._own.force
         if source is not None and not self._has_own_source:
             rows, self._has_own_source = slice(self._near.mesh.vertices.owned), True
-            self.sources.all.append(lambda time, step, elevation: Transfer(rows, source[rows], None))
+            self.sources.all.append(lambda time, step, elevation: [Transfer(rows, source[rows], None)])
             self._filling = (continuity.Filling(self.sources.rise, self._elevation.present.values),)
         if force is not None and not self._has_own_force:
             self._momentum = self._momentum._replace(terms=(*self._momentum.terms, momentum.GivenForce(force)))

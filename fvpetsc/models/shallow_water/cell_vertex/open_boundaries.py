@@ -68,7 +68,7 @@ class OpenBoundaries:
                 raised, faster = added.get(name, (None, None))
                 elevation = _plus(boundary.elevation(points, rows, clock, barometer), raised)
                 if isinstance(boundary, Flather):
-                    current = _plus(boundary.current(points, rows, clock), faster)
+                    current = _plus(boundary.current(points, rows, clock, column[rows]), faster)
                     parts.append(Radiating(rows, elevation, current, length, normal))
                 else:
                     parts.append(Clamped(rows, elevation))

@@ -47,7 +47,7 @@ class Sources:
         for name, source in forcing.point_sources.items():
             self.all.append(_at_point(source, f"forcing.point_sources.{name}", parts, clock))
         if parts.handed is not None and (water := parts.handed.water) is not None:
-            self.all.append(lambda time, step, elevation: Transfer(slice(len(water)), water, {}))
+            self.all.append(lambda time, step, elevation: [Transfer(slice(len(water)), water, {})])
         self.rise = Field(parts.elevation.space).values
 
     def take_step(self, time: float, step: float) -> None:

@@ -5,6 +5,7 @@ import pytest
 
 import fvpetsc as fv
 from fvpetsc.parallel import PETSc
+from tests.support.netcdf_files import write_netcdf
 from tests.support.samples import largest, orders
 
 GRAVITY, DENSITY = 9.81, 1025
@@ -99,6 +100,17 @@ def test_a_tide_comes_in_whole_through_a_radiating_boundary():
     fv.Simulation(model, "5 h", output=None).run()
     exact = 0.01 * np.cos(2 * np.pi * (5 * 3600 - model.mesh.vertices.x / speed) / 14400 - np.radians(30))
     np.testing.assert_allclose(model.elevation.values, exact, atol=5e-5)
+
+
+def test_a_radiating_boundary_takes_its_current_from_an_atlas_of_transports(tmp_path):
+    axes = {"lon_u": ("nx", [0.0, 4]), "lat_u": ("ny", [0.0, 4]), "lon_v": ("nx", [0.0, 4]), "lat_v": ("ny", [0.0, 4])}
+    values = {"uRe": 4e4, "uIm": 1.0, "vRe": -2e4, "vIm": 1.0}
+    transports = {name: ("nx ny", np.full((2, 2), one), {"units": "centimeter^2/sec"}) for name, one in values.items()}
+    atlas = {"file": write_netcdf(tmp_path / "u.nc", axes | transports)}
+    sea = {"west": fv.Flather(currents={"M2": {"x": atlas, "y": atlas}})}
+    model = fv.ShallowWater(fv.Rectangle((1, 2), (1, 2), 3, geometry="sphere"), depth=20, boundaries=sea)
+    fv.Simulation(model, 10, output=None)
+    np.testing.assert_allclose(model.equations.boundaries.radiating[0].current(0.0), 0.2 - 0.1j)
 
 
 @pytest.mark.ranks(1, 2, 3)

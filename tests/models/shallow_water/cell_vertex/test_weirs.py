@@ -55,5 +55,5 @@ def test_the_weirs_of_another_mesh_are_refused(tmp_path):
     model = fv.ShallowWater(
         fv.Rectangle((0, 1e3), (0, 1e3), 9), depth=5, weirs={"file": write_two_basins(tmp_path / "f")}
     )
-    with pytest.raises(fv.InputError, match="weirs.file: .* has other vertices than the mesh"):
+    with pytest.raises(fv.InputError, match=r"weirs.file: .* has other vertices than the mesh"):
         fv.Simulation(model, 10, output=None)
