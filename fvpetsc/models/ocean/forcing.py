@@ -5,9 +5,9 @@ from typing import Self
 from pydantic import model_validator
 
 from fvpetsc.errors import InputError
+from fvpetsc.forcing.air_sea import AirSeaForcing
 from fvpetsc.forcing.fields import FieldOption
 from fvpetsc.forcing.source import Source
-from fvpetsc.forcing.surface import WindForcing
 from fvpetsc.options import Options, PositiveDuration
 
 
@@ -34,11 +34,7 @@ class Relaxation(Options):
         return {key: source for key, source in named.items() if source is not None} | passive
 
 
-class OceanForcing(WindForcing):
-    heat_flux: FieldOption | None = None
-    """W/m² into the ocean."""
-    fresh_water_flux: FieldOption | None = None
-    """m/s into the ocean. It has the temperature of the sea surface, and no salt or passive tracer."""
+class OceanForcing(AirSeaForcing):
     restoring: Relaxation | None = None
     """Of the top layer."""
     relaxation: list[Relaxation] = []

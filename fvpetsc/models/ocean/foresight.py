@@ -72,13 +72,14 @@ def _check_budgets(water: Water, elevation: Array, boundaries: Mapping[str, Boun
                 inflow = boundary.inflow(mesh.edges, rows, clock, mesh.edge_length[rows], np.ones(len(rows)))
                 with collective(mesh.comm):
                     gains[f"boundaries.{name}"] = np.array([inflow(time).sum() for time in times])
-    if gains:
+    if gains and not (forcing.atmosphere or forcing.runoff or forcing.balance_fresh_water):
         totals = {key: running_total(rates) for key, rates in gains.items()}
         lowest = mesh.comm.allreduce(area @ elevation) + np.sum(list(totals.values()), axis=0).min()
         fall, key = -lowest / mesh.comm.allreduce(area.sum()), min(totals, key=lambda key: totals[key].min())
         top = float(water.columns.levels.thickness[0])
         _judge(fall, top, f"the basin loses so much water that its level falls to about {-fall:.3g} m", key, False)
-    if forcing.heat_flux is not None and not (forcing.restoring or forcing.relaxation or boundaries):
+    is_warmed = forcing.restoring or forcing.relaxation or forcing.shortwave or water.options.is_covered or boundaries
+    if forcing.heat_flux is not None and not is_warmed:
         heat = water.contents()["heat_content"] + running_total(
             through_surface(forcing.heat_flux, "heat_flux", "W m-2")
         )
@@ -86,5 +87,5 @@ def _check_budgets(water: Water, elevation: Array, boundaries: Mapping[str, Boun
         if coldest < _FAR_BELOW_FREEZING and heat.min() < heat[0]:
             log.warning(
                 f"forcing.heat_flux: it will cool the whole sea to about {coldest:.3g} °C, far below freezing, and "
-                "forms no ice; limit the cooling or restore the temperature"
+                "forms no ice; add sea_ice, limit the cooling or restore the temperature"
             )

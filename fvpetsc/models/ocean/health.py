@@ -55,7 +55,7 @@ class WaterHealth:
                 f"the sea is more than {_FAR_BELOW_FREEZING:g} K below its freezing point",
                 points,
                 (freezing - temperature).max(axis=1) - _FAR_BELOW_FREEZING,
-                "the model forms no ice, so limit the cooling or restore the temperature",
+                "add sea_ice, limit the cooling or restore the temperature",
             ),
             Symptom(
                 "the salinity is negative",

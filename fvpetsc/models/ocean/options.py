@@ -8,8 +8,10 @@ from pydantic import AfterValidator, model_validator
 
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.fields import ZERO, Constant, FieldOption
+from fvpetsc.models.ocean._sea_ice.options import SeaIce
 from fvpetsc.models.ocean.forcing import OceanForcing
 from fvpetsc.options import ByType, Count, Options, Positive
+from fvpetsc.physics.eddies import Eddies
 from fvpetsc.physics.equation_of_state import EquationOfState, Teos10
 from fvpetsc.physics.log_layer import BedDrag
 from fvpetsc.physics.mixing.algebraic import PacanowskiPhilander
@@ -48,6 +50,28 @@ class OceanInitialState(Options):
     """g/kg."""
     tracers: dict[Annotated[str, AfterValidator(_checked_name)], FieldOption] = {}
     """Passive tracers, by their names."""
+    ice_thickness: FieldOption | None = None
+    """With `sea_ice`, its volume per area of sea, in metres. By default there is none."""
+    ice_concentration: FieldOption | None = None
+    """By default 1 where there is ice."""
+    snow_thickness: FieldOption | None = None
+    """Its volume per area of sea, in metres."""
+
+
+class Transports(Options):
+    """Adds the fields volume_transport and heat_transport: what the model moves across each edge."""
+
+    sections: dict[str, list[tuple[float, float]]] = {}
+    """Lines through two or more positions, by their names. diagnostics.csv gets the transports to their left."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for name, line in self.sections.items():
+            if not re.fullmatch(r"\w+", name, re.ASCII):
+                raise InputError("a section's name has letters, digits and underscores only", f"sections.{name}")
+            if len(line) < 2 or any(start == end for start, end in pairwise(line)):
+                raise InputError("give two or more positions, each unlike the one before", f"sections.{name}")
+        return self
 
 
 class OceanOptions(Options):
@@ -74,8 +98,37 @@ class OceanOptions(Options):
     vertical_mixing: VerticalMixing = PacanowskiPhilander()
     diffusion: Annotated[Harmonic, ByType(default="harmonic")] | None = None
     """The horizontal diffusion of all tracers, with the keys of a harmonic viscosity."""
+    eddies: Eddies | None = None
+    sea_ice: SeaIce | None = None
+    transports: Transports | None = None
     initial: OceanInitialState = OceanInitialState()
     forcing: OceanForcing = OceanForcing()
+
+    @property
+    def is_covered(self) -> bool:
+        """By an atmosphere or by ice, so that the fluxes through the surface depend on the sea."""
+        return self.forcing.atmosphere is not None or self.sea_ice is not None
+
+    @model_validator(mode="after")
+    def _check_processes(self) -> Self:
+        on_cells, ice, initial = getattr(self, "grid", None) == "c-grid", self.sea_ice, self.initial
+        lacking, no_ice = 'the c-grid lacks this; grid = "cell-vertex" has it', "this needs model.sea_ice"
+        for key, is_wrong, cause in [
+            ("eddies", self.eddies and on_cells, lacking),
+            ("eddies", self.eddies and self.vertical_coordinate == "sigma", 'this needs "z" or "z-star" layers'),
+            ("transports", self.transports and on_cells, lacking),
+            ("sea_ice.dynamics", ice and ice.dynamics == "evp" and on_cells, f'{lacking}, or take "none"'),
+            ("initial.ice_thickness", initial.ice_thickness and not ice, no_ice),
+            (
+                "initial.ice_concentration",
+                initial.ice_concentration and not initial.ice_thickness,
+                "give ice_thickness too",
+            ),
+            ("initial.snow_thickness", initial.snow_thickness and not initial.ice_thickness, "give ice_thickness too"),
+        ]:
+            if is_wrong:
+                raise InputError(cause, key)
+        return self
 
     @model_validator(mode="after")
     def _check_layers(self) -> Self:

@@ -87,6 +87,7 @@ class MedianDualOcean(Ocean):
         flow = columns, self.velocity, self.velocity_at_vertices, self.tracer_step.network
         self.processes = processes_of(Setting(self.water, *flow))
         state = placement, self.elevation, self.velocity, self.water
+        self.tracer_step.watcher = self.processes.watch
         self.parts = Parts(*state, self.transport, self.momentum, self.tracer_step, self.processes)
         self.surface = self._surface()
         self.health = WaterHealth(self.water, self.tracer_step.crowding, SCHEMES[options.tracer_advection])
@@ -181,7 +182,7 @@ class MedianDualOcean(Ocean):
         }
         damping = {
             "viscosity": columns.points.largest(self.momentum.friction.damping_rate)[0] / 2,
-            "diffusion": mesh.vertices.largest(self.tracer_step.damping_rate())[0] / 2,
+            "diffusion": mesh.vertices.largest(self.tracer_step.damping_rate() + self.processes.damping_rate())[0] / 2,
         }
         causes = rates | damping
         return StepLimit(1 / (max(rates.values()) + max(damping.values())), max(causes, key=causes.__getitem__))

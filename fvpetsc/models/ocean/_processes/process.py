@@ -34,6 +34,16 @@ class Setting:
         """N/m² on the surface at the local points of `flow`, as east + i north. A process sets it in `prepare`."""
         return np.zeros(len(self.flow.points), dtype=complex)
 
+    @cached_property
+    def friction(self) -> Array:
+        """u*² of the surface at the owned points of `water`, set likewise where a closure needs it."""
+        return np.zeros(self.water.columns.points.owned)
+
+    @cached_property
+    def further_flows(self) -> list[Callable[[Array, Array], None]]:
+        """Each adds what a process moves across the owned edges: m³/s in each layer, and K m³/s in all."""
+        return []
+
 
 class Process:
     """A subclass overrides the hooks that it needs. A step calls them in the order in which they stand here."""
@@ -50,6 +60,10 @@ class Process:
     def diagnostics(self) -> dict[str, float]:
         """Its global figures. Collective."""
         return {}
+
+    def damping_rate(self) -> Array | float:
+        """A bound on the eigenvalues of its explicit diffusion near each owned point, in 1/s."""
+        return 0.0
 
     def refresh(self) -> None:
         """Rebuild ghosts and derived fields after the owned rows of its own were written to."""
@@ -71,6 +85,9 @@ class Process:
 
     def accelerate(self, acceleration: Array) -> None:
         """Add m/s² at the owned points of the flow, in the layout of its velocity. Keep it zero below the bed."""
+
+    def watch(self, temperature: Array, excess: Array, limits: Array | None) -> None:
+        """See the old temperature, its flux across the edges beyond the upwind one, and the limiter's factors."""
 
     def react(self, step: float) -> None:
         """Change the owned tracers, which have been advected into their new volumes and are not yet mixed."""
@@ -105,6 +122,9 @@ class Processes:
     def diagnostics(self) -> dict[str, float]:
         return {name: value for member in self._members for name, value in member.diagnostics().items()}
 
+    def damping_rate(self) -> Array | float:
+        return sum(member.damping_rate() for member in self._members)
+
     def refresh(self) -> None:
         for member in self._members:
             member.refresh()
@@ -129,6 +149,10 @@ class Processes:
             self.acceleration.fill(0.0)
             for member in self._members:
                 member.accelerate(self.acceleration)
+
+    def watch(self, temperature: Array, excess: Array, limits: Array | None) -> None:
+        for member in self._members:
+            member.watch(temperature, excess, limits)
 
     def react(self, step: float) -> None:
         for member in self._members:

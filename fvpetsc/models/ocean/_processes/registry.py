@@ -2,15 +2,29 @@
 
 from collections.abc import Callable, Sequence
 
-from fvpetsc.models.ocean._processes import mixing, relaxation, surface_fluxes, turbulence, wind
+from fvpetsc.models.ocean._processes import (
+    eddies,
+    mixed_layer,
+    mixing,
+    relaxation,
+    surface_fluxes,
+    tke,
+    transports,
+    turbulence,
+    wind,
+)
 from fvpetsc.models.ocean._processes.process import Process, Processes, Setting
 
 _MAKERS: list[Callable[[Setting], Sequence[Process]]] = [
     wind.processes,
     mixing.processes,
     turbulence.processes,
+    tke.processes,
+    eddies.processes,
     surface_fluxes.processes,
     relaxation.processes,
+    mixed_layer.processes,
+    transports.processes,
 ]
 """Each gives those of its processes that the options ask for. They act in this order."""
 

@@ -1,19 +1,26 @@
-"""Given fluxes of heat and fresh water through the surface."""
+"""All heat and water that cross the surface: given fluxes, runoff, sunlight, an atmosphere and sea ice."""
 
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.assembly.space import Space
 from fvpetsc.forcing.ramp import ramp
+from fvpetsc.forcing.runoff import runoff_at
 from fvpetsc.forcing.sampling import Sampled
 from fvpetsc.kernels import kernel
 from fvpetsc.models.ocean._processes.process import Process, Setting
-from fvpetsc.models.ocean.water import HEAT_CAPACITY, Water
+from fvpetsc.models.ocean._sea_ice.model import Ice
+from fvpetsc.models.ocean._surface.cover import Cover, Exchange
+from fvpetsc.models.ocean._surface.light import Light
+from fvpetsc.models.ocean.water import HEAT_CAPACITY
+from fvpetsc.models.variables import Variable
 from fvpetsc.timestepping.clock import Clock
 
 
 def processes(setting: Setting) -> list[Process]:
-    forcing = setting.water.options.forcing
-    return [] if forcing.heat_flux is None and forcing.fresh_water_flux is None else [SurfaceFluxes(setting.water)]
+    options, forcing = setting.water.options, setting.water.options.forcing
+    given = forcing.heat_flux, forcing.fresh_water_flux, forcing.shortwave, forcing.runoff
+    return [SurfaceFluxes(setting)] if options.is_covered or any(given) else []
 
 
 class SurfaceFluxes(Process):
@@ -21,35 +28,91 @@ class SurfaceFluxes(Process):
 
     changes_tracers = True
 
-    def __init__(self, water: Water) -> None:
-        self._water = water
-        self._flux = np.zeros((water.columns.points.owned, len(water.names)))
+    def __init__(self, setting: Setting) -> None:
+        self._setting, self._water = setting, (water := setting.water)
+        columns, self._area, self.gives_stress = water.columns, water.area.owned[:, 0], water.options.is_covered
+        self._flux = np.zeros((columns.points.owned, len(water.names)))
+        self._parts = np.zeros((len(Exchange._fields), columns.points.owned))
+        self._exchange = Exchange(*self._parts)
+        self._ledger = np.zeros((columns.points.owned, 4))
+        """The last step's fluxes of heat and water into the sea, and all that has come to the sea and its ice."""
+        self._ice = None
+        if water.options.sea_ice is not None:
+            where = Space(columns.mesh, columns.location), self._area, setting.network.spokes
+            self._ice = Ice(*where, water.tracer(1)[:, 0], water.options)
+
+    def variables(self) -> list[Variable]:
+        points, ledger = self._water.columns.points, self._ledger
+        heat = "W m-2", "heat flux into the sea", "surface_downward_heat_flux_in_sea_water"
+        water = "m s-1", "flux of fresh water into the sea"
+        found = [
+            Variable("surface_heat_flux", points, ledger[:, 0].view, *heat, role="diagnostic"),
+            Variable("surface_water_flux", points, ledger[:, 1].view, *water, role="diagnostic"),
+        ]
+        if self._water.options.is_covered:
+            found.append(Variable("surface_previous", points, ledger.view, "1", "of the last steps", role="history"))
+        return found + ([] if self._ice is None else self._ice.variables())
+
+    def diagnostics(self) -> dict[str, float]:
+        if not self._water.options.is_covered:
+            return {}
+        heat, water = self._water.columns.points.comm.allreduce(self._area @ self._ledger[:, 2:]).tolist()
+        return {"heat_input": heat, "water_input": water} | ({} if self._ice is None else self._ice.diagnostics())
+
+    def refresh(self) -> None:
+        if self._ice is not None:
+            self._ice.refresh()
 
     def begin(self, clock: Clock) -> None:
-        forcing, points = self._water.options.forcing, self._water.columns.points
-        owned = slice(points.owned)
-        self._heat, self._rain = (
-            None if source is None else Sampled(source, points, f"forcing.{key}", clock, units=units, rows=owned)
-            for key, source, units in [
-                ("heat_flux", forcing.heat_flux, "W m-2"),
-                ("fresh_water_flux", forcing.fresh_water_flux, "m s-1"),
+        water, forcing, points = self._water, self._water.options.forcing, self._water.columns.points
+        exchange, owned = self._exchange, slice(points.owned)
+        self._given = [
+            (Sampled(source, points, f"forcing.{key}", clock, units=units, rows=owned), part)
+            for key, units, part in [
+                ("heat_flux", "W m-2", exchange.heat),
+                ("shortwave", "W m-2", exchange.light),
+                ("fresh_water_flux", "m s-1", exchange.water),
             ]
-        )
+            if (source := getattr(forcing, key)) is not None
+        ]
+        for sampled, part in self._given:
+            if part is exchange.light:
+                sampled.require(lambda values: values > -20, "is negative, but should count into the sea,")
+        if forcing.runoff is not None:
+            runoff = runoff_at(forcing.runoff, forcing.runoff_distance, points, water.area.values[:, 0], clock)
+            runoff.require(lambda values: np.abs(values) < 1, "is too large for m/s of water")
+            self._given.append((runoff, exchange.water))
+        self._light = Light(water, clock) if forcing.atmosphere or forcing.shortwave else None
+        self._cover = Cover(self._setting, self._ice, clock) if water.options.is_covered else None
+        self._whole_area = points.comm.allreduce(self._area.sum())
 
     def prepare(self, time: float, fresh_water: Array) -> None:
-        water = self._water
-        strength = ramp(time, water.options.forcing.ramp)
-        if self._heat is not None:
-            warming = strength / (water.options.density * HEAT_CAPACITY)
-            np.multiply(self._heat.update(time), warming, out=self._flux[:, 0])
-        if self._rain is not None:
-            rain = self._rain.update(time) * strength
-            fresh_water += rain
-            np.multiply(water.tracers.owned[:, 1:, 0], -rain[:, None], out=self._flux[:, 1:])
+        water, exchange, forcing = self._water, self._exchange, self._water.options.forcing
+        strength, top = ramp(time, forcing.ramp), water.tracers.owned[:, :, 0]
+        self._parts.fill(0.0)
+        for sampled, part in self._given:
+            part += sampled.update(time) * strength
+        if self._light is not None:
+            self._light.update(time)
+        if self._cover is not None:
+            self._cover.add_to(exchange, time, strength, 0.0 if self._light is None else self._light.kept_at_top())
+        if forcing.balance_fresh_water:
+            gain = self._area @ (exchange.water + exchange.melt + exchange.water_to_ice)
+            exchange.water[:] -= water.columns.points.comm.allreduce(gain) / self._whole_area
+        fresh_water += (entering := exchange.water + exchange.melt)
+        self._flux[:, 0] = exchange.heat / (water.options.density * HEAT_CAPACITY) - exchange.melt * top[:, 0]
+        np.multiply(top[:, 1:], -entering[:, None], out=self._flux[:, 1:])
+        self._flux[:, 1] += exchange.salt / water.options.density
+        self._carried = water.options.density * HEAT_CAPACITY * top[:, 0] * exchange.water
 
     def react(self, step: float) -> None:
-        water = self._water
+        water, exchange, ledger = self._water, self._exchange, self._ledger
         _add_to_top(self._flux, step, water.area.values, water.volume.values, water.tracers.values)
+        if self._light is not None:
+            self._light.absorb(exchange.light * (step / (water.options.density * HEAT_CAPACITY)))
+        ledger[:, 0], ledger[:, 1] = exchange.heat + exchange.light, exchange.water + exchange.melt
+        ledger[:, 2] += step * (ledger[:, 0] + exchange.heat_to_ice + self._carried)
+        ledger[:, 3] += step * (ledger[:, 1] + exchange.water_to_ice)
 
 
 @kernel

@@ -5,7 +5,7 @@ and the lowest layer, and the flux of ε there is that of the law of the wall (B
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -105,7 +105,7 @@ def _inside(k: Block, wet: int, values: Lanes, elsewhere: float) -> Lanes:
 
 
 @inlined
-def _felt_viscosity(columns: _Columns, p: int, k: Block) -> Lanes:
+def felt_viscosity(columns: Any, p: int, k: Block) -> Lanes:
     """The velocity feels a mean over neighbouring columns, so its shear works against that. With a column's own
     viscosity alone, a pattern that the mean does not see would grow unchecked."""
     spokes, here, total, count = columns.spokes, columns.viscosity[p, k], 0.0, 0.0
@@ -148,7 +148,7 @@ def _add_sources(columns: _Columns, step: float, velocity: Array, masses: Array,
                 thickness(layers, p, k),
             )
             shear = (above(velocity, p, k) - velocity[p, k]) * per_spacing
-            production = _felt_viscosity(columns, p, k) * dot(shear, shear)
+            production = felt_viscosity(columns, p, k) * dot(shear, shear)
             buoyancy = -columns.diffusivity[p, k] * columns.stratification[p, k]
             per_energy = 1 / max(energy, TINY)
             rate = dissipation * per_energy

@@ -1,13 +1,16 @@
-"""The stress of a given wind."""
+"""The stress of a given wind on a sea without an atmosphere or ice."""
+
+import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.models.ocean._processes.process import Process, Setting
+from fvpetsc.physics.mixing.tke import Tke
 from fvpetsc.timestepping.clock import Clock
 
 
 def processes(setting: Setting) -> list[Process]:
-    forcing = setting.water.options.forcing
-    return [GivenWind(setting)] if forcing.wind or forcing.wind_stress else []
+    options, forcing = setting.water.options, setting.water.options.forcing
+    return [GivenWind(setting)] if (forcing.wind or forcing.wind_stress) and not options.is_covered else []
 
 
 class GivenWind(Process):
@@ -17,8 +20,15 @@ class GivenWind(Process):
         self._setting = setting
 
     def begin(self, clock: Clock) -> None:
-        self._stress = self._setting.water.options.forcing.stress(self._setting.flow.points, clock)
+        water = self._setting.water
+        self._stress = water.options.forcing.stress(self._setting.flow.points, clock)
+        stirs = isinstance(water.options.vertical_mixing, Tke)
+        self._at_scalars = water.options.forcing.stress(water.columns.points, clock) if stirs else None
 
     def prepare(self, time: float, fresh_water: Array) -> None:
+        setting = self._setting
         if self._stress is not None:
-            self._setting.stress[:] = self._stress.update(time)
+            setting.stress[:] = self._stress.update(time)
+        if self._at_scalars is not None:
+            setting.friction[:] = np.abs(self._at_scalars.update(time)[: len(fresh_water)])
+            setting.friction[:] /= setting.water.options.density

@@ -95,6 +95,9 @@ class _Volumes(NamedTuple):
 class TracerStep:
     """`previous` holds the tracers one step back, if the scheme needs them. `fluxes` is None for the upwind scheme."""
 
+    watcher: Callable[[Array, Array, Array | None], None] | None = None
+    """Is shown the fluxes of the temperature, as `Process.watch`."""
+
     def __init__(
         self, water: Water, network: Network, scheme: Scheme, fluxes: Fluxes | None, diffusion: Diffusion | None
     ) -> None:
@@ -163,6 +166,8 @@ class TracerStep:
             relieve(volumes, self.crowding, step, number, now, upwind, limits)
             if self._limits is not None:
                 self._limits.update_ghosts()
+            if number == 0 and self.watcher is not None:
+                self.watcher(now, volumes.excess, limits)
             _add_excess(volumes, step, upwind, limits, now)
 
 
@@ -242,7 +247,7 @@ def _part(room: Lanes, capacity: Lanes, wanted: Lanes) -> Lanes:
 
 
 @inlined
-def _limited(leaving: Lanes, here: Lanes, there: Lanes) -> Lanes:
+def limited(leaving: Lanes, here: Lanes, there: Lanes) -> Lanes:
     return leaving * where(leaving > 0, min(here.imag, there.real), min(here.real, there.imag))
 
 
@@ -253,11 +258,11 @@ def _add_excess(volumes: _Volumes, step: float, upwind: Array, limits: Array | N
         for k in blocks(wet[v]):
             up, down = volumes.excess_up[v, k], -below(volumes.excess_up, v, k, wet[v])
             if limits is not None:
-                up, down = _limited(up, limits[v, k], limits[v, k - 1]), _limited(down, limits[v, k], limits[v, k + 1])
+                up, down = limited(up, limits[v, k], limits[v, k - 1]), limited(down, limits[v, k], limits[v, k + 1])
             total = up + down
             for j in row(spokes.start, v):
                 leaving = spokes.sign[j] * volumes.excess[spokes.edge[j], k]
                 if limits is not None:
-                    leaving = _limited(leaving, limits[v, k], limits[spokes.neighbour[j], k])
+                    leaving = limited(leaving, limits[v, k], limits[spokes.neighbour[j], k])
                 total += leaving
             tracer[v, k] = upwind[v, k] - step * total / max(volumes.volume[v, k], TINY)

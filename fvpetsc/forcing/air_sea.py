@@ -1,0 +1,105 @@
+"""The keys of `[forcing]` by which heat and water cross the surface of an ocean."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from fvpetsc.arrays import Array
+from fvpetsc.errors import InputError
+from fvpetsc.forcing.fields import Constant, FieldOption
+from fvpetsc.forcing.surface import WindForcing
+from fvpetsc.forcing.wind import Wind
+from fvpetsc.options import Options, Positive
+
+
+class Atmosphere(Options):
+    """The weather, from which bulk formulae give the fluxes of heat and water, and the stress of `forcing.wind`."""
+
+    formula: Literal["ncar", "coare"] = "ncar"
+    """Large & Yeager (2009), or COARE 3.5 with its cool skin."""
+    air_temperature: FieldOption
+    """°C."""
+    specific_humidity: FieldOption | None = None
+    """kg/kg."""
+    dew_point: FieldOption | None = None
+    """°C, in place of the specific humidity."""
+    wind_speed: FieldOption | None = None
+    """The scalar mean in m/s, which for averaged winds exceeds the speed of the mean. By default that of
+    `forcing.wind` relative to the current."""
+    shortwave_down: FieldOption
+    """W/m²."""
+    longwave_down: FieldOption
+    """W/m²."""
+    precipitation: FieldOption = Constant(0.0)
+    """m/s of water, snow included."""
+    snow: FieldOption | None = None
+    """m/s of water. By default all that falls through air below 0 °C."""
+    albedo: FieldOption = Constant(0.066)
+    """Of open water."""
+    height: Positive = 10.0
+    """Of the temperature and the humidity, in metres. ERA5's is 2."""
+    wind_height: Positive = 10.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.specific_humidity is None) == (self.dew_point is None):
+            raise InputError("give either this or dew_point", "specific_humidity")
+        for key in ("height", "wind_height"):
+            if not 1 <= getattr(self, key) <= 100:
+                raise InputError("bulk formulae hold from 1 to 100 m above the sea", key)
+        return self
+
+
+class AirSeaForcing(WindForcing):
+    atmosphere: Atmosphere | None = None
+    heat_flux: FieldOption | None = None
+    """W/m² into the top layer, beside those of `shortwave` or of an atmosphere."""
+    shortwave: FieldOption | None = None
+    """The net W/m² of sunlight, which is absorbed with depth."""
+    water_type: Literal["I", "IA", "IB", "II", "III"] | None = None
+    """Jerlov's, which sets how deep the sunlight goes. By default IB."""
+    chlorophyll: FieldOption | None = None
+    """mg/m³ near the surface, in place of `water_type`."""
+    fresh_water_flux: FieldOption | None = None
+    """m/s into the ocean. It has the temperature of the sea surface, and no salt or passive tracer."""
+    runoff: FieldOption | None = None
+    """m/s of such water. What a grid has on land is moved to the nearest sea, and its total is kept."""
+    runoff_distance: Positive | None = None
+    """Runoff farther than this many metres from the mesh is left out. By default 500 km, and no limit for a mesh that
+    covers half the globe."""
+    balance_fresh_water: bool = False
+    """Take the mean of precipitation, evaporation, runoff and `fresh_water_flux` out at every step, so that the sea
+    and its ice keep their water."""
+
+    @model_validator(mode="after")
+    def _check_air_and_sea(self) -> Self:
+        air, wind = self.atmosphere, self.wind
+        is_dark = air is None and self.shortwave is None
+        is_dry = air is None and self.runoff is None and self.fresh_water_flux is None
+        has_wind = wind is not None or getattr(self, "cyclone", None) is not None
+        unlit, by_formula = "this needs shortwave or an atmosphere", "the atmosphere's formula sets this; leave it out"
+        for key, is_wrong, cause in [
+            ("shortwave", air and self.shortwave, "the atmosphere's shortwave_down gives this; leave it out"),
+            ("atmosphere.wind_speed", air and not (air.wind_speed or has_wind), "give this or forcing.wind"),
+            ("wind.drag", air and wind and wind.drag != Wind().drag, by_formula),
+            ("wind.air_density", air and wind and wind.air_density != Wind().air_density, by_formula),
+            ("water_type", self.water_type and self.chlorophyll, "give either this or chlorophyll"),
+            ("water_type", self.water_type and is_dark, unlit),
+            ("chlorophyll", self.chlorophyll and is_dark, unlit),
+            ("runoff_distance", self.runoff_distance and not self.runoff, "this needs runoff"),
+            ("balance_fresh_water", self.balance_fresh_water and is_dry, "there is no flux of water to balance"),
+        ]:
+            if is_wrong:
+                raise InputError(cause, key)
+        return self
+
+    def wind_velocity(self) -> WindForcing | None:
+        """A table whose `stress` is the velocity of the wind, if that is given."""
+        if self.wind is None and getattr(self, "cyclone", None) is None:
+            return None
+        return self.model_copy(update={"wind": _Velocity(**dict(self.wind or Wind())), "ramp": 0.0})
+
+
+class _Velocity(Wind):
+    def stress(self, velocity: Array) -> Array:
+        return velocity

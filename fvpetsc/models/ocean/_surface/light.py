@@ -1,0 +1,64 @@
+"""Sunlight that is absorbed with depth."""
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.forcing.sampling import Sampled
+from fvpetsc.kernels import kernel
+from fvpetsc.models.ocean.water import Water
+from fvpetsc.physics.air_sea.sunlight import bands_of_chlorophyll, bands_of_water_type, light_at
+from fvpetsc.timestepping.clock import Clock
+
+
+class Light:
+    """What reaches the bed warms the layer on it."""
+
+    def __init__(self, water: Water, clock: Clock) -> None:
+        self._water, forcing, points = water, water.options.forcing, water.columns.points
+        self._parts, attenuation = bands_of_water_type(forcing.water_type or "IB")
+        self._attenuation, self._chlorophyll = np.tile(attenuation, (points.owned, 1)), None
+        if forcing.chlorophyll is not None:
+            owned = slice(points.owned)
+            given = Sampled(forcing.chlorophyll, points, "forcing.chlorophyll", clock, units="mg m-3", rows=owned)
+            given.require(lambda values: (values >= 0) & (values < 1000), "is not from 0 to 1000 mg/m³")
+            self._chlorophyll = given
+
+    def update(self, time: float) -> None:
+        if self._chlorophyll is not None:
+            self._parts, self._attenuation = bands_of_chlorophyll(self._chlorophyll.update(time))
+
+    def kept_at_top(self) -> Array:
+        """The part that the top layer absorbs."""
+        columns, area = self._water.columns, self._water.area.owned
+        depth = self._water.geometry.scalars.stretch[: len(area)] * columns.levels.thickness[0]
+        return 1 - (np.exp(-self._attenuation * depth[:, None]) * self._parts).sum(axis=1) * area[:, 1] / area[:, 0]
+
+    def absorb(self, warming: Array) -> None:
+        """`warming` is the light of a step, in K m."""
+        water, columns = self._water, self._water.columns
+        grid = columns.owned_wet, columns.levels.interfaces, water.geometry.scalars.stretch
+        _absorb(*grid, self._parts, self._attenuation, warming, water.area.values, water.volume.values, water.tracer(0))
+
+
+@kernel
+def _absorb(
+    wet: Array,
+    depths: Array,
+    stretch: Array,
+    parts: Array,
+    attenuation: Array,
+    warming: Array,
+    area: Array,
+    volume: Array,
+    temperature: Array,
+) -> None:
+    for p in range(len(wet)):
+        entering = warming[p] * area[p, 0]
+        for k in range(wet[p]):
+            if entering == 0:
+                break
+            leaving = 0.0
+            if k + 1 < wet[p]:
+                leaving = warming[p] * area[p, k + 1] * light_at(stretch[p] * depths[k + 1], parts, attenuation, p)
+            temperature[p, k] += (entering - leaving) / volume[p, k]
+            entering = leaving
