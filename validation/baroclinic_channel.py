@@ -53,6 +53,7 @@ for name, settings in RUNS.items():
         fv.load_case(case, common | settings | {"output.directory": folder / name}, resume=summary.exists()).run()
 
 if world.rank == 0:
+    found = {}
     figure = Figure(figsize=(11, 7), layout="constrained")
     top, bottom = figure.subfigures(2, height_ratios=[2, 3])
     energy = top.add_subplot(xlabel="time (days)", ylabel="mean of u² + v² (m²/s²)")
@@ -65,6 +66,7 @@ if world.rank == 0:
         w = output.at_depth("w", 100)
         roughness = np.diff(w[output.mesh.edges.vertices]).std() / w.std()
         late = squared[days >= days[-1] - arguments.days[1]].mean()
+        found[name] = late, roughness
         print(f"{name}: late u² + v² {late:.3f} m²/s²; w at 100 m: rms {w.std():.2e} m/s, roughness {roughness:.2f}")
         with netCDF4.Dataset(output.path) as file:
             triangles = Canvas.of(file).triangulation()
@@ -73,3 +75,7 @@ if world.rank == 0:
     energy.legend(ncols=2)
     bottom.colorbar(image, ax=bottom.axes, label="w at 100 m (mm/s)", shrink=0.8)
     figure.savefig(folder / "ocean_channel.png", dpi=85)
+    assert all(roughness < 1 for _, roughness in found.values()), "w should be smooth; white noise would give 1.4"
+    if arguments.width >= 20 and arguments.days[0] >= 365:
+        assert all(0.04 < late < 0.11 for late, _ in found.values()), "the eddies should be below the paper's reference"
+        assert found["A-grid"][0] > found["MC"][0], "the paper finds most energy on the A-grid"

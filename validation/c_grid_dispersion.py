@@ -16,10 +16,18 @@ found = {
     name: dispersion(fv.ShallowWater(mesh, **physics, **grid), along=2, across=4)
     for name, grid in (grids | {"cell-vertex": {}}).items()
 }
+worst = {}
 for name, waves in found.items():
     errors = {}
     for wave in waves:
         errors.setdefault(wave.kind, []).append(100 * (wave.modelled / wave.exact - 1))
+    worst[name] = [max(map(abs, values)) for values in errors.values()]
     ranges = " | ".join(f"{min(values):+.1f} to {max(values):+.1f}%" for values in errors.values())
     print(f"| {name} | {ranges} | {min(wave.likeness for wave in waves):.2f} |")
 dispersion_figure(found).savefig(sys.argv[1], dpi=80)
+
+kelvin, poincare, rossby = zip(*worst.values(), strict=True)
+assert max(worst["fe-fm"][:2]) < 1, "the full mass should give gravity waves to 1%"
+assert poincare[0] == min(poincare), "the paper finds the full mass best for gravity waves"
+assert max(kelvin + poincare) < 8, "a scheme of second order errs by less than 8% at six cells a wave"
+assert max(rossby) < 20 and max(rossby) - min(rossby) < 3, "the paper finds the schemes alike for Rossby waves"

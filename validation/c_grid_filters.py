@@ -51,8 +51,10 @@ class Sheet:
 
     def of_velocity(self, name):
         options = {"levels": [0, 1], "divergence_filter": name, "filter_tolerance": 1e-9}
+        options["filter_timescale"] = 1e-3  # So a step of a second is one whole pass.
         model = fv.Ocean(self.mesh, grid="c-grid", **options)
-        flow, smoothing = model.layout.edges.filled(self.jet[:, None]), divergence_filter(model.layout, model.options)
+        flow = model.layout.edges.filled(self.jet[:, None])
+        smoothing = divergence_filter(model.layout, model.options, step=1.0)
         before = self.velocity(flow.values[:, 0]).sum(axis=1)
         for _ in range(PASSES):
             smoothing.apply(flow)
@@ -80,7 +82,12 @@ sheets = {cells: Sheet(cells) for cells in ("equilateral", "unstructured")}
 for name, published in PAPER.items():
     found = [measure(sheet, name) for measure in (Sheet.of_divergence, Sheet.of_velocity) for sheet in sheets.values()]
     print(f"| {name} | " + " | ".join(f"{a:.1g} ({b:.1g})" for a, b in zip(found, published, strict=True)) + " |")
+    if name[2] == "1":
+        assert 0.7 < found[0] / published[0] < 1.3, f"{name} should diffuse the divergence as in the paper"
+    else:
+        assert all(ours <= theirs for ours, theirs in zip(found, published, strict=True)), f"{name} diffuses too much"
 
+noises = {}
 figure = Figure(figsize=(9.5, 5.8), layout="constrained")
 for row, (cells, sheet) in zip(figure.subplots(2, 3), sheets.items(), strict=True):
     mesh, start = sheet.mesh, sheet.divergence(sheet.source).copy()
@@ -93,6 +100,7 @@ for row, (cells, sheet) in zip(figure.subplots(2, 3), sheets.items(), strict=Tru
     smoothing = Product(shapiro.scalar_filter(mesh, "vertex", 2), sheet.cells, sheet.cells)
     for axes, (title, values) in zip(row, fields.items(), strict=True):
         noise = np.std((values - smoothing(values))[np.abs(sheet.position) < 3 * SIGMA])
+        noises[cells, title] = noise
         print(f"{cells}, {title}: noise {noise:.1e}")
         image = axes.tripcolor(
             mesh.vertices.x, mesh.vertices.y, mesh.cell_vertices, values, cmap="RdBu_r", vmin=-1.2, vmax=1.2
@@ -100,3 +108,7 @@ for row, (cells, sheet) in zip(figure.subplots(2, 3), sheets.items(), strict=Tru
         axes.set(title=f"{cells}: {title}", xlim=(-30, 30), ylim=(-30, 30), aspect=1, xticks=[], yticks=[])
 figure.colorbar(image, ax=figure.axes, shrink=0.7)
 figure.savefig(sys.argv[1], dpi=70)
+assert noises["unstructured", "after EP1"] > 10 * noises["unstructured", "divergence"], (
+    "EP1 should fail, as in figure 6"
+)
+assert noises["unstructured", "after IN2"] < noises["unstructured", "divergence"], "IN2 should smooth"

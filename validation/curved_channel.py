@@ -113,14 +113,22 @@ def main(folder, *runs):
     exact = CrossSection()
     results = {run: dict(np.load(folder / f"{run}.npz")) for run in RUNS if (folder / f"{run}.npz").exists()}
     print("| Mesh | Pressure | Filter | u, surface | u, mid-width | w | v | Change of w |\n" + "|---" * 8 + "|")
+    errors = {}
     for run, result in results.items():
         if "failure" in result:
             row = [str(result["failure"])]
         else:
-            row = [f"{np.sqrt(np.mean((a - b) ** 2)):.3f}" for _, a, b in profiles(result, exact).values()]
+            errors[run] = [np.sqrt(np.mean((a - b) ** 2)) for _, a, b in profiles(result, exact).values()]
+            row = [f"{error:.3f}" for error in errors[run]]
             row.append(f"{np.linalg.norm(result['w'] - result['earlier_w']) / np.linalg.norm(result['w']):.0e}")
         print("| " + " | ".join([*run.split("-"), *row]) + " |")
     draw(results, exact, folder / "bend.png")
+    assert errors.keys() == results.keys(), "a run has failed"
+    for run, (surface, middle, w, _) in errors.items():
+        if run.endswith("-hydrostatic-none"):
+            assert w > 1, f"{run} should have the paper's checkerboard"
+        else:
+            assert surface < 0.1 and middle < 0.03 and w < 0.5, f"{run} is far from the endless bend"
 
 
 if __name__ == "__main__":

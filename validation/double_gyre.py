@@ -44,6 +44,7 @@ def roughness(model: fv.ShallowWater, vorticity: np.ndarray) -> tuple[float, flo
 
 output = arguments.folder.resolve()
 run(output / "spin_up", 3, arguments.days[0], {}, resume=True)
+found = {}
 figure = Figure(figsize=(10, 5.2), layout="constrained")
 for axes, factor in zip(figure.subplots(1, 2, sharey=True), (1, 3), strict=True):
     branch = {"time.from_checkpoint": output / "spin_up"}
@@ -52,8 +53,11 @@ for axes, factor in zip(figure.subplots(1, 2, sharey=True), (1, 3), strict=True)
         canvas, vorticity = Canvas.of(file), file["vorticity"][-1].data
     on_triangles, on_quads = roughness(model, vorticity)
     speed = np.abs(model.velocity.vectors).max()
+    found[factor] = on_triangles, on_quads
     print(f"factor {factor}: roughness {on_triangles:.2e}/s on triangles, {on_quads:.2e}/s on quads; {speed:.2f} m/s")
     image = axes.tripcolor(canvas.triangulation(), 1e6 * vorticity, shading="gouraud", cmap="RdBu_r", vmin=-8, vmax=8)
     axes.set(title=f"triangle_factor = {factor}", aspect=1.3, xlabel="longitude (°E)", xlim=(0, 10), ylim=(35, 45))
 figure.colorbar(image, ax=figure.axes, label="vorticity (10⁻⁶/s)")
 figure.savefig(output / "double_gyre.png", dpi=80)
+assert found[3][0] < 0.8 * found[1][0], "more viscosity on triangles should damp their noise, as in the paper"
+assert abs(found[3][1] / found[1][1] - 1) < 0.2, "and leave the quads as they are"

@@ -36,6 +36,7 @@ LONGER_STEPS = {
     for scheme, steps in [("vsfv1", [1, 3]), ("vsfv2", [12, 24])]
     for hours in steps
 }
+fastest = {}
 
 
 def last_flow(name, settings):
@@ -59,6 +60,7 @@ def last_flow(name, settings):
         f"{name}: {summary['time_step']:.0f} s steps; {transport.min():.1f} to {transport.max():.1f} Sv; "
         f"{speed[is_west].max():.2f} m/s west of 55°W and {speed[~is_west].max():.2f} east; {energy:.2e} J"
     )
+    fastest[name] = speed[is_west].max(), speed[~is_west].max()
     return mesh, transport
 
 
@@ -84,3 +86,9 @@ near = {name: flows[name] for name in ("IVFV2", "VSFV1", "VSFV2")}
 draw(near, "qg_gulf_stream.png", 3, (13, 3.4), xlim=(-84, -58), ylim=(22, 43))
 for name, settings in LONGER_STEPS.items():
     last_flow(name, settings)
+
+assert {*DRAWN, "VSFV2, 12 h", "VSFV2, 24 h"} <= fastest.keys(), "a run that should be stable has failed"
+for name in ("Stommel, steady", "Munk, steady", "VSFV1", "VSFV2"):
+    assert fastest[name][0] > 5 * fastest[name][1], f"{name} should have a western boundary current only"
+for name in ("IVFV1", "IVFV2"):
+    assert fastest[name][1] > 5 * fastest["VSFV2"][1], f"{name} should carry its current to the east, as in the paper"

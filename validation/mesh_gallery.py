@@ -26,6 +26,7 @@ figure = Figure(figsize=(11, 8.6), layout="constrained")
 for letter, axes in figure.subplot_mosaic("aabb;aabb;cdef").items():
     source = SOURCES[letter]
     mesh = source.build()
+    assert mesh.shapes.area.min() > 0, f"{source.type} has a folded cell"
     points, edges = np.column_stack([mesh.x, mesh.y]), mesh.edges.vertices
     if source.type == "globe":
         space = mesh.surface.embedded(mesh.x, mesh.y)[:, :3]

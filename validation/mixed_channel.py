@@ -50,13 +50,19 @@ def draw(axes, model: fv.ShallowWater, title: str) -> PolyCollection:
 if __name__ == "__main__":
     figure = Figure(figsize=(11, 3.2), layout="constrained")
     panels = dict(zip(MESHES, figure.subplots(2, 2, sharex=True, sharey=True), strict=False))
+    found = {}
     for name, mesh in MESHES.items():
         for column, (label, viscosity) in enumerate([("no filter", {"model.viscosity": []}), ("filter", {})]):
             model = run(mesh | viscosity)
             crest = model.elevation.values.max()
+            found[name, label] = noise(model), crest
             print(f"{name}, {label}: noise {1e3 * noise(model):.3f} mm/s, crest {crest:.4f} m")
             if name in panels:
                 image = draw(panels[name][column], model, f"{name}, {label}")
     figure.colorbar(image, ax=figure.axes, label="u (mm/s)")
     figure.supxlabel("km")
     figure.savefig(sys.argv[1], dpi=90)
+    for name in ("mixed", "displaced", "triangles"):
+        assert found[name, "filter"][0] < found[name, "no filter"][0] / 20, f"the filter leaves noise on {name}"
+    for case, (_, crest) in found.items():
+        assert abs(crest / found["quads", "no filter"][1] - 1) < 0.005, f"{case} changes the crest"

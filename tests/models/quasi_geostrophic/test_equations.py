@@ -1,8 +1,7 @@
-"""The schemes against the paper's own form, written with the Mats."""
+"""The schemes against the paper's own form, written out with dense matrices."""
 
 import numpy as np
 import pytest
-from scipy import sparse
 
 import fvpetsc as fv
 from fvpetsc.operators import primal_dual
@@ -25,9 +24,30 @@ def owned(model, name):
     return next(variable.owned for variable in model.variables() if variable.name == name)
 
 
-def dense(operator, model):
-    mat = operator(model.basin.voronoi)
-    return sparse.csr_matrix(mat.getValuesCSR()[::-1], shape=mat.getSize()).toarray()
+def operators_of_the_paper(mesh):
+    """(19) to (25) as dense matrices, and the areas, from the vertices' positions and the cells' corners alone."""
+    z, cells = mesh.vertices.x + 1j * mesh.vertices.y, [row[row >= 0] for row in mesh.cell_vertices]
+    to_cells, beside = np.zeros((len(cells), len(z))), {}
+    for number, corners in enumerate(cells):
+        a, b, c = z[corners[:3]]
+        centre = a + (abs(b - a) ** 2 * (c - a) - abs(c - a) ** 2 * (b - a)) / (2j * ((b - a).conj() * (c - a)).imag)
+        for before, here, after in zip(np.roll(corners, 1), corners, np.roll(corners, -1), strict=True):
+            # A kite is half the cross product of its diagonals.
+            to_cells[number, here] = ((z[after] - z[before]).conj() / 2 * (z[here] - centre)).imag / -2
+            beside[here, after] = number, centre
+    area, edges = np.abs(to_cells.sum(axis=0)), sorted({tuple(sorted(edge)) for edge in beside})
+    div, grad, to_edges = np.zeros((3, len(edges), len(z)))
+    flux = np.zeros((len(edges), len(cells)))
+    for e, (i, j) in enumerate(edges):
+        along, middle = z[j] - z[i], (z[i] + z[j]) / 2
+        (left, one_end), (right, other_end) = (beside.get(pair, (None, middle)) for pair in ((i, j), (j, i)))
+        length = ((one_end - other_end) * along.conj()).imag / abs(along)
+        to_edges[e, [i, j]], grad[e, [i, j]] = 0.5, np.array([-1, 1]) / abs(along)
+        div[e, [i, j]] = length / area[i], -length / area[j]
+        for cell, sign in ((left, -1), (right, 1)):
+            if cell is not None:
+                flux[e, cell] = sign / length
+    return div.T, grad, flux, to_cells / to_cells.sum(axis=1, keepdims=True), to_edges, area
 
 
 @pytest.mark.parametrize("cells", ["quads", "irregular"])
@@ -36,9 +56,8 @@ def test_steps_are_those_of_the_paper(scheme, cells):
     swirl = {"wind_stress": {"x": "5e-8 * y * (1 + t / 1e4)", "y": "-5e-8 * x * (1 + t / 1e4)"}}
     model, step = busy(square(9, cells), scheme, forcing=swirl), 5000.0
     basin, mesh, alpha, mu = model.basin, model.mesh, 3e-7, 500.0 * (scheme[0] == "v")
-    names = "divergence", "gradient", "skew_gradient", "vertices_to_cells", "vertices_to_edges"
-    div, grad, skew, to_cells, to_edges = (dense(getattr(primal_dual, name), model) for name in names)
-    one, coast = np.eye(len(basin.area)), mesh.boundary_vertices()
+    div, grad, skew, to_cells, to_edges, area = operators_of_the_paper(mesh)
+    one, coast = np.eye(len(area)), mesh.boundary_vertices()
     laplacian = div @ grad
     helmholtz = laplacian - basin.stretching * one
     fixed = np.flatnonzero(np.abs(laplacian[coast]).sum(axis=0)) if scheme == "vsfv1" else coast
@@ -47,7 +66,7 @@ def test_steps_are_those_of_the_paper(scheme, cells):
         matrix, right = matrix.copy(), right.copy()
         size = np.abs(matrix).max()
         matrix[fixed], right[fixed] = size * (one[fixed] - one[fixed[0]]), 0
-        matrix[fixed[0]] = size * basin.area / basin.total_area
+        matrix[fixed[0]] = size * area / area.sum()
         return np.linalg.solve(matrix, right)
 
     def forced_advection(q, psi, time):

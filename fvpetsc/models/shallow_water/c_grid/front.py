@@ -70,4 +70,7 @@ class Front:
         self._intake.owned[:] = np.column_stack([momentum.real, momentum.imag, inflow.sum(axis=1), is_rapid])
         self._intake.update_ghosts()
         is_flooded = (column <= self._minimum) & (step * self._intake.owned[:, 2] > 10 * self._minimum)
-        np.maximum(self._courant, is_flooded * step * speed / self._size, out=self._courant)
+        if len(cells := np.flatnonzero(is_flooded)):
+            behind = np.where(inflow[cells] > 0, self._thickness.values[self._edges[cells]], 0).max(axis=1)
+            crossed = step * (speed[cells] + 2 * np.sqrt(self._gravity * behind)) / self._size[cells]
+            self._courant[cells] = np.maximum(self._courant[cells], crossed)

@@ -209,7 +209,7 @@ class CGridShallowWater(ShallowWater):
         cells, cure = self.mesh.cells, "it floods one cell a step at most and so runs late; shorten the time step"
         return [
             self.latches.withdrawal(cells),
-            Symptom("the step holds back the front of a flood", cells, self.latches.courant - 1, cure),
+            Symptom("the step holds back the front of a flood", cells, self.latches.courant - 1.5, cure),
         ]
 
     def water_column(self, elevation: Array) -> Array:

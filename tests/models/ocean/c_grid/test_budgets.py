@@ -34,7 +34,10 @@ def run(model, steps=30):
 )
 def test_volume_and_tracers_are_kept_within_their_bounds(options):
     model = fv.Ocean(BASIN, grid="c-grid", **STEPS, **STIRRED, **options)
+    # A tracer that is uniform and has no source would not be stepped.
+    model._stays_uniform = lambda number: False
     before, after = model.diagnostics(1), run(model).diagnostics(1)
+    assert model.parts.varying == [0, 1, 2]
     assert after["kinetic_energy"] > 1e6
     for name in ("volume", "heat_content", "salt_content", "dye_content"):
         assert after[name] == pytest.approx(before[name], rel=1e-13)

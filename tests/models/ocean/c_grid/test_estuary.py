@@ -1,0 +1,61 @@
+"""A river that meets the sea: its open boundary, and the divergence filter in it."""
+
+import numpy as np
+import pytest
+
+import fvpetsc as fv
+from tests.support.messages import warnings_of
+from tests.support.samples import largest
+
+
+def estuary(ny=2, cells="quads", nx=20, **options):
+    return fv.Ocean(
+        fv.Rectangle((0, 1e4), (0, 1000), nx, ny, cells=cells),
+        **{"grid": "c-grid", "levels": [0, 5, 10], "drag": "quadratic", "divergence_filter": "none"} | options,
+        inflow={"west": {"salinity": 0}},
+        boundaries={
+            "west": fv.Discharge(300, ramp="1 h"),
+            "east": fv.Tide(constituents={"M2": {"amplitude": 1}}, ramp="3 h"),
+        },
+    )
+
+
+def after(model, duration, step="auto"):
+    fv.Simulation(model, duration, step=step, output=None).run()
+    return model
+
+
+@pytest.mark.ranks(1, 2)
+def test_no_jet_grows_along_the_tide_boundary():
+    """A channel one cell wide has no room for a jet. In the wide one, the sea outside is a little uneven."""
+    narrow = after(estuary(1), "2 d", 90)
+    wide = after(estuary(initial={"salinity": "35 + y / 1e6"}), "2 d", 90)
+    assert largest(wide.mesh, wide.field("v")) < 1e-3
+    assert largest(wide.mesh, wide.field("u")) == pytest.approx(largest(narrow.mesh, narrow.field("u")), rel=0.01)
+
+
+def test_with_a_timescale_the_filtered_flow_converges_as_the_step_shrinks():
+    def changes(**options):
+        found = [
+            after(estuary(1, divergence_filter="in1", **options), "5 h", step).field("salinity")
+            for step in (90, 45, 22.5)
+        ]
+        return np.abs(np.diff(found, axis=0)).mean(axis=(1, 2))
+
+    (coarse, fine), each_step = changes(filter_timescale="5 min"), changes()
+    assert fine < 0.6 * coarse
+    assert each_step[1] > 5 * fine
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({}, "quads have no checkerboard"),
+        ({"cells": "equilateral", "nx": 18, "levels": [0, 10]}, "a single layer has no checkerboard"),
+        ({"cells": "equilateral", "nx": 18}, None),
+        ({"filter_timescale": 600}, None),
+    ],
+)
+def test_a_filter_that_can_only_harm_draws_a_warning(options, cause):
+    warnings = warnings_of(lambda: estuary(divergence_filter="in2", **options))
+    assert [cause in text for text in warnings] == ([] if cause is None else [True])

@@ -1,0 +1,36 @@
+"""A dam break onto a dry bed, against Ritter's solution."""
+
+import numpy as np
+import pytest
+
+import fvpetsc as fv
+
+WAVE = (9.81 * 10) ** 0.5
+
+
+def flood(cells, step="auto", **options):
+    """The part of its exact run that the depth of 0.1 m has made, the depths, and the warnings."""
+    mesh = fv.Rectangle((0, 1000), (0, 20), 200, cells=cells)
+    model = fv.ShallowWater(mesh, grid="c-grid", depth=0, initial={"elevation": "10 * (x < 500)"}, **options)
+    warnings = fv.Simulation(model, 25, step=step, output=None).run()["warnings"]
+    x, depth = model.mesh.cells.gather(model.mesh.cells.x) - 500, model.field("elevation")
+    exact = np.clip(2 * WAVE - x / 25, 0, 3 * WAVE) ** 2 / (9 * 9.81)
+    return x[depth > 0.1].max(initial=0) / (25 * (2 * WAVE - 3 * 0.981**0.5)), depth - exact, warnings
+
+
+@pytest.mark.parametrize("cells", ["quads", "equilateral"])
+@pytest.mark.parametrize("options", [{}, {"scheme": "fe-npi", "momentum_advection": "upwind"}])
+def test_the_front_makes_most_of_its_run_with_the_automatic_step(cells, options):
+    part, error, warnings = flood(cells, **options)
+    print(f"{cells}, {options}: {part:.0%} of the run, and a mean error of {np.abs(error).mean():.3f} m")
+    assert 0.7 < part < 1.05
+    assert np.abs(error).mean() < 0.02 * 10
+    assert warnings == []
+
+
+def test_a_step_that_holds_the_front_back_draws_a_warning():
+    assert "holds back the front" in flood("quads", step=1)[2][-1]
+
+
+def test_ranks_agree(on_ranks):
+    np.testing.assert_allclose(on_ranks(3, flood, "quads")[1], flood("quads")[1], atol=1e-7)
