@@ -8,6 +8,7 @@ from typing import Any
 
 from fvpetsc.case.document import Document
 from fvpetsc.errors import InputError
+from fvpetsc.gridded.netcdf import kept_open
 from fvpetsc.mesh.sources import AnyMeshSource
 from fvpetsc.models.model import model_of_type
 from fvpetsc.options import Options, about, paths_relative_to
@@ -44,7 +45,7 @@ def load_case(
     document = on_first_rank(lambda: Document(path))
     for key, value in (settings or {}).items():
         document.set(key, value)
-    with paths_relative_to(path.parent), _located(document):
+    with paths_relative_to(path.parent), _located(document), kept_open():
         with collective():
             case = Case(**document.tables)
         keys = dict(case.model)

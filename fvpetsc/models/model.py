@@ -32,6 +32,8 @@ class StepLimit(NamedTuple):
     seconds: float
     cause: str
     """Such as "gravity waves near vertex 17 at lon 3.1, lat 54.2"."""
+    advised: float = np.inf
+    """The most for an automatic step, where longer ones would be stable but inaccurate."""
 
 
 class Symptom(NamedTuple):

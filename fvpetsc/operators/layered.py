@@ -5,7 +5,7 @@ from scipy import sparse
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import Columns
-from fvpetsc.parallel import PETSc
+from fvpetsc.parallel import PETSc, require_indices
 
 
 class WetUnknowns:
@@ -16,6 +16,7 @@ class WetUnknowns:
         self._cell, self._layer = np.nonzero(cells.is_wet[: cells.points.owned])
         self._stored = self._cell * cells.levels.width + self._layer
         counts = comm.allgather(len(self._cell))
+        require_indices(sum(counts), "the wet layers of all cells")
         self._sizes = len(self._cell), sum(counts)
         first = sum(counts[: comm.rank]) + np.cumsum(cells.owned_wet) - cells.owned_wet
         self._first = cells.points.with_ghosts(first)

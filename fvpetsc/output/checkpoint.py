@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import ExitStack
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -71,16 +72,23 @@ def write_checkpoint(path: Path, entries: Entries, comm: MPI.Comm) -> None:
 
 
 class Checkpoint:
-    """A checkpoint whose checksums hold; any other raises `DamagedCheckpoint`. Reading is collective."""
+    """A checkpoint whose checksums hold; any other raises `DamagedCheckpoint`. Reading is collective.
+
+    Each rank opens the file once, and keeps it open until `close`.
+    """
 
     def __init__(self, path: Path, comm: MPI.Comm) -> None:
         self.path, self._comm = path, comm
-        self.attributes, self.shapes = on_first_rank(self._contents, comm)
-        """Numbers and texts, and the shape of each array, by their path."""
-        for name, shape in self.shapes.items():
-            first, last = slab_starts(shape[0], comm)[comm.rank : comm.rank + 2]
-            if checksum(self._read(name, first, last), np.arange(first, last), comm) != self[f"{name}/checksum"]:
-                raise DamagedCheckpoint(f"{path} is damaged: the checksum of {name} does not hold")
+        self._file: Any = None
+        with ExitStack() as on_failure:
+            on_failure.callback(self.close)
+            self.attributes, self.shapes = on_first_rank(self._contents, comm)
+            """Numbers and texts, and the shape of each array, by their path."""
+            for name, shape in self.shapes.items():
+                first, last = slab_starts(shape[0], comm)[comm.rank : comm.rank + 2]
+                if checksum(self._read(name, first, last), np.arange(first, last), comm) != self[f"{name}/checksum"]:
+                    raise DamagedCheckpoint(f"{path} is damaged: the checksum of {name} does not hold")
+            on_failure.pop_all()
 
     def __getitem__(self, name: str) -> Any:
         return self._read(name, 0, self.shapes[name][0]) if name in self.shapes else self.attributes[name]
@@ -93,6 +101,17 @@ class Checkpoint:
         slabs = slabs_of(points)
         return slabs.to_owned(self._read(name, slabs.first, slabs.last))
 
+    def close(self) -> None:
+        """A later read opens the file again."""
+        if self._file is not None:
+            self._file.close()
+            self._file = None
+
+    def _opened(self) -> Any:
+        if self._file is None:
+            self._file = hdf5.open_file(self.path)
+        return self._file
+
     def _contents(self) -> tuple[Entries, Mapping[str, tuple[int, ...]]]:
         attributes, shapes = {}, {}
 
@@ -103,15 +122,15 @@ class Checkpoint:
                 shapes[name] = item.shape
 
         try:
-            with hdf5.open_file(self.path) as file:
-                if file.attrs.get("format") == FORMAT.encode():
-                    note("", file)
-                    if attributes["format_version"] > VERSION:
-                        raise InputError(
-                            f"{self.path} has the format version {attributes['format_version']}, and this release "
-                            f"reads up to {VERSION}; install a newer fvpetsc"
-                        )
-                    file.visititems(note)
+            file = self._opened()
+            if file.attrs.get("format") == FORMAT.encode():
+                note("", file)
+                if attributes["format_version"] > VERSION:
+                    raise InputError(
+                        f"{self.path} has the format version {attributes['format_version']}, and this release "
+                        f"reads up to {VERSION}; install a newer fvpetsc"
+                    )
+                file.visititems(note)
         except PermissionError:
             raise InputError(f"{self.path} cannot be read: permission denied") from None
         except (OSError, KeyError, RuntimeError) as error:
@@ -123,8 +142,7 @@ class Checkpoint:
     def _read(self, name: str, first: int, last: int) -> Array:
         with collective(self._comm):
             try:
-                with hdf5.open_file(self.path) as file:
-                    rows: Array = file[name][first:last]
+                rows: Array = self._opened()[name][first:last]
             except (OSError, KeyError) as error:
                 raise DamagedCheckpoint(f"{self.path} is damaged: {error}") from None
         return rows

@@ -50,14 +50,20 @@ def warn_of_doubts(model: Model, clock: Clock, number: int, warned: set[str]) ->
 
 
 def _showing(model: Model, symptoms: list[Symptom]) -> list[Symptom]:
-    found = np.array([not (s.excess[: s.points.owned] <= 0).all() for s in symptoms], dtype=np.int32)
+    """A NaN is the effect of some other fault, so a symptom that has only those counts only if no other shows."""
+    found = np.array([_grade(s.excess[: s.points.owned]) for s in symptoms], dtype=np.int32)
     if len(found):
         model.mesh.comm.Allreduce(MPI.IN_PLACE, found, op=MPI.MAX)
-    return [symptom for symptom, shows in zip(symptoms, found, strict=True) if shows]
+    return [symptom for symptom, grade in zip(symptoms, found, strict=True) if 0 < grade == found.max()]
+
+
+def _grade(excess: Array) -> int:
+    return 0 if (excess <= 0).all() else 2 if (excess > 0).any() else 1
 
 
 def _report(symptom: Symptom, when: str) -> str:
-    return f"{symptom.complaint} at {symptom.points.largest(symptom.excess)[1]} {when}; {symptom.cure}"
+    place = symptom.points.largest(np.where(np.isnan(symptom.excess), np.finfo(float).tiny, symptom.excess))[1]
+    return f"{symptom.complaint} at {place} {when}; {symptom.cure}"
 
 
 def moment(clock: Clock, number: int) -> str:

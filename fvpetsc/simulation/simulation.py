@@ -10,6 +10,7 @@ from time import perf_counter
 from typing import Any
 
 from fvpetsc.errors import Error, InputError
+from fvpetsc.gridded.netcdf import kept_open
 from fvpetsc.messages import claim_warnings, log, silenced
 from fvpetsc.models.model import Model, StepLimit, model_name
 from fvpetsc.options import about, duration_text, seconds
@@ -41,6 +42,7 @@ class Simulation:
     the newest whole checkpoint in that directory, if it has written one.
     """
 
+    @kept_open()
     def __init__(
         self,
         model: Model,
@@ -178,6 +180,7 @@ class Simulation:
             with about("time.from_checkpoint"):
                 source = restart.named_checkpoint(timing.from_checkpoint, model.mesh.comm)
                 past = hot_start.take_state(source, model, self.case())
+            source.close()
             self._inputs.append(source.path)
         origin = hot_start.origin_after(past, timing.start, self.case())
         if past is not None:
@@ -206,6 +209,7 @@ class Simulation:
             with silenced():
                 self.ts = model.begin(self.clock)
         restart.recall_output(checkpoint, self.writers)
+        checkpoint.close()
         # The present limit adds the flow to come to that which has come, so a step that has served may pass it.
         if self.clock.step > min(checkpoint["time_step"], at_first.seconds):
             self.step_limit = model.step_limit()
@@ -231,6 +235,7 @@ class Simulation:
                 f"at {duration_text(self.time)}; make each simulation after the one before it has run"
             )
         with ExitStack() as held:
+            held.enter_context(kept_open())
             saving = self._claim(held)
             self._results.pop("stopped_by", None)
             self._results["status"] = "running"

@@ -52,7 +52,7 @@ class Time(Options):
 
     def clock(self, limit: StepLimit, output_times: list[float], origin: float = 0.0) -> Clock:
         if isinstance(self.step, str):
-            step = _dividing_step(SAFETY * limit.seconds, self.duration, output_times)
+            step = _dividing_step(min(SAFETY * limit.seconds, limit.advised), self.duration, output_times)
         else:
             step = self.step
             warn_if_beyond(step, limit)

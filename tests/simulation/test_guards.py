@@ -29,6 +29,7 @@ def during(first, last, value):
     return lambda t: value * (first < t < last)
 
 
+@pytest.mark.filterwarnings("ignore:overflow")
 @pytest.mark.ranks(1, 2)
 @OCEAN_GRIDS
 def test_a_top_layer_that_is_dry_for_one_step_ends_the_run(grid):

@@ -7,6 +7,7 @@ Options with one dash, such as -log_view or -ts_type rk, go to PETSc.
 from argparse import ArgumentParser, Namespace
 
 from fvpetsc.cli.case_arguments import add_case_arguments, settings
+from fvpetsc.simulation.stopping import holding_signals
 
 TAKES_PETSC_OPTIONS = True
 
@@ -18,6 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> None:
-    from fvpetsc.case.load import load_case
+    with holding_signals():
+        from fvpetsc.case.load import load_case
 
-    load_case(arguments.case, settings(arguments), overwrite=arguments.overwrite, resume=arguments.resume).run()
+        load_case(arguments.case, settings(arguments), overwrite=arguments.overwrite, resume=arguments.resume).run()

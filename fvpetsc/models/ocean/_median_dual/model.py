@@ -253,10 +253,10 @@ class MedianDualOcean(Ocean):
         crossing = step * self._speed() / self.placement.size
         points = self.placement.columns.points
         return [
-            *super().symptoms(step),
             Symptom("the flow crosses more than a cell in a step", points, crossing - 1, SHORTER_STEP),
             *self.health.symptoms(),
             *self.surface.symptoms(),
+            *super().symptoms(step),
         ]
 
     def cautions(self, step: float) -> list[Symptom]:

@@ -213,9 +213,9 @@ class CGridOcean(Ocean):
     def symptoms(self, step: float) -> list[Symptom]:
         cells = self.mesh.cells
         return [
-            *super().symptoms(step),
             *self.health.symptoms(),
             Symptom("the flow empties a cell twice in a step", cells, step * self._emptying_rate() - 2, SHORTER_STEP),
+            *super().symptoms(step),
         ]
 
     def cautions(self, step: float) -> list[Symptom]:

@@ -69,8 +69,7 @@ class Front:
         is_rapid = speed**2 > _FROUDE**2 * self._gravity * np.maximum(column, self._minimum)
         self._intake.owned[:] = np.column_stack([momentum.real, momentum.imag, inflow.sum(axis=1), is_rapid])
         self._intake.update_ghosts()
-        is_flooded = (column <= self._minimum) & (step * self._intake.owned[:, 2] > 10 * self._minimum)
-        if len(cells := np.flatnonzero(is_flooded)):
-            behind = np.where(inflow[cells] > 0, self._thickness.values[self._edges[cells]], 0).max(axis=1)
-            crossed = step * (speed[cells] + 2 * np.sqrt(self._gravity * behind)) / self._size[cells]
+        behind = self._thickness.values[self._edges].max(axis=1, where=self._edges >= 0, initial=0)
+        if len(cells := np.flatnonzero((column <= self._minimum) & (behind > 10 * self._minimum))):
+            crossed = step * (speed[cells] + 2 * np.sqrt(self._gravity * behind[cells])) / self._size[cells]
             self._courant[cells] = np.maximum(self._courant[cells], crossed)

@@ -1,0 +1,92 @@
+"""Small cases drawn from a seed, each with what must hold if its run completes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import fvpetsc as fv
+
+LENGTH, WIDTH, G = 8000.0, 8000 / 12 * 4 * 0.75**0.5, 9.81
+GRIDS = [
+    (fv.ShallowWater, "cell-vertex"),
+    (fv.Ocean, "c-grid"),
+    (fv.ShallowWater, "c-grid"),
+    (fv.Ocean, "cell-vertex"),
+    (fv.Ocean, "c-grid"),
+    (fv.Ocean, "a-grid"),
+]
+
+
+class Case(NamedTuple):
+    kind: type
+    mesh: Any
+    options: dict
+    duration: float
+    boldness: float | None
+    """The step as a multiple of its limit, unless it is automatic."""
+    inflow: float | None
+    """m³/s, unless a boundary lets the sea in and out."""
+    bounds: dict
+    fastest: float
+
+
+def random_case(seed):
+    random = np.random.default_rng(seed)
+
+    def pick(*choices):
+        return choices[random.integers(len(choices))]
+
+    def up_to(most):
+        """Zero in two cases of five."""
+        return float(most * max(random.uniform(-0.67, 1), 0))
+
+    kind, grid = GRIDS[seed % len(GRIDS)]
+    cells = pick("equilateral", "unstructured", *["quads", "mixed"] * (grid != "a-grid"))
+    mesh = fv.Rectangle((0, LENGTH), (0, WIDTH), 12, 4, cells=cells)
+    depth, wind, rain, shoal = random.uniform(4, 20), up_to(0.5), up_to(3e-6), up_to(0.7)
+    options = {
+        "grid": grid,
+        "coriolis": up_to(1.4e-4),
+        "drag": pick("quadratic", "manning"),
+        "forcing": {"wind_stress": {"x": wind * pick(1, -1), "y": f"{wind / 2} * sin(t / 5e3)"}},
+        "initial": {},
+    }
+    if grid == "c-grid" and cells in ("unstructured", "mixed"):
+        options["scheme"] = "fe-npi"
+    has_tracers = kind is fv.Ocean or grid == "cell-vertex"
+    bounds = {"dye": (0, 1)} if has_tracers else {}
+    if has_tracers:
+        options["initial"]["tracers"] = {"dye": pick(f"x < {LENGTH / 2}", f"y / {WIDTH}")}
+        options["forcing"]["fresh_water_flux"] = rain
+    inflow, river, tide = has_tracers * rain * LENGTH * WIDTH, 0.0, 0.0
+
+    if kind is fv.Ocean:
+        layers, contrast = random.integers(2, 9), up_to(15)
+        options["levels"] = (depth * np.linspace(0, 1, layers + 1) ** pick(1, 1.4)).tolist()
+        options["initial"]["temperature"] = f"5 + {contrast} * " + pick(f"(x > {LENGTH / 2})", f"(1 + z / {depth})")
+        options["tracer_advection"] = pick("muscl-fct", "muscl-fct", "upwind")
+        options["vertical_mixing"] = pick("pacanowski-philander", {"type": "constant", "viscosity": 0.003})
+        bounds |= {"temperature": (5, 5 + contrast), "salinity": (0, 35)}
+        if grid == "cell-vertex":
+            options["vertical_coordinate"] = pick("z", "z-star", "sigma")
+        if grid == "c-grid":
+            options["divergence_filter"] = "none" if cells == "quads" else "in2"
+    else:
+        shoal = pick(shoal, 1.3)
+        options["initial"]["elevation"] = f"{up_to(depth / 3)} * (x > {0.7 * LENGTH})"
+    options["depth"] = f"{depth} * (1 - {shoal} * (1 - x / {LENGTH}) * (0.8 + 0.2 * cos(y / 500)))"
+
+    if kind is fv.ShallowWater or grid == "c-grid":
+        options["boundaries"] = boundaries = {}
+        if river := up_to(600):
+            boundaries["west"], inflow = {"type": "discharge", "rate": river}, inflow + river
+            if kind is fv.Ocean:
+                options["inflow"] = {"west": {"salinity": pick(0, 20, 35)}}
+        if tide := up_to(1.5):
+            waves = {"constituents": {pick("M2", "M4"): {"amplitude": tide}}, "ramp": pick(0, 3600)}
+            boundaries["east"], inflow = {"type": pick("tide", "flather"), **waves}, None
+
+    # No flood outruns the collapse of the whole depth. A linear surface has a meaning only far below the waves' speed.
+    fastest = 2 * (G * (1.4 * depth + tide)) ** 0.5 if kind is fv.ShallowWater else 0.5 * (G * depth) ** 0.5
+    duration = 3600.0 * (6 if kind is fv.ShallowWater else 30)
+    return Case(kind, mesh, options, duration, pick(None, None, None, 1.5, 3), inflow, bounds, fastest)
