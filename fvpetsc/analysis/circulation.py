@@ -2,18 +2,18 @@
 
 from functools import cached_property
 from os import PathLike
-from pathlib import Path
 from typing import NamedTuple
 
-import netCDF4
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
+from fvpetsc.analysis.seams import nearest_image, periods
+from fvpetsc.analysis.stored import StoredSeries
+from fvpetsc.analysis.water_column import WaterColumns, depths_at_rest, moved
 from fvpetsc.arrays import Array, dot
 from fvpetsc.errors import InputError, suggest
-from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.shapes import CellShapes, closed
 
 Position = tuple[float, float]
@@ -47,55 +47,46 @@ class OceanOutput:
     """One record of the fields in an output `directory`, by default the last; with `means`, of the time means."""
 
     def __init__(self, directory: str | PathLike[str], record: int = -1, *, means: bool = False) -> None:
-        stem, records = "means" if means else "fields", []
-        for path in sorted(Path(directory).glob(f"{stem}*.nc")):
-            with netCDF4.Dataset(path) as file:
-                records += [(path, number) for number in range(len(file["time"]))]
-        if not -len(records) <= record < len(records):
-            raise InputError(f"{directory} has {len(records)} records in {stem}*.nc, so there is no record {record}")
-        self.path, self._record = records[record]
-        with netCDF4.Dataset(self.path) as file:
-            if "interface" not in file.variables:
-                raise InputError(f"{self.path} has no layers; this needs the output of an ocean model")
-            self.time = float(file["time"][self._record])
-            self.levels = np.array(file["interface"][:])
-            self.depth = np.array(file["depth"][:])
-            """Of each cell."""
-            self.names = [name for name, found in file.variables.items() if found.ndim == 3 and _is_mapped(found)]
-            """The fields that have layers."""
-            self.mesh = Mesh(
-                file["node_x"][:],
-                file["node_y"][:],
-                np.ma.filled(file["face_nodes"][:], -1),
-                geometry="sphere" if file["node_x"].units.startswith("degree") else "plane",
-                periodic_x=getattr(file["mesh"], "periodic_x", None),
-                periodic_y=getattr(file["mesh"], "periodic_y", None),
+        self.series = series = StoredSeries(directory, "means" if means else "fields")
+        if not -len(series.times) <= record < len(series.times):
+            raise InputError(
+                f"{directory} has {len(series.times)} records in {series.stem}*.nc, so there is no record {record}"
             )
+        self.record, self.path = record, series.place_of(record)[0]
+        if series.levels is None:
+            raise InputError(f"{self.path} has no layers; this needs the output of an ocean model")
+        self.time, self.mesh = float(series.times[record]), series.mesh
+        self.levels = depths_at_rest(series)
+        """The depths of the interfaces at rest, on sigma levels in the deepest water."""
+        self.depth = moved(self.mesh, series.read("depth"), series.fields["depth"].location, "face")
+        """Of each cell."""
+        self.names = [field.name for field in series.all_mapped() if field.vertical and field.changes]
+        """The fields that have layers."""
 
     def field(self, name: str) -> Layered:
         if name not in self.names:
             raise InputError(f"{self.path} has no field '{name}' with layers; {suggest(name, self.names)}")
-        with netCDF4.Dataset(self.path) as file:
-            stored = file[name]
-            values, depths = np.ma.filled(stored[self._record].astype(float), np.nan), file[stored.dimensions[1]][:]
-            return Layered(values, np.array(depths), stored.location, stored.units, stored.long_name)
+        stored, values = self.series.fields[name], self.series.read_wet(name, self.record)
+        depths = self.levels if stored.vertical == "interface" else (self.levels[:-1] + self.levels[1:]) / 2
+        return Layered(values, depths, stored.location, stored.attributes["units"], stored.attributes["long_name"])
+
+    def columns(self, location: str) -> WaterColumns:
+        """Where the layers lie at each "node" or "face"."""
+        return WaterColumns.of(self.series, self.record, location)
 
     def at_depth(self, name: str, depth: float) -> Array:
-        """A field at its own points, interpolated to `depth` metres; NaN where the water is shallower."""
+        """A field at its own points, interpolated to `depth` metres below the surface; NaN in shallower water."""
         if not 0 <= depth <= self.levels[-1]:
             raise InputError(f"the depth {depth:g} m is outside the levels, which go from 0 to {self.levels[-1]:g} m")
-        values, depths, location, *_ = self.field(name)
-        upper, part = divmod(np.interp(depth, depths, np.arange(len(depths))), 1)
-        above, below = values[int(upper)], values[min(int(upper) + 1, len(depths) - 1)]
-        bed = self.depth if location == "face" else self._deepest_around_vertices
-        return np.where(depth > bed, np.nan, above + part * np.nan_to_num(below - above))
+        field = self.field(name)
+        return self.columns(field.location).at_depth(field.values, depth)
 
     def section(self, name: str, start: Position, end: Position) -> tuple[Array, Array]:
         """A field along a line that is straight in the mesh's coordinates.
 
         Returns the metres from `start` at which it enters and leaves each cell, and the values as (level, cell).
         """
-        cut, (values, depths, location, *_) = self._cut(start, end), self.field(name)
+        cut, (values, _, location, *_) = self._cut(start, end), self.field(name)
         if location == "face":
             values = values[:, cut.cells]
         else:
@@ -103,7 +94,15 @@ class OceanOutput:
         x, y = np.linspace(start, end, 200).T
         length = np.append(0, self.mesh.surface.distance(x[:-1], y[:-1], x[1:], y[1:]).cumsum())
         distance = np.interp(cut.span, np.linspace(0, 1, len(x)), length)
-        return distance, np.where(depths[:, None] > self.depth[cut.cells], np.nan, values)
+        is_wet = self._is_wet[:, cut.cells]
+        return distance, np.where(
+            is_wet if len(values) == len(is_wet) else np.vstack([is_wet[:1], is_wet]), values, np.nan
+        )
+
+    def section_interfaces(self, start: Position, end: Position) -> Array:
+        """The depths below the datum of the interfaces in the cells of a `section`, as (interface, cell)."""
+        columns = self.columns("face")
+        return (columns.interfaces(self._is_wet) - columns.surface)[:, self._cut(start, end).cells]
 
     def transport(self, start: Position, end: Position) -> float:
         """The volume transport in m³/s across such a line, to its left: to the north of one that runs east.
@@ -145,31 +144,48 @@ class OceanOutput:
 
         In a basin that is closed to the south that is the northward transport above the interface.
         """
-        mesh, (w, _, location, *_) = self.mesh, self.field("w")
-        is_wet = self.levels[:, None] < self.depth
-        if location == "face":
-            y, upflow = mesh.shapes.y, np.nan_to_num(w) * mesh.shapes.area
+        mesh, y = self.mesh, self.mesh.y
+        cell, corner = np.nonzero(mesh.cells >= 0)
+        places = cell, mesh.cells[cell, corner]
+        if self.series.vertical_coordinate == "sigma":
+            # w at fixed depths would not add up to nothing over the basin, as the spreading of the flow above does.
+            current, sides = (
+                self.field("u").values + 1j * self.field("v").values,
+                self.columns("face").interfaces(self._is_wet),
+            )
+            above = [
+                (np.nan_to_num(current) * np.diff(sides.clip(max=depth), axis=0)).sum(axis=0) for depth in self.levels
+            ]
+            inflow = sparse.csr_matrix(
+                ((mesh.shapes.corner_gradient * mesh.shapes.area[:, None])[cell, corner], places)
+            )
+            upflow = -(np.conj(above) @ inflow).real
+        elif (w := self.field("w")).location == "face":
+            y, upflow = mesh.shapes.y, np.nan_to_num(w.values) * mesh.shapes.area
         else:
-            cell, corner = np.nonzero(mesh.cells >= 0)
-            share = sparse.csr_matrix((mesh.shapes.corner_area[cell, corner], (cell, mesh.cells[cell, corner])))
-            y, upflow = mesh.y, np.nan_to_num(w) * (is_wet @ share)
+            share = sparse.csr_matrix((mesh.shapes.corner_area[cell, corner], places))
+            upflow = np.nan_to_num(w.values) * ((self.levels[:, None] < self.depth) @ share)
         order, wanted = np.argsort(y), np.linspace(mesh.y.min(), mesh.y.max(), count)
         return wanted, np.pad(upflow[:, order].cumsum(axis=1), ((0, 0), (1, 0)))[
             :, y[order].searchsorted(wanted, "right")
         ]
 
     @cached_property
-    def _deepest_around_vertices(self) -> Array:
-        deepest = np.zeros(len(self.mesh.x))
-        np.maximum.at(deepest, closed(self.mesh.cells), self.depth[:, None])
-        return deepest
+    def _is_wet(self) -> Array:
+        """Which layers each cell has, as (layer, cell)."""
+        if self.series.vertical_coordinate == "sigma":
+            return np.ones((len(self.levels) - 1, len(self.depth)), dtype=bool)
+        for field in self.series.all_mapped():
+            if (field.vertical, field.location) == ("layer", "face"):
+                return ~np.isnan(self.series.read(field.name, self.record))
+        return self.levels[:-1, None] < self.depth
 
     @cached_property
     def _column_transport(self) -> Array:
         """∫ u dz in each cell."""
-        u, v = self.field("u"), self.field("v")
-        total = np.diff(self.levels) @ np.nan_to_num(u.values + 1j * v.values)
-        shapes = self.mesh.shapes
+        u, v, shapes = self.field("u"), self.field("v"), self.mesh.shapes
+        thickness = np.diff(self.columns(u.location).interfaces(~np.isnan(u.values)), axis=0)
+        total = np.nan_to_num(thickness * (u.values + 1j * v.values)).sum(axis=0)
         return total if u.location == "face" else (total[self.mesh.cells] * shapes.corner_area).sum(1) / shapes.area
 
     def _cut(self, start: Position, end: Position) -> _Cut:
@@ -177,9 +193,9 @@ class OceanOutput:
         if line == 0 or not np.isfinite(line):
             raise InputError(f"a section needs two different positions, not {start} and {end}")
         vertices, middle = closed(mesh.cells), origin + line / 2
-        period_x = mesh.periodic_x or (360 if mesh.surface.is_sphere else None)
-        x = _near(mesh.x[vertices], _near(mesh.shapes.x, middle.real, period_x)[:, None], period_x)
-        y = _near(mesh.y[vertices], _near(mesh.shapes.y, middle.imag, mesh.periodic_y)[:, None], mesh.periodic_y)
+        period_x, period_y = periods(mesh)
+        x = nearest_image(mesh.x[vertices], nearest_image(mesh.shapes.x, middle.real, period_x)[:, None], period_x)
+        y = nearest_image(mesh.y[vertices], nearest_image(mesh.shapes.y, middle.imag, period_y)[:, None], period_y)
         position = (x + 1j * y - origin) / line
         along, left = position.real, position.imag
         crossed = (left > 0) != (np.roll(left, -1, axis=1) > 0)
@@ -194,12 +210,3 @@ class OceanOutput:
         inside = np.where(length > 1e-12, np.diff(span) / length.clip(min=1e-12), 1)
         weight = (crossed * (1 - part) + np.roll(part, 1, axis=1))[cells] / 2
         return _Cut(cells, span, weight, (left[cells] > 0) * inside)
-
-
-def _is_mapped(variable: netCDF4.Variable) -> bool:
-    return getattr(variable, "location", None) in ("node", "face")
-
-
-def _near(values: Array, centre: Array | float, period: float | None) -> Array:
-    """The periodic images that lie nearest to `centre`."""
-    return values - period * np.round((values - centre) / period) if period else values

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fvpetsc.analysis.stored import AMOUNTS
 from fvpetsc.arrays import Array
 from fvpetsc.mesh.points import Points
 from fvpetsc.models.model import Model
@@ -15,8 +16,6 @@ from fvpetsc.physics.wetting_drying import WettingDrying
 _MINIMUM_DEPTHS_OF_DRY_GROUND = 2.0
 _FILM_OVER_DEEPEST_CORNER = 0.25
 
-AMOUNTS = ("water_depth", "layer_thickness")
-"""The fields that say how much water there is, and so have a meaning where there is none."""
 FLOWS = ("u", "v", "w", "normal_velocity", "vorticity")
 """The fields of the current, which is zero on dry ground."""
 

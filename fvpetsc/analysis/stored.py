@@ -1,5 +1,6 @@
 """Reads the files of a run one record at a time, whichever release wrote them."""
 
+import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,9 +16,12 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, suggest
 from fvpetsc.mesh.mesh import Mesh
+from fvpetsc.mesh.shapes import closed
 from fvpetsc.options import duration_text, seconds
 from fvpetsc.text.dates import parse_date
 
+AMOUNTS = ("water_depth", "layer_thickness", "wet_fraction")
+"""The fields that say how much water there is, and so have a meaning where there is none."""
 _DRY_DEPTH_IF_NOT_STATED = 0.02
 
 
@@ -38,6 +42,27 @@ def series_files(directory: str | PathLike[str], stem: str) -> list[Path]:
     """`stem`.nc, `stem`_0002.nc … in order, without copies that a user has put beside them."""
     named = ((re.fullmatch(rf"{stem}(?:_(\d{{4,}}))?\.nc", path.name), path) for path in Path(directory).glob("*.nc"))
     return [path for _, path in sorted((int(match[1] or 1), path) for match, path in named if match)]
+
+
+def read_summary(directory: Path) -> dict[str, Any]:
+    """The content of `summary.json`, or nothing if there is none."""
+    try:
+        return dict(json.loads((directory / "summary.json").read_text(encoding="utf-8")))
+    except FileNotFoundError:
+        return {}
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"{directory / 'summary.json'} cannot be read: {error}") from None
+
+
+def read_diagnostics(directory: Path) -> dict[str, Array]:
+    """The columns of `diagnostics.csv`, without a last row that is still being written."""
+    path = directory / "diagnostics.csv"
+    header, *rows = (path.read_text(encoding="utf-8-sig", errors="replace") if path.exists() else "").split("\n")
+    try:
+        table = np.array([row.split(",") for row in rows[:-1]], dtype=float)
+        return dict(zip(header.split(","), table.T, strict=True)) if len(table) else {}
+    except ValueError:
+        raise InputError(f"{path} is not the table of numbers that the run wrote") from None
 
 
 @contextmanager
@@ -98,7 +123,9 @@ class StoredSeries:
 
     def _describe(self, file: Any) -> None:
         self.start, self.attributes = start_of(file["time"]), file.__dict__
-        self.levels = filled(file["interface"][:]) if "interface" in file.variables else None
+        self.levels = np.abs(filled(file["interface"][:])) if "interface" in file.variables else None
+        """The depths of the interfaces at rest, or on sigma levels their parts of the water column."""
+        self.vertical_coordinate = self.attributes.get("vertical_coordinate", "z")
         self.fields: dict[str, StoredField] = {}
         for name, variable in file.variables.items():
             dimensions = variable.dimensions
@@ -115,6 +142,15 @@ class StoredSeries:
         if name not in self.fields:
             raise InputError(f"{self.paths[-1]} has no field '{name}'; {suggest(name, self.fields)}")
         return self.fields[name]
+
+    def mapped(self, name: str) -> StoredField:
+        """A field that can be shown on a map, which one on edges cannot."""
+        if self.field(name).location == "edge":
+            raise InputError(f"'{name}' lies on edges, and so cannot be mapped; take u and v")
+        return self.fields[name]
+
+    def all_mapped(self) -> list[StoredField]:
+        return [field for field in self.fields.values() if field.location != "edge"]
 
     def has(self, name: str, record: int) -> bool:
         """A series that an earlier release began may have a field in its later files only."""
@@ -136,6 +172,18 @@ class StoredSeries:
             if name not in file.variables:
                 raise InputError(f"{path} has no field '{name}', which only later files have")
             return filled(file[name][(*[number] * field.changes, *[level] * bool(field.vertical), ...)])
+
+    def read_wet(self, name: str, record: int = -1, level: int | slice = slice(None)) -> Array:
+        """As `read`, with NaN on dry ground for all that needs water."""
+        field, values = self.field(name), self.read(name, record, level)
+        if not field.changes or name in AMOUNTS or (dry := self.dry(record)) is None:
+            return values
+        is_dry, location = dry
+        if (location, field.location) == ("node", "face"):
+            is_dry = is_dry[closed(self.mesh.cells)].all(axis=1)
+        elif location != field.location:
+            return values
+        return np.where(is_dry, np.nan, values)
 
     def history(self, name: str, *index: int | slice) -> Array:
         """All records of a field, at `index` along its other axes."""

@@ -1,10 +1,12 @@
 """`fields*.nc`: the model's fields on the mesh."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from fvpetsc.analysis.dry_ground import DryGround
 from fvpetsc.arrays import Array
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model
@@ -18,6 +20,26 @@ from fvpetsc.output.xdmf import View
 from fvpetsc.timestepping.clock import Clock
 
 _MOST_BYTES_FOR_A_VIEW = 10**9
+
+
+def present_state(model: Model) -> Contents:
+    """The model's fields as they are now, with no axis of time."""
+    offered = [v for v in model.variables() if v.role != "history" and v.points.location in DIMENSION]
+    return _on_the_mesh(model, offered)
+
+
+def _on_the_mesh(
+    model: Model, maps: list[Variable], others: Sequence[Variable] = (), compress: bool = False
+) -> Contents:
+    """The mesh and the present values of `maps`, with room for `others`."""
+    ground = DryGround.of(model)
+    contents = Contents(model.mesh.comm, compress=compress, dry_depth=ground and ground.depth)
+    contents.add_levels(model)
+    contents.add_mesh(model.mesh, [variable.points for variable in (*maps, *others)])
+    contents.add_open_sea(model)
+    for v in maps:
+        contents.add_map(v.name, v.points, masked(v, v.owned.astype(float)), v.vertical, **description(v))
+    return contents
 
 
 class FieldWriter(RecordWriter):
@@ -44,16 +66,8 @@ class FieldWriter(RecordWriter):
         return super().size() + mesh_size(self.model.mesh) + sum(view.size() for view in self._views)
 
     def contents(self) -> Contents:
-        model, constants = self.model, self._constants
-        contents = Contents(
-            model.mesh.comm, compress=self.options.compression, dry_depth=self.ground and self.ground.depth
-        )
+        contents = _on_the_mesh(self.model, self._constants, self.variables, self.options.compression)
         contents.add_time(self.clock, **self.time_attributes)
-        contents.add_levels(model)
-        contents.add_mesh(model.mesh, [variable.points for variable in constants + self.variables])
-        contents.add_open_sea(model)
-        for v in constants:
-            contents.add_map(v.name, v.points, masked(v, v.owned.astype(float)), v.vertical, **description(v))
         for v in self.variables:
             self.declare(contents, v)
         return contents

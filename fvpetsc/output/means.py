@@ -104,7 +104,7 @@ class MeanWriter(FieldWriter):
         return [self.rows(variable, values) for variable, values in zip(self._summed, records, strict=True)]
 
     def _needs_water(self, variable: Variable) -> bool:
-        return self.ground is not None and self.ground.needs_water(variable) and variable.name != "wet_fraction"
+        return self.ground is not None and self.ground.needs_water(variable)
 
     def _if_wet(self, variable: Variable, values: Array, wet: Array | None) -> Array:
         return np.where(wet, values.T, 0).T if self._needs_water(variable) else values

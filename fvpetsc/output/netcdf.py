@@ -160,6 +160,21 @@ class Contents:
             **topology,
         )
 
+    def gathered(self) -> tuple[dict[str, tuple[Any, Array, dict[str, Any]]], dict[str, Any]]:
+        """In place of a file: the dimensions, values and attributes of each variable, and the file's attributes.
+
+        Collective. Only the first rank gets the values on the mesh.
+        """
+        variables = {name: (v.dimensions, v[...], dict(v.attrs)) for name, v in self._file.variables.items()}
+        rows = {part.name: part for part in self._rows}
+        for name, dimensions, _, attributes in self._declared:
+            part, given = rows[name], {key: value for key, value in attributes.items() if value is not None}
+            assert part.points is not None
+            variables[name] = dimensions, np.moveaxis(part.points.gather(part.values), 0, part.axis), given
+        attributes = dict(self._file.attrs)
+        self._file.close()
+        return variables, attributes
+
     def write(self, path: Path) -> None:
         with drafting(path, self.comm) as draft:
             self.write_draft(draft, path)

@@ -7,8 +7,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from fvpetsc.analysis.dry_ground import AMOUNTS, DryGround, Shoreline
+from fvpetsc.analysis.dry_ground import DryGround, Shoreline
 from fvpetsc.analysis.probes import Probes
+from fvpetsc.analysis.stored import AMOUNTS
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.tide import complex_amplitude
@@ -115,8 +116,8 @@ class StationWriter(RecordWriter):
         contents.add_levels(self.model)
         contents.add_projection(self.model.mesh.surface)
         contents.add_dimension("station", len(stations.names))
-        for axis, attributes in axes(self.model.mesh.surface).items():
-            contents.add(f"station_{axis}", ["station"], getattr(stations, axis), **attributes)
+        for axis, described in axes(self.model.mesh.surface).items():
+            contents.add(f"station_{axis}", ["station"], getattr(stations, axis), **described)
         names = np.array(stations.names, dtype=h5py.string_dtype())
         contents.add("station_name", ["station"], names, long_name="name of the station", cf_role="timeseries_id")
         moved = {"units": "m", "long_name": "distance from the station to the mesh"}

@@ -1,56 +1,131 @@
-"""Maps of the last fields."""
+"""Maps of the fields of one record."""
 
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
-import cmocean
-import netCDF4
 import numpy as np
+from matplotlib.figure import Figure
 
+from fvpetsc.analysis.stored import StoredField, StoredSeries, opened
+from fvpetsc.analysis.water_column import WaterColumns, depths_at_rest
 from fvpetsc.arrays import Array
-from fvpetsc.options import duration_text
-from fvpetsc.output.plots.canvas import Canvas, Pictures, filled
-
-_DRY = 0.01
-"""Under less water than this, in metres, the elevation is that of the ground and is not drawn."""
-
-_COLOURS = {
-    "depth": cmocean.cm.deep,
-    "speed": cmocean.cm.speed,
-    "temperature": cmocean.cm.thermal,
-    "salinity": cmocean.cm.haline,
-}
+from fvpetsc.errors import InputError, suggest
+from fvpetsc.output.plots import style
+from fvpetsc.output.plots.canvas import Canvas, Pictures
 
 
-def colour_scale(name: str, values: Array) -> dict[str, Any]:
-    """A field that has both signs gets a scale centred on zero, which a few extreme points do not stretch."""
-    finite = values[np.isfinite(values)]
-    if name in _COLOURS or len(finite) == 0 or finite.min() * finite.max() > 0:
-        return {"cmap": _COLOURS.get(name, "viridis")}
-    limit = np.percentile(np.abs(finite), 99.8) or np.abs(finite).max() or 1.0
-    return {"cmap": cmocean.cm.balance, "vmin": -limit, "vmax": limit}
+def canvas_of(series: StoredSeries) -> Canvas:
+    with opened(series.paths[-1]) as file:
+        return Canvas.of(file)
 
 
-def last_fields(directory: Path) -> Pictures:
-    """A map of each field, in 3D of its top layer, and of the speed."""
-    for path in sorted(directory.glob("fields*.nc"))[-1:]:
-        with netCDF4.Dataset(path) as file:
-            canvas, when = Canvas.of(file), f" after {duration_text(float(file['time'][-1]))}"
-            fields = {}
-            for variable in file.get_variables_by_attributes(location=lambda name: name in ("node", "face")):
-                last = tuple(-1 if name == "time" else 0 for name in variable.dimensions[:-1])
-                title = variable.long_name + (when if "time" in variable.dimensions else "")
-                fields[variable.name] = (
-                    filled(variable[(*last, ...)]),
-                    variable.location,
-                    variable.units,
-                    title,
-                )
-        if "u" in fields and "v" in fields:
-            fields["speed"] = np.hypot(fields["u"][0], fields["v"][0]), *fields["u"][1:3], f"speed{when}"
-        if "water_depth" in fields:
-            fields["elevation"][0][fields["water_depth"][0] < _DRY] = np.nan
-        for name, (values, location, units, title) in fields.items():
-            figure, axes = canvas.figure(title[0].upper() + title[1:])
-            canvas.colour(axes, values, location, units, **colour_scale(name, values))
-            yield name, figure
+def offered(series: StoredSeries) -> dict[str, StoredField]:
+    """The fields that can be drawn, with the speed among them."""
+    fields = {field.name: field for field in series.all_mapped()}
+    if "u" in fields and "v" in fields and "speed" not in fields:
+        meaning = "speed of the mean current" if series.stem == "means" else "speed"
+        fields["speed"] = fields["u"]._replace(name="speed", attributes={"units": "m s-1", "long_name": meaning})
+    return fields
+
+
+def chosen(series: StoredSeries, names: Sequence[str], layered: bool = False) -> list[StoredField]:
+    """The fields with `names`, or else all; with `layered`, of those that have layers."""
+    fields = offered(series)
+    if layered and series.levels is None:
+        raise InputError(f"{series.paths[-1]} has no layers; this needs the output of an ocean model")
+    for name in names:
+        if name not in fields:
+            if name in series.fields:
+                series.mapped(name)
+            raise InputError(f"{series.paths[-1]} has no field '{name}'; {suggest(name, fields)}")
+        if layered and not fields[name].vertical:
+            raise InputError(f"'{name}' has no layers, so it has no depths or sections")
+    found = [fields[name] for name in dict.fromkeys(names or fields) if fields[name].vertical or not layered]
+    if not found:
+        raise InputError(f"{series.paths[-1]} has no field {'with layers ' * layered}that can be drawn")
+    return found
+
+
+def top_layer(series: StoredSeries) -> str:
+    assert series.levels is not None
+    if series.vertical_coordinate == "sigma":
+        return f"in the top layer of {len(series.levels) - 1}"
+    return f"in the top layer (0–{series.levels[1]:.4g} m)"
+
+
+class Sheet:
+    """A field as a map shows it: at `depth`, or else in the top layer, or on interfaces well below the surface."""
+
+    def __init__(self, series: StoredSeries, field: StoredField, depth: float | None = None) -> None:
+        self.series, self.field, self._where = series, field, ""
+        if depth is None and field.vertical == "interface":
+            levels, half = depths_at_rest(series), np.nanmedian(series.read("depth")) / 2
+            inner = levels[1:-1] if len(levels) > 2 and series.vertical_coordinate != "sigma" else np.array([half])
+            depth = inner[np.abs(inner - half).argmin()]
+        if depth is not None:
+            if not 0 <= depth <= (deepest := depths_at_rest(series)[-1]):
+                raise InputError(f"the depth {depth:g} m is outside the levels, which go from 0 to {deepest:g} m")
+            self._where = f" at {depth:.4g} m"
+        elif field.vertical:
+            self._where = f" {top_layer(series)}"
+        self.depth = depth
+
+    def title(self, record: int) -> str:
+        name = style.long_name(self.field.name, self.field.attributes)
+        is_mean = (
+            self.series.stem == "means" and self.field.changes and self.field.name not in ("speed", "wet_fraction")
+        )
+        when = f" {self.series.when(record)}" if self.field.changes else ""
+        return style.sentence(f"{'mean ' * is_mean}{name}{self._where}{when}")
+
+    def values(self, record: int) -> Array:
+        """For the speed, the current as u + iv."""
+        if self.field.name not in self.series.fields:
+            return self._read("u", record) + 1j * self._read("v", record)
+        values, dry = self._read(self.field.name, record), self.field.name == "water_depth" and self.series.dry(record)
+        return np.where(dry[0], np.nan, values) if dry else values
+
+    def shown(self, canvas: Canvas, values: Array) -> Array:
+        """The numbers that get a colour."""
+        shown = canvas.in_view(_magnitude(values), self.field.location)
+        return shown[np.isfinite(shown)]
+
+    def scale(self, shown: Array) -> dict[str, Any]:
+        return style.colour_scale(self.field.name, shown)
+
+    def draw(self, canvas: Canvas, axes: Any, values: Array, scale: dict[str, Any], bar: bool = True) -> list[Any]:
+        label = style.label(self.field.name, self.field.attributes) if bar else None
+        drawn = canvas.colour(axes, _magnitude(values), self.field.location, label, **scale)
+        if np.iscomplexobj(values):
+            drawn += canvas.arrows(axes, values, self.field.location, 0.6 * scale["vmax"])
+        return drawn
+
+    def figure(self, canvas: Canvas, record: int) -> Figure:
+        values, (figure, axes) = self.values(record), canvas.figure(self.title(record))
+        self.draw(canvas, axes, values, self.scale(self.shown(canvas, values)))
+        return figure
+
+    def _read(self, name: str, record: int) -> Array:
+        if self.depth is None:
+            return self.series.read_wet(name, record, 0)
+        columns = WaterColumns.of(self.series, record, self.field.location)
+        return columns.at_depth(self.series.read_wet(name, record), self.depth)
+
+
+def sheets(series: StoredSeries, names: Sequence[str], depths: Sequence[float]) -> dict[str, Sheet]:
+    """By the names of their files."""
+    fields = chosen(series, names, bool(depths))
+    if not depths:
+        return {field.name: Sheet(series, field) for field in fields}
+    return {f"{field.name}_at_{depth:g}m": Sheet(series, field, depth) for depth in depths for field in fields}
+
+
+def maps(series: StoredSeries, record: int, names: Sequence[str] = (), depths: Sequence[float] = ()) -> Pictures:
+    wanted, canvas = sheets(series, names, depths), canvas_of(series)
+    for name, sheet in wanted.items():
+        if names or sheet.field.name == "speed" or series.has(sheet.field.name, record):
+            yield name, sheet.figure(canvas, record)
+
+
+def _magnitude(values: Array) -> Array:
+    return np.abs(values) if np.iscomplexobj(values) else values
