@@ -57,6 +57,16 @@ def require_idle(directory: Path) -> None:
         _lock(file.fileno(), directory)
 
 
+def is_in_use(directory: Path) -> bool | None:
+    """Whether a run holds the lock of `directory`, or None if the file system cannot tell."""
+    try:
+        with (directory / ".lock").open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return True if error.errno == errno.EWOULDBLOCK else None
+    return False
+
+
 @contextmanager
 def locked(directory: Path) -> Iterator[None]:
     """No other run can write to `directory` during this block. The lock ends with the process, however that ends."""
