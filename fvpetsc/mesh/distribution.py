@@ -8,6 +8,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array, positions_in
 from fvpetsc.errors import InputError
+from fvpetsc.gridded.node_cache import share_within_nodes
 from fvpetsc.mesh.checks import usable
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.edges import edge_keys
@@ -52,6 +53,8 @@ def distribute(
         raise InputError("assembly needs at least one ring of ghost cells", "overlap")
     if weights and local_weights:
         raise InputError("give either weights or local_weights")
+    if comm is world:
+        share_within_nodes()
     piece, cost = _weighed_piece(mesh, weights or local_weights, weights is None and comm.size > 1, comm)
     with about("mesh"):
         header = piece.header
