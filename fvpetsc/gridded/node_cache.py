@@ -6,8 +6,8 @@ tiles in shared memory. The first rank to miss a tile reads it, while those that
 
 import hashlib
 import itertools
-import os
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import netCDF4
@@ -79,8 +79,8 @@ def shared_numbers(variable: Any, index: Index) -> Array:
     shape = [len(span) for span in spans.values()]
     if len(shape) != 2 or not 0 < shape[0] * shape[1] <= _MOST_VALUES or any(s.step != 1 for s in spans.values()):
         return numbers(variable, index)
-    status = os.stat(path := variable.group().filepath())
-    name = os.path.abspath(path), status.st_size, status.st_mtime_ns, variable.group().path, variable.name
+    status = Path(variable.group().filepath()).stat()
+    name = status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, variable.group().path, variable.name
     values = np.empty(shape)
     for corner in itertools.product(*(range(s.start - s.start % _SIDE, s.stop, _SIDE) for s in spans.values())):
         starts = dict(zip(spans, corner, strict=True))
