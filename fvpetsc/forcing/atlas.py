@@ -56,7 +56,7 @@ def read_atlas(
         radians = 1.0 if attribute(second, "units").lower().startswith("rad") else np.pi / 180
 
         def read(*window: Array) -> Array:
-            a, b = (layout.points.read(variable, *window, at=at) for variable in (first, second))
+            a, b = (layout.read(variable, at, *window) for variable in (first, second))
             values = factor * (a * np.exp(-1j * radians * b) if sign is None else a + 1j * sign * b)
             # TPXO has zeros on land.
             return np.where(values == 0, np.nan, values) if first.name in _TPXO else values

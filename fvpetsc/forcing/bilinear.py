@@ -37,7 +37,8 @@ class Bilinear:
     def __init__(self, grid: Grid, x: Array, y: Array) -> None:
         self._grid, self._surface = grid, Surface("sphere" if grid.is_sphere else "plane")
         if not grid.is_sphere:
-            self._surface = Surface("plane", *(axis.period if axis.is_closed else None for axis in (grid.x, grid.y)))
+            along_x, along_y = (axis.period if axis.is_closed else None for axis in (grid.x, grid.y))
+            self._surface = Surface("plane", along_x, along_y)
         across, up = grid.bracket(x, y)
         self._weights = np.stack(
             [a * b for a in (1 - up.weight, up.weight) for b in (1 - across.weight, across.weight)]

@@ -267,7 +267,7 @@ def _values_in(layout: Layout | None, variable: Any, at: dict[str, int], *window
         return final
     if layout is None:
         return numbers(variable, tuple(at.get(name, 0) for name in variable.dimensions))
-    return layout.points.read(variable, *window, at=at)
+    return layout.read(variable, at, *window)
 
 
 def _bottom_of(coordinate: Any) -> float:

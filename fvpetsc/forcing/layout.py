@@ -1,6 +1,6 @@
 """Where the values of a variable lie, whatever the kind of its grid, and their way from there to a model's places."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +36,12 @@ class Layout(NamedTuple):
     def _arrays(self) -> list[Array]:
         x, y = self.points.x, self.points.y
         return [x, y] if isinstance(self.points, Nodes) else [x.values, y.values, x.in_file, y.in_file]
+
+    def read(self, variable: Any, at: Mapping[str, int], *window: Array) -> Array:
+        """`at` gives the index along the other dimensions."""
+        if isinstance(self.points, Nodes):
+            return self.points.read(variable, window[0], at)
+        return self.points.read(variable, window[0], window[1], at)
 
     def picked(self, whole: Array, *window: Array) -> Array:
         """The values in a window, of an array along the layout's `dimensions`."""
@@ -78,7 +84,10 @@ def layout_of(variable: Any, model: Surface) -> Layout | None:
     else:
         surface = surface_of("sphere" if in_degrees else "plane", np.zeros(0), np.zeros(0))
     if len(plane) == 1:
-        return Layout(scattered_nodes(plane.pop(), *map(coordinates.horizontal_values, found), surface), surface)
+        nodes = scattered_nodes(
+            plane.pop(), coordinates.horizontal_values(x), coordinates.horizontal_values(y), surface
+        )
+        return Layout(nodes, surface)
     grid = (
         None
         if coordinates.is_rotated(x)

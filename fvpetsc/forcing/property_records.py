@@ -31,7 +31,7 @@ class Property(NamedTuple):
 
     path: Path
     location: Location
-    count: int
+    total: int
     values: Callable[[], Array]
     """Makes them, which waits until the count that the file claims is known to be the mesh's."""
     content: Content | None = None
@@ -62,7 +62,7 @@ class Property(NamedTuple):
         """At the local `points`; None if the file has another mesh. Collective."""
         own = points if points.mesh is None else points.mesh.points(self.location)
         if self.content is not None:
-            mesh, is_same = self.content.mesh, self.count == own.total
+            mesh, is_same = self.content.mesh, self.total == own.total
             if is_same and self._geometry(points.surface) == points.surface.geometry:
                 apart = points.surface.distance(own.x, own.y, mesh.x[own.index], mesh.y[own.index])
                 is_same = bool(
@@ -72,7 +72,7 @@ class Property(NamedTuple):
                 )
             if not points.comm.allreduce(is_same, op=MPI.LAND):
                 return None
-        if self.count == own.total:
+        if self.total == own.total:
             return on_points(self.values(), self.location, points)
         # The file also has the vertices that no cell uses, and the cells that were split.
         return on_points(self._by_id(points.comm.bcast(own.gather(own.id))), self.location, points)
@@ -80,7 +80,7 @@ class Property(NamedTuple):
     def at(self, places: Places) -> Array:
         """At places that are not the points of a distributed mesh, or from another mesh."""
         mesh = places.cells_of
-        if self.content is not None and not (mesh and self.count == len(mesh.x)):
+        if self.content is not None and not (mesh and self.total == len(mesh.x)):
             values = self.values()
             try:
                 surface = surface_for(self._geometry(places.surface), None, places.surface)
@@ -92,7 +92,7 @@ class Property(NamedTuple):
             raise InputError(f"{self.path} has no positions, and cannot be used here")
         is_on_cells = self.location == "cell"
         ids = mesh.cell_id(np.arange(len(mesh.cells))) if is_on_cells else mesh.vertex_id(np.arange(len(mesh.x)))
-        return on_whole_cells(self.values() if self.count == len(ids) else self._by_id(ids), self.location, mesh)
+        return on_whole_cells(self.values() if self.total == len(ids) else self._by_id(ids), self.location, mesh)
 
     def _geometry(self, model: Surface) -> Geometry:
         """SCHISM's files may be in degrees or in metres, whichever the model's own mesh is in."""
@@ -102,9 +102,9 @@ class Property(NamedTuple):
         return self.content.geometry or ("sphere" if fits_degrees and model.is_on_earth else "plane")
 
     def _by_id(self, ids: Array) -> Array:
-        if ids.min() < 1 or ids.max() != self.count:
+        if ids.min() < 1 or ids.max() != self.total:
             kind = "cells" if self.location == "cell" else "vertices"
-            raise InputError(f"{self.path} is for a mesh of {self.count:,} {kind}, but this one has {len(ids):,}")
+            raise InputError(f"{self.path} is for a mesh of {self.total:,} {kind}, but this one has {len(ids):,}")
         return self.values()[ids - 1]
 
 

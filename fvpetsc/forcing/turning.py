@@ -48,7 +48,7 @@ class Turning:
 
     def __call__(self, to_places: Interpolation, readers: Sequence[Reader]) -> Array:
         nodes, directions = to_places.layout.points, self._directions
-        if directions is None:
+        if directions is None or not isinstance(nodes, Nodes):
             return self.of_uniform(to_places(readers))
 
         def vectors(read: Reader, pole: int, which: Array) -> Array:

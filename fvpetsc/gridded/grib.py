@@ -57,7 +57,7 @@ class _Decoder:
     def ask(self, *request: Any) -> Any:
         require("eccodes", "a GRIB file")
         if self._process is None:
-            command = [sys.executable, "-P", Path(__file__).with_name("grib_decoder.py")]
+            command = [sys.executable, "-P", str(Path(__file__).with_name("grib_decoder.py"))]
             self._process = subprocess.Popen(
                 command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
             )

@@ -6,7 +6,6 @@ It is run as a script, answers pickled requests on its standard input, and impor
 import os
 import pickle
 import signal
-import sys
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
@@ -25,8 +24,12 @@ _INTEGERS = (
     "endStep",
     "level",
     "number",
+    "uvRelativeToGrid",
+    "alternativeRowScanning",
+    "jPointsAreConsecutive",
+    "Ni",
+    "Nj",
 )
-_INTEGERS += ("uvRelativeToGrid", "alternativeRowScanning", "jPointsAreConsecutive", "Ni", "Nj")
 
 
 def _fields(eccodes: Any, path: Path, offset: int) -> Iterator[Any]:
@@ -75,13 +78,13 @@ def values(eccodes: Any, path: Path, offset: int, part: int) -> Any:
 
 
 def _serve() -> None:
-    answers = os.fdopen(os.dup(1), "wb")
+    requests, answers = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     # A batch system warns all processes of a job's end, and the run must still read its forcing until it has stopped.
     for warning in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2):
         signal.signal(warning, signal.SIG_IGN)
-    while sys.stdin.buffer.peek(1):
-        name, *arguments = pickle.load(sys.stdin.buffer)
+    while requests.peek(1):
+        name, *arguments = pickle.load(requests)
         signal.alarm(_SECONDS_FOR_A_MESSAGE)
         try:
             import eccodes

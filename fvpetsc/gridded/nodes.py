@@ -36,5 +36,6 @@ class Nodes:
             return np.zeros(nodes.shape)
         lines = dict(zip(self.dimensions, np.unravel_index(nodes, self.shape), strict=True))
         window = {name: slice(int(line.min()), int(line.max()) + 1) for name, line in lines.items()}
-        block = numbers(variable, tuple({**at, **window}.get(name, 0) for name in variable.dimensions))
+        index: dict[str, int | slice] = {**at, **window}
+        block = numbers(variable, tuple(index.get(name, 0) for name in variable.dimensions))
         return block[tuple(lines[name] - window[name].start for name in variable.dimensions if name in lines)]

@@ -13,8 +13,22 @@ from fvpetsc.text.zones import zone_in
 X = ("lon", "longitude", "long", "lng", "dec_long_va", "lon_dd", "longitude_dd", "x", "easting")
 Y = ("lat", "latitude", "dec_lat_va", "lat_dd", "latitude_dd", "y", "northing")
 TIME = ("time", "date_time", "datetime", "timestamp", "date", "t")
-NAME = ("name", "station", "station_name", "station_nm", "site_name", "site", "location", "port")
-NAME += ("station_id", "site_no", "site_code", "grdc_no", "id", "code")
+NAME = (
+    "name",
+    "station",
+    "station_name",
+    "station_nm",
+    "site_name",
+    "site",
+    "location",
+    "port",
+    "station_id",
+    "site_no",
+    "site_code",
+    "grdc_no",
+    "id",
+    "code",
+)
 CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp][Mm])?|--:--")
 
 _KNOWN = {*X, *Y, *TIME, "name", "station", "amplitude", "phase", "yyyy_mm_dd", "hh:mm", "year", "yy", "yyyy", "dd"}
