@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import binary_erosion
+from scipy.sparse import csr_matrix
 from scipy.spatial import KDTree
 
 from fvpetsc.arrays import Array
@@ -40,14 +41,13 @@ class Bilinear:
             along_x, along_y = (axis.period if axis.is_closed else None for axis in (grid.x, grid.y))
             self._surface = Surface("plane", along_x, along_y)
         across, up = grid.bracket(x, y)
-        self._weights = np.stack(
-            [a * b for a in (1 - up.weight, up.weight) for b in (1 - across.weight, across.weight)]
-        )
+        weights = np.stack([a * b for a in (1 - up.weight, up.weight) for b in (1 - across.weight, across.weight)])
         corners = np.stack([row * len(grid.x) + column for row in up[:2] for column in across[:2]])
         # A corner without weight need not be read or filled.
-        corners = np.where(self._weights > 0, corners, np.take_along_axis(corners, self._weights.argmax(0)[None], 0))
+        corners = np.where(weights > 0, corners, np.take_along_axis(corners, weights.argmax(0)[None], 0))
         nodes, of_corners = np.unique(corners, return_inverse=True)
-        self._of_corners = of_corners.reshape(corners.shape)
+        entries = weights.T.ravel(), of_corners.reshape(corners.shape).T.ravel(), 4 * np.arange(len(x) + 1)
+        self._to_places = csr_matrix(entries, shape=(len(x), len(nodes)))
         self._rows, self._columns = np.divmod(nodes, len(grid.x))
         self._column_window = grid.x.window(self._columns) if len(nodes) else nodes
         self._metres = np.radians(EARTH_RADIUS) if grid.is_sphere else 1.0
@@ -66,7 +66,7 @@ class Bilinear:
             else:
                 self.hole = self._fill_from_afar(values, read)
             filled.append(values)
-        return np.column_stack([(self._weights * values[self._of_corners]).sum(axis=0) for values in filled])
+        return np.column_stack([self._to_places @ values for values in filled])
 
     def _at_nodes(self, read: Reader) -> Array:
         """Reads a band of rows at a time, so that a fine grid under a wide mesh need not fit in memory."""

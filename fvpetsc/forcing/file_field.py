@@ -216,13 +216,14 @@ class FileField(Options, Source):
                 Remark(1, "is positive upward, out of the ocean, but a given scale must turn its sign itself")
             )
         remarks = [Remark(weight, f"{self._name} {text}") for weight, text in remarks]
-        at = (lambda time: playback(0.0)) if self.time else playback
-        return Sampler(at, steady=timeline is None or self.time is not None, remarks=remarks)
+        if timeline is None or self.time is not None:
+            return Sampler(lambda time: playback(0.0), True, remarks)
+        return Sampler(playback, False, remarks, playback.span)
 
     def _limited(self, sampler: Sampler) -> Sampler:
         if self.minimum is None and self.maximum is None:
             return sampler
-        return sampler._replace(at=lambda time: np.clip(sampler.at(time), self.minimum, self.maximum))
+        return sampler._replace(at=lambda time: np.clip(sampler.at(time), self.minimum, self.maximum), span=None)
 
     def _all_clipped(self, sampler: Sampler, places: Places, clock: Clock | None, comm: MPI.Comm) -> Remark:
         """If no value is left, the sign or the units are wrong. A series may be so on purpose. Collective."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.forcing.records import Records
-from fvpetsc.forcing.source import Hole, Remark
+from fvpetsc.forcing.source import Hole, Remark, Span
 from fvpetsc.forcing.timeline import Timeline
 from fvpetsc.messages import log
 from fvpetsc.parallel import world
@@ -29,12 +29,13 @@ class Playback:
         self._hole, self._has_begun = Hole(), False
 
     def __call__(self, time: float) -> Any:
+        start, change, weight = self.span(time)
+        return start if weight == 0 else change * weight + start
+
+    def span(self, time: float) -> Span:
         before, weight = self._timeline.around(time) if self._timeline else (0, 0.0)
-        if weight == 0:
-            return self._at_record(before)
-        start, values = self._at_record(before), self._change(before) * weight
-        values += start
-        return values
+        start = self._at_record(before)
+        return Span(start, self._change(before) if weight else start, weight)
 
     def begin(self, time: float) -> Remark:
         """Read the first records, and return the warning of their holes. A larger hole later is told when it is met."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.source import Places, Remark, Sampler, Source
+from fvpetsc.forcing.source import Places, Remark, Sampler, Source, Span
 from fvpetsc.gridded.components import Direction
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.points import Points
@@ -44,7 +44,8 @@ class Sampled:
         with about(key):
             self._sampler: Sampler = source.on(points, rows, places, clock)
         with collective(points.comm), about(key):
-            self.values[...] = self._sampler.at(clock.first_time if clock else 0.0)
+            self.values[...] = first = self._sampler.at(clock.first_time if clock else 0.0)
+        self._span = self._sampler.span if np.shape(first) == self.values.shape else None
         report(self._sampler.remarks, key, points.comm)
         self.steady = self._sampler.steady
         self._points, self._rows, self._key = points, rows, key
@@ -52,9 +53,19 @@ class Sampled:
 
     def update(self, time: float) -> Array:
         """The values at `time`. This does not communicate."""
-        if not self.steady:
+        if self._span is not None:
+            start, change, weight = self._span(time)
+            np.add(np.multiply(change, weight, out=self.values), start, out=self.values)
+        elif not self.steady:
             self.values[...] = self._sampler.at(time)
         return self.values
+
+    def span(self, time: float) -> Span:
+        """The values at `time` for a kernel, which spares a pass over them. `values` may be left as it was."""
+        if self._span is not None:
+            return self._span(time)
+        values = np.ascontiguousarray(self.update(time))
+        return Span(values, values, 0.0)
 
     def require(self, holds: Callable[[Array], Array], complaint: str) -> None:
         fails = np.zeros(len(self._points))

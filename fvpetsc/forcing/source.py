@@ -66,12 +66,22 @@ class Hole(NamedTuple):
         return Remark(self.distance, text)
 
 
+class Span(NamedTuple):
+    """Values between two records, as start + weight × change. A kernel can use them as it makes them."""
+
+    start: Array
+    change: Array
+    weight: float
+
+
 class Sampler(NamedTuple):
     at: Callable[[float], Any]
     """The values at a time in seconds, in any shape that broadcasts to the places. It does not communicate."""
     steady: bool
     remarks: Sequence[Remark] = ()
     """As many on every rank."""
+    span: Callable[[float], Span] | None = None
+    """The same values as `at` gives, where they are linear between records."""
 
 
 class Source(ABC):

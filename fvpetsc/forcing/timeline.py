@@ -134,7 +134,8 @@ class Timeline:
         after = int(times.searchsorted(time, side="right"))
         if after in (0, len(times)):
             return max(after - 1, 0), 0.0
-        return after - 1, (time - times[after - 1]) / (times[after] - times[after - 1])
+        earlier, later = times[after - 1 : after + 1].tolist()
+        return after - 1, (time - earlier) / (later - earlier)
 
     def record(self, number: int) -> tuple[int, int]:
         """The file and the record for one of the `times`."""

@@ -69,10 +69,16 @@ def _netcdf_file(path: Path) -> Any:
     return file
 
 
+def _format_of(path: Path) -> str:
+    if any(path == kept for kept, *_ in _open_files) or is_netcdf(path):
+        return "netCDF"
+    return "GRIB" if is_grib(path) else "GeoTIFF" if is_tiff(path) else "netCDF"
+
+
 @contextmanager
 def opened(path: Path) -> Iterator[Any]:
     """The file for reading. Errors in the block get its name."""
-    format = "netCDF" if is_netcdf(path) else "GRIB" if is_grib(path) else "GeoTIFF" if is_tiff(path) else "netCDF"
+    format = _format_of(path)
     try:
         if format == "netCDF":
             with kept_open():

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 import fvpetsc as fv
 from fvpetsc.forcing.fields import as_source
 from fvpetsc.forcing.sampling import Sampled
+from fvpetsc.forcing.surface import SurfaceForcing
 from fvpetsc.timestepping.clock import Clock
 from tests.support.fields import DAY, days, sampler, series, warnings_of
 from tests.support.messages import messages
@@ -162,3 +163,12 @@ def test_local_time_in_a_table_takes_the_zone_of_the_case(tmp_path):
     assert_allclose(sampler(path, time="2000-01-01 03:00", time_zone="UTC+10", wanted="m").at(0), 0.3)
     # A case from before this unit was known converted it by hand.
     assert_allclose(sampler(path, time="2000-01-01 03:00", time_zone="UTC+10", wanted="m", scale=0.01).at(0), 0.3)
+
+
+@pytest.mark.parametrize(("drag", "coefficient"), [("garratt", 1.42e-3), ("large-pond", 1.2e-3), (0.002, 0.002)])
+def test_the_stress_and_the_barometer_follow_the_records(tmp_path, drag, coefficient):
+    points = fv.distribute(fv.Rectangle((0, 1), (0, 1), 2, 2, geometry="sphere")).vertices
+    u, p = ({"file": series(tmp_path / f"{n}.nc", [0, 4], v)} for n, v in (("u", [4, 20]), ("p", [101325, 97325])))
+    forcing, clock = SurfaceForcing(wind={"x": u, "y": 6, "drag": drag}, pressure=p), days(4, 2000, 1, 1)
+    assert_allclose(forcing.stress(points, clock).update(DAY), 1.225 * coefficient * 10 * (8 + 6j))
+    assert_allclose(forcing.equilibrium(points, clock, 10, 1000).update(DAY), 0.1)

@@ -26,9 +26,6 @@ from fvpetsc.text.lines import Lines, leading_numbers
 # ADCIRC's IBTYPE. Its tens and hundreds mostly choose the numerical form of the same condition.
 _NOT_MODELLED = {
     **dict.fromkeys([2, 12, 22, 32, 52, 102, 112, 122], "prescribed flux"),
-    **dict.fromkeys([3, 13, 23], "external weir"),
-    **dict.fromkeys([4, 24, 64], "internal weir"),
-    **dict.fromkeys([5, 25], "internal weir with pipes"),
     **dict.fromkeys([30, 40, 41], "radiating or zero-gradient"),
     94: "periodic",
 }
@@ -96,7 +93,7 @@ def _read(path: Path) -> tuple[Content, list[Listed], list[Listed]]:
         periodic_x=periodic_x,
         periodic_y=periodic_y,
     )
-    return Content("gr3 or fort.14", mesh, geometry, numbering.notes, _not_modelled(land)), opened, land
+    return Content("gr3 or fort.14", mesh, geometry, numbering.notes + _weirs(land), _not_modelled(land)), opened, land
 
 
 def _cells(lines: Lines, rows: Array, numbering: Numbering) -> tuple[Array, Array]:
@@ -160,6 +157,13 @@ def _boundaries(cells: Array, opened: list[Listed], land: list[Listed]) -> tuple
     named = {name: np.vstack(parts) for name, parts in by_name.items() if name}
     open_names = [listed.name or f"open_{number}" for number, listed in enumerate(opened, start=1)]
     return named | by_place | named, tuple(dict.fromkeys(open_names))
+
+
+def _weirs(land: list[Listed]) -> list[str]:
+    if not (numbers := [number for number, listed in enumerate(land, start=1) if listed.kind in _VALUES_OF_A_WEIR]):
+        return []
+    names = f"land_{numbers[0]}{f' and {len(numbers) - 1} more' * (len(numbers) > 1)}"
+    return [f"the mesh lists ADCIRC's weirs; {names} will be walls unless model.weirs names this file"]
 
 
 def _not_modelled(land: list[Listed]) -> list[str]:

@@ -126,7 +126,7 @@ def test_weirs_are_read_past_and_named(tmp_path):
         mesh = fv.read_mesh(write_files(tmp_path, {"fort.14": GR3.partition("1 = Number of land")[0] + land}))
     assert mesh.boundaries["land_1"].tolist() == [[0, 1], [3, 4]]
     assert mesh.boundaries["land_2"].tolist() == [[1, 2], [2, 5]]
-    assert re.search("internal weir .* not modelled; land_1.*prescribed flux .* land_2", " ".join(said))
+    assert re.search("weirs; land_1 will be walls.*prescribed flux .* land_2", " ".join(said))
 
 
 def test_fesom2_is_in_degrees_and_has_levels(tmp_path):
