@@ -27,7 +27,7 @@ from fvpetsc.models.ocean._median_dual.upward_velocity import UpwardVelocity
 from fvpetsc.models.ocean._median_dual.viscosity import Friction
 from fvpetsc.models.ocean._processes.process import Setting
 from fvpetsc.models.ocean._processes.registry import processes_of
-from fvpetsc.models.ocean._tracers.step import SCHEMES
+from fvpetsc.models.ocean._tracers.step import SCHEMES, Scheme
 from fvpetsc.models.ocean.fronts import overturning_rate, pressure_range
 from fvpetsc.models.ocean.health import WaterHealth
 from fvpetsc.models.ocean.model import Ocean, wind_driven_speed
@@ -47,6 +47,9 @@ Implicitness = Annotated[float, pydantic.Field(ge=0.5, le=1, strict=True)]
 class MedianDualOptions(OceanOptions):
     tracer_advection: Literal["upwind", "lru", "miura", "qru", "muscl", "muscl-fct"] = "muscl-fct"
     """Only the first and the last make no new extrema."""
+    tracer_upwinding: Annotated[float, pydantic.Field(ge=0, le=1)] | None = None
+    """With "muscl-fct", the part of the fluxes that is upwind and of third order. The rest is centred and of fourth
+    order, and mixes less. By default 1 on fixed levels, and 0.25 under moving layers."""
     viscosity: list[Viscosity] = [BiharmonicFilter()]
     """The terms add up. An empty list means none."""
     theta: Implicitness = 1.0
@@ -55,10 +58,19 @@ class MedianDualOptions(OceanOptions):
     """α, the weight of the new velocity in the elevation equation."""
 
     @pydantic.model_validator(mode="after")
-    def _check_theta(self) -> Self:
+    def _check_weights(self) -> Self:
         if self.vertical_coordinate != "z" and self.theta < 0.55:
             raise InputError("under moving layers this must be 0.55 or more, or a rise of the sea is unstable", "theta")
+        if self.tracer_upwinding is not None and self.tracer_advection != "muscl-fct":
+            raise InputError('this needs tracer_advection = "muscl-fct"', "tracer_upwinding")
         return self
+
+    @property
+    def tracer_scheme(self) -> Scheme:
+        scheme, upwinding = SCHEMES[self.tracer_advection], self.tracer_upwinding
+        if upwinding is None:
+            upwinding = 0.25 if scheme.limited and self.vertical_coordinate != "z" else 1
+        return scheme if upwinding == 1 else scheme._replace(downwind=(1 - upwinding) / 2)
 
 
 class MedianDualOcean(Ocean):
@@ -83,14 +95,14 @@ class MedianDualOcean(Ocean):
         self.transport = Transport(duals, self._carrier())
         friction = Friction(options.viscosity, placement, self.transport)
         self.momentum = Momentum(placement, self.velocity, self._advection(), friction, self.water)
-        self.tracer_step = tracer_step(self.transport, self.water, options.tracer_advection, options.diffusion)
+        self.tracer_step = tracer_step(self.transport, self.water, options.tracer_scheme, options.diffusion)
         flow = columns, self.velocity, self.velocity_at_vertices, self.tracer_step.network
         self.processes = processes_of(Setting(self.water, *flow))
         state = placement, self.elevation, self.velocity, self.water
         self.tracer_step.watcher = self.processes.watch
         self.parts = Parts(*state, self.transport, self.momentum, self.tracer_step, self.processes)
         self.surface = self._surface()
-        self.health = WaterHealth(self.water, self.tracer_step.crowding, SCHEMES[options.tracer_advection])
+        self.health = WaterHealth(self.water, self.tracer_step.crowding, options.tracer_scheme)
         self._restart(0.0)
         self._refuse_taken_names()
 

@@ -4,6 +4,7 @@ Each scheme gives its flux across the owned edges less the first-order upwind fl
 counts as having a vertex's own value.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from fvpetsc.kernels import dot, inlined, kernel
 from fvpetsc.models.ocean._layers.columns import Form, scale
 from fvpetsc.models.ocean._median_dual.duals import Duals, Segments, off_centre
 from fvpetsc.models.ocean._median_dual.transport import Transport
-from fvpetsc.models.ocean._tracers.step import SCHEMES, Diffusion, Network, TracerStep
+from fvpetsc.models.ocean._tracers.step import Diffusion, Network, Scheme, TracerStep
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.operators import cell_vertex, median_dual, reconstruction
 from fvpetsc.options import about
@@ -25,9 +26,10 @@ from fvpetsc.parallel import PETSc
 from fvpetsc.physics.viscosity import Harmonic
 
 
-def tracer_step(transport: Transport, water: Water, advection: str, diffusion: Harmonic | None) -> TracerStep:
-    duals, scheme = transport.duals, SCHEMES[advection]
-    kinds: dict[str, Any] = {"linear": LinearFluxes, "quadratic": QuadraticFluxes, "muscl": MusclFluxes}
+def tracer_step(transport: Transport, water: Water, scheme: Scheme, diffusion: Harmonic | None) -> TracerStep:
+    duals = transport.duals
+    muscl = partial(MusclFluxes, downwind=scheme.downwind)
+    kinds: dict[str, Any] = {"linear": LinearFluxes, "quadratic": QuadraticFluxes, "muscl": muscl}
     kind = kinds.get(scheme.reconstruction)
     diffusing = None
     if diffusion is not None:
@@ -41,8 +43,8 @@ def tracer_step(transport: Transport, water: Water, advection: str, diffusion: H
 class MusclFluxes:
     """T_s = T_i + ((1 − β) (T_j − T_i) + β ∇T^u·L) / 2 from the upwind vertex i, with β = 1/3."""
 
-    def __init__(self, transport: Transport) -> None:
-        self._transport, duals = transport, transport.duals
+    def __init__(self, transport: Transport, downwind: float | None) -> None:
+        self._transport, duals, self._downwind = transport, transport.duals, downwind
         beyond = [
             off_centre(duals.stencil(reconstruction.beyond_edge(duals.mesh, end), "edge", "vertex"), duals.ends[:, end])
             for end in range(2)
@@ -53,7 +55,16 @@ class MusclFluxes:
 
     def find(self, now: Array, advected: Array, sweep: float, excess: Array) -> None:
         duals = self._transport.duals
-        _muscl(duals.edges.owned_wet, duals.ends, self._beyond, self._transport.flux.values, now, advected, excess)
+        _muscl(
+            duals.edges.owned_wet,
+            duals.ends,
+            self._beyond,
+            self._downwind,
+            self._transport.flux.values,
+            now,
+            advected,
+            excess,
+        )
 
 
 class _Beyond(NamedTuple):
@@ -74,12 +85,24 @@ def _muscl_value(ends: Array, beyond: _Beyond, values: Array, e: int, end: int, 
 
 
 @kernel
-def _muscl(wet: Array, ends: Array, beyond: _Beyond, flux: Array, now: Array, advected: Array, excess: Array) -> None:
+def _muscl(
+    wet: Array,
+    ends: Array,
+    beyond: _Beyond,
+    downwind: float | None,
+    flux: Array,
+    now: Array,
+    advected: Array,
+    excess: Array,
+) -> None:
     for e in range(len(wet)):
         for k in blocks(wet[e]):
             forward = _muscl_value(ends, beyond, advected, e, 0, k) - now[ends[e, 0], k]
             backward = _muscl_value(ends, beyond, advected, e, 1, k) - now[ends[e, 1], k]
             excess[e, k] = flux[e, k] * where(flux[e, k] > 0, forward, backward)
+            if downwind is not None:
+                across = (backward - forward) + (now[ends[e, 1], k] - now[ends[e, 0], k])
+                excess[e, k] += downwind * abs(flux[e, k]) * across
 
 
 class LinearFluxes:

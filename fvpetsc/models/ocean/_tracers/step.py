@@ -27,6 +27,8 @@ class Scheme(NamedTuple):
     time: Literal["first-order", "adams-bashforth", "swept"]
     """How the tracer at the middle of the step is found."""
     limited: bool = False
+    downwind: float | None = None
+    """The weight of the reconstruction from downstream. One half gives centred values of fourth order."""
 
     @property
     def keeps_bounds(self) -> bool:
@@ -145,6 +147,7 @@ class TracerStep:
         water, volumes, wet = self._water, self._volumes, self.network.edges.owned_wet
         limits = None if self._limits is None else self._limits.values
         sweep = step if self._scheme.time == "swept" else 0.0
+        downwind = self._scheme.downwind
         centred, upwind = self._work[:, 0], self._work[:, 1]
         layers = water.geometry.scalars.form
         sizes = (water.volume.values, water.area.values) if water.geometry.cells.is_shaped else None
@@ -156,7 +159,7 @@ class TracerStep:
                 volumes.excess.fill(0.0)
             else:
                 self._fluxes.find(now, advected, sweep, volumes.excess)
-                _find_excess_up(volumes, self._profile, layers, water.area.values, sweep, now, advected)
+                _find_excess_up(volumes, self._profile, layers, water.area.values, sweep, downwind, now, advected)
             if self._diffusion is not None:
                 _diffuse(wet, self._diffusion, water.columns.levels.thickness, sizes, now, volumes.excess)
             self._excess.update_ghosts()
@@ -199,7 +202,14 @@ def _extrapolate(wet: Array, now: Array, previous: Array, centred: Array) -> Non
 
 @kernel
 def _find_excess_up(
-    volumes: _Volumes, profile: Profile, layers: Form, area: Array, sweep: float, now: Array, advected: Array
+    volumes: _Volumes,
+    profile: Profile,
+    layers: Form,
+    area: Array,
+    sweep: float,
+    downwind: float | None,
+    now: Array,
+    advected: Array,
 ) -> None:
     wet = volumes.wet
     for v in range(len(wet)):
@@ -207,7 +217,11 @@ def _find_excess_up(
             upflow = where(k > 0, volumes.upflow[v, k], 0.0)
             swept = sweep * abs(upflow) / max(stretching(layers, v, k) * area[v, k], TINY)
             later = where(upflow > 0, advected[v, k] - now[v, k], advected[v, k - 1] - now[v, k - 1])
-            volumes.excess_up[v, k] = upflow * (later + beyond_upwind(profile, advected, v, k, wet[v], upflow, swept))
+            beyond = beyond_upwind(profile, advected, v, k, wet[v], upflow, swept)
+            if downwind is not None:
+                across = where(upflow > 0, 1.0, -1.0) * (advected[v, k - 1] - advected[v, k])
+                beyond += downwind * (across + beyond_upwind(profile, advected, v, k, wet[v], -upflow, swept) - beyond)
+            volumes.excess_up[v, k] = upflow * (later + beyond)
 
 
 @kernel
