@@ -7,7 +7,7 @@ from pydantic import model_validator
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.fields import Constant, FieldOption
-from fvpetsc.forcing.surface import WindForcing
+from fvpetsc.forcing.surface import PressureForcing, WindForcing
 from fvpetsc.forcing.wind import Wind
 from fvpetsc.options import Options, Positive
 
@@ -50,7 +50,7 @@ class Atmosphere(Options):
         return self
 
 
-class AirSeaForcing(WindForcing):
+class AirSeaForcing(PressureForcing):
     atmosphere: Atmosphere | None = None
     heat_flux: FieldOption | None = None
     """W/m² into the top layer, beside those of `shortwave` or of an atmosphere."""

@@ -8,6 +8,7 @@ from fvpetsc.errors import InputError
 from fvpetsc.forcing.air_sea import AirSeaForcing
 from fvpetsc.forcing.fields import FieldOption
 from fvpetsc.forcing.source import Source
+from fvpetsc.models.ocean.inflow import RiverSource
 from fvpetsc.options import Options, PositiveDuration
 
 
@@ -39,3 +40,5 @@ class OceanForcing(AirSeaForcing):
     """Of the top layer."""
     relaxation: list[Relaxation] = []
     """Of whole columns, as in buffer zones."""
+    point_sources: dict[str, RiverSource] = {}
+    """Rivers and outfalls, by names of your choice. The cell-vertex grid has them."""

@@ -26,13 +26,15 @@ class WaterHealth:
 
     def symptoms(self) -> list[Symptom]:
         geometry, points, overshoot = self._water.geometry, self._points, self._overshoot()
+        if geometry.exposure is not None:
+            return []
         thinnest, top = geometry.thinnest_top[: points.owned], geometry.top[: points.owned]
         part, cure = (
             "the top layer",
             'make that layer thicker than the sea falls, or take vertical_coordinate = "z-star"',
         )
         if geometry.moves:
-            part, cure = "the water column", "deepen the bed there"
+            part, cure = "the water column", 'take vertical_coordinate = "sigma" with wetting_drying = true'
         return [
             Symptom(f"{part} is dry", points, -thinnest, f"{cure}, or {SHORTER_STEP}"),
             Symptom(f"{part} is almost dry, and a step empties it", points, (thinnest < top / 2) * overshoot, cure),

@@ -134,6 +134,7 @@ class OceanOptions(Options):
     def _check_layers(self) -> Self:
         grid, is_sigma = getattr(self, "grid", "cell-vertex"), self.vertical_coordinate == "sigma"
         lacking = f'the {grid} has fixed levels only; grid = "cell-vertex" has this'
+        instead = f'the {grid} does not have this; use grid = "cell-vertex"'
         for key, is_wrong, cause in [
             ("vertical_coordinate", grid != "cell-vertex" and self.vertical_coordinate != "z", lacking),
             ("partial_cells", grid != "cell-vertex" and self.partial_cells, lacking),
@@ -144,6 +145,10 @@ class OceanOptions(Options):
             ),
             ("layers", self.layers and not is_sigma, 'this needs vertical_coordinate = "sigma"; or give levels'),
             ("layers", self.layers and self.levels, "give either layers or levels"),
+            ("forcing.point_sources", grid != "cell-vertex" and self.forcing.point_sources, instead),
+            ("forcing.pressure", grid == "c-grid" and self.forcing.pressure, instead),
+            ("forcing.cyclone", grid == "c-grid" and self.forcing.cyclone, instead),
+            ("forcing.tidal_potential", grid == "c-grid" and self.forcing.tidal_potential, instead),
         ]:
             if is_wrong:
                 raise InputError(cause, key)

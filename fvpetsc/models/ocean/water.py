@@ -1,5 +1,6 @@
 """The tracers of an ocean and all that follows from them column by column, on any kind of point."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,8 @@ class Water:
         _couple(
             columns.owned_wet, step, self.geometry.scalars.form, self.area.values, self.diffusivity.values, coupling
         )
+        if (exposure := self.geometry.exposure) is not None:
+            coupling[exposure == 0] = 0
         self._solver.solve(self.volume.values, coupling, self.tracers.values)
 
     def wave_speed(self) -> Array:
@@ -77,10 +80,13 @@ class Water:
     def contents(self) -> dict[str, float]:
         """Heat in J above 0 °C, salt in kg, and each passive tracer times m³, on all ranks together."""
         local = np.einsum("ptk,pk->t", self.tracers.owned, self.volume.owned)
-        totals = self.columns.points.comm.allreduce(local)
+        return self.named_totals(self.columns.points.comm.allreduce(local), "content")
+
+    def named_totals(self, totals: Array, suffix: str) -> dict[str, float]:
+        """The same from each tracer times m³."""
         totals[:2] *= self.options.density * np.array([HEAT_CAPACITY, 1e-3])
         names = ["heat", "salt", *self.names[2:]]
-        return {f"{name}_content": float(total) for name, total in zip(names, totals, strict=True)}
+        return {f"{name}_{suffix}": float(total) for name, total in zip(names, totals, strict=True)}
 
     def variables(self) -> list[Variable]:
         descriptions = [("temperature", "sea_water_temperature"), ("salinity", "sea_water_salinity")]
@@ -98,13 +104,11 @@ class Water:
             return Variable(name, columns.points, lambda: values, *described, vertical="layer", wet=columns.wet)
 
         found = [variable(number, name) for number, name in enumerate(self.names)]
-        if not isinstance(self.options.vertical_mixing, Algebraic):
-            for name, field, of in [
-                ("viscosity", self.viscosity, "momentum"),
-                ("diffusivity", self.diffusivity, "tracer"),
-            ]:
+        on_request = isinstance(self.options.vertical_mixing, Algebraic)
+        for name, field, of in [("viscosity", self.viscosity, "momentum"), ("diffusivity", self.diffusivity, "tracer")]:
+            if not (on_request and name in self.names):
                 described = "m2 s-1", f"vertical {name}", f"ocean_vertical_{of}_diffusivity"
-                found.append(self.on_interfaces(name, field.values, *described))
+                found.append(replace(self.on_interfaces(name, field.values, *described), on_request=on_request))
         return found
 
     def on_interfaces(self, name: str, stored: Array, *described: str) -> Variable:

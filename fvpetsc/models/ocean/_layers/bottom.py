@@ -44,7 +44,7 @@ def bottom_of(given: AnyMesh, options: OceanOptions) -> Bottom:
         with about("depth"):
             return count(levels, depth_of_cells(options.depth, whole))
 
-    mesh = distribute(given, weights=wet_layers)
+    mesh = distribute(given, local_weights=wet_layers)
     levels = _levels(options, mesh.levels)
     if options.depth is None:
         depth = _mesh_depth(mesh.depth, mesh.cell_vertices, levels)

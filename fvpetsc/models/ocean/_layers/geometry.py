@@ -13,6 +13,10 @@ from fvpetsc.kernels import kernel
 from fvpetsc.models.ocean._layers.bottom import Bottom
 from fvpetsc.models.ocean._layers.columns import Layers
 from fvpetsc.models.variables import Variable, standard_variable
+from fvpetsc.physics.wetting_drying import SHELTERED_DEPTHS
+
+# Metres. Without drying, a column that is thinner has ended the run, and only the message is still to come.
+_THINNEST = 1e-6
 
 
 class Geometry:
@@ -25,13 +29,17 @@ class Geometry:
 
     moves = False
     follows_bed = False
+    exposure: Array | None = None
+    cell_exposure: Array | None = None
+    """Where ground can dry, these rise from 0 in dry columns to 1 in those that are deep enough to feel all forcing."""
 
     def __init__(self, scalars: Layers, area: Array, cells: Layers | None = None, volume: Array | None = None) -> None:
         self.scalars, self.cells = scalars, cells or scalars
         columns = scalars.columns
         self.area = columns.filled(area)
         self.volume = columns.filled(area * np.diff(columns.levels.interfaces) if volume is None else volume)
-        self.cell_depth = self.cells.extent
+        self.cell_depth, self.depth = self.cells.extent, self.volume.values.sum(axis=1) / self.area.values[:, 0]
+        """At rest. The latter is the mean depth of each control volume."""
         self.top = np.full(len(area), columns.levels.thickness[0]) if volume is None else volume[:, 0] / area[:, 0]
         """How far the surface can fall before a layer has no water."""
         self.thinnest_top = np.full(len(area), np.inf)
@@ -44,6 +52,10 @@ class Geometry:
         np.minimum(thinnest := self.thinnest_top[: len(top)], top, out=thinnest)
         top *= self.area.values[: len(elevation), 0]
 
+    def shares(self, rows: Array) -> Array:
+        """The part of the volume of some columns that each stored layer has."""
+        return self.volume.values[rows] / self.volume.values[rows].sum(axis=1, keepdims=True)
+
     def heights(self, layers: Layers, rows: Array | slice = slice(None)) -> Array:
         """z of the centres at rest, for the `rows` of `scalars` or `cells`. It broadcasts to (row, layer)."""
         return -layers.columns.levels.centres
@@ -55,18 +67,18 @@ class Geometry:
 class MovingGeometry(Geometry):
     """z-star or sigma layers, with the scalars at vertices.
 
-    `depth` is the mean depth of each vertex's control volume, and `surface` its present elevation. Kernels see a
-    column as no thinner than `thinnest`, but its volume is the true one.
+    `surface` is the present elevation. Kernels see a
+    column as no thinner than the water that stands still on dry ground, but its volume is the true one.
     """
 
     moves = True
 
-    def __init__(self, bottom: Bottom, vertices: Columns, area: Array, volume: Array, thinnest: float) -> None:
+    def __init__(self, bottom: Bottom, vertices: Columns, area: Array, volume: Array) -> None:
         self.follows_bed = bottom.vertex_depth is not None
         cells = Layers(bottom.cells, bottom.cells.depth if self.follows_bed else bottom.depth)
         super().__init__(Layers(vertices, vertices.depth), area, cells, volume)
         self._unstretched, self._extent = self.volume.values.copy(), volume.sum(axis=1) / area[:, 0]
-        shapes, self.thinnest = vertices.mesh.shapes, thinnest
+        shapes, self._thinnest = vertices.mesh.shapes, _THINNEST
         self._corners = vertices.mesh.cell_vertices.clip(min=0), shapes.corner_area / shapes.area[:, None]
         self.top = self.depth = self._extent if bottom.vertex_depth is None else bottom.vertex_depth
         self.cell_depth, self.surface = bottom.depth, np.zeros(len(self.depth))
@@ -74,15 +86,26 @@ class MovingGeometry(Geometry):
         """The part of each column's volume that lies below the top of each layer."""
         self._cell_surface = np.zeros(len(bottom.depth))
 
+    def let_dry(self, minimum_depth: float) -> None:
+        self._thinnest = minimum_depth
+        self.exposure, self.cell_exposure = np.ones(len(self.depth)), np.ones(len(self.cell_depth))
+
+    def shares(self, rows: Array) -> Array:
+        return self._unstretched[rows] / self._unstretched[rows].sum(axis=1, keepdims=True)
+
     def set_surface(self, elevation: Array) -> None:
         """`elevation` must have its ghosts."""
         self.surface[:] = elevation
         column = self.depth + elevation
         np.minimum(self.thinnest_top, column, out=self.thinnest_top)
         _stretch(self.scalars.columns.wet, np.maximum(column, 0) / self._extent, self._unstretched, self.volume.values)
-        self.scalars.stretch_by(np.maximum(column, self.thinnest) / self._extent)
+        self.scalars.stretch_by(np.maximum(column, self._thinnest) / self._extent)
         _average(*self._corners, elevation, self._cell_surface)
-        self.cells.stretch_by(np.maximum(self.cell_depth + self._cell_surface, self.thinnest) / self.cells.extent)
+        cell_column = self.cell_depth + self._cell_surface
+        self.cells.stretch_by(np.maximum(cell_column, self._thinnest) / self.cells.extent)
+        for exposure, depth in (self.exposure, column), (self.cell_exposure, cell_column):
+            if exposure is not None:
+                np.clip((depth / self._thinnest - 1) / (SHELTERED_DEPTHS - 1), 0, 1, out=exposure)
 
     def heights(self, layers: Layers, rows: Array | slice = slice(None)) -> Array:
         """Ground above the datum has all its layers at z = 0."""

@@ -97,6 +97,11 @@ class Hydrostatics:
         _weigh(layers.columns.wet[rows], form, self._depths, self._density, water, self._gravity, *results)
         return pressure, stratification
 
+    def heaviest(self) -> Array:
+        """The b of each column's lowest layer, by which the slope of the surface pushes at most; no less than zero."""
+        wet = self._geometry.scalars.columns.wet
+        return np.zeros(len(wet)) if self._weight is None else self._weight[np.arange(len(wet)), wet - 1].clip(min=0)
+
     def force(self, gradient: Stencil) -> LevelPressure | SlopingPressure:
         """The term for the points to which `gradient` leads."""
         geometry, pressure = self._geometry, self.pressure.values

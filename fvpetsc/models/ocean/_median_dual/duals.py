@@ -18,9 +18,6 @@ from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.operators import cell_vertex, median_dual
 from fvpetsc.parallel import PETSc
 
-# Metres. A column that is thinner has run dry, and only the message is still to come.
-_THINNEST = 1e-6
-
 
 class Segments(NamedTuple):
     """The two segments across each owned edge. On the boundary the second has no length."""
@@ -59,7 +56,7 @@ class Duals:
             part = np.column_stack([np.add.reduceat(lacking * (k == last), first) for k in range(levels.layers)])
             volume -= mesh.vertices.with_ghosts(part) * mesh.dual_area[:, None]
         if options.vertical_coordinate != "z":
-            self.geometry: Geometry = MovingGeometry(bottom, self.vertices, area, volume, _THINNEST)
+            self.geometry: Geometry = MovingGeometry(bottom, self.vertices, area, volume)
         elif options.partial_cells:
             self.geometry = Geometry(Layers(self.vertices), area, Layers(cells, bottom.depth), volume)
         else:

@@ -41,7 +41,8 @@ class ImplicitSurface:
     name = "predictor, free surface and corrector (Danilov 2012)"
 
     def __init__(self, parts: Parts, corrector: Corrector) -> None:
-        self._parts, self._corrector, self._gravity = parts, corrector, parts.water.options.gravity
+        self._parts, self._corrector, options = parts, corrector, parts.water.options
+        self._gravity = options.gravity * options.forcing.attraction
         vertices = parts.elevation.space
         self._mesh = mesh = vertices.mesh
         self._area = Field(vertices, mesh.dual_area)
@@ -55,7 +56,8 @@ class ImplicitSurface:
         ]
 
     def begin(self, clock: Clock) -> None:
-        corrector = self._corrector
+        corrector, options = self._corrector, self._parts.water.options
+        self._equilibrium = options.forcing.equilibrium(self._mesh.vertices, clock, options.gravity, options.density)
         self._stiffness = cell_vertex.stiffness(self._mesh, self._parts.water.geometry.cell_depth)
         matrix = corrector.wave_operator(self._stiffness)
         matrix.scale(self._gravity * corrector.alpha * corrector.theta * clock.step**2)
@@ -70,7 +72,13 @@ class ImplicitSurface:
         self._lead.update_ghosts()
         self._parts.water.geometry.set_surface(self._parts.elevation.values + self._lead.values)
 
-    def symptoms(self) -> list[Symptom]:
+    def diagnostics(self) -> dict[str, float]:
+        return {}
+
+    def forget_failure(self) -> None:
+        """It has no latch."""
+
+    def symptoms(self, step: float) -> list[Symptom]:
         geometry, theta = self._parts.water.geometry, self._corrector.theta
         if not geometry.moves:
             return []
@@ -80,15 +88,18 @@ class ImplicitSurface:
 
     def advance(self, time: float, step: float) -> None:
         parts, momentum, fast_rise = self._parts, self._parts.momentum, self._parts.transport.fast_rise
+        driving = parts.elevation.values
+        if self._equilibrium is not None:
+            driving = driving - self._equilibrium.update(time + self._corrector.theta * step)
         with MOMENTUM:
             gravity = self._corrector.gamma * self._gravity
             forces = parts.processes.stress, parts.processes.acceleration
-            momentum.accelerate(step, gravity, parts.elevation.values, *forces)
+            momentum.accelerate(step, gravity, driving, *forces)
             if fast_rise is not None:
                 fast_rise.advect(step, parts.placement.mean, parts.velocity.values)
             momentum.mix()
         with FREE_SURFACE:
-            self._solve_for_elevation(step)
+            self._solve_for_elevation(step, driving)
         with CONTINUITY:
             self._corrector.correct(self._impulse.values)
             parts.transport.update(parts.processes.fresh_water)
@@ -97,14 +108,14 @@ class ImplicitSurface:
     def advect_tracers(self, step: float) -> None:
         self._parts.tracer_step.advance(step, range(len(self._parts.water.names)))
 
-    def _solve_for_elevation(self, step: float) -> None:
+    def _solve_for_elevation(self, step: float, driving: Array) -> None:
         """Equation (8), times the area. It leaves g Δt (θ δη + (1 − γ) η) for the corrector."""
         parts, (theta, alpha, gamma, *_), area = self._parts, self._corrector, self._area.owned
         right, impulse, change, weighted = self._right, self._impulse, self._change, self._transport
         parts.momentum.integrate(weighted.owned)
         weighted.owned[...] *= parts.placement.area[: len(weighted.owned), None]
         parts.placement.gradient_mat.multTranspose(weighted.vec, right.vec)
-        np.multiply(parts.elevation.values, (gamma - 1) * self._gravity * step, out=impulse.values)
+        np.multiply(driving, (gamma - 1) * self._gravity * step, out=impulse.values)
         if gamma < 1:
             self._stiffness.multAdd(impulse.vec, right.vec, right.vec)
         right.owned[:] = area * self._lead.owned + alpha * step * (right.owned + area * parts.processes.fresh_water)

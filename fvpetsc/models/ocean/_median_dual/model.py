@@ -84,7 +84,7 @@ class MedianDualOcean(Ocean):
         options, columns = self.options, placement.columns
         self.duals, self.placement, self.mesh, self.levels = duals, placement, duals.mesh, duals.levels.interfaces
         self.geometry = geometry = duals.geometry
-        self.elevation = Field(Space(self.mesh, "vertex"), self._initial_elevation())
+        self.elevation = self._initial_elevation()
         geometry.set_surface(self.elevation.values)
         self.water = Water(geometry, options)
         self.velocity = columns.field(2)
@@ -106,7 +106,7 @@ class MedianDualOcean(Ocean):
         self._restart(0.0)
         self._refuse_taken_names()
 
-    def _initial_elevation(self) -> Array:
+    def _initial_elevation(self) -> Field:
         geometry, vertices = self.geometry, self.mesh.vertices
         elevation = initial_values(self.options.initial.elevation, vertices, "initial.elevation", units="m")
         height, place = vertices.largest(-geometry.top)
@@ -116,7 +116,7 @@ class MedianDualOcean(Ocean):
         if fall >= 0:
             cause = f"the bed at {place}" if geometry.moves else f"the top layer at {place}; make that thicker"
             raise InputError(f"lies below {cause}", "initial.elevation")
-        return elevation
+        return Field(Space(self.mesh, "vertex"), elevation)
 
     def _surface(self) -> Surface:
         weights = self.options.theta, self.options.alpha, self.gamma
@@ -153,7 +153,7 @@ class MedianDualOcean(Ocean):
         ]
         if self.transport.carrier is not self.velocity:
             history.append(("carrier", cells.points, lambda: layers(self.transport.carrier.values), "m s-1"))
-        if self.geometry.moves:
+        if self.transport.upflow_is_history:
             history.append(("upflow_previous", vertices.points, lambda: layers(self.transport.upflow.values), "m3 s-1"))
         return [
             *self.geometry.variables(),
@@ -178,10 +178,10 @@ class MedianDualOcean(Ocean):
         pressure, spread = water.pressure.values, self._pressure_across_cells()
         wind_driven = wind_driven_speed(self.geometry.cells.height(), self.options.gravity)
         present = self._speed() if columns.location == "cell" else self._speed()[corners].max(axis=1)
-        current = 2 * np.max([np.sqrt(spread), wind_driven, present], axis=0) / size
+        current = np.maximum(2 * np.maximum(np.sqrt(spread), wind_driven) / size, self._crossing_rate(present))
         signals, place = mesh.cells.largest(waves + current)
         rotation, where_rotating = columns.points.largest(np.abs(self.momentum.coriolis))
-        emptying, where_emptying = mesh.vertices.largest(self.transport.courant_rate(water.volume))
+        emptying, where_emptying = mesh.vertices.largest(self._emptying_rate())
         with silenced():
             coriolis = coriolis_parameter(self.options.coriolis, mesh.cells)
         overturning = overturning_rate(self.duals.cells, pressure_range(water.columns, pressure), spread, coriolis)
@@ -198,6 +198,15 @@ class MedianDualOcean(Ocean):
         }
         causes = rates | damping
         return StepLimit(1 / (max(rates.values()) + max(damping.values())), max(causes, key=causes.__getitem__))
+
+    def _crossing_rate(self, speed: Array) -> Array:
+        """One over the step that the present `speed` in each local cell allows."""
+        return 2 * speed / self.mesh.shapes.size
+
+    def _emptying_rate(self) -> Array:
+        """Of the owned columns, but for those that are almost dry."""
+        rate, exposure = self.transport.courant_rate(self.water.volume), self.geometry.exposure
+        return rate if exposure is None else np.where(exposure[: len(rate)] == 1, rate, 0)
 
     def _pressure_across_cells(self) -> Array:
         """The largest difference of baroclinic pressure at one height, within each local cell."""
@@ -234,16 +243,15 @@ class MedianDualOcean(Ocean):
         for columns in (self.duals.cells, self.duals.edges, self.duals.vertices):
             columns.clear_overflow()
         self.health.forget()
+        self.surface.forget_failure()
 
-    def refresh(self) -> None:
+    def refresh(self, keep_history: bool = True) -> None:
         ghosted = self.elevation, self.velocity, self.transport.carrier, self.water.tracers
         for field in filter(None, [*ghosted, self.tracer_step.previous]):
             field.update_ghosts()
         self.surface.refresh()
         self.processes.refresh()
-        self.transport.update_flux()
-        if not self.geometry.moves:  # Under moving layers the upflow is that of the last step, and part of the history.
-            self.transport.update_upflow()
+        self.transport.refresh(keep_history)
 
     def diagnostics(self, step: float) -> dict[str, float]:
         """The energy is that of the flow and of the surface, without the potential energy of the stratification."""
@@ -256,20 +264,23 @@ class MedianDualOcean(Ocean):
             "volume": at_rest + self.total(area * elevation),
             "energy": options.density * (kinetic + options.gravity * self.total(area * elevation**2) / 2),
             "kinetic_energy": options.density * kinetic,
-            "courant": step * mesh.vertices.largest(self.transport.courant_rate(self.water.volume))[0],
+            "courant": step * mesh.vertices.largest(self._emptying_rate())[0],
             **self.water.contents(),
+            **self.surface.diagnostics(),
             **self.processes.diagnostics(),
         }
 
     def symptoms(self, step: float) -> list[Symptom]:
-        crossing = step * self._speed() / self.placement.size
-        points = self.placement.columns.points
         return [
-            Symptom("the flow crosses more than a cell in a step", points, crossing - 1, SHORTER_STEP),
+            *self._too_fast(step),
             *self.health.symptoms(),
-            *self.surface.symptoms(),
+            *self.surface.symptoms(step),
             *super().symptoms(step),
         ]
+
+    def _too_fast(self, step: float) -> list[Symptom]:
+        crossing, points = step * self._speed() / self.placement.size, self.placement.columns.points
+        return [Symptom("the flow crosses more than a cell in a step", points, crossing - 1, SHORTER_STEP)]
 
     def cautions(self, step: float) -> list[Symptom]:
         return self.health.cautions()
@@ -278,8 +289,7 @@ class MedianDualOcean(Ocean):
         """Let the present state stand for the past."""
         self.surface.restart()
         self.tracer_step.restart()
-        self.refresh()
-        self.transport.update_upflow()
+        self.refresh(keep_history=False)
         if self.transport.fast_rise is not None:
             self.transport.fast_rise.split(step)
         self.velocity_at_vertices()

@@ -39,6 +39,17 @@ class _Terms(NamedTuple):
     viscosity: Array
 
 
+class Restraint(NamedTuple):
+    """For the owned points of a split-explicit step."""
+
+    part: Array
+    """Of all explicit terms."""
+    advected: Array
+    """The part of the advection."""
+    pushed: Array
+    """Gets ∫ dz of the baroclinic pressure's force and the further forces, as complex numbers."""
+
+
 class Momentum:
     """Advection and the Coriolis term are extrapolated by AB3 from `history`, which holds their two last sums.
 
@@ -88,31 +99,35 @@ class Momentum:
         elevation: Array,
         stress: Array | None,
         forces: Array | None,
-        pushed: Array | None = None,
+        restraint: Restraint | None = None,
     ) -> None:
-        """The explicit part of the step, on the owned u, with the force −`gravity` ∇η.
-
-        `pushed` gets ∫ dz of the baroclinic pressure's force and the further `forces`, as complex numbers.
-        """
+        """The explicit part of the step, on the owned u, with the force −`gravity` ∇η."""
         terms, u = self._terms, self._velocity.values
         if self._advection is not None:
             self._advection.find(terms.advection)
         self.friction.update(self._velocity, step)
         if self.bed is not None:
-            if self._moves:
-                self.bed.follow(self._layers.lowest())
+            if restraint is None:
+                self.follow_bed()
             _find_drag(terms.wet, self.bed.law, self._layers.height(), step, u, self.damping)
         surface = gravity, elevation, self._calm if stress is None else stress, self._density
         past = self.history[0].values, self.history[1].values
-        _predict(terms, step, *surface, forces, *past, u, self._coupling.values, self._thickness, pushed)
+        _predict(terms, step, *surface, forces, *past, u, self._coupling.values, self._thickness, restraint)
         self.history.reverse()
 
-    def mix(self) -> None:
-        """The implicit part."""
+    def follow_bed(self) -> None:
+        """Let the drag be that of the present layers."""
+        if self.bed is not None and self._moves:
+            self.bed.follow(self._layers.lowest())
+
+    def mix(self, also: Array | None = None) -> None:
+        """The implicit part, on u and `also` on other values (point, component, stored layer)."""
         coupling, mass = self._coupling.values, self._thickness
         if mass is None:
             mass = np.broadcast_to(self._layers.columns.levels.thickness, coupling.shape)
         self._solver.solve(mass, coupling, self._velocity.values, self.damping)
+        if also is not None:
+            self._solver.solve(mass, coupling, also, self.damping)
 
     def integrate(self, transport: Array) -> None:
         """∫ u dz at the owned points, as pairs."""
@@ -141,7 +156,7 @@ def _predict(
     u: Array,
     coupling: Array,
     mass: Array | None,
-    pushed: Array | None,
+    restraint: Restraint | None,
 ) -> None:
     """The explicit part. Then `earlier` takes the present terms, and `coupling` Δt ν / Δz for the implicit part."""
     wet, layers = terms.wet, terms.layers
@@ -150,21 +165,25 @@ def _predict(
         for k in blocks(wet[p]):
             h = thickness(layers, p, k)
             wind = where(k > 0, 0.0, stress[p] * (1 / (density * top_thickness(layers, p, k))))
-            now = terms.advection[p, k] - 1j * terms.coriolis[p] * u[p, k]
+            advection = terms.advection[p, k]
+            if restraint is not None:
+                advection *= restraint.advected[p]
+            now = advection - 1j * terms.coriolis[p] * u[p, k]
             unpushed = ab3(now, previous[p, k], earlier[p, k]) + terms.friction[p, k] - barotropic + wind
             rate = with_pressure_force(terms.pressure, p, (k, unpushed))
             if forces is not None:
                 rate += forces[p, k]
-            if pushed is not None:
+            if restraint is not None:
                 push += where(k < wet[p], h * (rate - unpushed), 0.0)
+                rate *= restraint.part[p]
             if mass is not None:
                 mass[p, k] = h
             earlier[p, k] = now
             u[p, k] = where(k < wet[p], u[p, k] + step * rate, 0.0)
             viscosity = applied(terms.mean, terms.viscosity, p, k)
             coupling[p, k] = where(k < wet[p], step * inverse_spacing(layers, p, k) * viscosity, 0.0)
-        if pushed is not None:
-            pushed[p] = lane_sum(push)
+        if restraint is not None:
+            restraint.pushed[p] = lane_sum(push)
 
 
 @kernel

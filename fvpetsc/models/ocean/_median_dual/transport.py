@@ -31,26 +31,46 @@ class Transport:
         self.fast_rise = FastRise(duals, self.upflow) if duals.geometry.cells.is_shaped else None
         self.gentle_upflow = self.upflow if self.fast_rise is None else self.fast_rise.gentle
         """The part of `upflow` by which momentum is advected explicitly."""
+        self.open_rows: Array | None = None
+        """With a split-explicit surface, the owned vertices that exchange water with the outside."""
 
-    def update(self, fresh_water: Array | None = None) -> None:
+    @property
+    def upflow_is_history(self) -> bool:
+        """Whether it is that of the last step, and does not follow from the present state."""
+        return self.duals.geometry.moves or self.open_rows is not None
+
+    def update(self, fresh_water: Array) -> None:
         """From a carrier whose ghosts are up to date. The ghosts of `upflow` are not kept."""
-        self.update_flux()
-        self.update_upflow(fresh_water)
+        self.cross_edges()
+        self.flux.update_ghosts()
+        self.converge()
+        self.follow_surface(fresh_water)
 
-    def update_flux(self) -> None:
+    def refresh(self, keep_history: bool) -> None:
+        """As for a state without forcing, which any open boundary passes on."""
+        self.cross_edges()
+        self.flux.update_ghosts()
+        if not (keep_history and self.upflow_is_history):
+            self.converge()
+            self.follow_surface(0.0)
+            if self.open_rows is not None:
+                self.upflow.values[self.open_rows] = 0
+
+    def cross_edges(self) -> None:
+        """`flux` on the owned edges."""
         duals = self.duals
         layers = duals.geometry.cells.form
         _cross_edges(duals.edges.owned_wet, duals.segments, layers, self.carrier.values, self.flux.values)
-        self.flux.update_ghosts()
 
-    def update_upflow(self, fresh_water: Array | None = None) -> None:
-        """From `flux`, and from the m/s of `fresh_water` at the owned vertices."""
-        duals, geometry = self.duals, self.duals.geometry
-        wet, upflow = duals.vertices.owned_wet, self.upflow.values
-        _rise(wet, duals.spokes, self.flux.values, upflow)
-        if isinstance(geometry, MovingGeometry):
-            gain = upflow[: len(wet), 0] + (0.0 if fresh_water is None else fresh_water * self.area.owned[:, 0])
-            _follow_surface(wet, gain, geometry.share_below.values, upflow)
+    def converge(self) -> None:
+        """`upflow` from `flux`, as through interfaces that stand still."""
+        _rise(self.duals.vertices.owned_wet, self.duals.spokes, self.flux.values, self.upflow.values)
+
+    def follow_surface(self, fresh_water: Array | float) -> None:
+        """Take from `upflow` what moves the interfaces, with these m/s added at the owned vertices."""
+        if isinstance(geometry := self.duals.geometry, MovingGeometry):
+            gain = self.upflow.owned[:, 0] + fresh_water * self.area.owned[:, 0]
+            _follow_surface(self.duals.vertices.owned_wet, gain, geometry.share_below.values, self.upflow.values)
 
     def find_w(self, w: Field) -> None:
         """The gentle velocity through the tops of the layers, at the owned vertices."""

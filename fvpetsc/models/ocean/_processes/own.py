@@ -19,6 +19,8 @@ class OwnWater(Process):
     def prepare(self, time: float, fresh_water: Array) -> None:
         assert self._own.source is not None
         rain = self._own.source[: len(fresh_water)]
+        if (exposure := self._water.geometry.exposure) is not None:
+            rain = rain * exposure[: len(rain)]
         fresh_water += rain
         self._brought = self._water.tracers.owned[:, 1:, 0] * (rain * self._water.area.owned[:, 0])[:, None]
 

@@ -7,6 +7,7 @@ from fvpetsc.models.ocean._processes import (
     mixed_layer,
     mixing,
     relaxation,
+    sponge,
     surface_fluxes,
     tke,
     transports,
@@ -23,6 +24,7 @@ _MAKERS: list[Callable[[Setting], Sequence[Process]]] = [
     eddies.processes,
     surface_fluxes.processes,
     relaxation.processes,
+    sponge.processes,
     mixed_layer.processes,
     transports.processes,
 ]

@@ -29,7 +29,8 @@ class Zone(Process):
 
     changes_tracers = True
 
-    def __init__(self, water: Water, options: Relaxation, key: str, layers: int) -> None:
+    def __init__(self, water: Water, options: Relaxation, key: str, layers: int, is_ramped: bool = True) -> None:
+        self._ramp = water.options.forcing.ramp if is_ramped else 0.0
         self._water, self._options, self._key, self._layers = water, options, key, layers
 
     def begin(self, clock: Clock) -> None:
@@ -60,7 +61,7 @@ class Zone(Process):
         self._step, self._part = 0.0, np.zeros(len(rows))
 
     def prepare(self, time: float, fresh_water: Array) -> None:
-        self._strength = ramp(time, self._water.options.forcing.ramp)
+        self._strength = ramp(time, self._ramp)
         if self._targets and all(sampled.steady for sampled in self._given.values()):
             return
         targets = self._targets = {number: sampled.update(time) for number, sampled in self._given.items()}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.assembly.columns import TINY
 from fvpetsc.assembly.space import Space
 from fvpetsc.forcing.ramp import ramp
 from fvpetsc.forcing.runoff import runoff_at
@@ -96,6 +97,8 @@ class SurfaceFluxes(Process):
             self._light.update(time)
         if self._cover is not None:
             self._cover.add_to(exchange, time, strength, 0.0 if self._light is None else self._light.kept_at_top())
+        if (exposure := water.geometry.exposure) is not None:
+            self._parts *= exposure[: len(fresh_water)]
         if forcing.balance_fresh_water:
             gain = self._area @ (exchange.water + exchange.melt + exchange.water_to_ice)
             exchange.water[:] -= water.columns.points.comm.allreduce(gain) / self._whole_area
@@ -119,4 +122,4 @@ class SurfaceFluxes(Process):
 def _add_to_top(flux: Array, step: float, area: Array, volume: Array, tracers: Array) -> None:
     for p in range(len(flux)):
         for number in range(flux.shape[1]):
-            tracers[p, number, 0] += step * flux[p, number] * area[p, 0] / volume[p, 0]
+            tracers[p, number, 0] += step * flux[p, number] * area[p, 0] / max(volume[p, 0], TINY)

@@ -5,6 +5,7 @@ and the lowest layer, and the flux of ε there is that of the law of the wall (B
 """
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +34,10 @@ from fvpetsc.physics.mixing.k_epsilon import (
     stability_functions,
 )
 from fvpetsc.solvers.tridiagonal import ColumnSolver
+
+# The flux of ε is taken this part of a layer from the wall, not half, so that the law of the wall solves the
+# discrete equation on the first interface.
+_WALL = 4 / 7
 
 
 def processes(setting: Setting) -> list[Process]:
@@ -81,11 +86,12 @@ class Turbulence(Process):
     def variables(self) -> list[Variable]:
         columns = self._water.columns
         state = columns.layers(self._state)
-        return [
-            Variable("turbulence_previous", columns.points, state.view, "1", "k and epsilon", role="history"),
+        outputs = [
             self._water.on_interfaces("turbulent_energy", self._state[:, 0], "m2 s-2", "turbulent kinetic energy"),
             self._water.on_interfaces("dissipation", self._state[:, 1], "m2 s-3", "dissipation of turbulent energy"),
         ]
+        history = Variable("turbulence_previous", columns.points, state.view, "1", "k and epsilon", role="history")
+        return [history, *(replace(output, on_request=True) for output in outputs)]
 
     def mix(self, step: float, velocity: Field) -> None:
         columns, masses, coupling = self._columns, self._masses, self._coupling
@@ -158,7 +164,7 @@ def _add_sources(columns: _Columns, step: float, velocity: Array, masses: Array,
             spacing = _inside(k, wet, 0.5 * (upper + lower), 1.0)
             columns.energy[p, k], masses[p, 0, k] = new_energy, spacing * loss
 
-            to_surface, to_bed = 0.5 * upper + columns.surface_roughness, 0.5 * lower + columns.bed_roughness[p]
+            to_surface, to_bed = _WALL * upper + columns.surface_roughness, _WALL * lower + columns.bed_roughness[p]
             walls = where(k == 1, 1 / to_surface, 0.0) + where(k == wet - 1, 1 / to_bed, 0.0)
             gain = rate * (C1 * production + where(buoyancy > 0, C3_UNSTABLE, C3_STABLE) * buoyancy)
             gain += (C_MU / SIGMA_EPSILON) * energy * energy * walls * per_spacing

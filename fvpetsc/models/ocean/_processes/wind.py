@@ -10,7 +10,11 @@ from fvpetsc.timestepping.clock import Clock
 
 def processes(setting: Setting) -> list[Process]:
     options, forcing = setting.water.options, setting.water.options.forcing
-    return [GivenWind(setting)] if (forcing.wind or forcing.wind_stress) and not options.is_covered else []
+    return (
+        [GivenWind(setting)]
+        if (forcing.wind or forcing.wind_stress or forcing.cyclone) and not options.is_covered
+        else []
+    )
 
 
 class GivenWind(Process):

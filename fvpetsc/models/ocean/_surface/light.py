@@ -3,6 +3,7 @@
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.assembly.columns import TINY
 from fvpetsc.forcing.sampling import Sampled
 from fvpetsc.kernels import kernel
 from fvpetsc.models.ocean.water import Water
@@ -60,5 +61,5 @@ def _absorb(
             leaving = 0.0
             if k + 1 < wet[p]:
                 leaving = warming[p] * area[p, k + 1] * light_at(stretch[p] * depths[k + 1], parts, attenuation, p)
-            temperature[p, k] += (entering - leaving) / volume[p, k]
+            temperature[p, k] += (entering - leaving) / max(volume[p, k], TINY)
             entering = leaving

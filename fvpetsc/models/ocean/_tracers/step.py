@@ -18,6 +18,7 @@ from fvpetsc.kernels import inlined, kernel
 from fvpetsc.models.ocean._layers.columns import Form, stretching
 from fvpetsc.models.ocean._layers.profile import Profile, beyond_upwind
 from fvpetsc.models.ocean._tracers.crowded_columns import Crowding, relieve
+from fvpetsc.models.ocean._tracers.passage import Passage
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.models.variables import Variable
 
@@ -111,7 +112,7 @@ class TracerStep:
         self._limits = columns.field(2) if scheme.limited else None
         self.crowding = Crowding.of(columns.points.owned, len(water.names))
         fields = water.volume, network.flux, network.upflow, self._excess, columns.field()
-        self._volumes = _Volumes(columns.owned_wet, network.spokes, *(field.values for field in fields))
+        self.volumes = _Volumes(columns.owned_wet, network.spokes, *(field.values for field in fields))
 
     def damping_rate(self) -> Array:
         """A bound on the eigenvalues of the diffusion near each owned point, in 1/s. Collective."""
@@ -139,12 +140,14 @@ class TracerStep:
         step: float,
         numbers: Iterable[int],
         add_inflow: Callable[[int, Array, Array | None], None] | None = None,
+        passage: Passage | None = None,
     ) -> None:
         """These tracers at the owned points, from ones whose ghosts are up to date, into the water's new volumes.
 
-        For open boundaries, `add_inflow(number, upwind, limits)` completes the upwind step.
+        For open boundaries, `add_inflow(number, upwind, limits)` completes the upwind step. Or else a `passage` does,
+        whose `leave` has been called.
         """
-        water, volumes, wet = self._water, self._volumes, self.network.edges.owned_wet
+        water, volumes, wet = self._water, self.volumes, self.network.edges.owned_wet
         limits = None if self._limits is None else self._limits.values
         sweep = step if self._scheme.time == "swept" else 0.0
         downwind = self._scheme.downwind
@@ -166,7 +169,10 @@ class TracerStep:
             _step_upwind(volumes, step, now, upwind, limits, self.crowding.is_crowded)
             if add_inflow is not None:
                 add_inflow(number, upwind, limits)
-            relieve(volumes, self.crowding, step, number, now, upwind, limits)
+            if passage is None:
+                relieve(volumes, self.crowding, step, number, now, upwind, limits)
+            else:
+                passage.arrive(volumes, number, upwind, limits)
             if self._limits is not None:
                 self._limits.update_ghosts()
             if number == 0 and self.watcher is not None:

@@ -4,24 +4,16 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from fvpetsc.errors import InputError, suggest
+from fvpetsc.errors import InputError
 from fvpetsc.forcing.boundaries import Boundary
-from fvpetsc.forcing.fields import FieldOption
+from fvpetsc.models.ocean.inflow import Inflow, check_names
 from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.operators.cell_neighbours import WallCondition
-from fvpetsc.options import ByType, Count, Options, PositiveDuration
+from fvpetsc.options import ByType, Count, PositiveDuration
 from fvpetsc.physics.viscosity import Biharmonic, BiharmonicFilter, Filter, Harmonic
 
 Tolerance = Annotated[float, Field(gt=0, lt=1)]
 Viscosity = Annotated[Harmonic | Biharmonic | Filter | BiharmonicFilter, ByType()]
-
-
-class Inflow(Options):
-    """The water that enters through a boundary. What is left out keeps the initial state there."""
-
-    temperature: FieldOption | None = None
-    salinity: FieldOption | None = None
-    tracers: dict[str, FieldOption] = {}
 
 
 class CGridOceanOptions(OceanOptions):
@@ -86,12 +78,7 @@ class CGridOceanOptions(OceanOptions):
         ]:
             if is_idle:
                 raise InputError(f"this {cause}", key)
-        for name, inflow in self.inflow.items():
-            if name not in self.boundaries:
-                raise InputError(f"this boundary has no condition; {suggest(name, self.boundaries)}", f"inflow.{name}")
-            for tracer in inflow.tracers.keys() - self.initial.tracers.keys():
-                known = suggest(tracer, self.initial.tracers)
-                raise InputError(f"initial.tracers has no such tracer; {known}", f"inflow.{name}.tracers.{tracer}")
+        check_names(self.inflow, self.boundaries, self.initial.tracers)
         return self
 
     @property

@@ -1,6 +1,6 @@
 """The cell-vertex ocean: its options, and its velocity on cells."""
 
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -9,25 +9,25 @@ from fvpetsc.assembly.columns import TINY
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.lanes import blocks
 from fvpetsc.assembly.stencil import Stencil
+from fvpetsc.forcing.sampling import initial_values
 from fvpetsc.kernels import kernel
 from fvpetsc.mesh.distribution import AnyMesh
+from fvpetsc.messages import silenced
+from fvpetsc.models.model import StepLimit, Symptom
 from fvpetsc.models.ocean._layers.bottom import bottom_of
+from fvpetsc.models.ocean._layers.geometry import MovingGeometry
 from fvpetsc.models.ocean._median_dual.duals import Duals
-from fvpetsc.models.ocean._median_dual.model import MedianDualOcean, MedianDualOptions
+from fvpetsc.models.ocean._median_dual.model import MedianDualOcean
 from fvpetsc.models.ocean._median_dual.momentum import Advection, correct
 from fvpetsc.models.ocean._median_dual.placement import Links, Placement, Skewness, applied
+from fvpetsc.models.ocean._median_dual.step import Surface
 from fvpetsc.models.ocean.cell_vertex import advection
+from fvpetsc.models.ocean.cell_vertex.fast_mode import FastMode
+from fvpetsc.models.ocean.cell_vertex.options import CellVertexOceanOptions
+from fvpetsc.models.ocean.cell_vertex.split_surface import SplitSurface
 from fvpetsc.operators import cell_neighbours, cell_vertex, median_dual
-
-
-class CellVertexOceanOptions(MedianDualOptions):
-    grid: Literal["cell-vertex"] = "cell-vertex"
-    momentum_advection: Literal["upwind", "reprojected", "scalar-volumes", "vector-invariant", "none"] = (
-        "scalar-volumes"
-    )
-    """The first four are MA, MB, MC and MD."""
-    walls: cell_neighbours.WallCondition = "free-slip"
-    """At the coast and at the steps of the bottom."""
+from fvpetsc.physics.wetting_drying import WettingDrying
+from fvpetsc.timestepping.clock import Clock
 
 
 class CellVertexOcean(MedianDualOcean):
@@ -38,7 +38,58 @@ class CellVertexOcean(MedianDualOcean):
         duals = Duals(bottom_of(mesh, options), options)
         self._at_vertices = duals.vertices.field(2)
         self._to_vertices = duals.stencil(median_dual.vectors_to_vertices(duals.mesh), "vertex", "cell")
+        self._fast = fast = FastMode(duals, options) if _is_split(duals, options) else None
+        if fast is not None and fast.model.drying is not None and isinstance(duals.geometry, MovingGeometry):
+            duals.geometry.let_dry(fast.model.drying.minimum_depth)
+        options.check_surface(fast is not None, duals.geometry.exposure is not None)
         self._build(duals, _on_cells(duals, options.walls == "free-slip"))
+
+    def anticipate(self, clock: Clock) -> None:
+        if self._fast is not None:
+            self._fast.model.anticipate(clock)
+
+    def foresee(self, clock: Clock) -> None:
+        super().foresee(clock)
+        if self._fast is not None:
+            with self._fast.own_cures():
+                self._fast.model.foresee(clock)
+
+    def _require_water(self) -> None:
+        if self._fast is not None and self._fast.model.drying is not None:
+            self._fast.model.admit_state()
+        else:
+            super()._require_water()
+
+    def step_limit(self) -> StepLimit:
+        if isinstance(self.surface, SplitSurface) and self._fast is not None:
+            self.surface.find_mean()
+            self._fast.find_limit()
+        return super().step_limit()
+
+    def cautions(self, step: float) -> list[Symptom]:
+        if self._fast is None:
+            return super().cautions(step)
+        cure = "the layers' advection loses accuracy there, so shorten the time step"
+        slowed = [one._replace(cure=cure) for one in super()._too_fast(step)]
+        return [*super().cautions(step), *slowed, *self._fast.model.cautions(step / self._fast.steps)]
+
+    def _too_fast(self, step: float) -> list[Symptom]:
+        """A split-explicit step stays stable then."""
+        return super()._too_fast(step) if self._fast is None else []
+
+    def _crossing_rate(self, speed: Array) -> Array:
+        rate = super()._crossing_rate(speed)
+        return rate if self._fast is None else np.maximum(rate, self._fast.crossing_rate())
+
+    def _initial_elevation(self) -> Field:
+        if self._fast is None:
+            return super()._initial_elevation()
+        if self.geometry.exposure is None:
+            super()._initial_elevation()
+        return self._fast.model.elevation
+
+    def _surface(self) -> Surface:
+        return super()._surface() if self._fast is None else SplitSurface(self.parts, self._fast, self.options)
 
     def _carrier(self) -> Field:
         return self.velocity
@@ -58,6 +109,18 @@ class CellVertexOcean(MedianDualOcean):
         mobility = geometry.cell_depth / geometry.cells.height() if geometry.moves else None
         correct(self.duals.cells.owned_wet, self.placement.gradient, impulse, self.velocity.values, mobility)
         self.velocity.update_ghosts()
+
+
+def _is_split(duals: Duals, options: CellVertexOceanOptions) -> bool:
+    if options.free_surface != "auto":
+        return options.free_surface == "split-explicit"
+    if options.boundaries or options.forcing.point_sources or isinstance(options.wetting_drying, WettingDrying):
+        return True
+    if options.wetting_drying is False or not duals.geometry.follows_bed:
+        return False
+    with silenced():
+        elevation = initial_values(options.initial.elevation, duals.mesh.vertices, "initial.elevation", units="m")
+    return duals.mesh.vertices.largest(-duals.geometry.depth - np.minimum(elevation, 0))[0] >= 0
 
 
 def _on_cells(duals: Duals, free_slip: bool) -> Placement:

@@ -1,0 +1,92 @@
+"""The options of the cell-vertex ocean."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from fvpetsc.errors import InputError
+from fvpetsc.forcing.boundaries import Boundary, Discharge, Flather
+from fvpetsc.forcing.fields import FieldOption
+from fvpetsc.models.ocean._median_dual.model import MedianDualOptions
+from fvpetsc.models.ocean.inflow import Inflow, check_names, check_tracers
+from fvpetsc.operators.cell_neighbours import WallCondition
+from fvpetsc.options import Count, Options, Positive, PositiveDuration
+from fvpetsc.physics.wetting_drying import WettingDrying, WettingDryingOption
+
+
+class Sponge(Options):
+    """A zone along the boundary in which the tracers are relaxed to those outside."""
+
+    width: Positive
+    """Metres. The rate falls to zero over this distance, along half a cosine."""
+    timescale: PositiveDuration
+    """That at the boundary."""
+
+
+class OuterWater(Inflow):
+    """The water outside a boundary. What is left out keeps the initial state there, and is at rest."""
+
+    u: FieldOption | None = None
+    v: FieldOption | None = None
+    """The current outside a Flather boundary, which may depend on z. Its depth mean adds to that boundary's own."""
+    sponge: Sponge | None = None
+
+
+class CellVertexOceanOptions(MedianDualOptions):
+    grid: Literal["cell-vertex"] = "cell-vertex"
+    momentum_advection: Literal["upwind", "reprojected", "scalar-volumes", "vector-invariant", "none"] = (
+        "scalar-volumes"
+    )
+    """The first four are MA, MB, MC and MD."""
+    walls: WallCondition = "free-slip"
+    """At the coast and at the steps of the bottom."""
+    free_surface: Literal["auto", "implicit", "split-explicit"] = "auto"
+    """The surface is solved for, or takes short steps of the shallow-water model. "auto" takes those where there are
+    open boundaries, point sources or ground that dries, which need them."""
+    surface_steps: Count | None = None
+    """How many short steps make one step. By default as few as are stable."""
+    wetting_drying: WettingDryingOption = "auto"
+    """On sigma layers: true, false or a table. "auto" turns it on if ground is dry at first, or lies within the
+    tide's range."""
+    entrance: Literal["from-rest", "unchanged"] = "from-rest"
+    """How water enters where the elevation is given, as in shallow water."""
+    boundaries: dict[str, Boundary] = {}
+    """A condition for each open boundary, by its name. "open" means all that the mesh marks as open."""
+    inflow: dict[str, OuterWater] = {}
+    """The water outside each of those, by the same name."""
+
+    @model_validator(mode="after")
+    def _check_surface(self) -> Self:
+        dries, is_implicit = isinstance(self.wetting_drying, WettingDrying), self.free_surface == "implicit"
+        if dries and self.vertical_coordinate != "sigma":
+            raise InputError(
+                'only layers that follow the bed can dry; set vertical_coordinate = "sigma"', "wetting_drying"
+            )
+        if is_implicit and (dries or self.boundaries or self.forcing.point_sources):
+            cause = "open boundaries, point sources and drying need the split-explicit surface; leave this key out"
+            raise InputError(cause, "free_surface")
+        check_names(self.inflow, self.boundaries, self.initial.tracers)
+        for name, source in self.forcing.point_sources.items():
+            check_tracers(f"forcing.point_sources.{name}", source, self.initial.tracers)
+        for name, water in self.inflow.items():
+            if (water.u or water.v) and not isinstance(self.boundaries[name], Flather):
+                raise InputError('only a boundary of the type "flather" takes a current', f"inflow.{name}.u")
+            if water.sponge and isinstance(self.boundaries[name], Discharge):
+                raise InputError("a discharge has no sea outside to relax to", f"inflow.{name}.sponge")
+        return self
+
+    def check_surface(self, is_split: bool, dries: bool) -> None:
+        """What depends on the depth too."""
+        not_dry = "this cannot be combined with wetting and drying"
+        for key, is_wrong, cause in [
+            ("sea_ice", dries and self.sea_ice, not_dry),
+            ("forcing.runoff", dries and self.forcing.runoff, f"{not_dry}; give rivers as point_sources"),
+            ("forcing.balance_fresh_water", dries and self.forcing.balance_fresh_water, not_dry),
+            ("theta", is_split and self.theta != 1, "this belongs to the implicit surface"),
+            ("alpha", is_split and self.alpha != 1, "this belongs to the implicit surface"),
+            ("surface_steps", not is_split and self.surface_steps, 'this needs free_surface = "split-explicit"'),
+            ("entrance", not self.boundaries and self.entrance != "from-rest", "this needs an open boundary"),
+            ("tracer_advection", dries and not self.tracer_scheme.keeps_bounds, 'drying needs "muscl-fct" or "upwind"'),
+        ]:
+            if is_wrong:
+                raise InputError(cause, key)
