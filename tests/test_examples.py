@@ -15,6 +15,7 @@ SHORTENED = {
     "baroclinic-channel": {"time.duration": "2 h", "mesh.nx": 12},
     "curved-channel": {"time.duration": 4},
     "double-gyre": {"time.duration": "5 min"},
+    "estuary": {"time.duration": "20 min"},
     "free-vortex": {"time.duration": "2 h"},
     "gulf-stream-qg": {"time.duration": "6 h"},
     "kelvin-wave": {"time.duration": "1 h"},
