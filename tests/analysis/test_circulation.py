@@ -62,3 +62,27 @@ def test_a_channel_across_the_date_line_with_a_shelf(tmp_path):
     ]:
         with pytest.raises(fv.InputError, match=complaint):
             request()
+
+
+@pytest.mark.parametrize(
+    "layers", [{"vertical_coordinate": "sigma"}, {"vertical_coordinate": "z-star", "partial_cells": True}], ids=str
+)
+def test_layers_that_follow_the_surface_and_the_bed(tmp_path, layers):
+    """Over a slope, under a surface that stands 2 m high, with an overturning cell."""
+    bed, k = "(41 + x / 100)", np.pi / 4e3
+    initial = {"elevation": 2, "temperature": "10 + z / 10", "u": 0.5, "v": f"0.1 * sin({k} * y) * cos(pi * z / {bed})"}
+    mesh = fv.Rectangle((0, 5e3), (0, 4e3), 10, 16, cells="quads")
+    output = first_record(tmp_path, mesh, depth=bed, initial=initial, **layers)
+    assert output.transport((2250, 5e3), (2250, -1e3)) == pytest.approx(0.5 * 4e3 * (63.5 + 2), rel=1e-9)
+    depth = 41 + output.mesh.x / 100
+    found = output.at_depth("temperature", 30)
+    assert found == pytest.approx(10 - 30 / (1 + 2 / depth) / 10, abs=0.01)
+    assert np.isnan(output.at_depth("temperature", 70)[depth < 60]).all()
+    sides = output.section_interfaces((0, 100), (5e3, 100))
+    assert [sides[0], sides[-1]] == [pytest.approx(np.full(10, -2)), pytest.approx(43.5 + 5 * np.arange(10))]
+    if "partial_cells" not in layers:
+        y, overturning = output.overturning(17)
+        assert np.abs(overturning[:, -1]).max() < 1e-6
+        height = 43 + np.linspace(0, 5e3, 200) / 100
+        above = 0.1 * 5e3 * (height / np.pi * np.sin(np.pi * output.levels[3] / height)).mean()
+        assert overturning[3, :-1] == pytest.approx(above * np.sin(k * (y[:-1] + 125)), abs=0.03 * above)

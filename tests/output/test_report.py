@@ -71,6 +71,7 @@ def test_a_run_is_reported_while_it_goes_on_and_after_it_fails(tmp_path):
     with pytest.raises(fv.RunError):
         running.run()
     assert re.search(r"running +This page shows.* 5 h of 15 h \(33%\).*Left at that speed", pages[0].text, re.DOTALL)
+    assert re.search(r"<b>x</b> 0 500 500 500 0 <i>far 84000 +31", pages[0].text)
     with (tmp_path / "out" / "diagnostics.csv").open("a") as file:
         file.write("3e4,1.")
     assert re.search(r"failed +.*elevation is not a finite number", report(tmp_path / "out").text)

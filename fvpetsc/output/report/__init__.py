@@ -63,6 +63,10 @@ def _sections(directory: Path) -> Iterator[Markup]:
         header, rows = facts.stations(path)
         yield element("h3", path.name + f" (the first {_MOST_ROWS} of {len(rows)})" * (len(rows) > _MOST_ROWS))
         yield table(header, rows[:_MOST_ROWS])
+    if series_files(directory, "stations"):
+        header, rows = facts.ranges(directory, _MOST_ROWS + 1)
+        yield element("h2", "Stations" + f" (the first {_MOST_ROWS})" * (len(rows) > _MOST_ROWS))
+        yield table(header, rows[:_MOST_ROWS])
     yield element("h2", "Pictures")
     painters = [_main_maps, _stream_functions, *plots.MAPS_OF_A_RUN, _main_stations, *plots.CURVES_OF_A_RUN]
     images = [image for painter in painters for image in _images(partial(painter, directory))]

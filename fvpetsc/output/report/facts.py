@@ -1,12 +1,14 @@
 """The figures of a report, as rows of text."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fvpetsc.analysis.stored import read_diagnostics
+from fvpetsc.analysis.stored import StoredSeries, opened, read_diagnostics
+from fvpetsc.arrays import Array
 from fvpetsc.options import duration_text
 from fvpetsc.output.directory import is_in_use
 from fvpetsc.text.table import read_table
@@ -79,7 +81,7 @@ def progress(directory: Path, summary: dict[str, Any]) -> Rows:
 def budgets(directory: Path) -> Rows:
     rows = []
     for name, values in list(read_diagnostics(directory).items())[1:]:
-        change = f"{(values[-1] - values[0]) / abs(values[0]):+.2g}" if values[0] else ""
+        change = f"{(values[-1] - values[0]) / abs(values[0]):.2g}" if values[0] else ""
         first, last, least, most = (f"{value:.7g}" for value in (values[0], values[-1], values.min(), values.max()))
         rows.append([name.replace("_", " "), first, last, change, least, most])
     return rows
@@ -96,10 +98,28 @@ def scores(summary: dict[str, Any]) -> Rows:
     return rows
 
 
+def ranges(directory: Path, count: int) -> tuple[list[str], Rows]:
+    """The least, mean and greatest elevation, or else first field without layers, at the first `count` stations."""
+    series = StoredSeries(directory, "stations")
+    with opened(series.paths[-1]) as file:
+        names, distances = file["station_name"][:count], file["distance"][:count]
+    header, columns = ["name", "metres outside the mesh"], [distances]
+    flat = sorted((name for name, field in series.fields.items() if not field.vertical), key="elevation".__ne__)
+    for name in flat[:1]:
+        values = np.ma.masked_invalid(series.history(name, slice(count)))
+        header += [f"least {name} ({series.fields[name].attributes['units']})", "mean", "greatest", "missing records"]
+        columns += [values.min(axis=0), values.mean(axis=0), values.max(axis=0), np.ma.count_masked(values, axis=0)]
+    return header, _rows(names, [np.ma.filled(1.0 * column, np.nan) for column in columns])
+
+
 def stations(path: Path) -> tuple[list[str], Rows]:
     """A table with a name and numbers in each row."""
     table = read_table(path)
     columns = [table.numbers(name, optional=True) for name in table.header[1:]]
-    cells = [["" if np.isnan(value) else f"{float(f'{value:.5g}'):.10g}" for value in column] for column in columns]
     header = [name.replace("_", " ").capitalize() if "_" in name else name for name in table.header]
-    return header, [list(row) for row in zip(table.text("name"), *cells, strict=True)]
+    return header, _rows(table.text("name"), columns)
+
+
+def _rows(names: Sequence[str], columns: list[Array]) -> Rows:
+    cells = [["" if np.isnan(value) else f"{float(f'{value:.5g}'):.10g}" for value in column] for column in columns]
+    return [list(row) for row in zip(names, *cells, strict=True)]
