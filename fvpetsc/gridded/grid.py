@@ -17,7 +17,8 @@ from fvpetsc.gridded.coordinates import (
     is_rotated,
     varying_dimension,
 )
-from fvpetsc.gridded.netcdf import MOST_VALUES, attribute, find_variable, numbers, opened
+from fvpetsc.gridded.netcdf import MOST_VALUES, attribute, find_variable, opened
+from fvpetsc.gridded.node_cache import shared_numbers
 from fvpetsc.text.units import conversion
 
 
@@ -93,7 +94,7 @@ class Grid:
 
         def block(along_y: slice, along_x: slice) -> Array:
             index: dict[str, int | slice] = {**at, self.y.dimension: along_y, self.x.dimension: along_x}
-            values = numbers(variable, tuple(index.get(name, 0) for name in variable.dimensions))
+            values = shared_numbers(variable, tuple(index.get(name, 0) for name in variable.dimensions))
             return values.T if transposed else values
 
         (row_parts, row_order), (column_parts, column_order) = self.y.stretches(rows), self.x.stretches(columns)

@@ -9,7 +9,7 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.gridded.grid import require_known_dimensions
-from fvpetsc.gridded.netcdf import numbers
+from fvpetsc.gridded.node_cache import shared_numbers
 
 
 @dataclass(frozen=True)
@@ -37,5 +37,5 @@ class Nodes:
         lines = dict(zip(self.dimensions, np.unravel_index(nodes, self.shape), strict=True))
         window = {name: slice(int(line.min()), int(line.max()) + 1) for name, line in lines.items()}
         index: dict[str, int | slice] = {**at, **window}
-        block = numbers(variable, tuple(index.get(name, 0) for name in variable.dimensions))
+        block = shared_numbers(variable, tuple(index.get(name, 0) for name in variable.dimensions))
         return block[tuple(lines[name] - window[name].start for name in variable.dimensions if name in lines)]

@@ -193,8 +193,8 @@ def test_a_series_of_files_is_one_field_with_no_hole(tmp_path):
 
 def test_only_the_window_and_the_records_in_use_are_read(tmp_path, monkeypatch):
     variables = lon_lat(LON, LAT) | {"time": ("time", np.arange(9.0)), "v": ("time j i", np.zeros((9, 90, 180)))}
-    path, read, numbers = write_netcdf(tmp_path / "a.nc", variables), [], grid.numbers
-    monkeypatch.setattr(grid, "numbers", lambda variable, index: read.append(index) or numbers(variable, index))
+    path, read, numbers = write_netcdf(tmp_path / "a.nc", variables), [], grid.shared_numbers
+    monkeypatch.setattr(grid, "shared_numbers", lambda variable, index: read.append(index) or numbers(variable, index))
     field = sampler(path, [-3, 3], [0, 4], clock=Clock(1, 8))
     for time in (0.2, 0.4, 0.6):
         field.at(time)
