@@ -59,6 +59,7 @@ _PUBLIC = {
     "analysis.circulation": ["OceanOutput"],
     "analysis.dispersion": ["dispersion", "normal_modes"],
     "output.plots.dispersion": ["dispersion_figure"],
+    "output.datasets": ["open_output"],
     "output.options": ["Output"],
     "simulation.simulation": ["Simulation"],
     "case.load": ["load_case"],

@@ -68,6 +68,10 @@ class Options(BaseModel, metaclass=_Callable):
                     raise InputError(f"unknown key; {suggest(str(key), cls.model_fields)}", str(key))
         return given
 
+    def idle_keys(self) -> dict[str, str]:
+        """The keys that were given but can change nothing, each with the reason. A run warns of them."""
+        return {}
+
     def input_files(self) -> list[Path]:
         """The existing files that these options name, at any depth."""
         return list(_files_in(self))

@@ -138,6 +138,11 @@ class Model(ABC):
         variable = self._variable(name)
         return FieldCopy.of(name, variable.points.gather(variable.owned))
 
+    def to_dataset(self, *, cut: bool | None = None) -> Any:
+        """A copy of the present fields as a xugrid dataset, as from `open_output`, on the first rank; else None."""
+        # The output lies above the models, and needs an extra.
+        return import_module("fvpetsc.output.datasets").to_dataset(self, cut=cut)
+
     def set_field(self, name: str, value: Any) -> None:
         """Give a variable of the state new values: an array like that of `field`, a number, a formula or a function."""
         variable = self._variable(name)

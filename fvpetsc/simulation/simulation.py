@@ -73,6 +73,8 @@ class Simulation:
             raise InputError("a run can be resumed or overwritten, not both")
         if self.output is None and (resume or wall_time is not None):
             raise InputError("resume and wall_time need a directory for the checkpoints", "output")
+        for key, cause in model.options.idle_keys().items():
+            log.warning(f"{key}: this has no effect, since {cause}")
         self._inputs = [
             path for options in (model.mesh.source, model.options) if options for path in options.input_files()
         ]

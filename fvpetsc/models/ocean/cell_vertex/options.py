@@ -13,6 +13,8 @@ from fvpetsc.operators.cell_neighbours import WallCondition
 from fvpetsc.options import Count, Options, Positive, PositiveDuration
 from fvpetsc.physics.wetting_drying import WettingDrying, WettingDryingOption
 
+_BLIND_TO_WALLS = "none", "scalar-volumes", "reprojected"
+
 
 class Sponge(Options):
     """A zone along the boundary in which the tracers are relaxed to those outside."""
@@ -74,6 +76,14 @@ class CellVertexOceanOptions(MedianDualOptions):
             if water.sponge and isinstance(self.boundaries[name], Discharge):
                 raise InputError("a discharge has no sea outside to relax to", f"inflow.{name}.sponge")
         return self
+
+    def idle_keys(self) -> dict[str, str]:
+        idle, has_level = {}, any(boundary.type in ("tide", "elevation") for boundary in self.boundaries.values())
+        if self.walls == "no-slip" and not self.viscosity and self.momentum_advection in _BLIND_TO_WALLS:
+            idle["walls"] = "no-slip walls act through a viscosity, and there is none"
+        if "entrance" in self.model_fields_set and not (has_level and self.momentum_advection != "none"):
+            idle["entrance"] = "it acts on the momentum that is advected through a tide or elevation boundary"
+        return idle
 
     def check_surface(self, is_split: bool, dries: bool) -> None:
         """What depends on the depth too."""

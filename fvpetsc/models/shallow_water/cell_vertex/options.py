@@ -16,6 +16,7 @@ from fvpetsc.physics.internal_tides import InternalTideDrag
 from fvpetsc.physics.weirs import Weirs
 
 _FLUX_FORMS = ("upwind", "upwind-limited", "upwind-first-order", "scalar-volumes")
+_BLIND_TO_WALLS = "none", "upwind-first-order", "scalar-volumes"
 
 
 class Inflow(Options):
@@ -72,6 +73,14 @@ class CellVertexOptions(ShallowWaterOptions):
                 known = suggest(name, self.initial.tracers)
                 raise InputError(f"initial.tracers has no such tracer; {known}", f"{key}.tracers.{name}")
         return self
+
+    def idle_keys(self) -> dict[str, str]:
+        idle, has_level = {}, any(boundary.type in ("tide", "elevation") for boundary in self.boundaries.values())
+        if self.walls == "no-slip" and not self.viscosity and self.advection in _BLIND_TO_WALLS:
+            idle["walls"] = "no-slip walls act through a viscosity, and there is none"
+        if "entrance" in self.model_fields_set and not (has_level and self.advection != "none"):
+            idle["entrance"] = "it acts on the momentum that is advected through a tide or elevation boundary"
+        return idle
 
     @property
     def advection(self) -> str:
