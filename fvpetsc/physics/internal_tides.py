@@ -15,7 +15,7 @@ from fvpetsc.options import InputPath, NonNegative, Options, Positive, about
 
 _LEVELS = np.linspace(0, 1, 41) ** 2 * 8000.0
 """The depths at which the stratification is read."""
-_COEFFICIENT, _SHALLOWEST = 10.0, 250.0
+_COEFFICIENT, _SHALLOWEST = 100.0, 250.0
 
 
 class InternalTideDrag(Options):
@@ -36,7 +36,7 @@ class InternalTideDrag(Options):
     buoyancy_frequency: FieldOption | None = None
     """N in 1/s, a field that may depend on z."""
     coefficient: Positive | None = None
-    """By default 10, which suits cells of about 100 km. A finer mesh has steeper slopes, and needs less."""
+    """By default 100, which suits cells of 100 to 200 km. A finer mesh has steeper slopes, and needs less."""
     shallowest: NonNegative | None = None
     """The stratification gives no drag in water less deep than this, by default 250 m."""
 

@@ -30,6 +30,7 @@ class Ground(NamedTuple):
         """The depth, whether that is sea, and whether the mesh is to cover it."""
         depth = self.seabed.at(lon, lat)
         is_sea = depth > self.coast_depth if self.land is None else ~self.land.covers(lon, lat)
+        depth = np.where(is_sea, depth.clip(0), depth)
         return depth, is_sea, is_sea if self.floodplain is None else is_sea | (depth > -self.floodplain)
 
 
