@@ -1,8 +1,9 @@
-"""Makes a longitude-latitude mesh small enough to ship with an example that has a flat bottom.
+"""Makes a longitude-latitude mesh small enough to ship with an example.
 
-It drops the depths, rounds the coordinates to about 10 m, numbers neighbours alike and compresses the file.
+It rounds the coordinates to about 10 m, numbers neighbours alike and compresses the file. It drops the depths and the
+boundaries, unless it is told to keep them.
 
-usage: python scripts/pack_mesh.py mesh.nc
+usage: python scripts/pack_mesh.py mesh.nc [keep]
 """
 
 import sys
@@ -19,7 +20,11 @@ mesh = fv.read_mesh(path)
 order = hilbert_order(mesh.x, mesh.y)
 cells = np.argsort(order)[mesh.cells]
 lon, lat = (np.round(values[order] * 2**13) / 2**13 for values in (mesh.x, mesh.y))
-fv.write_mesh(fv.Mesh(lon, lat, cells[np.argsort(cells.min(axis=1), kind="stable")], geometry="sphere"), path)
+kept = {}
+if sys.argv[2:] == ["keep"]:
+    boundaries = {name: np.argsort(order)[pairs] for name, pairs in mesh.boundaries.items()}
+    kept = {"depth": np.round(8 * mesh.depth[order]) / 8, "boundaries": boundaries, "open_boundaries": mesh.open_boundaries}
+fv.write_mesh(fv.Mesh(lon, lat, cells[np.argsort(cells.min(axis=1), kind="stable")], geometry="sphere", **kept), path)
 
 with netCDF4.Dataset("plain", memory=path.read_bytes()) as plain, netCDF4.Dataset(path, "w") as packed:
     packed.setncatts(plain.__dict__)

@@ -22,7 +22,7 @@ SHORTENED = {
     "lock-exchange": {"time.duration": 2},
     "mixed-channel": {"time.duration": 200, "mesh.nx": 200, "mesh.ny": 20},
     "north-atlantic": {"time.duration": "90 min"},
-    "north-sea": {"time.duration": "5 d", "mesh.resolution": 30e3},
+    "north-sea": {"time.duration": "1 h", "output": {}},
     "storm-surge": {"time.duration": "30 min"},
     "strait": {"time.duration": "10 min", "output": {}},
 }
@@ -63,7 +63,7 @@ def test_a_script_comes_close_to_its_exact_solution(name, tmp_path):
 
 def surge(folder):
     model = fv.load_case(folder / "case.toml").model
-    fv.Simulation(model, "1 h", output=None).run()
+    fv.Simulation(model, "1 h", start="2008-09-13", output=None).run()
     return np.concatenate([model.field(name) for name in ("elevation", "u", "v")])
 
 
@@ -74,7 +74,7 @@ def test_a_mesh_with_an_interior_gives_the_same_surge_on_any_number_of_ranks(tmp
 
 
 def test_the_north_sea_has_the_same_tide_on_both_grids(tmp_path):
-    case, tides = copied("north-sea", tmp_path) / "case.toml", []
+    case, tides = copied("north-sea", tmp_path) / "quads.toml", []
     for grid in ("cell-vertex", "c-grid"):
         fv.load_case(case, {"mesh.resolution": 20e3, "model.grid": grid, "output.directory": tmp_path / grid}).run()
         table = np.genfromtxt(tmp_path / grid / "gauges.csv", delimiter=",", names=True)

@@ -7,9 +7,11 @@ import csv
 import sys
 from pathlib import Path
 
+import numpy as np
+
 import fvpetsc as fv
 
-CASE = Path(__file__).parent.parent / "examples" / "north_sea" / "case.toml"
+CASE = Path(__file__).parent.parent / "examples" / "north_sea" / "quads.toml"
 MESHES = {
     "triangles": {"mesh.cells": "triangles"},
     "quads": {},
@@ -27,3 +29,4 @@ for name, settings in MESHES.items():
 print("| M2 vector error (m) |", " | ".join(MESHES), "|")
 for gauge, row in errors.items():
     print(f"| {gauge} |", " | ".join(f"{error:.3f}" for error in row), "|")
+assert np.ptp(errors["mean"]) < 0.03, "the kind of cell should hardly matter"

@@ -19,7 +19,7 @@ def north_sea(tmp_path_factory):
     """The example, copied and run on two ranks as a user would, on a coarser mesh."""
     folder = tmp_path_factory.mktemp("example") / "north sea"
     assert main(["example", "north-sea", str(folder)]) == 0
-    result = fvpetsc("run", *COARSE, "case.toml", "-log_view", "-ts_view", ranks=2, cwd=folder)
+    result = fvpetsc("run", *COARSE, "quads.toml", "-log_view", "-ts_view", ranks=2, cwd=folder)
     assert result.returncode == 0, result.stderr
     return folder, result.stdout
 
@@ -55,7 +55,7 @@ def test_plot_draws_charts_maps_and_series(north_sea, tmp_path):
 
 
 def test_check_prints_the_plan_and_writes_nothing(north_sea, tmp_path, capsys):
-    assert main(["check", str(north_sea[0] / "case.toml"), *COARSE, "--output", str(tmp_path / "out")]) == 0
+    assert main(["check", str(north_sea[0] / "quads.toml"), *COARSE, "--output", str(tmp_path / "out")]) == 0
     printed = capsys.readouterr().out
     assert all(word in printed for word in ["Time step:", "Memory:", "Output:"])
     assert not (tmp_path / "out").exists()

@@ -4,6 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fvpetsc.case.adcirc.control import WITH_TRACK, Control
 from fvpetsc.case.adcirc.draft import Draft, duration
 from fvpetsc.case.adcirc.tides import Tides
@@ -15,6 +17,7 @@ from fvpetsc.physics.weirs import WEIR_KINDS
 from fvpetsc.text.lines import leading_numbers
 
 _WITH_FLOW = (2, 12, 22, 32, 52)
+_GLOBAL_SPAN = 350.0
 _SLIP_WALLS = (0, 1, 20, 21)
 _WATER_DENSITY, _AIR_DENSITY, _AMBIENT_PRESSURE = 1000.0, 1.293, 101300.0
 
@@ -47,6 +50,9 @@ class _Translation:
         self._friction()
         self._weather()
         self._tides.potential(folder)
+        if np.ptp(mesh.x) > _GLOBAL_SPAN and geometry == "sphere":
+            draft.tables["model"]["depth_mean"] = "harmonic"
+            draft.replaced.append("depths at nodes: on a global mesh the harmonic mean in each cell comes nearest")
         self._boundaries(opened, land)
         self._output()
         self._tides.analysis()
@@ -83,8 +89,6 @@ class _Translation:
     def _equations(self) -> None:
         control, draft, model = self._control, self.draft, self.draft.tables["model"]
         model |= {"type": "shallow-water", "gravity": control["G"], "density": _WATER_DENSITY}
-        model["depth_mean"] = "harmonic"
-        draft.replaced.append("ADCIRC's depths at nodes: over steep slopes the harmonic mean in a cell comes nearest")
         if not control["NCOR"]:
             model["coriolis"] = control["CORI"]
         elif control["ICS"] == 1:

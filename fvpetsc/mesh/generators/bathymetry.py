@@ -53,6 +53,8 @@ class SeaMesh(MeshSource):
     open_boundaries: dict[str, Point] | None = None
     """A name and a nearby point for each stretch where the outline cuts the sea and is to be open; the other
     stretches become walls. By default all are open, as "open_1", "open_2" and so on, the longest first."""
+    offset: float = Field(default=0.0, kw_only=True)
+    """Metres added to the heights of `file`, to bring them to the datum of the model."""
     surveys: list[Survey] = Field(default=[], kw_only=True)
     """Better grids of parts of the sea. The first that has a value holds, and `file` comes last."""
     coast: Coast | None = Field(default=None, kw_only=True)
@@ -82,7 +84,7 @@ class SeaMesh(MeshSource):
 
     def _ground(self) -> Ground:
         limits, unknown = bounds(self.outline), 0.0 if self.floodplain is None else 2 * self.floodplain
-        seabed = Seabed(Survey(file=self.file, variable=self.variable), self.surveys, *limits, unknown)
+        seabed = Seabed(Survey(file=self.file, variable=self.variable, offset=self.offset), self.surveys, *limits, unknown)
         land = None if self.coast is None else self.coast.within(*limits)
         return Ground(seabed, land, self.coast_depth, self.floodplain)
 

@@ -1,5 +1,6 @@
 """The cell-vertex shallow-water model: its fields and diagnostics."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.models.shallow_water.cell_vertex.options import CellVertexOptions
 from fvpetsc.models.shallow_water.cell_vertex.parts import Parts
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import viscous_terms
+from fvpetsc.models.shallow_water.cell_vertex.waves import gravity_waves
 from fvpetsc.models.shallow_water.health import Latches, check_sea_levels
 from fvpetsc.models.shallow_water.model import (
     ShallowWater,
@@ -175,7 +177,8 @@ class CellVertexShallowWater(ShallowWater):
         refuse_other_steps_with_drying(self.drying is not None)
         if self.tracers and not takes_own_steps():
             raise InputError("only the model's own step carries tracers", "-ts_type")
-        ts = create_ts([self.elevation, self.velocity], self.equations, self.equations.rates)
+        waves = partial(gravity_waves, self.parts, self.equations.boundaries, clock.origin)
+        ts = create_ts([self.elevation, self.velocity], self.equations, self.equations.rates, waves=waves)
         ts.setTime(clock.first_time)
         self._weather.begin(clock, ts.getTime)
         return ts

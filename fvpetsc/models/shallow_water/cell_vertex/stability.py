@@ -17,11 +17,14 @@ from fvpetsc.parallel import MPI
 from fvpetsc.timestepping import ab3_am4
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.spectrum import largest_eigenvalue
+from fvpetsc.timestepping.ts import takes_implicit_steps
 
 _SURFACE_SAMPLES = 16
 _SHELF_WIDTH, _SHELF_DEPTH = 100e3, 10.0
 _DRAINING_TIME = 86400.0
 _NO_LIMIT = 1e30
+_IMPLICIT_GAIN = 10
+"""How far an automatic step goes beyond the limit of the waves, if those are implicit."""
 _TYPICAL_DRAG = 0.0025
 # From the eigenvalues of the step: waves stay stable while ω Δt / WAVE_LIMIT + 1.25 × damping rate × Δt < 1.
 _DAMPING_BESIDE_WAVES = 1.25
@@ -126,12 +129,15 @@ def step_limit(parts: Parts, outlook: Outlook) -> StepLimit:
         "the Coriolis term": np.abs(parts.coriolis) / ab3_am4.OSCILLATION_LIMIT + damping / ab3_am4.DAMPING_LIMIT,
         "the expected currents": (2 * outflow + damping) / ab3_am4.DAMPING_LIMIT,
     }
+    advised = np.inf
+    if takes_implicit_steps():
+        advised = _IMPLICIT_GAIN / max(mesh.cells.largest(rates.pop("gravity waves"))[0], 1 / _NO_LIMIT)
     highest = np.max(list(rates.values()), axis=0)
     rates["viscosity"] = np.where(damping * _DAMPING_BESIDE_WAVES > highest / 2, highest, 0)
     found = {cause: mesh.cells.largest(rate) for cause, rate in reversed(rates.items())}
     cause = max(found, key=lambda name: found[name][0])
     rate, place = found[cause]
-    return StepLimit(1 / rate if rate > 0 else _NO_LIMIT, f"{cause} in {place}")
+    return StepLimit(1 / rate if rate > 0 else _NO_LIMIT, f"{cause} in {place}", advised)
 
 
 def expected_crossing(parts: Parts, outlook: Outlook) -> Array:
