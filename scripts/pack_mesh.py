@@ -23,7 +23,11 @@ lon, lat = (np.round(values[order] * 2**13) / 2**13 for values in (mesh.x, mesh.
 kept = {}
 if sys.argv[2:] == ["keep"]:
     boundaries = {name: np.argsort(order)[pairs] for name, pairs in mesh.boundaries.items()}
-    kept = {"depth": np.round(8 * mesh.depth[order]) / 8, "boundaries": boundaries, "open_boundaries": mesh.open_boundaries}
+    kept = {
+        "depth": np.round(8 * mesh.depth[order]) / 8,
+        "boundaries": boundaries,
+        "open_boundaries": mesh.open_boundaries,
+    }
 fv.write_mesh(fv.Mesh(lon, lat, cells[np.argsort(cells.min(axis=1), kind="stable")], geometry="sphere", **kept), path)
 
 with netCDF4.Dataset("plain", memory=path.read_bytes()) as plain, netCDF4.Dataset(path, "w") as packed:

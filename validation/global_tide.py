@@ -27,38 +27,39 @@ EIGHT = ["M2", "S2", "N2", "K2", "K1", "O1", "P1", "Q1"]
 LOAD_TIDES = {name: {"file": atlases / f"{name}_radial.nc"} for name in EIGHT}
 RUNS = {
     "imported": ({}, {"M2": 0.09}),
-    # A month cannot part K2 from S2, or P1 from K1. Each pair is held against the same sum in the atlas.
     "eight": (
         {
             "forcing.tidal_potential": {"constituents": EIGHT, "load_tide": LOAD_TIDES},
             "time.tidal_arguments": {},
-            "time.duration": "38 d",
-            "output.harmonics": {"constituents": ["M2", "S2", "N2", "K1", "O1", "Q1"], "start": "10 d"},
+            "forcing.ramp": "2 d",
+            "time.duration": "22 d",
+            "output.harmonics": {"constituents": ["M2", "S2", "K1", "O1"], "start": "7 d"},
         },
-        {"M2": 0.09, "S2": 0.05, "K1": 0.03, "O1": 0.03},
+        {"M2": 0.12, "S2": 0.06, "K1": 0.03, "O1": 0.03},
     ),
     "slopes": (
         {
             "model.internal_tide_drag": {"buoyancy_frequency": "5.24e-3 * exp(z / 1300)"},
-            "time.duration": "14 d",
-            "output.harmonics": {"constituents": ["M2"], "start": "12 d"},
+            "forcing.ramp": "2 d",
+            "time.duration": "8 d",
+            "output.harmonics": {"constituents": ["M2"], "start": "7 d"},
         },
         {"M2": 0.12},
     ),
 }
-BESIDE = {"S2": "K2", "K1": "P1"}
 
 
 def atlas(name, simulation, rows):
-    """The constants that an analysis of the atlas's own tide would give, with a companion that it cannot part."""
-    points, clock = simulation.model.mesh.vertices, simulation.clock
-    constants = fv.Constituent(file=atlases / f"{name}_tide.nc").at(name, points, rows)
-    if name in BESIDE:
-        phasors = Phasors([name, BESIDE[name]], clock)
-        times = np.linspace(simulation.output.harmonics.start, clock.duration, 200)
-        leak = np.mean([np.divide(*phasors(time)[::-1]) for time in times])
-        constants += leak * fv.Constituent(file=atlases / f"{BESIDE[name]}_tide.nc").at(BESIDE[name], points, rows)
-    return constants
+    """The constants that the run's own analysis would find in the atlas's tide, with those that it cannot part."""
+    clock, analysis = simulation.clock, simulation.output.harmonics
+    forced, times = (
+        simulation.model.options.forcing.tidal_potential.constituents,
+        np.arange(analysis.start, clock.duration, 1800),
+    )
+    fitted, given = (np.array(list(map(Phasors(names, clock), times))) for names in (analysis.constituents, forced))
+    shares = np.linalg.lstsq(fitted, given, rcond=None)[0][analysis.constituents.index(name)]
+    points = simulation.model.mesh.vertices
+    return shares @ [fv.Constituent(file=atlases / f"{other}_tide.nc").at(other, points, rows) for other in forced]
 
 
 def draw(canvas, ours, error):

@@ -33,7 +33,9 @@ with netCDF4.Dataset(Path(__file__).with_name("bathymetry.nc"), "w") as cut:
 box = shapely.box(WEST, SOUTH, EAST, NORTH)
 polygons = shapely.get_parts(shapely.get_parts(shapely.from_geojson(Path(sys.argv[2]).read_text())))
 # Eurasia crosses the date line, so its far east is moved beyond 180°.
-polygons = shapely.transform(polygons[shapely.intersects(shapely.envelope(polygons), box)], lambda xy: xy + (xy < -160) * 360)
+polygons = shapely.transform(
+    polygons[shapely.intersects(shapely.envelope(polygons), box)], lambda xy: xy + (xy < -160) * 360
+)
 parts = shapely.get_parts(shapely.union_all(shapely.intersection(shapely.make_valid(polygons), box)))
 land = shapely.multipolygons(parts[shapely.area(parts) > 1e-3]).simplify(0.008)
 land = shapely.transform(land, lambda xy: xy.round(3))

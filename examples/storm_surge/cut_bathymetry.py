@@ -1,4 +1,4 @@
-"""Cuts bathymetry.nc from the global grid that README.md names.
+"""Cuts bathymetry.nc from the global grid that README.md names, and adds a roughness for sea and land.
 
 usage: python cut_bathymetry.py ETOPO1_0.1.grd
 """
@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import netCDF4
+import numpy as np
 
 with netCDF4.Dataset(sys.argv[1]) as etopo, netCDF4.Dataset(Path(__file__).with_name("bathymetry.nc"), "w") as cut:
     cut.title = "The north-western Gulf of Mexico in ETOPO1, at 0.1 degrees"
@@ -18,3 +19,4 @@ with netCDF4.Dataset(sys.argv[1]) as etopo, netCDF4.Dataset(Path(__file__).with_
         cut[name][:] = values
     cut.createVariable("height", "i2", ("lat", "lon"), zlib=True).setncatts({"units": "m", "positive": "up"})
     cut["height"][:] = etopo["z"][rows, columns].round()
+    cut.createVariable("manning", "f4", ("lat", "lon"), zlib=True)[:] = np.where(cut["height"][:] < 0, 0.022, 0.1)

@@ -1,6 +1,7 @@
 """The wind, given as a stress or as a velocity."""
 
-from typing import Annotated, Any, Literal
+import math
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -10,6 +11,7 @@ from fvpetsc.errors import InputError, suggest
 from fvpetsc.forcing.fields import VectorField
 from fvpetsc.forcing.ramp import ramp
 from fvpetsc.forcing.sampling import Sampled
+from fvpetsc.kernels import kernel
 from fvpetsc.mesh.points import Points
 from fvpetsc.options import Positive
 from fvpetsc.timestepping.clock import Clock
@@ -39,15 +41,49 @@ class Wind(VectorField):
     largest_drag: Annotated[float, Field(gt=0, lt=0.1)] | None = None
     """A bound on C_d, in place of that of Garratt's law."""
 
-    def stress(self, velocity: Array) -> Array:
-        speed = np.sqrt(velocity.real**2 + velocity.imag**2)
-        return self.air_density * self._coefficient(speed) * speed * velocity
-
-    def _coefficient(self, speed: Array) -> Array | float:
+    @property
+    def law(self) -> "DragLaw":
+        largest = self.largest_drag or 1.0
         if self.drag == "garratt":
-            return 1e-3 * np.minimum(0.75 + 0.067 * speed, 1e3 * self.largest_drag if self.largest_drag else 3.5)
-        law = 1e-3 * np.maximum(0.49 + 0.065 * np.minimum(speed, 25), 1.2) if self.drag == "large-pond" else self.drag
-        return np.minimum(law, self.largest_drag) if self.largest_drag else law
+            return DragLaw(0.75e-3, 0.067e-3, 0.0, self.largest_drag or 3.5e-3)
+        if self.drag == "large-pond":
+            return DragLaw(0.49e-3, 0.065e-3, 1.2e-3, min(0.49e-3 + 0.065e-3 * 25, largest))
+        return DragLaw(self.drag, 0.0, 0.0, largest)
+
+    def stress(self, velocity: Array) -> Array:
+        speed, law = np.sqrt(velocity.real**2 + velocity.imag**2), self.law
+        coefficient = np.minimum(np.maximum(law.calm + law.slope * speed, law.least), law.largest)
+        return self.air_density * coefficient * speed * velocity
+
+
+class DragLaw(NamedTuple):
+    """C_d = calm + slope |U|, within bounds."""
+
+    calm: float
+    slope: float
+    least: float
+    largest: float
+
+
+@kernel
+def _stress_between_records(
+    u: Array,
+    du: Array,
+    u_weight: float,
+    v: Array,
+    dv: Array,
+    v_weight: float,
+    law: tuple[float, ...],
+    density: float,
+    stress: Array,
+) -> None:
+    """`Wind.stress` in one pass with the interpolation in time, as pairs of components."""
+    calm, slope, least, largest = law
+    for point in range(len(u)):
+        x, y = u[point] + u_weight * du[point], v[point] + v_weight * dv[point]
+        speed = math.sqrt(x * x + y * y)
+        factor = density * min(max(calm + slope * speed, least), largest) * speed
+        stress[2 * point], stress[2 * point + 1] = factor * x, factor * y
 
 
 class SurfaceStress:
@@ -69,7 +105,11 @@ class SurfaceStress:
 
     def update(self, time: float) -> Array:
         factor = ramp(time, self._ramp_time)
-        if not self.steady or factor != self._ramp:
+        if self._wind and not self.steady:
+            u, v = self._components
+            law, density = tuple(self._wind.law), factor * self._wind.air_density
+            _stress_between_records(*u.span(time), *v.span(time), law, density, self.values.view(float))
+        elif not self.steady or factor != self._ramp:
             given = self.given(time)
             np.multiply(self._wind.stress(given) if self._wind else given, factor, out=self.values)
             self._ramp = factor

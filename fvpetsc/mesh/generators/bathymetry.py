@@ -84,7 +84,9 @@ class SeaMesh(MeshSource):
 
     def _ground(self) -> Ground:
         limits, unknown = bounds(self.outline), 0.0 if self.floodplain is None else 2 * self.floodplain
-        seabed = Seabed(Survey(file=self.file, variable=self.variable, offset=self.offset), self.surveys, *limits, unknown)
+        seabed = Seabed(
+            Survey(file=self.file, variable=self.variable, offset=self.offset), self.surveys, *limits, unknown
+        )
         land = None if self.coast is None else self.coast.within(*limits)
         return Ground(seabed, land, self.coast_depth, self.floodplain)
 

@@ -22,11 +22,18 @@ def test_the_strait_has_its_node_and_its_fastest_current_in_the_narrows(tmp_path
 
 
 @pytest.mark.validation
-def test_the_surge_floods_the_land_east_of_the_track_and_bares_the_shore_west_of_it(tmp_path):
+def test_ike_floods_the_land_east_of_its_track_and_spares_that_in_the_west(tmp_path):
+    """The highest water at Sabine Pass was 4.3 m above the datum of the land (Berg 2009), with waves and tide."""
     run("storm_surge", tmp_path)
-    with netCDF4.Dataset(tmp_path / "fields.nc") as file:
-        x, y, column = (file[name][:] for name in ("node_x", "node_y", "water_depth"))
-        assert np.hypot(file["u"][:], file["v"][:]).max() < 3
-    assert column.min() >= 0
-    assert column[:, (x > 0) & (y > 5e3)].max() > 1
-    assert column[:, (x < 0) & (y < -5e3)].min() < 0.05
+    with netCDF4.Dataset(tmp_path / "maxima.nc") as file:
+        x, flood = file["node_x"][:], np.ma.masked_where(file["time_of_flooding"][:].mask, file["max_water_depth"][:])
+        assert file["max_speed"][:].max() < 4
+    with netCDF4.Dataset(tmp_path / "stations.nc") as file:
+        assert 3.3 < file["elevation"][:, 2].max() < 4.8
+    assert flood[x > -94.7].max() > 2 > flood[x < -95.3].max()
+
+
+@pytest.mark.validation
+def test_the_north_sea_is_within_20_cm_of_gauges_that_no_choice_has_seen(tmp_path):
+    summary = fv.load_case(ROOT / "examples" / "north_sea" / "case.toml", {"output.directory": tmp_path}).run()
+    assert summary["mean_vector_error"]["M2"] < 0.2
