@@ -29,7 +29,7 @@ NAME = (
     "id",
     "code",
 )
-CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp][Mm])?|--:--")
+CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp][Mm])?|\d\d\.\d\d\.\d\d|--:--")
 
 _KNOWN = {*X, *Y, *TIME, "name", "station", "amplitude", "phase", "yyyy_mm_dd", "hh:mm", "year", "yy", "yyyy", "dd"}
 """The row that has most of these is the header."""
@@ -83,7 +83,7 @@ def find_header(lines: list[str]) -> Header:
         below = next((lines[other] for other in plain if other > number), "")
         candidates += [c for c in _candidates(lines, number) if not _is_comment(lines[number]) or _fits(c, below)]
     best = max(candidates, key=lambda candidate: candidate.score, default=None)
-    if dated is not None and (best is None or (best.score[0] < 1.5 and not _is_next_to(best, dated, plain))):
+    if dated is not None and not (best and _places_its_rows(best)):
         return _guessed(lines, dated)
     if best is None or best.score <= (0, 0):
         best = _Candidate((0, 0), plain[0], ",", cells_of(lines[plain[0]], ","))
@@ -129,12 +129,16 @@ def _fits(candidate: _Candidate, row: str) -> bool:
     return len(cells) == width or (len(cells) == width + 1 and any(map(CLOCK.fullmatch, cells[1:])))
 
 
+def _has_date(text: str) -> bool:
+    return _DATE.search(text[:1000]) is not None and "since" not in text.lower()
+
+
 def _first_dated_row(lines: list[str], plain: list[int]) -> int | None:
     """The first line that has a date where the later ones have it."""
 
     def place(number: int) -> int | None:
         date = _DATE.search(line := lines[number][:1000])
-        return date and len(re.findall(r"[,;\t|]|\S ", line[: date.start()]))
+        return None if date is None or not _has_date(line) else len(re.findall(r"[,;\t|]|\S ", line[: date.start()]))
 
     wanted = next((found for number in plain[:-4:-1] if (found := place(number)) is not None), None)
     return None if wanted is None else next(number for number in plain if place(number) == wanted)
@@ -145,7 +149,7 @@ def _directly_above(lines: list[str], row: int) -> _Candidate | None:
     found = []
     for number in [number for number in range(row - 1, -1, -1) if re.search(r"\w", lines[number])][:3]:
         candidates = list(_candidates(lines, number))
-        if not _is_comment(lines[number]) and (_DATE.search(lines[number][:1000]) or _has_numbers(candidates)):
+        if not _is_comment(lines[number]) and (_has_date(lines[number]) or _has_numbers(candidates)):
             break
         found += [candidate for candidate in candidates if _fits(candidate, lines[row])]
         if not _is_comment(lines[number]) and not any(_describes(candidate.titles) for candidate in candidates):
@@ -157,9 +161,11 @@ def _has_numbers(candidates: list[_Candidate]) -> bool:
     return any(c.separator != " " and all(map(is_number, c.titles[1:])) for c in candidates)
 
 
-def _is_next_to(candidate: _Candidate, row: int, plain: list[int]) -> bool:
-    is_last = candidate.line in plain and plain.index(row) == plain.index(candidate.line) + 1
-    return is_last and candidate.score[0] > 0 and not any(map(is_number, candidate.titles))
+def _places_its_rows(candidate: _Candidate) -> bool:
+    """Whether it names a time or a position, and is no line of keys and values."""
+    names = {name_and_unit(title)[0] for title in candidate.titles}
+    has_values = any(is_number(title) or _has_date(title) for title in candidate.titles)
+    return not has_values and (bool(names & {*X} and names & {*Y}) or bool(names & {*TIME}))
 
 
 def _is_row_of_formats(row: list[str]) -> bool:
@@ -169,8 +175,8 @@ def _is_row_of_formats(row: list[str]) -> bool:
 
 def _is_row_of_units(row: list[str]) -> bool:
     cells = [cell.strip("()[]") for cell in row]
-    has_units = any(parse_unit(cell) or (len(cell) < 10 and cell.lower().startswith("utc")) for cell in cells)
-    return not any(is_number(cell) or _DATE.search(cell) for cell in cells) and (has_units or {*cells} <= {"", "-"})
+    has_units = any(parse_unit(cell) or re.fullmatch(r"(?i)utc.{0,6}|\w+ since \d.*", cell) for cell in cells)
+    return not any(is_number(cell) or _has_date(cell) for cell in cells) and (has_units or {*cells} <= {"", "-"})
 
 
 def _describes(row: list[str]) -> bool:
@@ -190,6 +196,9 @@ def _with_rows_below(lines: list[str], header: _Candidate) -> Header:
         if is_units and not _is_row_of_formats(row):
             units = [cell.strip("()[]").removeprefix("-") for cell in row]
     row = cells_of(next((lines[n] for n in below if n >= first and not _is_comment(lines[n])), ""), separator)
+    if separator == "\t" and all(row) and len(row) == sum(map(bool, titles)) and not units:
+        # Tabs that only align the header.
+        titles = [title for title in titles if title]
     clock = next((column for column, cell in enumerate(row) if column and CLOCK.fullmatch(cell)), None)
     if separator == " " and clock and len(row) == len(titles) + 1:
         # The space in a date has made two columns of it.
@@ -208,5 +217,7 @@ def _guessed(lines: list[str], first: int) -> Header:
         titles = ["year", "month", "day", "hour", "minute"][: len(row) - 1]
     else:
         raise InputError(f"line {first + 1}: a header should name the columns, such as time, level")
-    values = [f"value_{number}" if number > 1 else "value" for number in range(1, len(row) - len(titles) + 1)]
+    # Some rows may have a flag after their value.
+    width = max(line.strip().count(separator) + 1 for line in lines[first:]) if separator != " " else len(row)
+    values = [f"value_{number}" if number > 1 else "value" for number in range(1, width - len(titles) + 1)]
     return Header(titles + values, separator, first, is_guessed=True)

@@ -22,8 +22,12 @@ from fvpetsc.text.times import ZONE, time_columns, times_of
 from fvpetsc.text.units import parse_unit, size_in
 
 _UNIT = ("unit", "units", "unit_of_measure", "eenheid", "eenheid_code")
-_NOT_A_VALUE = re.compile(r"(.*_)?(cd|flags?|qc|quality|id|no|source)|cycle|sigma|[fril]|o(_or_i)?|rowsize")
-_UNIT_REMARK = re.compile(r"(?i)\W*(?:units?|unité|einheit|eenheid)(?: of measure(?:ment)?)?\s*[:=,;\t]\s*(.+?)[\s,;]*")
+_NOT_A_VALUE = re.compile(
+    r"(.*_)?(cd|flags?|qc|quality|id|no|code|type|source)|param|cycle|sigma|[fril]|o(_or_i)?|rowsize"
+)
+_UNIT_REMARK = re.compile(
+    r"(?i)\W*(?:\w+,)?(?:units?|unité|einheit|eenheid)(?: of measure(?:ment)?| symbol)?\s*[:=,;\t]\s*(.+?)[\s,;]*"
+)
 _UNIT_IN_A_NAME = re.compile(r".+_(cm|mm|ft|feet|cfs|hpa|mbar|knots)")
 _USGS_UNITS = {"00060": "ft3/s", "72137": "ft3/s", "00061": "ft3/s", "00065": "ft", "62619": "ft", "62620": "ft"}
 
@@ -70,7 +74,9 @@ def _value_columns(table: Table) -> list[int]:
 
     def has_values(column: int) -> bool:
         cells = [cell.decode() for cell in table.columns[column][:1000].tolist()]
-        return any(is_number(cell.rstrip("MNT")) for cell in cells) or all(cell.lower() in EMPTY for cell in cells)
+        return any(is_number(cell.partition("/")[0].rstrip("MNT")) for cell in cells) or all(
+            cell.lower() in EMPTY for cell in cells
+        )
 
     names = {n: name for n, name in enumerate(table.header) if name and name not in (*X, *Y, *NAME, *ZONE, *_UNIT)}
     columns = [column for column in names if column not in taken and has_values(column)]
@@ -90,7 +96,12 @@ def value_column(table: Table, name: str | None) -> int:
         return columns[0]
     wanted = f"_{name_and_unit(name)[0]}_"
     described = [c for c in columns if wanted in re.sub(r"[\W_]+", "_", f"_{_description(table, c)}_".lower())]
-    if len(described) == 1 or (len(columns) == 1 and not table.has_header):
+    # A part of a title will do for a code of USGS, for one of two languages, or where there is no choice.
+    for column in columns:
+        title = f"_{table.header[column]}_"
+        if wanted in title and (len(columns) == 1 or name.isdecimal() or wanted in title.split("/")):
+            described.append(column)
+    if len({*described}) == 1 or (len(columns) == 1 and not table.has_header):
         return (described or columns)[0]
     return table.column(name)
 
@@ -136,11 +147,13 @@ def _is_whole(table: Table, column: int) -> bool:
 
 def _observed(table: Table, column: int) -> Array:
     """NaN for each value that is marked or flagged as missing or wrong."""
-    is_bodc = "cycle" in table.header
-    values = table.as_written(column, _flagged_number if is_bodc else parse_number, optional=True)
+    has_flags = "cycle" in table.header or not table.has_header
+    values = table.as_written(column, _flagged_number if has_flags else parse_number, optional=True)
     for flags, name in enumerate(table.header):
-        if name.startswith("use_in_analysis"):
+        if re.match("used?_in_.*analysis", name):
             values[table.columns[flags] == b"0"] = np.nan
+        elif name == "qc_flag" and table.has("parameter_code"):
+            values[(table.columns[flags] == b"M") | (table.columns[flags] == b"N")] = np.nan
         elif name.endswith("qc_flag") and any("5 - missing value" in line for line in table.remarks):
             values[(table.columns[flags] == b"4") | (table.columns[flags] == b"5")] = np.nan
     # Only NDBC, whose files start with the column YY, uses a marker as small as 99.
@@ -154,5 +167,8 @@ def _observed(table: Table, column: int) -> Array:
 
 
 def _flagged_number(cell: str, marks: str) -> float:
-    """BODC puts M after an improbable value, N after a null and T after an interpolated one."""
-    return math.nan if cell.endswith(("M", "N")) else parse_number(cell.removesuffix("T"), marks)
+    """BODC puts M after an improbable value, N after a null and T after an interpolated one.
+
+    NOOS may put codes after slashes.
+    """
+    return math.nan if cell.endswith(("M", "N")) else parse_number(cell.partition("/")[0].removesuffix("T"), marks)

@@ -13,7 +13,7 @@ from fvpetsc.text.header import CLOCK, TIME
 from fvpetsc.text.numbers import is_number
 from fvpetsc.text.table import ROWS_IN_A_BLOCK, Table
 from fvpetsc.text.units import size_in
-from fvpetsc.text.zones import offsets, parse_zone, zone_in
+from fvpetsc.text.zones import offsets, parse_zone, zone_in, zones_in_remarks
 
 ZONE = ("tz_cd", "time_zone", "timezone", "tz", "utc_offset")
 
@@ -26,10 +26,7 @@ _PARTS = (
     ("second", "sec", "ss"),
 )
 _YEAR_FIRST = re.compile(rb"(\d{4})[-/.]?(\d\d)[-/.]?(\d\d)(?:[T ]?(\d\d):?(\d\d)(?::?(\d\d))?(Z)?)? ?")
-_ZONE_REMARK = re.compile(
-    r"(?i)(?:time[ _]?zone|zeitzone|tijdzone|fuseau horaire|utc[ _]offset|time (?:reference|datum|basis))(?P<stated>.*)"
-    r"|(?P<told>\b(?:times?|dates?|timestamps?)\W+(?:\w+ ){0,3}?(?:are|is|in)\b.*|\blocal (?:standard )?time\b.*)"
-)
+_SINCE = re.compile(r"(?i)([a-z]+)[ _]since[ _](\d[^()\[\],;]*)")
 _EPOCH = datetime(1970, 1, 1)
 
 
@@ -55,7 +52,7 @@ def time_columns(table: Table) -> list[int]:
     counted = [n for n, title in enumerate(_titles(table)) if " since " in title and is_number(first[n])]
     dated = [n for n, cell in enumerate(first) if _is_date(cell) and (len(table.lines) > 1 or not table.has_positions)]
     is_clock = bool(named) and CLOCK.fullmatch(first[named[0]]) is not None
-    if dated and (is_clock or (named and header[named[0]] == "t")):
+    if dated and (is_clock or (named and header[named[0]] == "t" and dated[0] < named[0])):
         named = []
     found = (named or counted or dated)[:1]
     clocks = [n for n, cell in enumerate(first) if CLOCK.fullmatch(cell)]
@@ -86,10 +83,9 @@ def times_of(table: Table, zone: tzinfo | None = None) -> Times:
     if not (columns := time_columns(table)):
         raise InputError(f"{table.path} has no column 'time'; its columns are {', '.join(table.header)}")
     name, first = table.header[columns[0]], table.columns[columns[0]][0].decode()
-    stated = table.units[columns[0]] or table.titles[columns[0]]
     if len(columns) > 2:
         local, own, has_clock = _from_parts(table, columns), None, len(columns) > 3
-    elif since := is_number(first) and re.search(r"(?i)([a-z]+)[ _]since[ _](.*)", stated):
+    elif since := is_number(first) and not _is_date(first) and _count_since(table, columns[0]):
         local, own = _counted(table, columns[0], since[1], since[2])
         has_clock = True
     elif is_number(first) and name in ("time", "t") and len(columns) == 1 and not _is_date(first):
@@ -103,6 +99,14 @@ def times_of(table: Table, zone: tzinfo | None = None) -> Times:
     if ahead is None:
         ahead = offsets(zone or _stated_zone(table, columns, has_clock), local)
     return Times(local - (ahead if own is None else np.where(np.isnan(own), ahead, own)), True)
+
+
+def _count_since(table: Table, column: int) -> re.Match[str] | None:
+    """A unit such as "days since 2020-01-01", in the header or in a comment on the time."""
+    texts = [table.units[column], table.titles[column]]
+    if not table.units[column] and table.header[column] in ("time", "t"):
+        texts += [line[:300] for line in table.remarks if re.search(r"(?i)\b(time|t)\b.*since \d{4}-\d", line[:300])]
+    return next(filter(None, map(_SINCE.search, texts)), None)
 
 
 def _counted(table: Table, column: int, step: str, origin: str) -> tuple[Array, Array | None]:
@@ -158,6 +162,8 @@ def _from_dates(table: Table, columns: list[int]) -> tuple[Array, Array]:
         cells = _joined(cells, table.columns[columns[1]])
     local, ahead = np.empty((2, len(cells)))
     day_first = None if _YEAR_FIRST.match(cells[0]) else day_comes_first(cell.decode() for cell in cells)
+    if day_first is None and (order := re.search(r"(dd|mm)\W(dd|mm)\Wyy", table.titles[columns[0]].lower())):
+        day_first = order[1] == "dd"
     for first in range(0, len(cells), ROWS_IN_A_BLOCK):
         rows = slice(first, first + ROWS_IN_A_BLOCK)
         plain = _plain_dates(cells[rows])
@@ -210,10 +216,7 @@ def _stated_zone(table: Table, columns: list[int], has_clock: bool) -> tzinfo:
     titles = [f"{table.titles[column]} {table.units[column]}" for column in columns]
     stated = [zone_in(title) for title in titles]
     stated += [offset[0] for title in titles if (offset := re.search(r"(?<=[(\[ ])[-+]\d\d?(:?\d\d)?\b", title))]
-    for line in table.remarks:
-        if remark := _ZONE_REMARK.search(line[:300]):
-            value = re.sub(r"(?i)^\W*hours|^[^-+\w]+|[^\w)]+$", "", remark["stated"] or "").strip(" :=")
-            stated.append(zone_in(remark["told"] or value) or (value if re.fullmatch(r".{1,30}", value) else None))
+    stated += zones_in_remarks(table.remarks)
     problem = None
     for text in filter(None, stated):
         try:

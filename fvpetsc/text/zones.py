@@ -1,6 +1,7 @@
 """Time zones as headers, comments and case files name them."""
 
 import re
+from collections.abc import Iterable
 from datetime import datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -35,10 +36,24 @@ _NAMES = {
     -10: "hst",
 }
 _HOURS = {name: hours for hours, names in _NAMES.items() for name in names.split()}
+_IN_FULL = {
+    "(coordinated )?universal time( coordinated)?|greenwich mean time": "UTC",
+    "(?<!australian )eastern standard time": "EST",
+    "(?<!australian )eastern daylight time": "EDT",
+    "australian eastern standard time": "AEST",
+    "pacific standard time": "PST",
+    "pacific daylight time": "PDT",
+    "central european time": "CET",
+    "central european summer time": "CEST",
+    "british summer time": "BST",
+}
 _AMERICAN = {"cst": -6, "ast": -4, "sst": -11, "gst": 10}
 """Other parts of the world use these names for other zones."""
 _LOCAL = r"local|lst|ldt|lt|ortszeit|locale|lokaal|lokale|ist|cst|ast"
 _OFFSET = re.compile(r"(?:(?:utc?|gmt|z) ?)?([-+]?) ?(\d\d?)(?::?(\d\d)|(\.\d+))? ?(?:h|hours?)?")
+_LABEL = re.compile(
+    r"(?i)(?:time[ _-]?zone|^tz\b|zeitzone|tijdzone|fuseau horaire|utc[ _]offset|time (?:reference|datum))(.*)"
+)
 _REGION = r"(?:Africa|America|Antarctica|Arctic|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Canada|Etc)/[\w/+-]+"
 
 
@@ -59,19 +74,43 @@ def parse_zone(text: str, *, is_american: bool = False) -> tzinfo:
     raise InputError(f"'{text[:60]}' does not say how far the times are from UTC")
 
 
-def zone_in(text: str) -> str | None:
-    """The words of a title or a remark that name a zone, or that say the time is local."""
+def zone_in(text: str, *, is_prose: bool = False) -> str | None:
+    """The words of a title or a remark that name a zone, or that say the time is local.
+
+    In prose only capitals make a zone, since "wet" and "est" are also words.
+    """
     if region := re.search(_REGION, text):
         return region[0]
+    for name, short in _IN_FULL.items():
+        text = re.sub(name, short, text, flags=re.IGNORECASE)
     text = text.replace("−", "-").replace("_", " ")
+    if re.search(r"(?i)\b(in|to|are) (utc|gmt)\b(?! ?[-+] ?\d)", text):
+        return "UTC"
     if offset := re.search(r"(?i)\b(utc?|gmt) ?[-+] ?\d\d?(:?\d\d|\.\d+)?", text):
         return offset[0]
-    words = re.findall(r"[a-z]+", text.lower())
+    words = [word.lower() for word in re.findall(r"\b[A-Z]{2,4}\b" if is_prose else r"[A-Za-z]+", text)]
     named = [word for word in words if word in _HOURS]
     if len({_HOURS[word] for word in named}) == 1:
         return named[0]
     # A pair such as EST/EDT leaves open which holds when.
-    return text.strip() if named or any(re.fullmatch(_LOCAL, word) for word in words) else None
+    is_local = named or any(re.fullmatch(_LOCAL, word) for word in words)
+    return text.strip() if is_local or re.search(r"(?i)\blocal( \w+)? time|\b(are|is|:) local\W*$", text) else None
+
+
+def zones_in_remarks(lines: Iterable[str]) -> list[str]:
+    """What comments say of the zone of a table's times, the plainest statements first."""
+    labelled, told = [], []
+    for line in (line[:300].strip('#% \t",;') for line in lines):
+        if label := _LABEL.search(line):
+            value = re.sub(r"(?i)^\W*hours|^[^-+\w]+", "", label[1]).strip(" :=")
+            is_named = 0 < len(value) < 30 and not re.match(r"(?i)un(known|spec)|none|n/?a", value)
+            labelled.append(zone_in(value, is_prose=len(value) >= 30) or (value if is_named else None))
+        elif re.search(r"(?i)\b(time|date)(stamp)?s?\b|^(utc|gmt)\W*\d*$", line) and not re.search(
+            r"\d{4}.\d|\d:\d\d:", line
+        ):
+            # A line with a date of its own tells when the file was made.
+            told.append(zone_in(line, is_prose=True))
+    return [text for text in labelled + sorted(told, key=lambda text: text != "UTC") if text]
 
 
 def offsets(zone: tzinfo, local: Array) -> Array | float:

@@ -150,6 +150,24 @@ def test_local_time_needs_a_zone(tmp_path, top):
     assert_allclose(seconds - datetime(2024, 11, 3, 4, 30, tzinfo=UTC).timestamp(), [0, 3600, 7200, 10800])
 
 
+@pytest.mark.parametrize(
+    ("top", "first", "hour"),
+    [
+        ("# Time: UTC+10\ntime,a", "2024-03-01 22:00", 12),
+        ("# TZ=-03:30\ntime,a", "2024-03-01 08:30", 12),
+        ("# Time zone: Eastern Standard Time\ntime,a", "2024-03-01 07:00", 12),
+        ("# times converted from local time (UTC+10) to UTC\ntime,a", "2024-03-01 12:00", 12),
+        ("# the time series of the wet season at the local harbour\ntime,a", "2024-03-01 12:00", 12),
+        ("Date (mm/dd/yyyy),a", "03/01/2024", 0),
+        ("hours since 2024-03-01,a", "5", 5),
+        ("time,a\nhours since 2024-03-01,m", "5", 5),
+        ("# time: hours since 2024-03-01\ntime,a", "5", 5),
+    ],
+)
+def test_what_a_header_or_a_comment_says_of_the_time_counts(tmp_path, top, first, hour):
+    assert series(tmp_path, f"{top}\n{first},1\n").seconds.tolist() == [NOON + 3600 * (hour - 12)]
+
+
 def test_a_customary_marker_must_stand_apart(tmp_path):
     with messages() as said:
         assert_allclose(series(tmp_path, "t,a\n0,-80\n1,-99\n2,-120\n3,-9999\n").values, [-80, -99, -120, NAN])
