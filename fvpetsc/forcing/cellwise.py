@@ -40,7 +40,9 @@ class Cellwise:
         corners, self._weights = (np.take_along_axis(part, order, axis=1).T for part in (corners, weights))
         self._used, of_corners = np.unique(np.where(self._weights > 0, corners, corners[0]), return_inverse=True)
         self._of_corners = of_corners.reshape(corners.shape)
-        self._neighbours = np.full((len(self._used), 0), -1, dtype=np.int32)
+        self._neighbours = np.zeros((0, min(_NEIGHBOURS, len(self._placed))), dtype=np.int32)
+        self._row_of = np.full(len(self._used), -1)
+        """Among the neighbours, for the nodes that have been dry."""
 
     def _beyond(self, x: Array, y: Array, distance: Array, size: Array) -> Remark:
         """A coarse mesh lacks the bays of a fine one, but what lies a tenth of its extent away is another sea."""
@@ -86,12 +88,13 @@ class Cellwise:
     def _fill(self, values: Array, read: NodeReader) -> None:
         if len(dry := np.flatnonzero(np.isnan(values))) == 0:
             return
-        if self._neighbours.size == 0:
-            self._neighbours = np.full((len(self._used), min(_NEIGHBOURS, len(self._placed))), -1, dtype=np.int32)
-        if len(new := dry[self._neighbours[dry, 0] < 0]):
+        if len(new := dry[self._row_of[dry] < 0]):
             nearest = self._tree.query(self._embedded(self._used[new]), self._neighbours.shape[1])[1]
-            self._neighbours[new] = self._placed[nearest].reshape(len(new), -1)
-        around = read(self._neighbours[dry])
+            self._row_of[new] = len(self._neighbours) + np.arange(len(new))
+            self._neighbours = np.vstack(
+                [self._neighbours, self._placed[nearest].reshape(len(new), -1).astype(np.int32)]
+            )
+        around = read(self._neighbours[self._row_of[dry]])
         values[dry] = around[np.arange(len(dry)), np.isnan(around).argmin(axis=1)]
 
     def _fill_from_afar(self, values: Array, read: NodeReader) -> Hole:

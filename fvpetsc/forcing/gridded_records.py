@@ -22,8 +22,13 @@ from fvpetsc.gridded.netcdf import attribute, coordinate_values, find_variable, 
 from fvpetsc.gridded.record_times import RecordTimes, record_times, time_dimensions
 from fvpetsc.gridded.terrain import terrain_of
 
-_MARKERS = (-32767, -32768, -99999, -999999, -9999, -9999.9, -999, -999.9, -999.99, -99.99, -99.9999)
-"""Customary for a missing value, also where a file does not declare them. From -9999 on, a height may have them."""
+_MARKERS = [-32767, -32768, -99999, -999999, -9.99e8, -1e9, -9e9, -1e10]
+"""Customary for a missing value, also where a file does not declare them."""
+_MARKERS_BUT_FOR_HEIGHTS = [-9999, -9999.9, -999, -999.9, -999.99, -99.99, -99.9999]
+_MARKERS_OF_SMALL_VALUES, _UNITS_OF_SMALL_VALUES = (
+    [9999, 32767, 99999],
+    ("m", "m s-1", "degC", "1e-3", "W m-2", "N m-2"),
+)
 _LAST_REGULAR_LATITUDE = 60
 
 
@@ -115,7 +120,13 @@ class GriddedRecords(Records):
         down = coordinates.is_positive_down(variable)
         self.is_height = is_called_height(variable.name, attribute(variable, "long_name")) if down is None else not down
         self.is_upward = not places.is_depth and fluxes.is_upward(variable, places.units)
-        self._markers = _MARKERS[:4] if places.is_depth or self.is_height is not False else _MARKERS
+        others = _MARKERS_BUT_FOR_HEIGHTS + _MARKERS_OF_SMALL_VALUES * (places.units in _UNITS_OF_SMALL_VALUES)
+        may_be_a_bed = places.is_depth or (
+            self.is_height is not False and "sea_surface" not in attribute(variable, "standard_name")
+        )
+        self._markers = np.array(
+            _MARKERS + ([] if may_be_a_bed or self._is_summed(variable) else others), dtype=np.float32
+        )
         self._terrain = terrain_of(variable, taken)
         self._depths = self._depths_of(variable, taken)
         self._choose_levels(variable, taken)
@@ -216,9 +227,13 @@ class GriddedRecords(Records):
         return np.where(self._layout.picked(self._is_water, *window), values, np.nan)
 
     def _without_markers(self, values: Array) -> Array:
-        if not (values <= max(self._markers) + 1e-3).any():
-            return values
-        return np.where(np.isin(values.astype(np.float32), np.float32(self._markers)), np.nan, values)
+        low, high = (
+            np.fmin.reduce(values, axis=None, initial=np.inf),
+            np.fmax.reduce(values, axis=None, initial=-np.inf),
+        )
+        for marker in self._markers[(self._markers >= low - 1e-2) & (self._markers <= high + 1e-2)]:
+            values = np.where(values.astype(np.float32) == marker, np.nan, values)
+        return values
 
     def _terrain_depths(self, file: Any, when: dict[str, int], readers: Sequence[Reader]) -> Array:
         """They are interpolated like the values, and on the same grid take land from the same water."""

@@ -60,12 +60,12 @@ class Layout(NamedTuple):
 
 
 def layout_of(variable: Any, model: Surface) -> Layout | None:
-    """None if the variable has no horizontal extent. Coordinates that do not say what they are are the model's."""
+    """None if the variable has no horizontal extent. Coordinates with no units are degrees if they can be."""
 
     def surface_of(geometry: Geometry | None, x: Array, y: Array) -> Surface:
         if geometry is None:
-            may_be_degrees = model.is_on_earth and not ((np.abs(x) > 720).any() or (np.abs(y) > 90.001).any())
-            geometry = "sphere" if model.is_sphere or may_be_degrees else "plane"
+            may_be_degrees = not ((np.abs(x) > 1000).any() or (np.abs(y) > 100).any())
+            geometry = "sphere" if model.is_on_earth and may_be_degrees else "plane"
         return surface_for(geometry, _crs_of(variable) if geometry == "plane" and model.is_on_earth else None, model)
 
     if on_mesh := nodes_in_file(variable, surface_of):

@@ -39,7 +39,8 @@ class Sampled:
     ) -> None:
         x, y = points.x[rows], points.y[rows]
         x, y = (x, y) if z is None else (x[:, None], y[:, None])
-        places = Places(points.surface, x, y, z, units, key == "depth", direction=_DIRECTIONS.get(key[-2:]))
+        direction = _DIRECTIONS.get(key[-2:]) if units else None
+        places = Places(points.surface, x, y, z, units, key == "depth", direction=direction)
         self.values = np.zeros(places.shape) if out is None else out
         with about(key):
             self._sampler: Sampler = source.on(points, rows, places, clock)

@@ -22,7 +22,7 @@ def is_curvilinear(layout: Layout | None) -> bool:
 def axes_differ(is_along_grid: bool, layout: Layout | None, model: Surface) -> bool:
     """Whether the components in a file differ from the model's."""
     if is_along_grid and layout is not None and (is_curvilinear(layout) or not layout.surface.is_sphere):
-        return is_curvilinear(layout) or layout.surface != model
+        return is_curvilinear(layout) or model.is_sphere or layout.surface.crs != model.crs
     return not model.is_sphere and model.is_on_earth
 
 

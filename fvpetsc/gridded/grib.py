@@ -10,6 +10,7 @@ from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -83,6 +84,8 @@ class _Decoder:
 
 
 _decoder = _Decoder()
+_positions: WeakValueDictionary[tuple[str, str], Array] = WeakValueDictionary()
+"""The files of a series share those of their grid."""
 
 
 @lru_cache(maxsize=64)
@@ -128,7 +131,8 @@ def _add_grid(file: Dataset, keys: dict[str, Any], suffix: str) -> tuple[str, ..
         order = -1 if keys["jPointsAreConsecutive"] else 1
         dimensions, shape = [f"y{suffix}", f"x{suffix}"][::order], [keys["Nj"], keys["Ni"]][::order]
     for name, units in (("longitude", "degrees_east"), ("latitude", "degrees_north")):
-        file.add(name + suffix, tuple(dimensions), keys[f"{name}s"].reshape(shape), units=units)
+        values = _positions.setdefault((keys["md5GridSection"], name), keys[f"{name}s"].reshape(shape))
+        file.add(name + suffix, tuple(dimensions), values, units=units)
     return tuple(dimensions)
 
 

@@ -248,6 +248,22 @@ def test_a_written_mesh_keeps_its_crs_and_a_wrong_one_is_refused(tmp_path):
     pytest.importorskip("pyproj")
     fv.write_mesh(fv.Rectangle((0, 1), (0, 1), 1, 1, crs="EPSG:32631").build(), tmp_path / "a.nc")
     assert fv.read_mesh(tmp_path / "a.nc").surface == UTM
+    fv.write_mesh(fv.Rectangle((0, 1), (0, 1), 1, 1, geometry="sphere", crs="EPSG:4326").build(), tmp_path / "a.nc")
+    assert fv.read_mesh(tmp_path / "a.nc").surface == Surface("sphere", crs="EPSG:4326")
     for crs, complaint in (("EPSG:4326", "in degrees"), ("EPSG:2263", "must be in metres"), ("UTM", "no known")):
         with pytest.raises(fv.InputError, match=f"crs: .*{complaint}"):
             fv.Rectangle((0, 1), (0, 1), 1, 1, crs=crs).build()
+
+
+def test_a_rank_may_have_no_places(tmp_path):
+    path = roms_file(tmp_path / "a.nc")
+    for name in ("u", "temp"):
+        assert sampler(path, [], [], z=[-10.0, -20], variable=name).at(0).shape == (0, 2)
+
+
+def test_a_variable_may_give_the_depth_of_each_point(tmp_path):
+    z = np.array([-1.0, -0.5, 0])[:, None, None] * np.array([[40, 80], [40, 80]])
+    path = write_netcdf(
+        tmp_path / "a.nc", lon_lat([0.0, 2], [0.0, 2]) | {"zcor": ("k j i", z), "v": ("k j i", 20 + z / 10)}
+    )
+    assert_allclose(sampler(path, z=[-10.0, -45, -70]).at(0), [[19, 15.5, 14]])

@@ -172,3 +172,9 @@ def test_the_stress_and_the_barometer_follow_the_records(tmp_path, drag, coeffic
     forcing, clock = SurfaceForcing(wind={"x": u, "y": 6, "drag": drag}, pressure=p), days(4, 2000, 1, 1)
     assert_allclose(forcing.stress(points, clock).update(DAY), 1.225 * coefficient * 10 * (8 + 6j))
     assert_allclose(forcing.equilibrium(points, clock, 10, 1000).update(DAY), 0.1)
+
+
+def test_files_with_a_scalar_time_make_a_series(tmp_path):
+    for hour in (0, 6):
+        forecast(tmp_path / f"a_{hour}.nc", 12, hour, 12 + hour)
+    assert_allclose(sampler(tmp_path / "a_*.nc", time="2000-01-01 14:00").at(0), 14)

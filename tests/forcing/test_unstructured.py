@@ -104,3 +104,11 @@ def test_the_result_does_not_depend_on_the_ranks(tmp_path, on_ranks, count):
         tmp_path / "a.nc", source(20), "face", lambda lon, lat: np.where(lon < 180, smooth(lon, lat), np.nan)
     )
     assert_array_equal(on_ranks(count, on_a_mesh, path), on_a_mesh(path))
+
+
+def test_coordinates_with_no_units_are_not_degrees_if_they_are_too_large(tmp_path):
+    variables = {"x": ("node", [0.0, 4e5, 0]), "y": ("node", [0.0, 0, 4e5]), "v": ("node", [0.0, 4, 8])}
+    path = write_netcdf(tmp_path / "a.nc", variables)
+    assert_allclose(sampler(path, [1e5], 1e5, surface=Surface()).at(0), 3)
+    with pytest.raises(fv.InputError, match="is in metres, but the mesh lies on the sphere"):
+        sampler(path)

@@ -58,6 +58,7 @@ def read(file: Any) -> Content:
         levels=find_levels(file),
         periodic_x=periodic_x,
         periodic_y=periodic_y,
+        geometry=surface.geometry,
         crs=attribute(topology, "fvpetsc_crs") or None,
         boundaries=boundaries,
         open_boundaries=opened,
