@@ -40,7 +40,7 @@ def last_state(folder):
 
 
 def test_no_example_is_left_out():
-    assert {*SHORTENED, *SCRIPTS} == set(examples())
+    assert {*SHORTENED, *SCRIPTS, "notebook"} == set(examples())
 
 
 @pytest.mark.parametrize("name", SHORTENED)
