@@ -9,26 +9,18 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.forcing import fluxes, levels
-from fvpetsc.forcing.curvilinear import staggered
-from fvpetsc.forcing.layout import Interpolation, Layout, Reader, layout_of
+from fvpetsc.forcing import fluxes, land, levels
+from fvpetsc.forcing.layout import Interpolation, Layout, layout_of
 from fvpetsc.forcing.records import Records, converted, is_called_height
 from fvpetsc.forcing.source import Hole, Places, Remark
 from fvpetsc.forcing.turning import Turning
 from fvpetsc.gridded import coordinates
 from fvpetsc.gridded.components import Component
 from fvpetsc.gridded.grid import Grid, no_axes
-from fvpetsc.gridded.netcdf import attribute, coordinate_values, find_variable, numbers, opened
+from fvpetsc.gridded.netcdf import attribute, find_variable, numbers, opened
 from fvpetsc.gridded.record_times import RecordTimes, record_times, time_dimensions
 from fvpetsc.gridded.terrain import terrain_of
 
-_MARKERS = [-32767, -32768, -99999, -999999, -9.99e8, -1e9, -9e9, -1e10]
-"""Customary for a missing value, also where a file does not declare them."""
-_MARKERS_BUT_FOR_HEIGHTS = [-9999, -9999.9, -999, -999.9, -999.99, -99.99, -99.9999]
-_MARKERS_OF_SMALL_VALUES, _UNITS_OF_SMALL_VALUES = (
-    [9999, 32767, 99999],
-    ("m", "m s-1", "degC", "1e-3", "W m-2", "N m-2"),
-)
 _LAST_REGULAR_LATITUDE = 60
 
 
@@ -63,9 +55,8 @@ class GriddedRecords(Records):
                 variable = find_variable(file, selection.name)
                 layout = layout_of(variable, places.surface)
                 taken = () if layout is None else layout.points.dimensions
-                self._times.append(
-                    times := record_times(variable, taken, alone=len(paths) == 1 and not self._is_summed(variable))
-                )
+                times = record_times(variable, taken, alone=len(paths) == 1 and not self._is_summed(variable))
+                self._times.append(times)
                 taken += time_dimensions(variable, taken)
                 if number == 0:
                     self._layout = layout
@@ -108,7 +99,7 @@ class GriddedRecords(Records):
                 with opened(path) as file:
                     variable = find_variable(file, self._selection.name)
                     index = tuple(slice(None) if name in times.indices else 0 for name in variable.dimensions)
-                    has_value = ~np.isnan(self._without_markers(numbers(variable, index)))
+                    has_value = ~np.isnan(self._read.without_markers(numbers(variable, index)))
                     if "expver" not in variable.dimensions and not has_value.all():
                         self.axes[number] = times.axis.only(has_value)
                         self._times[number] = times._replace(
@@ -120,13 +111,7 @@ class GriddedRecords(Records):
         down = coordinates.is_positive_down(variable)
         self.is_height = is_called_height(variable.name, attribute(variable, "long_name")) if down is None else not down
         self.is_upward = not places.is_depth and fluxes.is_upward(variable, places.units)
-        others = _MARKERS_BUT_FOR_HEIGHTS + _MARKERS_OF_SMALL_VALUES * (places.units in _UNITS_OF_SMALL_VALUES)
-        may_be_a_bed = places.is_depth or (
-            self.is_height is not False and "sea_surface" not in attribute(variable, "standard_name")
-        )
-        self._markers = np.array(
-            _MARKERS + ([] if may_be_a_bed or self._is_summed(variable) else others), dtype=np.float32
-        )
+        self._read = land.SeaValues(variable, layout, places, self._is_summed(variable))
         self._terrain = terrain_of(variable, taken)
         self._depths = self._depths_of(variable, taken)
         self._choose_levels(variable, taken)
@@ -135,7 +120,6 @@ class GriddedRecords(Records):
             no_axes(variable)
         at = places.surface, places.x.ravel(), places.y.ravel()
         self._to_places = self._depths_to_places = layout and self._interpolation(layout, *at)
-        self._is_water = self._water_of(variable, taken)
         self._turning = None
         if component := self._selection.component:
             self._turning = Turning(variable.group(), component, layout, *at)
@@ -179,19 +163,9 @@ class GriddedRecords(Records):
         coordinate, deepest = coordinates.vertical_coordinate(variable, taken), self._wanted.max(initial=0)
         levels.require_top(name, depths[None], self._wanted)
         if not extend_down:
-            self._remarks["below"] = levels.below_bottom(name, max(depths[-1], _bottom_of(coordinate)), deepest)
+            self._remarks["below"] = levels.below_bottom(name, max(depths[-1], levels.bottom_of(coordinate)), deepest)
         self._level_dimension = coordinate.dimensions[0]
         self._levels = np.argsort(self._depths)[: int(np.searchsorted(depths, deepest)) + 1]
-
-    def _water_of(self, variable: Any, taken: tuple[str, ...]) -> Array | None:
-        """ROMS and CROCO write zeros on land, and a mask beside them. A constant such as h holds on land too."""
-        mask = variable.group().variables.get("mask_rho")
-        if mask is None or mask.ndim != 2 or self._layout is None or variable.ndim == 2:
-            return None
-        shape = tuple(variable.shape[variable.dimensions.index(name)] for name in self._layout.points.dimensions)
-        is_water = numbers(mask) > 0.5
-        is_transposed = self._layout.points.dimensions[0].startswith("xi_")
-        return staggered(is_water.T if is_transposed else is_water, shape, np.logical_and) if len(shape) == 2 else None
 
     def values(self, file: int, record: int) -> Any:
         if self._sums is None:
@@ -212,57 +186,24 @@ class GriddedRecords(Records):
                     raise InputError(f"{variable.name} has a missing value in record {record + 1}")
                 columns = columns if self._turning is None else self._turning.of_uniform(columns)
             else:
-                columns = self._turning(self._to_places, readers) if self._turning else self._to_places(readers)
-                self._hole = self._to_places.hole
-            depths = self._terrain_depths(dataset, when, readers) if self._terrain else self._depths[None, self._levels]
+                columns, self._hole = self._columns(variable, when, readers, self._to_places), self._to_places.hole
+            if self._terrain and self._depths_to_places:
+                like = readers if self._depths_to_places is self._to_places else None
+                depths = levels.terrain_depths(dataset, self._terrain, when, self._depths_to_places, like)
+                levels.require_top(variable.name, depths - depths[:, :1].clip(max=0), self._wanted.clip(min=0))
+            else:
+                depths = self._depths[None, self._levels]
             units = self._units(variable)
             columns = converted(columns, units if self._sums is None else fluxes.rate_of(units), self._places)
         values = levels.at_depths(columns, depths, self._wanted)
         return values[:, 0] if self._places.z is None else values
 
-    def _read(self, variable: Any, at: dict[str, int], *window: Array) -> Array:
-        values = self._without_markers(_values_in(self._layout, variable, at, *window))
-        if self._layout is None or self._is_water is None:
-            return values
-        return np.where(self._layout.picked(self._is_water, *window), values, np.nan)
-
-    def _without_markers(self, values: Array) -> Array:
-        low, high = (
-            np.fmin.reduce(values, axis=None, initial=np.inf),
-            np.fmax.reduce(values, axis=None, initial=-np.inf),
-        )
-        for marker in self._markers[(self._markers >= low - 1e-2) & (self._markers <= high + 1e-2)]:
-            values = np.where(values.astype(np.float32) == marker, np.nan, values)
-        return values
-
-    def _terrain_depths(self, file: Any, when: dict[str, int], readers: Sequence[Reader]) -> Array:
-        """They are interpolated like the values, and on the same grid take land from the same water."""
-        terrain, to_places = self._terrain, self._depths_to_places
-        assert terrain is not None and to_places is not None
-        layout, known = to_places.layout, dict[tuple[Any, ...], Array]()
-
-        def depth(level: int, read_values: Reader, *window: Array) -> Array:
-            def term(name: str, level: int) -> Array:
-                is_map = {*layout.points.dimensions} <= {*file[name].dimensions}
-                key = (
-                    name,
-                    level * (terrain.dimension in file[name].dimensions),
-                    *(part.tobytes() * is_map for part in window),
-                )
-                if key not in known:
-                    at = when | {terrain.dimension: level}
-                    known[key] = _values_in(layout if is_map else None, file[name], at, *window)
-                return known[key]
-
-            depths = terrain.depth(term, level)
-            return np.where(np.isnan(read_values(*window)), np.nan, depths) if to_places is self._to_places else depths
-
-        depths = to_places(
-            [partial(depth, int(level), read) for level, read in zip(self._levels, readers, strict=True)]
-        )
-        depths = np.maximum.accumulate(depths, axis=1)
-        levels.require_top(self._selection.name, depths - depths[:, :1].clip(max=0), self._wanted.clip(min=0))
-        return depths
+    def _columns(self, variable: Any, when: dict[str, int], readers: list[Any], to_places: Interpolation) -> Array:
+        if self._turning:
+            return self._turning(to_places, readers)
+        if land.has_dry_ground(variable):
+            return land.level_beside_dry_ground(variable, when, to_places)
+        return to_places(readers)
 
     @property
     def hole(self) -> Hole:
@@ -270,24 +211,3 @@ class GriddedRecords(Records):
 
     def remarks(self) -> list[Remark]:
         return [self._to_places.beyond if self._to_places else Remark(), *self._remarks.values()]
-
-
-def _values_in(layout: Layout | None, variable: Any, at: dict[str, int], *window: Array) -> Array:
-    if "expver" in variable.dimensions and "expver" not in at:
-        # ERA5 has each record either in its final or in its preliminary version.
-        count = variable.shape[variable.dimensions.index("expver")]
-        final, *others = (_values_in(layout, variable, at | {"expver": version}, *window) for version in range(count))
-        for other in others:
-            final = np.where(np.isnan(final), other, final)
-        return final
-    if layout is None:
-        return numbers(variable, tuple(at.get(name, 0) for name in variable.dimensions))
-    return layout.read(variable, at, *window)
-
-
-def _bottom_of(coordinate: Any) -> float:
-    """The depth at which the lowest layer ends, if its bounds or the interfaces in the output of fvpetsc give it."""
-    bounds = coordinate.group().variables.get(attribute(coordinate, "bounds") or "interface")
-    if bounds is None or attribute(coordinate, "units") not in ("m", "meters", "metres"):
-        return 0.0
-    return float(np.nan_to_num(np.abs(coordinate_values(bounds))).max(initial=0))

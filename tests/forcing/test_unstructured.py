@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import netCDF4
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -112,3 +113,12 @@ def test_coordinates_with_no_units_are_not_degrees_if_they_are_too_large(tmp_pat
     assert_allclose(sampler(path, [1e5], 1e5, surface=Surface()).at(0), 3)
     with pytest.raises(fv.InputError, match="is in metres, but the mesh lies on the sphere"):
         sampler(path)
+
+
+def test_a_dry_bank_raises_no_sea_beside_it(tmp_path):
+    mesh, bed = fv.Rectangle((0, 4), (0, 1), 4, 1, cells="quads").build(), np.array([-5, -5, 3, -2, -2.0])
+    path = ugrid_file(tmp_path / "a.nc", mesh, "node", lambda x, y: np.where(x < 2, 0.5, bed[x.astype(int)]))
+    with netCDF4.Dataset(path, "a") as file:
+        file.renameVariable("v", "elevation")
+        file.createVariable("depth", "f8", ("node",))[:], file.dry_depth = -bed[mesh.x.astype(int)], 0.02
+    assert_allclose(sampler(path, [1.2, 2, 3.5], 0.5, surface=Surface(), variable="elevation").at(0), [0.5, 0.5, -2])
