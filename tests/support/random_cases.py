@@ -69,6 +69,7 @@ def random_case(seed):
         bounds |= {"temperature": (5, 5 + contrast), "salinity": (0, 35)}
         if grid == "cell-vertex":
             options["vertical_coordinate"] = pick("z", "z-star", "sigma")
+            shoal = pick(shoal, 1.3) if options["vertical_coordinate"] == "sigma" else shoal
         if grid == "c-grid":
             options["divergence_filter"] = "none" if cells == "quads" else "in2"
     else:
@@ -76,7 +77,7 @@ def random_case(seed):
         options["initial"]["elevation"] = f"{up_to(depth / 3)} * (x > {0.7 * LENGTH})"
     options["depth"] = f"{depth} * (1 - {shoal} * (1 - x / {LENGTH}) * (0.8 + 0.2 * cos(y / 500)))"
 
-    if kind is fv.ShallowWater or grid == "c-grid":
+    if grid != "a-grid":
         options["boundaries"] = boundaries = {}
         if river := up_to(600):
             boundaries["west"], inflow = {"type": "discharge", "rate": river}, inflow + river
@@ -88,5 +89,7 @@ def random_case(seed):
 
     # No flood outruns the collapse of the whole depth. A linear surface has a meaning only far below the waves' speed.
     fastest = 2 * (G * (1.4 * depth + tide)) ** 0.5 if kind is fv.ShallowWater else 0.5 * (G * depth) ** 0.5
+    if kind is fv.Ocean and grid == "cell-vertex" and shoal > 1:
+        fastest *= 4
     duration = 3600.0 * (6 if kind is fv.ShallowWater else 30)
     return Case(kind, mesh, options, duration, pick(None, None, None, 1.5, 3), inflow, bounds, fastest)

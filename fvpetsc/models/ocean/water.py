@@ -39,6 +39,8 @@ class Water:
         self.tracers = columns.field(len(self.names))
         self.area, self.volume = geometry.area, geometry.volume
         self.hydrostatics = Hydrostatics(geometry, options.equation_of_state, options.gravity, options.density)
+        self.fresh_water = np.zeros(columns.points.owned)
+        """m/s through the surface in the present step."""
         self.pressure, self.stratification = self.hydrostatics.pressure, self.hydrostatics.stratification
         self.viscosity, self.diffusivity = columns.field(), columns.field()
         self._coupling, self._solver = columns.field(), ColumnSolver(columns)

@@ -99,7 +99,7 @@ class Processes:
     def __init__(self, setting: Setting, members: Sequence[Process]) -> None:
         self._setting, self._members = setting, members
         self.changes_tracers = any(member.changes_tracers for member in members)
-        self.fresh_water = np.zeros(setting.water.columns.points.owned)
+        self.fresh_water = setting.water.fresh_water
         pushes = any(type(member).accelerate is not Process.accelerate for member in members)
         self.force = setting.flow.field(2) if pushes else None
         """The sum of their accelerations, unless they have none."""

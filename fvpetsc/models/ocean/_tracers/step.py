@@ -154,6 +154,7 @@ class TracerStep:
         centred, upwind = self._work[:, 0], self._work[:, 1]
         layers = water.geometry.scalars.form
         sizes = (water.volume.values, water.area.values) if water.geometry.cells.is_shaped else None
+        is_diluted = limits is not None and water.fresh_water.any()
         for number in numbers:
             advected = now = water.tracer(number)
             if self.previous is not None:
@@ -173,6 +174,8 @@ class TracerStep:
                 relieve(volumes, self.crowding, step, number, now, upwind, limits)
             else:
                 passage.arrive(volumes, number, upwind, limits)
+            if is_diluted and number > 0:
+                _spare_for_dilution(water.fresh_water, step, water.area.values, volumes.volume, now, upwind, limits)
             if self._limits is not None:
                 self._limits.update_ghosts()
             if number == 0 and self.watcher is not None:
@@ -259,6 +262,17 @@ def _step_upwind(
                 is_crowded[v] = True
             if limits is not None:
                 limits[v, k] = complex(_part(most - low, capacity, gain), _part(low - least, capacity, loss))
+
+
+@kernel
+def _spare_for_dilution(
+    fresh_water: Array, step: float, area: Array, volume: Array, now: Array, upwind: Array, limits: Array
+) -> None:
+    """Fresh water will take its share of the top layer's old value. The excess must leave that, or the sign changes."""
+    for v in range(len(fresh_water)):
+        taken = step * fresh_water[v] * area[v, 0] * now[v, 0]
+        if taken > 0:
+            limits[v, 1, 0] *= max(1 - taken / max(upwind[v, 0] * volume[v, 0], TINY), 0.0)
 
 
 @inlined

@@ -1,9 +1,9 @@
-"""The water outside the open boundaries: its tracers and its weight."""
+"""The water outside the open boundaries: its tracers, and the pressure with which it enters."""
 
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.forcing.boundaries import Elevation
+from fvpetsc.forcing.boundaries import Elevation, Flather
 from fvpetsc.forcing.tide import Tide
 from fvpetsc.models.ocean.c_grid.layout import Layout
 from fvpetsc.models.ocean.c_grid.options import CGridOceanOptions
@@ -34,8 +34,12 @@ class Outside:
         depth, self._is_wet = layout.cells.depth[self._cells], layout.levels.stored(is_wet)
         self._share_of_depth = self._is_wet * layout.levels.thickness / depth[:, None]
         self._section = is_clamped * mesh.edge_length[self._edges] * depth
-        self._whole_section = mesh.comm.allreduce(self._section.sum())
-        self._inward = is_clamped * -(layout.grid.outward / layout.grid.spacing)[self._edges]
+        self._is_clamped, self._inward = is_clamped, -layout.grid.outward[self._edges]
+        self._inverse_spacing = (layout.grid.free / layout.grid.spacing)[self._edges]
+        on_each = [np.isin(self._edges, mesh.boundary_edges(name)) for name in clamped]
+        self._members = np.reshape(on_each, (len(clamped), len(self._edges))) * 1.0
+        self._sections = mesh.comm.allreduce(self._members @ self._section)
+        self._has_sea = bool(clamped) or any(isinstance(one, Flather) for one in options.boundaries.values())
 
     def begin(self, clock: Clock) -> None:
         mesh = self._layout.mesh
@@ -45,18 +49,32 @@ class Outside:
             given = GivenWater(self._water, by_keys(inflow), f"inflow.{boundary}", self._cells[among], clock)
             self._given.append((among, given))
 
-    def add_weight(self, time: float, tendency: Array) -> None:
-        """Let the depth mean of the pressure on boundaries of given elevation be that of the water outside. Collective.
+    def press(self, time: float, normal: Array, tendency: Array) -> None:
+        """Take from the open edges the two kinds of work that have no source, and would feed a jet. Collective.
 
-        With the pressure of the cell inside, a stretch that dense water has entered would press more water in, and
-        a stretch of light water would draw more out. That work ∮ Δp u H dl has no source, and feeds a jet along the
-        boundary. The mean of Δp along all these boundaries drives no such flow, and is left to the given level.
+        With the pressure of the cell inside, a stretch that dense water has entered would press more water in, and a
+        stretch of light water would draw more out. So where the elevation is given, the depth mean of the pressure is
+        that of the water outside. Its mean along all those boundaries drives no such flow, and is left to the level.
+
+        Advection lets water enter with the speed that it finds. So what enters faster than the boundary's mean flow U
+        pays for the rest with the head (u² − U²) / 2. On a Flather boundary, U is the mean of each column.
         """
-        if self._whole_section:
+        if not self._has_sea:
+            return
+        entering = self._inward[:, None] * normal[self._edges]
+        mean, excess = (entering * self._share_of_depth).sum(axis=1), np.zeros(len(self._edges))
+        if len(self._sections):
             excess = (self._excess_pressure(time) * self._share_of_depth).sum(axis=1)
-            total = np.array([excess @ self._section])
-            self._layout.mesh.comm.Allreduce(MPI.IN_PLACE, total)
-            tendency[self._edges] += (self._inward * (excess - total / self._whole_section))[:, None] * self._is_wet
+            sums = np.append(self._members @ (self._section * mean), excess @ self._section)
+            self._layout.mesh.comm.Allreduce(MPI.IN_PLACE, sums)
+            mean = np.where(self._is_clamped, sums[:-1] / self._sections @ self._members, mean)
+            excess = self._is_clamped * (excess - sums[-1] / self._sections.sum())
+        head = np.zeros_like(entering)
+        if self._options.momentum_advection != "none":
+            head = np.maximum(entering.clip(0) ** 2 - mean.clip(0)[:, None] ** 2, 0) / 2
+        tendency[self._edges] += (
+            (self._inward * self._inverse_spacing)[:, None] * (excess[:, None] - head) * self._is_wet
+        )
 
     def head(self, clock: Clock) -> Array:
         """In each owned cell, the largest baroclinic pressure across its open sides at the times of `clock`."""

@@ -60,7 +60,7 @@ class Step(Stepper):
         parts.viscosity.add(parts.velocity, self._work, total)
         self._tendency_halo.update()
         momentum.project(layout.ends, total, water.pressure.values, parts.tendency.present.values)
-        parts.outside.add_weight(time, parts.tendency.present.values)
+        parts.outside.press(time, parts.normal.values, parts.tendency.present.values)
         if parts.vertical is not None:
             parts.vertical.find_tendency(parts.normal.values, parts.w)
 
