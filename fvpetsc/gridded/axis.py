@@ -85,6 +85,8 @@ class Axis:
 
     def stretches(self, lines: Array) -> tuple[list[slice], Array]:
         """The slices of the file that hold `lines`, and where each line stands once those are joined."""
-        needed, place = np.unique(self.in_file[lines], return_inverse=True)
-        runs = np.split(needed, np.flatnonzero(np.diff(needed) > 1) + 1)
-        return [slice(int(run[0]), int(run[-1]) + 1) for run in runs], place
+        in_file = self.in_file[lines]
+        is_needed = np.zeros(in_file.max() + 3, dtype=bool)
+        is_needed[in_file + 1] = True
+        ends = np.flatnonzero(is_needed[1:] != is_needed[:-1]).tolist()
+        return list(map(slice, ends[::2], ends[1::2])), is_needed.cumsum()[in_file + 1] - 1

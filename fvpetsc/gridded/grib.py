@@ -57,7 +57,8 @@ class _Decoder:
 
     def ask(self, *request: Any) -> Any:
         require("eccodes", "a GRIB file")
-        if self._process is None:
+        if self._process is None or self._process.poll() is not None:
+            self._end()
             command = [sys.executable, "-P", str(Path(__file__).with_name("grib_decoder.py"))]
             self._process = subprocess.Popen(
                 command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL

@@ -98,8 +98,8 @@ class Grid:
             return values.T if transposed else values
 
         (row_parts, row_order), (column_parts, column_order) = self.y.stretches(rows), self.x.stretches(columns)
-        joined = np.block([[block(along_y, along_x) for along_x in column_parts] for along_y in row_parts])
-        return joined[np.ix_(row_order, column_order)]
+        joined = np.vstack([np.hstack([block(along_y, along_x) for along_x in column_parts]) for along_y in row_parts])
+        return joined[row_order][:, column_order]
 
 
 def no_axes(variable: Any) -> NoReturn:

@@ -129,8 +129,8 @@ def numbers(variable: Any, index: Index | None = None) -> Array:
     with warnings.catch_warnings():
         # The library warns of, and then ignores, a missing value that has another type than the data.
         warnings.simplefilter("ignore")
-        values = np.ma.filled(np.ma.asarray(variable[index or ...]).astype(float), np.nan)
-        missing = ~(np.abs(values) < _HUGE)
+        values, missing = _unpacked(variable, index, names)
+        missing = missing | ~(np.abs(values) < _HUGE)
         scale, offset = (
             _as_number(variable.getncattr(n)) if n in names else None for n in ("scale_factor", "add_offset")
         )
@@ -139,6 +139,19 @@ def numbers(variable: Any, index: Index | None = None) -> Array:
             is_packed = scale is not None and variable.dtype.kind != "f"
             missing |= np.abs(values - marker) <= (abs(scale or 1) / 4 if is_packed else 1e-7 * abs(marker))
     return np.where(missing, np.nan, values)
+
+
+def _unpacked(variable: Any, index: Index, names: list[str]) -> tuple[Array, Array]:
+    """The values, and which the library masks. It would unpack them too, but masked arrays make that slow."""
+    if not {"scale_factor", "add_offset"} <= {*names} or "_Unsigned" in names:
+        given = variable[index or ...]
+        return np.asarray(given, dtype=float), np.ma.getmask(given)
+    variable.set_auto_scale(False)
+    try:
+        packed = variable[index or ...]
+    finally:
+        variable.set_auto_scale(True)
+    return (np.asarray(packed) * variable.scale_factor + variable.add_offset).astype(float), np.ma.getmask(packed)
 
 
 def coordinate_values(variable: Any, index: Index | None = None) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -80,6 +81,7 @@ _DATUM = re.compile(
 _RUN_TOGETHER = re.compile(r"(kg|km|cm|mm|ft|[wnjml])(-?\d)?(m-\d)?((?:s|h|hr|d|day)-\d)?")
 
 
+@lru_cache(maxsize=1000)
 def parse_unit(text: str) -> Unit | None:
     """The unit of a text such as "hPa", "DEG C", "N/m²", "m s**-1" or "cm NAP", if it is known."""
     text = text[:100].lower().replace("°", "deg").replace("º", "deg").translate(str.maketrans("²³¹⁻−", "231--", "^{}"))
