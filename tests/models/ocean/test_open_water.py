@@ -268,3 +268,36 @@ def test_bad_input_is_refused_before_the_run(given, complaint):
     keys = {"vertical_coordinate": "sigma", "layers": 3, "depth": 5, "boundaries": {"west": TIDE}}
     with pytest.raises(fv.InputError, match=complaint):
         fv.Simulation(channel(4e3, 4, **keys | given), PERIOD, output=None)
+
+
+def nesting_errors(folder):
+    """Of a child that covers the middle of its parent, over the parent's own signal there."""
+    keys = {"vertical_coordinate": "z-star", "levels": np.linspace(0, 40, 9), "equation_of_state": "linear"}
+    keys |= {"coriolis": 1e-4, "viscosity": [fv.Harmonic(20)], "drag": "quadratic"}
+    keys["initial"] = {"temperature": "20 + 0.2 * (z + 3 * exp(-((x - 3e3) / 3e3)**2) * sin(pi * z / 40))"}
+    tide = {"type": "elevation", "level": "0.5 * sin(t / 4e3)", "ramp": "2 h"}
+    parent = fv.Ocean(fv.Rectangle((0, 3e4), (0, 2e3), 60, 4), **keys, boundaries={"west": tide})
+    fv.Simulation(parent, "16 h", step=120, output={"directory": folder, "fields": {"every": 240}}).run()
+
+    def given(name):
+        return {"file": folder / "fields.nc", "variable": name}
+
+    outside = {name: given(name) for name in ("temperature", "u", "v")}
+    sides = {side: {"type": "flather", "level": given("elevation")} for side in ("west", "east")}
+    child = fv.Ocean(
+        fv.Rectangle((8e3, 2e4), (0, 2e3), 24, 4), **keys, boundaries=sides, inflow=dict.fromkeys(sides, outside)
+    )
+    before = child.field("temperature")
+    run(child, "16 h", step=120)
+    errors = {}
+    for name, location, start in [("elevation", "vertex", 0), ("temperature", "vertex", before), ("u", "cell", 0)]:
+        points = parent.mesh.points(location)
+        expected = parent.field(name)[np.abs(points.gather(points.x) - 14e3) < 6001]
+        errors[name] = np.linalg.norm(child.field(name) - expected) / np.linalg.norm(expected - start)
+    return errors
+
+
+@pytest.mark.validation
+def test_a_case_nested_in_its_own_run_reproduces_that(tmp_path):
+    errors = nesting_errors(tmp_path)
+    assert errors["elevation"] < 0.01 and errors["u"] < 0.05 and errors["temperature"] < 0.2, errors

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import TINY, row
 from fvpetsc.assembly.field import Field
@@ -27,6 +29,10 @@ class Dispersion:
         self._turn = duals.stencil(cell_vertex.vectors_around_vertices(mesh), "vertex", "cell").weight
         self._to_cells = duals.stencil(cell_vertex.vectors_to_cells(mesh), "cell", "vertex")
         self._moments, self._at_vertices = Field(Space(mesh, "cell", (2, 2))), Field(Space(mesh, "vertex", 2))
+
+    def spread(self, height: Array) -> Array:
+        """The rms of the shear in the owned cells, as the last `subtract` found it."""
+        return np.sqrt(self._moments.owned[:, 0, 0] / height)
 
     def subtract(self, u: Array, mean: Array, force: Array) -> None:
         """From `force` in the owned cells."""

@@ -20,7 +20,7 @@ from fvpetsc.models.shallow_water.cell_vertex.parts import Handed
 from fvpetsc.models.variables import Variable, standard_variable
 from fvpetsc.timestepping.clock import Clock
 
-# Where the mean flow crosses more of a cell in a long step, the advection of the shear is slowed down to this.
+# Where the fastest layer crosses more of a cell in a long step, the advection of the shear is slowed down to this.
 _FASTEST_ADVECTION = 0.4
 
 
@@ -131,13 +131,15 @@ class SplitSurface:
         u, wet, mean = parts.velocity.values, self._duals.cells.owned_wet, self.find_mean()
         height, (force, pushed) = geometry.cells.height()[: len(wet)], self._forces
         force.fill(0)
+        speed = np.abs(mean[: len(wet)])
         if self._dispersion is not None:
             self._dispersion.subtract(u, mean, force)
+            speed += 2 * self._dispersion.spread(height)
         if momentum.bed is not None:
             momentum.follow_bed()
             shear.share_drag(wet, momentum.bed.law, height, u, mean, fast.drag_part, force)
         offshore = np.ones(len(wet)) if geometry.exposure is None else geometry.exposure[self._corners].min(axis=0)
-        crossing = np.abs(mean[: len(wet)]) * (step / _FASTEST_ADVECTION) / parts.placement.size[: len(wet)]
+        crossing = speed * (step / _FASTEST_ADVECTION) / parts.placement.size[: len(wet)]
         restraint = Restraint(offshore, 1 / np.maximum(crossing, 1), pushed)
         momentum.accelerate(
             step, 0.0, parts.elevation.values, parts.processes.stress, parts.processes.acceleration, restraint
