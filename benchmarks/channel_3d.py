@@ -1,6 +1,7 @@
 """The cost of an ocean step: a baroclinic jet in a periodic channel of 2,875 vertices and 40 layers.
 
 usage: ./run_mpi.sh -n 2 benchmarks/channel_3d.py [--mesh FOLDER] [--scale 3.16] [--grid a-grid] [--laplacian]
+                                                [--coordinate z-star]
 
 The mesh has the size and the cells of FESOM2's Soufflet channel, whose own folder `--mesh` can name.
 """
@@ -18,6 +19,7 @@ import fvpetsc as fv
 parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
 parser.add_argument("--mesh", help="the folder of the Soufflet mesh")
 parser.add_argument("--grid", choices=["cell-vertex", "a-grid"], default="cell-vertex")
+parser.add_argument("--coordinate", choices=["z", "z-star", "sigma"], default="z")
 parser.add_argument("--laplacian", action="store_true", help="biharmonic viscosity in place of the biharmonic filter")
 parser.add_argument("--scale", type=float, default=1.0, help="multiplies the channel's length and width")
 parser.add_argument("--steps", type=int, default=72)
@@ -36,6 +38,7 @@ model = fv.Ocean(
     channel,
     grid=arguments.grid,
     levels=levels,
+    vertical_coordinate=arguments.coordinate,
     coriolis=1e-4,
     drag=fv.QuadraticDrag(0.0025),
     momentum_advection="scalar-volumes",
