@@ -33,9 +33,9 @@ def default_options(prefix: str, defaults: Mapping[str, object]) -> Iterator[Non
 class LinearSolver:
     """Solves `matrix` x = b. PETSc options that start with `prefix` override every choice made here.
 
-    "direct" factors once. "multigrid" iterates from the x it is given, to the relative `tolerance`. "auto"
-    factors where that fits, which suits a constant two-dimensional matrix. A `symmetric` matrix must be
-    positive definite. `defaults` are further PETSc options, without the prefix.
+    "direct" factors once, and the ranks share the factor. "multigrid" iterates from the x it is given, to the
+    relative `tolerance`. "auto" factors where that fits, which suits a constant two-dimensional matrix. A `symmetric`
+    matrix must be positive definite. `defaults` are further PETSc options, without the prefix.
     """
 
     def __init__(
@@ -50,10 +50,13 @@ class LinearSolver:
     ) -> None:
         ranks, unknowns = matrix.getComm().getSize(), matrix.getSize()[0]
         fits = unknowns <= ranks * _MOST_UNKNOWNS_IN_A_FACTOR
+        may_repeat = (
+            method == "auto" and ranks <= _MOST_RANKS_TO_REPEAT_A_FACTOR and unknowns <= _MOST_UNKNOWNS_IN_A_FACTOR
+        )
         chosen_by_user = PETSc.Options(prefix).hasName("pc_type")
         direct = (method == "direct" or (method == "auto" and fits)) and not chosen_by_user
         self._defaults = {
-            **(_direct(symmetric, ranks, unknowns) if direct else _multigrid(symmetric)),
+            **(_direct(symmetric, ranks, may_repeat) if direct else _multigrid(symmetric)),
             **(defaults or {}),
         }
         self._prefix = prefix
@@ -81,8 +84,8 @@ class LinearSolver:
             )
 
 
-def _direct(symmetric: bool, ranks: int, unknowns: int) -> dict[str, object]:
-    if symmetric or ranks > _MOST_RANKS_TO_REPEAT_A_FACTOR or (ranks > 1 and unknowns > _MOST_UNKNOWNS_IN_A_FACTOR):
+def _direct(symmetric: bool, ranks: int, may_repeat: bool) -> dict[str, object]:
+    if symmetric or (ranks > 1 and not may_repeat):
         kind = Substructuring if symmetric else UnsymmetricSubstructuring
         return {"ksp_type": "preonly", "pc_type": "python", "pc_python_type": f"{kind.__module__}.{kind.__name__}"}
     factor = {"pc_type": "lu", "pc_factor_mat_ordering_type": "nd"}

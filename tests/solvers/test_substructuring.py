@@ -41,7 +41,7 @@ def solved(matrix, b, symmetric=True):
     return np.concatenate(world.allgather(x.array))
 
 
-@pytest.mark.ranks(1, 2, 3, 7)
+@pytest.mark.ranks(1, 3, 7)
 @pytest.mark.parametrize("name", MATRICES)
 def test_it_recovers_a_known_solution(name):
     matrix = MATRICES[name]()
@@ -49,7 +49,7 @@ def test_it_recovers_a_known_solution(name):
     np.testing.assert_allclose(solved(matrix, matrix @ x), x, atol=1e-12)
 
 
-@pytest.mark.ranks(3, 7)
+@pytest.mark.ranks(2, 7)
 @pytest.mark.parametrize("name", MATRICES)
 def test_it_recovers_a_known_solution_without_symmetry(name):
     """Some entries below the diagonal are dropped, so the pattern is not symmetric either."""
