@@ -7,6 +7,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array, as_complex
 from fvpetsc.assembly.columns import Columns
+from fvpetsc.assembly.exchanges import ghost_rows
 from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.mesh.points import Location
@@ -27,6 +28,17 @@ class Segments(NamedTuple):
     """Times the length, in the cell's axes."""
     wet: Array
     """The cell's wet layers."""
+
+
+class SpokeEdges(NamedTuple):
+    """All local edges, of which only the owned ones and those at owned vertices count as wet.
+
+    A rank computes the fluxes across those itself, to the same bits as their owners, and so saves an exchange.
+    """
+
+    wet: Array
+    segments: Segments
+    ends: Array
 
 
 class Duals:
@@ -88,6 +100,17 @@ class Duals:
     def ends(self) -> Array:
         """The two vertices of each owned edge."""
         return self.mesh.edge_vertices[: self.mesh.edges.owned].astype(np.uint32)
+
+    @cached_property
+    def spoke_edges(self) -> SpokeEdges:
+        mesh, edges = self.mesh, self.mesh.edges
+        if mesh.comm.size == 1:
+            return SpokeEdges(self.edges.wet, self.segments, self.ends)
+        is_needed = (np.arange(len(edges)) < edges.owned) | (mesh.edge_vertices < mesh.vertices.owned).any(axis=1)
+        cell, normal, wet = self.segments
+        cell = ghost_rows(cell, edges, mesh.cells).clip(min=0).astype(np.uint32)
+        segments = Segments(cell, edges.with_ghosts(normal), edges.with_ghosts(wet))
+        return SpokeEdges(self.edges.wet * is_needed, segments, mesh.edge_vertices.astype(np.uint32))
 
     def on_segments(self, on_sides: Array) -> Array:
         """Values for each side of each cell, in the layout of `segments`."""

@@ -9,7 +9,6 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import TINY, above, row
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.lanes import any_lane, blocks, where
 from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
@@ -25,7 +24,8 @@ class FastRise:
         self._duals, self._upflow = duals, upflow
         self.gentle, self._rest = duals.vertices.field(), duals.vertices.field()
         self._is_fast = Field(Space(duals.mesh, "vertex"))
-        self._halo = Halo(self._rest, self._is_fast)
+        self.ghosted = self._rest, self._is_fast
+        """What `advect` needs the ghosts of."""
 
     def split(self, step: float) -> None:
         """Nothing flows through a surface that the layers follow."""
@@ -33,7 +33,6 @@ class FastRise:
         fields = geometry.area, geometry.volume, self._upflow, self.gentle, self._rest, self._is_fast
         limit = _GENTLE_COURANT / max(step, TINY)
         _split(self._duals.vertices.owned_wet, limit, 1.0 - geometry.moves, *(field.values for field in fields))
-        self._halo.update()
 
     def advect(self, step: float, mean: Stencil, u: Array) -> None:
         """The velocity in the owned cells, to which `mean` leads from the vertices."""

@@ -8,11 +8,13 @@ The matrix has the depth at rest, also under moving layers. There θ counts as �
 """
 
 from collections.abc import Callable
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.assembly.exchanges import Exchanges, Work
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
 from fvpetsc.models.model import Symptom
@@ -31,8 +33,8 @@ class Corrector(NamedTuple):
     alpha: float
     gamma: float
     """The part of the old elevation's gradient that the predictor applies."""
-    correct: Callable[[Array], None]
-    """Takes the gradient of an impulse from the predicted velocity, and sets the carrier; ghosts included."""
+    correction: Callable[[Field], Work]
+    """Takes the gradient of an owned impulse from the predicted velocity, and sets the carrier; ghosts included."""
     wave_operator: Callable[[PETSc.Mat], PETSc.Mat]
     """A new Mat of −S_v ∇·(H ∇), from that of the nearest neighbours."""
 
@@ -47,6 +49,8 @@ class ImplicitSurface:
         self._mesh = mesh = vertices.mesh
         self._area = Field(vertices, mesh.dual_area)
         self._lead, self._change, self._right, self._impulse, self._level = (Field(vertices) for _ in range(5))
+        self._exchanges = Exchanges()
+        self._tracer_work: Work = iter(())
         self._transport = Field(Space(mesh, parts.placement.columns.location, 2))
 
     def variables(self) -> list[Variable]:
@@ -65,7 +69,8 @@ class ImplicitSurface:
         self._solver = LinearSolver(matrix, "free_surface_")
 
     def restart(self) -> None:
-        self._corrector.correct(np.zeros(len(self._mesh.vertices)))
+        self._impulse.values[:] = 0
+        self._exchanges.run(self._corrector.correction(self._impulse))
         self._change.values[:] = 0
 
     def refresh(self) -> None:
@@ -101,12 +106,14 @@ class ImplicitSurface:
         with FREE_SURFACE:
             self._solve_for_elevation(step, driving)
         with CONTINUITY:
-            self._corrector.correct(self._impulse.values)
+            # What the tracers need first does not depend on the new flow, so it travels with that.
+            self._tracer_work = parts.tracer_step.work(step, range(len(parts.water.names)))
+            self._exchanges.run(self._corrector.correction(self._impulse), islice(self._tracer_work, 1))
             parts.transport.update(parts.processes.fresh_water)
             self._move_surface(step)
 
     def advect_tracers(self, step: float) -> None:
-        self._parts.tracer_step.advance(step, range(len(self._parts.water.names)))
+        self._exchanges.run(self._tracer_work)
 
     def _solve_for_elevation(self, step: float, driving: Array) -> None:
         """Equation (8), times the area. It leaves g Δt (θ δη + (1 − γ) η) for the corrector."""
@@ -121,7 +128,6 @@ class ImplicitSurface:
         right.owned[:] = area * self._lead.owned + alpha * step * (right.owned + area * parts.processes.fresh_water)
         self._solver.solve(right.vec, change.vec)
         impulse.owned[:] = theta * self._gravity * step * change.owned - impulse.owned
-        impulse.update_ghosts()
 
     def _move_surface(self, step: float) -> None:
         """By the fluxes that carry the tracers, so that volume is kept whatever the solver's tolerance."""

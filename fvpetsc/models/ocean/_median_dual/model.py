@@ -8,6 +8,7 @@ import numpy as np
 import pydantic
 
 from fvpetsc.arrays import Array
+from fvpetsc.assembly.exchanges import Request, Work
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
 from fvpetsc.errors import InputError
@@ -102,6 +103,8 @@ class MedianDualOcean(Ocean):
         self.tracer_step.watcher = self.processes.watch
         self.parts = Parts(*state, self.transport, self.momentum, self.tracer_step, self.processes)
         self.surface = self._surface()
+        if self.transport.fast_rise is not None:
+            self.momentum.ghosted += self.transport.fast_rise.ghosted
         self.health = WaterHealth(self.water, self.tracer_step.crowding, options.tracer_scheme)
         self._restart(0.0)
         self._refuse_taken_names()
@@ -120,7 +123,7 @@ class MedianDualOcean(Ocean):
 
     def _surface(self) -> Surface:
         weights = self.options.theta, self.options.alpha, self.gamma
-        return ImplicitSurface(self.parts, Corrector(*weights, self.correct, self.wave_operator))
+        return ImplicitSurface(self.parts, Corrector(*weights, self.correction, self.wave_operator))
 
     @abstractmethod
     def _carrier(self) -> Field:
@@ -136,6 +139,11 @@ class MedianDualOcean(Ocean):
     @abstractmethod
     def correct(self, impulse: Array) -> None:
         """Take the gradient of `impulse` from the predicted velocity, and set the carrier; ghosts included."""
+
+    def correction(self, impulse: Field) -> Work:
+        """`correct`, by an impulse that lacks its ghosts."""
+        yield Request([impulse])
+        self.correct(impulse.values)
 
     def wave_operator(self, stiffness: PETSc.Mat) -> PETSc.Mat:
         """A new Mat of −S_v ∇·(H ∇), which on the nearest neighbours is `stiffness`."""

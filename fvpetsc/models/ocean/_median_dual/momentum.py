@@ -6,6 +6,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import row
+from fvpetsc.assembly.exchanges import Exchanges, Request, Work
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.lanes import blocks, lane_sum, where
 from fvpetsc.assembly.stencil import Stencil
@@ -23,8 +24,8 @@ from fvpetsc.timestepping.ab3_am4 import ab3
 
 
 class Advection(Protocol):
-    def find(self, acceleration: Array) -> None:
-        """−(u·∇)u − w ∂u/∂z of the present flow at the owned points."""
+    def work(self, acceleration: Array) -> Work:
+        """Finds −(u·∇)u − w ∂u/∂z of the present flow at the owned points."""
 
 
 class _Terms(NamedTuple):
@@ -81,13 +82,16 @@ class Momentum:
         """Δt γ, where the stress of the bed is ρ₀ γ u with the lowest layer's u."""
         self._solver, self._coupling = ColumnSolver(columns), columns.field()
         self._thickness = columns.field().values if layers.is_shaped else None
+        self._exchanges = Exchanges()
+        self.ghosted = [water.viscosity]
+        """Further fields, whose ghosts travel with the first exchange of `accelerate`."""
         self._calm = np.zeros(len(points), dtype=complex)
 
     def restart(self) -> None:
         """Begin as if the extrapolated terms had been steady."""
         terms, u = self._terms, self._velocity.values
         if self._advection is not None:
-            self._advection.find(terms.advection)
+            self._exchanges.run(self._advection.work(terms.advection))
         for past in self.history:
             np.multiply(u[:, ::-1], np.outer(self.coriolis, [1, -1])[:, :, None], out=past.values)
             past.values += terms.advection
@@ -103,9 +107,8 @@ class Momentum:
     ) -> None:
         """The explicit part of the step, on the owned u, with the force −`gravity` ∇η."""
         terms, u = self._terms, self._velocity.values
-        if self._advection is not None:
-            self._advection.find(terms.advection)
-        self.friction.update(self._velocity, step)
+        advection = [] if self._advection is None else [self._advection.work(terms.advection)]
+        self._exchanges.run(*advection, self.friction.work(self._velocity, step), iter([Request(self.ghosted)]))
         if self.bed is not None:
             if restraint is None:
                 self.follow_bed()
@@ -208,7 +211,7 @@ def _integrate(wet: Array, layers: Form, u: Array, transport: Array) -> None:
 def correct(wet: Array, gradient: Stencil, impulse: Array, u: Array, mobility: Array | None) -> None:
     """u −= `mobility` ∇ `impulse` in all wet layers."""
     for p in range(len(wet)):
-        change = _slope(gradient, impulse, p)
+        change = _slope(gradient, impulse, p) if wet[p] > 0 else 0j
         if mobility is not None:
             change *= mobility[p]
         for k in blocks(wet[p]):

@@ -80,7 +80,6 @@ class Step(Stepper):
             water.update_pressure()
         with _MIXING:
             processes.mix(step)
-            water.viscosity.update_ghosts()
         with _FORCING:
             processes.accelerate()
         if fast_rise is not None:

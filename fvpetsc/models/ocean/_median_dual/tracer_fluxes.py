@@ -11,14 +11,14 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import row
-from fvpetsc.assembly.halo import Halo
+from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.lanes import Block, Lanes, blocks, where
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, inlined, kernel
 from fvpetsc.models.ocean._layers.columns import Form, scale
 from fvpetsc.models.ocean._median_dual.duals import Duals, Segments, off_centre
 from fvpetsc.models.ocean._median_dual.transport import Transport
-from fvpetsc.models.ocean._tracers.step import Diffusion, Network, Scheme, TracerStep
+from fvpetsc.models.ocean._tracers.step import Diffusion, FittedFluxes, Network, Scheme, TracerStep
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.operators import cell_vertex, median_dual, reconstruction
 from fvpetsc.options import about
@@ -35,7 +35,8 @@ def tracer_step(transport: Transport, water: Water, scheme: Scheme, diffusion: H
     if diffusion is not None:
         with about("diffusion"):
             conductance = diffusion.strength(duals.mesh)[:, None] * median_dual.segment_conductance(duals.mesh)
-        diffusing = Diffusion(duals.ends, duals.segments.wet, duals.on_segments(conductance))
+        _, segments, ends = duals.spoke_edges
+        diffusing = Diffusion(ends, segments.wet, duals.mesh.edges.with_ghosts(duals.on_segments(conductance)))
     network = Network(duals.edges, duals.spokes, transport.flux, transport.upflow)
     return TracerStep(water, network, scheme, kind(transport) if kind else None, diffusing)
 
@@ -105,31 +106,34 @@ def _muscl(
                 excess[e, k] += downwind * abs(flux[e, k]) * across
 
 
-class LinearFluxes:
+class LinearFluxes(FittedFluxes):
     """The upwind vertex's reconstruction, averaged over the water that crosses each segment."""
 
     def __init__(self, transport: Transport) -> None:
         self._transport, duals = transport, transport.duals
         self._fits = [off_centre(duals.stencil(mat, "vertex", "vertex")) for mat in self._mats(duals)]
-        self._terms = [duals.vertices.field(2) for _ in self._fits]
-        self._halo = Halo(*self._terms)
+        self.wet = duals.spoke_edges.wet
         mesh, cell = duals.mesh, duals.segments.cell
         corner = (mesh.cell_vertices[cell][:, :, None, :] == duals.ends[:, None, :, None]).argmax(axis=-1)
         turn = cell_vertex.corner_turn(mesh)[cell[..., None], corner]
         middle = duals.on_segments(mesh.shapes.midpoint)[..., None] / 2 - mesh.shapes.corner[cell[..., None], corner]
-        self._views = _Views(duals.ends, turn, turn * middle, duals.geometry.cells.form)
+        turn, middle = map(mesh.edges.with_ghosts, (turn, turn * middle))
+        self._views = _Views(duals.spoke_edges.ends, turn, middle, duals.geometry.cells.form)
 
     @staticmethod
     def _mats(duals: Duals) -> list[PETSc.Mat]:
         return [median_dual.vertex_gradient(duals.mesh)]
 
-    def find(self, now: Array, advected: Array, sweep: float, excess: Array) -> None:
-        duals = self._transport.duals
-        for fit, term in zip(self._fits, self._terms, strict=True):
-            _fit(duals.vertices.wet, fit, advected, term.values)
-        self._halo.update()
-        slope, *higher = (term.values for term in self._terms)
-        flow = duals.edges.owned_wet, duals.segments, self._views, self._transport.carrier.values, sweep
+    def new_terms(self) -> list[Field]:
+        return [self._transport.duals.vertices.field(2) for _ in self._fits]
+
+    def fit(self, advected: Array, terms: list[Field]) -> None:
+        for fit, term in zip(self._fits, terms, strict=True):
+            _fit(self._transport.duals.vertices.wet, fit, advected, term.values)
+
+    def find(self, terms: list[Field], now: Array, advected: Array, sweep: float, excess: Array) -> None:
+        slope, *higher = (term.values for term in terms)
+        flow = self.wet, self._transport.duals.spoke_edges.segments, self._views, self._transport.carrier.values, sweep
         _reconstruct(*flow, now, advected, slope, tuple(higher) or None, excess)
 
 

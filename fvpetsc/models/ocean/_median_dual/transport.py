@@ -42,14 +42,12 @@ class Transport:
     def update(self, fresh_water: Array) -> None:
         """From a carrier whose ghosts are up to date. The ghosts of `upflow` are not kept."""
         self.cross_edges()
-        self.flux.update_ghosts()
         self.converge()
         self.follow_surface(fresh_water)
 
     def refresh(self, keep_history: bool) -> None:
         """As for a state without forcing, which any open boundary passes on."""
         self.cross_edges()
-        self.flux.update_ghosts()
         if not (keep_history and self.upflow_is_history):
             self.converge()
             self.follow_surface(0.0)
@@ -57,10 +55,9 @@ class Transport:
                 self.upflow.values[self.open_rows] = 0
 
     def cross_edges(self) -> None:
-        """`flux` on the owned edges."""
-        duals = self.duals
-        layers = duals.geometry.cells.form
-        _cross_edges(duals.edges.owned_wet, duals.segments, layers, self.carrier.values, self.flux.values)
+        """`flux` on the owned edges and on all spokes."""
+        wet, segments, _ = self.duals.spoke_edges
+        _cross_edges(wet, segments, self.duals.geometry.cells.form, self.carrier.values, self.flux.values)
 
     def converge(self) -> None:
         """`upflow` from `flux`, as through interfaces that stand still."""

@@ -1,15 +1,15 @@
 """Horizontal viscosity in each layer: Danilov (2012), section 4.1, with the Laplacian of Danilov & Androsov (2015)."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.assembly.columns import row
+from fvpetsc.assembly.columns import TINY, row
+from fvpetsc.assembly.exchanges import Exchanges, Request, Split, Work
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.lanes import blocks, where
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, kernel
@@ -28,12 +28,13 @@ class Slopes:
 
     def __init__(self, placement: Placement) -> None:
         self._placement = placement
-        fields = placement.columns.field(2), placement.columns.field(2)
-        self.values, self._halo = (fields[0].values, fields[1].values), Halo(*fields)
+        self._fields = placement.columns.field(2), placement.columns.field(2)
+        self.values = self._fields[0].values, self._fields[1].values
 
-    def update(self, vectors: Field) -> None:
+    def find(self, vectors: Field) -> tuple[Field, Field]:
+        """At the owned points. Returns the fields that then lack their ghosts."""
         find_slopes(self._placement.columns.owned_wet, self._placement.links, vectors.values, self.values)
-        self._halo.update()
+        return self._fields
 
 
 class _Term(NamedTuple):
@@ -41,10 +42,14 @@ class _Term(NamedTuple):
     links: Links
     skewness: Skewness | None
     strength: Array
+    field: Field | None
+    """The first Laplacian of a biharmonic term, or the viscosity of a closure."""
+    measure: Field | None
+    """The vorticity or divergence of a Leith closure."""
 
 
 class Friction:
-    """The sum of the viscous terms, in `acceleration`. They share their work fields, made on first use."""
+    """The sum of the viscous terms, in `acceleration`."""
 
     def __init__(self, given: list[schemes.Viscosity], placement: Placement, transport: Transport) -> None:
         self._placement, self._transport = placement, transport
@@ -55,7 +60,7 @@ class Friction:
         self._point = np.repeat(np.arange(columns.points.owned), np.diff(links.start))
         self._ones = np.ones(len(columns.points))
         self._most_viscosity = _MOST_DAMPING_OF_A_CLOSURE / self._fastest(links)
-        self._sloped: Field | None = None
+        self._wet, self._split, self._exchanges = columns.owned_wet, Split.of(columns), Exchanges()
         terms = []
         for number, scheme in enumerate(given):
             with about(f"viscosity[{number}]"):
@@ -64,19 +69,54 @@ class Friction:
         self._terms = sorted(terms, key=lambda term: isinstance(term.scheme, _BIHARMONIC))
 
     def update(self, velocity: Field, step: float) -> None:
-        wet, total = self._placement.columns.owned_wet, self.acceleration.values
-        self._sloped = None
-        for number, (scheme, links, skewness, strength) in enumerate(self._terms):
-            vectors, viscosity, sign = velocity, None, 1.0
-            if isinstance(scheme, _BIHARMONIC):
-                correction = skewness and (skewness, self._slopes_of(velocity))
-                _laplacian(wet, links, correction, None, velocity.values, strength, 1.0, False, self._once.values)
-                self._once.update_ghosts()
-                vectors, sign = self._once, -1.0
-            elif isinstance(scheme, schemes.Closure):
-                viscosity = self._closure(scheme, velocity, strength, step)
-            correction = skewness and (skewness, self._slopes_of(vectors))
-            _laplacian(wet, links, correction, viscosity, vectors.values, self._ones, sign, number > 0, total)
+        self._exchanges.run(self.work(velocity, step))
+
+    def work(self, velocity: Field, step: float) -> Work:
+        """All terms share up to two exchanges. A biharmonic one on skewed cells needs one more."""
+        is_sloped = any(term.skewness or isinstance(term.scheme, schemes.Smagorinsky) for term in self._terms)
+        wanted: list[Field] = [*self._slopes.find(velocity)] if is_sloped else []
+        later = []
+        for term in self._terms:
+            if term.measure is not None and isinstance(term.scheme, schemes.Leith):
+                self._transport.find_vorticity(term.measure, self._placement.free_slip)
+            elif term.measure is not None:
+                self._transport.find_divergence(term.measure)
+            if term.measure is not None or (term.skewness and isinstance(term.scheme, _BIHARMONIC)):
+                later.append(term)
+                wanted += [term.measure] if term.measure else []
+            else:
+                wanted += self._prepare(term, velocity, step)
+        if later:
+            yield Request(wanted)
+            wanted = [field for term in later for field in self._prepare(term, velocity, step)]
+        for number, term in enumerate(self._terms):
+            vectors, viscosity, sign = velocity, term.field and term.field.values, 1.0
+            if term.field is not None and isinstance(term.scheme, _BIHARMONIC):
+                vectors, viscosity, sign = term.field, None, -1.0
+                if term.skewness:
+                    if wanted:
+                        yield Request(wanted)
+                    wanted = [*self._slopes.find(vectors)]
+            correction = term.skewness and (term.skewness, self._slopes.values)
+            given = term.links, correction, viscosity, vectors.values, self._ones, sign, number > 0
+            if wanted:
+                yield Request(wanted, partial(_laplacian, self._split.interior, *given, self.acceleration.values))
+            _laplacian(self._split.rim if wanted else self._wet, *given, self.acceleration.values)
+            wanted = []
+
+    def _prepare(self, term: _Term, velocity: Field, step: float) -> list[Field]:
+        """The term's `field` at the owned points."""
+        if term.field is None:
+            return []
+        wet, result, limit = self._wet, term.field.values, (self._most_viscosity, 1 / max(step, TINY))
+        if isinstance(term.scheme, _BIHARMONIC):
+            correction = term.skewness and (term.skewness, self._slopes.values)
+            _laplacian(wet, term.links, correction, None, velocity.values, term.strength, 1.0, False, result)
+        elif term.measure is None:
+            _by_strain(wet, self._slopes.values, term.strength, *limit, result)
+        else:
+            _by_gradient(wet, self._placement.gradient, term.measure.values, term.strength, *limit, result)
+        return [term.field]
 
     def _term(self, scheme: schemes.Viscosity) -> _Term:
         placement, columns = self._placement, self._placement.columns
@@ -93,28 +133,11 @@ class Friction:
         elif not isinstance(scheme, schemes.Closure):
             links = links._replace(coupling=links.coupling * (strength[self._point] + strength[links.point]) / 2)
             self.damping_rate += self._fastest(links)
-        return _Term(scheme, links, skewness, strength)
-
-    def _closure(self, scheme: schemes.Closure, velocity: Field, strength: Array, step: float) -> Array:
-        placement, viscosity = self._placement, self._viscosity
-        wet, limit = placement.columns.owned_wet, (self._most_viscosity, 1 / step)
-        if isinstance(scheme, schemes.Smagorinsky):
-            _by_strain(wet, self._slopes_of(velocity), strength, *limit, viscosity.values)
-        else:
-            if isinstance(scheme, schemes.Leith):
-                self._transport.find_vorticity(self._measure, placement.free_slip)
-            else:
-                self._transport.find_divergence(self._measure)
-            self._measure.update_ghosts()
-            _by_gradient(wet, placement.gradient, self._measure.values, strength, *limit, viscosity.values)
-        viscosity.update_ghosts()
-        return viscosity.values
-
-    def _slopes_of(self, vectors: Field) -> tuple[Array, Array]:
-        if self._sloped is not vectors:
-            self._slopes.update(vectors)
-            self._sloped = vectors
-        return self._slopes.values
+        is_closure = isinstance(scheme, schemes.Closure)
+        field = columns.field(2) if isinstance(scheme, _BIHARMONIC) else columns.field() if is_closure else None
+        is_leith = is_closure and not isinstance(scheme, schemes.Smagorinsky)
+        measure = self._transport.duals.vertices.field() if is_leith else None
+        return _Term(scheme, links, skewness, strength, field, measure)
 
     def _fastest(self, links: Links) -> Array:
         return 2 * np.bincount(self._point, np.abs(links.coupling), minlength=len(self.damping_rate))
@@ -122,18 +145,6 @@ class Friction:
     @cached_property
     def _slopes(self) -> Slopes:
         return Slopes(self._placement)
-
-    @cached_property
-    def _once(self) -> Field:
-        return self._placement.columns.field(2)
-
-    @cached_property
-    def _viscosity(self) -> Field:
-        return self._placement.columns.field()
-
-    @cached_property
-    def _measure(self) -> Field:
-        return self._transport.duals.vertices.field()
 
 
 @kernel

@@ -5,13 +5,16 @@ flux-corrected transport limits (Zalesak 1979). The upwind step has the volume b
 conservative, and yet a uniform tracer stays so exactly.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import TINY, Columns, above, below, row
+from fvpetsc.assembly.exchanges import Exchanges, Request, Split, Work
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.lanes import Lanes, any_lane, blocks, where
 from fvpetsc.kernels import inlined, kernel
@@ -74,6 +77,24 @@ class Fluxes(Protocol):
         """On the owned edges, the flux of `advected` over the next `sweep` seconds less the upwind flux of `now`."""
 
 
+class FittedFluxes(ABC):
+    """A reconstruction from terms that are fitted at the points. With their ghosts it needs no other exchange."""
+
+    wet: Array
+    """The layers of the edges that it serves, which are the owned ones and all spokes."""
+
+    @abstractmethod
+    def new_terms(self) -> list[Field]: ...
+
+    @abstractmethod
+    def fit(self, advected: Array, terms: list[Field]) -> None:
+        """At the owned points."""
+
+    @abstractmethod
+    def find(self, terms: list[Field], now: Array, advected: Array, sweep: float, excess: Array) -> None:
+        """As `Fluxes.find`."""
+
+
 class Diffusion(NamedTuple):
     """−K ∇T across each owned edge, which has two segments and lies between the control volumes `ends`."""
 
@@ -95,6 +116,21 @@ class _Volumes(NamedTuple):
     """Likewise through the top of each layer."""
 
 
+class _Slot(NamedTuple):
+    """The work fields of one tracer."""
+
+    volumes: _Volumes
+    excess: Field
+    centred: Array
+    upwind: Array
+    limits: Field | None
+    terms: list[Field]
+
+
+_TRACERS_AT_ONCE = 4
+"""On several ranks so many share their exchanges. Each takes work fields of its own."""
+
+
 class TracerStep:
     """`previous` holds the tracers one step back, if the scheme needs them. `fluxes` is None for the upwind scheme."""
 
@@ -102,17 +138,30 @@ class TracerStep:
     """Is shown the fluxes of the temperature, as `Process.watch`."""
 
     def __init__(
-        self, water: Water, network: Network, scheme: Scheme, fluxes: Fluxes | None, diffusion: Diffusion | None
+        self,
+        water: Water,
+        network: Network,
+        scheme: Scheme,
+        fluxes: Fluxes | FittedFluxes | None,
+        diffusion: Diffusion | None,
     ) -> None:
         self._water, self._scheme, self._fluxes, self._diffusion = water, scheme, fluxes, diffusion
         columns, self.network = water.columns, network
         self._profile = Profile.of(columns.levels)
         self.previous = columns.field(len(water.names)) if scheme.time == "adams-bashforth" else None
-        self._excess, self._work = network.edges.field(), columns.field(2).values
-        self._limits = columns.field(2) if scheme.limited else None
         self.crowding = Crowding.of(columns.points.owned, len(water.names))
-        fields = water.volume, network.flux, network.upflow, self._excess, columns.field()
-        self.volumes = _Volumes(columns.owned_wet, network.spokes, *(field.values for field in fields))
+        count = min(len(water.names), _TRACERS_AT_ONCE) if columns.mesh.comm.size > 1 else 1
+        self._slots = [self._slot() for _ in range(count)]
+        self.volumes, self._split, self._exchanges = self._slots[0].volumes, Split.of(columns), Exchanges()
+
+    def _slot(self) -> _Slot:
+        columns, network = self._water.columns, self.network
+        excess, work = network.edges.field(), columns.field(2).values
+        fields = self._water.volume, network.flux, network.upflow, excess, columns.field()
+        volumes = _Volumes(columns.owned_wet, network.spokes, *(field.values for field in fields))
+        limits = columns.field(2) if self._scheme.limited else None
+        terms = self._fluxes.new_terms() if isinstance(self._fluxes, FittedFluxes) else []
+        return _Slot(volumes, excess, work[:, 0], work[:, 1], limits, terms)
 
     def damping_rate(self) -> Array:
         """A bound on the eigenvalues of the diffusion near each owned point, in 1/s. Collective."""
@@ -147,40 +196,87 @@ class TracerStep:
         For open boundaries, `add_inflow(number, upwind, limits)` completes the upwind step. Or else a `passage` does,
         whose `leave` has been called.
         """
-        water, volumes, wet = self._water, self.volumes, self.network.edges.owned_wet
-        limits = None if self._limits is None else self._limits.values
-        sweep = step if self._scheme.time == "swept" else 0.0
-        downwind = self._scheme.downwind
-        centred, upwind = self._work[:, 0], self._work[:, 1]
-        layers = water.geometry.scalars.form
-        sizes = (water.volume.values, water.area.values) if water.geometry.cells.is_shaped else None
-        is_diluted = limits is not None and water.fresh_water.any()
-        for number in numbers:
-            advected = now = water.tracer(number)
-            if self.previous is not None:
-                _extrapolate(water.columns.wet, now, self.previous.values[:, number], advected := centred)
-            if self._fluxes is None:
-                volumes.excess.fill(0.0)
-            else:
-                self._fluxes.find(now, advected, sweep, volumes.excess)
-                _find_excess_up(volumes, self._profile, layers, water.area.values, sweep, downwind, now, advected)
-            if self._diffusion is not None:
-                _diffuse(wet, self._diffusion, water.columns.levels.thickness, sizes, now, volumes.excess)
-            self._excess.update_ghosts()
-            _step_upwind(volumes, step, now, upwind, limits, self.crowding.is_crowded)
-            if add_inflow is not None:
-                add_inflow(number, upwind, limits)
-            if passage is None:
-                relieve(volumes, self.crowding, step, number, now, upwind, limits)
-            else:
-                passage.arrive(volumes, number, upwind, limits)
-            if is_diluted and number > 0:
-                _spare_for_dilution(water.fresh_water, step, water.area.values, volumes.volume, now, upwind, limits)
-            if self._limits is not None:
-                self._limits.update_ghosts()
+        self._exchanges.run(self.work(step, numbers, add_inflow, passage))
+
+    def work(
+        self,
+        step: float,
+        numbers: Iterable[int],
+        add_inflow: Callable[[int, Array, Array | None], None] | None = None,
+        passage: Passage | None = None,
+    ) -> Work:
+        """The same, for shared exchanges. Up to its first request it looks at nothing but the old tracers."""
+        water, numbers, is_fitted = self._water, list(numbers), isinstance(self._fluxes, FittedFluxes)
+        for first in range(0, len(numbers), len(self._slots)):
+            batch = list(zip(numbers[first:], self._slots, strict=False))
+            yield Request([term for number, slot in batch for term in self._fit(number, slot)])
+            for number, slot in batch:
+                self._cross_edges(step, number, slot)
+            yield Request([slot.excess for _, slot in batch if not is_fitted], partial(self._cross_tops, step, batch))
+            for number, (volumes, _, _, upwind, limiter, _) in batch:
+                now, limits = water.tracer(number), limiter and limiter.values
+                _step_upwind(volumes, step, now, upwind, limits, self.crowding.is_crowded)
+                if add_inflow is not None:
+                    add_inflow(number, upwind, limits)
+                if passage is None:
+                    relieve(volumes, self.crowding, step, number, now, upwind, limits)
+                else:
+                    passage.arrive(volumes, number, upwind, limits)
+                if number > 0 and limits is not None and water.fresh_water.any():
+                    _spare_for_dilution(water.fresh_water, step, water.area.values, volumes.volume, now, upwind, limits)
+            yield from self._complete(step, batch)
+
+    def _advected(self, number: int, slot: _Slot) -> Array:
+        return self._water.tracer(number) if self.previous is None else slot.centred
+
+    def _sweep(self, step: float) -> float:
+        return step if self._scheme.time == "swept" else 0.0
+
+    def _fit(self, number: int, slot: _Slot) -> list[Field]:
+        water = self._water
+        if self.previous is not None:
+            _extrapolate(water.columns.wet, water.tracer(number), self.previous.values[:, number], slot.centred)
+        if isinstance(self._fluxes, FittedFluxes):
+            self._fluxes.fit(self._advected(number, slot), slot.terms)
+        return slot.terms
+
+    def _cross_edges(self, step: float, number: int, slot: _Slot) -> None:
+        water, wet, excess = self._water, self.network.edges.owned_wet, slot.excess.values
+        now, advected = water.tracer(number), self._advected(number, slot)
+        if isinstance(self._fluxes, FittedFluxes):
+            wet = self._fluxes.wet
+            self._fluxes.find(slot.terms, now, advected, self._sweep(step), excess)
+        elif self._fluxes is not None:
+            self._fluxes.find(now, advected, self._sweep(step), excess)
+        else:
+            excess.fill(0.0)
+        if self._diffusion is not None:
+            sizes = (water.volume.values, water.area.values) if water.geometry.cells.is_shaped else None
+            _diffuse(wet, self._diffusion, water.columns.levels.thickness, sizes, now, excess)
+
+    def _cross_tops(self, step: float, batch: list[tuple[int, _Slot]]) -> None:
+        water = self._water
+        given = self._profile, water.geometry.scalars.form, water.area.values, self._sweep(step), self._scheme.downwind
+        for number, slot in batch if self._fluxes is not None else ():
+            _find_excess_up(slot.volumes, *given, water.tracer(number), self._advected(number, slot))
+
+    def _complete(self, step: float, batch: list[tuple[int, _Slot]]) -> Work:
+        """The temperature waits for the limiter's ghosts as a whole, since the watcher is to see its old values."""
+
+        def add(wet: Array, tracers: list[tuple[int, _Slot]]) -> None:
+            for number, (volumes, _, _, upwind, limits, _) in tracers:
+                _add_excess(
+                    volumes._replace(wet=wet), step, upwind, limits and limits.values, self._water.tracer(number)
+                )
+
+        early = [(number, slot) for number, slot in batch if number > 0 and slot.limits]
+        yield Request([slot.limits for _, slot in batch if slot.limits], partial(add, self._split.interior, early))
+        add(self._split.rim, early)
+        for number, slot in batch:
             if number == 0 and self.watcher is not None:
-                self.watcher(now, volumes.excess, limits)
-            _add_excess(volumes, step, upwind, limits, now)
+                self.watcher(self._water.tracer(0), slot.excess.values, slot.limits and slot.limits.values)
+            if number == 0 or not slot.limits:
+                add(self.volumes.wet, [(number, slot)])
 
 
 @kernel

@@ -1,7 +1,10 @@
 """Momentum advection in the control volumes of the scalars, by their own fluxes: Danilov (2012), section 3.1."""
 
+from functools import partial
+
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import below, row
+from fvpetsc.assembly.exchanges import Request, Work
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.lanes import blocks, where
 from fvpetsc.kernels import kernel
@@ -19,8 +22,8 @@ class CentredAdvection:
         self._geometry = placement.columns.owned_wet, duals.spokes, placement.links, Profile.of(duals.levels)
         self._flow = placement.area, transport.flux.values, transport.upflow.values, velocity.values
 
-    def find(self, acceleration: Array) -> None:
-        _advect(*self._geometry, *self._flow, acceleration)
+    def work(self, acceleration: Array) -> Work:
+        yield Request((), partial(_advect, *self._geometry, *self._flow, acceleration))
 
 
 @kernel

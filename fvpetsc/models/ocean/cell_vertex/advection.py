@@ -5,12 +5,13 @@ balance; in MA and MB, whose volumes do not, it keeps a uniform flow uniform.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import TINY, above, below, row
+from fvpetsc.assembly.exchanges import Request, Split, Work
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.lanes import Block, Lanes, blocks, where
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, inlined, kernel
@@ -79,10 +80,9 @@ class UpwindAdvection:
         midpoint = mesh.sides.with_ghosts(duals.stencil(cell_neighbours.to_midpoints(mesh), "side", "cell").weight)
         self._midpoints = midpoint, midpoint[mesh.opposite_side.ravel()]
 
-    def find(self, acceleration: Array) -> None:
-        self._slopes.update(self._transport.carrier)
+    def work(self, acceleration: Array) -> Work:
         self._transport.find_w(self._w)
-        self._w.update_ghosts()
+        yield Request([self._w, *self._slopes.find(self._transport.carrier)])
         _upwind(self._prisms, *self._midpoints, self._slopes.values, acceleration)
 
 
@@ -107,12 +107,12 @@ class ReprojectedAdvection:
     def __init__(self, flow: Flow) -> None:
         self._flow, duals = flow, flow.transport.duals
         self._w = duals.vertices.field()
-        self._prisms, self._halo = _Prisms.of(flow, self._w), Halo(self._w, flow.at_vertices)
+        self._prisms = _Prisms.of(flow, self._w)
         self._to_sides = duals.stencil(median_dual.vectors_to_sides(duals.mesh), "side", "vertex")
 
-    def find(self, acceleration: Array) -> None:
+    def work(self, acceleration: Array) -> Work:
         self._flow.transport.find_w(self._w)
-        self._halo.update()
+        yield Request([self._w, self._flow.at_vertices])
         _reprojected(self._prisms, self._to_sides, self._flow.at_vertices.values, acceleration)
 
 
@@ -136,15 +136,17 @@ class ScalarVolumeAdvection:
         mesh, self._profile, self._in_duals = duals.mesh, Profile.of(duals.levels), duals.vertices.field(2)
         self._divergence = duals.stencil(cell_vertex.divergence(mesh), "vertex", "cell")
         self._turn = duals.stencil(cell_vertex.vectors_around_vertices(mesh), "vertex", "cell").weight
+        self._split = Split.of(duals.cells)
         self._to_cells = duals.stencil(cell_vertex.vectors_to_cells(mesh), "cell", "vertex")
 
-    def find(self, acceleration: Array) -> None:
+    def work(self, acceleration: Array) -> Work:
         transport, duals = self._flow.transport, self._flow.transport.duals
         fields = transport.area, transport.gentle_upflow, transport.carrier, self._flow.at_vertices, self._in_duals
         stencils = self._divergence, self._turn, self._profile, duals.geometry.scalars.form
         _in_scalar_volumes(duals.vertices.owned_wet, *stencils, *(field.values for field in fields))
-        self._in_duals.update_ghosts()
-        apply_stencil(duals.cells.owned_wet, self._to_cells, self._in_duals.values, acceleration)
+        averaged = self._to_cells, self._in_duals.values, acceleration
+        yield Request([self._in_duals], partial(apply_stencil, self._split.interior, *averaged))
+        apply_stencil(self._split.rim, *averaged)
 
 
 @kernel
@@ -183,17 +185,17 @@ class VectorInvariantAdvection:
         self._fields = self._w, self._divergence, self._vorticity, self._energy = [
             duals.vertices.field() for _ in "wdvk"
         ]
-        self._prisms, self._halo = _Prisms.of(flow, self._w), Halo(*self._fields)
+        self._prisms = _Prisms.of(flow, self._w)
         self._to_vertices = duals.stencil(cell_vertex.cells_to_vertices(duals.mesh), "vertex", "cell")
 
-    def find(self, acceleration: Array) -> None:
+    def work(self, acceleration: Array) -> Work:
         transport, placement, _ = self._flow
         transport.find_w(self._w)
         transport.find_divergence(self._divergence)
         transport.find_vorticity(self._vorticity, placement.free_slip)
         wet, energy = transport.duals.vertices.owned_wet, self._energy.values
         _find_energy(wet, self._to_vertices, transport.area.values, transport.carrier.values, energy)
-        self._halo.update()
+        yield Request(self._fields)
         at_vertices = self._divergence.values, self._vorticity.values, energy
         _vector_invariant(self._prisms, placement.gradient, *at_vertices, acceleration)
 

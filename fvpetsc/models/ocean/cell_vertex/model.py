@@ -1,11 +1,13 @@
 """The cell-vertex ocean: its options, and its velocity on cells."""
 
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from fvpetsc.arrays import Array, unit
 from fvpetsc.assembly.columns import TINY
+from fvpetsc.assembly.exchanges import Exchanges, Request, Split, Work, with_ghost_rows
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.lanes import blocks
 from fvpetsc.assembly.stencil import Stencil
@@ -104,11 +106,26 @@ class CellVertexOcean(MedianDualOcean):
         return self._at_vertices
 
     def correct(self, impulse: Array) -> None:
-        """Moving layers take the transport that the depth at rest would, since the surface was solved for with that."""
-        geometry = self.duals.geometry
+        Exchanges().run(self.correction(Field(self.elevation.space, impulse)))
+
+    def correction(self, impulse: Field) -> Work:
+        """Moving layers take the transport that the depth at rest would, since the surface was solved for with that.
+
+        The predicted velocity travels with the impulse, and each rank corrects its ghosts itself.
+        """
+        geometry, (wet, gradient) = self.duals.geometry, self._all_cells
         mobility = geometry.cell_depth / geometry.cells.height() if geometry.moves else None
-        correct(self.duals.cells.owned_wet, self.placement.gradient, impulse, self.velocity.values, mobility)
-        self.velocity.update_ghosts()
+        given = gradient, impulse.values, self.velocity.values, mobility
+        yield Request([self.velocity, impulse], partial(correct, wet.interior, *given))
+        correct(wet.rim, *given)
+
+    @cached_property
+    def _all_cells(self) -> tuple[Split, Stencil]:
+        """With the ghosts in the rim."""
+        mesh, cells = self.mesh, self.duals.cells
+        interior = Split.of(cells).interior
+        rim = np.trim_zeros(cells.wet - np.pad(interior, (0, len(mesh.cells.ghosts))), "b")
+        return Split(interior, rim), with_ghost_rows(self.placement.gradient, mesh.cells, mesh.vertices, mesh.width)
 
 
 def _is_split(duals: Duals, options: CellVertexOceanOptions) -> bool:
