@@ -26,7 +26,7 @@ SHORTENED = {
     "storm-surge": {"time.duration": "30 min"},
     "strait": {"time.duration": "10 min", "output": {}},
 }
-SCRIPTS = {"poisson": ("poisson.py", 2.1e-4), "own-model": ("dye.py", 0.05)}
+SCRIPTS = {"poisson": ("poisson.py", 2.1e-4), "plankton": ("plankton.py", 1e-12), "own-model": ("dye.py", 0.05)}
 
 
 def copied(name, folder):
@@ -58,7 +58,7 @@ def test_a_script_comes_close_to_its_exact_solution(name, tmp_path):
     script, bound = SCRIPTS[name]
     result = python(script, ranks=2, cwd=copied(name, tmp_path))
     assert result.returncode == 0, result.stderr
-    assert 0 < float(re.search(r"largest error is ([^,]+),", result.stdout)[1]) < bound
+    assert 0 <= float(re.search(r"largest error is ([^,]+),", result.stdout)[1]) < bound
 
 
 def surge(folder):
