@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.spatial import ConvexHull, Delaunay, QhullError
+from scipy.spatial import ConvexHull, Delaunay
 
 from fvpetsc.arrays import Array, as_pairs
 from fvpetsc.errors import InputError
@@ -18,6 +18,9 @@ from fvpetsc.mesh.formats.net import Net, net_of
 from fvpetsc.mesh.formats.polygons import as_cells, without_repeats
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.surface import Geometry, Surface
+
+_MOST_OF_THE_GLOBE = 2e7
+"""Metres in the stereographic plane, or 115° of arc."""
 
 SurfaceOf = Callable[[Geometry | None, Array, Array], Surface]
 """Makes the surface of positions in the geometry that a file states, if it does."""
@@ -99,12 +102,12 @@ def scattered_nodes(dimension: str, x: Array, y: Array, surface: Surface) -> Nod
     def cells() -> Array:
         placed = np.flatnonzero(np.isfinite(x + y))
         points = surface.offset(x[placed[0]], y[placed[0]], x[placed], y[placed])
-        try:
-            if surface.is_sphere and np.abs(points).max() > 2e7:
-                return _padded(placed[ConvexHull(surface.embedded(x[placed], y[placed])).simplices])
+        if surface.is_sphere and np.abs(points).max() > _MOST_OF_THE_GLOBE:
+            return _padded(placed[ConvexHull(surface.embedded(x[placed], y[placed])[:, :3]).simplices])
+        along = points / (points[np.abs(points).argmax()] or 1)
+        if np.abs(along.imag).max() > 1e-9:
             return _padded(placed[Delaunay(as_pairs(points)).simplices])
-        except QhullError:
-            along = placed[np.argsort((points / (points[np.abs(points).argmax()] or 1)).real)]
-            return _padded(np.column_stack([along[:-1], along[1:], along[1:]]))
+        chain = placed[np.argsort(along.real)]
+        return _padded(np.column_stack([chain[:-1], chain[1:], chain[1:]]))
 
     return Nodes((dimension,), x.shape, x, y, cells)

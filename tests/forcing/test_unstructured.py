@@ -122,3 +122,11 @@ def test_a_dry_bank_raises_no_sea_beside_it(tmp_path):
         file.renameVariable("v", "elevation")
         file.createVariable("depth", "f8", ("node",))[:], file.dry_depth = -bed[mesh.x.astype(int)], 0.02
     assert_allclose(sampler(path, [1.2, 2, 3.5], 0.5, surface=Surface(), variable="elevation").at(0), [0.5, 0.5, -2])
+
+
+def test_points_all_over_the_globe_are_joined(tmp_path):
+    lon, lat = np.arange(3000) * 137.508 % 360, np.degrees(np.arcsin(np.linspace(-1, 1, 3000)))
+    height = ("cell", np.cos(np.radians(lat)) * np.sin(np.radians(lon)))
+    path = write_netcdf(tmp_path / "a.nc", {"lon": ("cell", lon), "lat": ("cell", lat), "v": height})
+    lon, lat = RANDOM.uniform(-180, 180, 500), RANDOM.uniform(-90, 90, 500)
+    assert_allclose(sampler(path, lon, lat).at(0), np.cos(np.radians(lat)) * np.sin(np.radians(lon)), atol=0.01)
