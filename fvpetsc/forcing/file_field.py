@@ -21,7 +21,6 @@ from fvpetsc.forcing.timeline import Timeline
 from fvpetsc.forcing.vectors import Part, turned_records
 from fvpetsc.gridded.coordinates import only_variable
 from fvpetsc.gridded.netcdf import can_be_opened, kept_open, opened
-from fvpetsc.gridded.signatures import refuse_known_format
 from fvpetsc.mesh.points import Points
 from fvpetsc.mesh.surface import Surface
 from fvpetsc.options import NonNegative, Options, PositiveDuration, existing, positive_seconds
@@ -172,7 +171,6 @@ class FileField(Options, Source):
         if given := self._property():
             return PlacedRecords(given.at(places), places, self.units)
         if not can_be_opened(self.file[0]):
-            refuse_known_format(self.file[0])
             self._refuse(list(_KEYS_OF_GRIDS), "is a table, which has no levels, sums or axes")
             zone = parse_zone(self.time_zone) if self.time_zone else None
             return TableRecords(self.file, self.variable, places, self.units, self.scale, zone)

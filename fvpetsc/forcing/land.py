@@ -48,7 +48,7 @@ def values_in(layout: Layout | None, variable: Any, at: dict[str, int], *window:
     """With no layout, the one value `at` an index."""
     if "expver" in variable.dimensions and "expver" not in at:
         # ERA5 has each record either in its final or in its preliminary version.
-        count = variable.shape[variable.dimensions.index("expver")]
+        count = min(variable.shape[variable.dimensions.index("expver")], 2)
         final, *others = (values_in(layout, variable, at | {"expver": version}, *window) for version in range(count))
         for other in others:
             final = np.where(np.isnan(final), other, final)

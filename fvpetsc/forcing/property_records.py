@@ -41,6 +41,8 @@ class Property(NamedTuple):
         if properties.has_cell_values(path):
             values = properties.read_cell_values(path)
             return cls(path, "cell", len(values), lambda: values)
+        if (listed := properties.read_vertex_values(path)) is not None:
+            return cls(path, "vertex", len(listed), lambda: listed)
         if path.suffix.lower() in _MESH_SUFFIXES:
             content = read_content(path)
             if (depth := content.mesh.depth) is None:

@@ -15,8 +15,8 @@ from fvpetsc.errors import InputError, suggest
 from fvpetsc.gridded.classic import require_whole
 from fvpetsc.gridded.geotiff import opened_geotiff
 from fvpetsc.gridded.grib import grib_dataset
-from fvpetsc.gridded.signatures import is_grib, is_tiff
 from fvpetsc.text.decoding import read_bytes
+from fvpetsc.text.signatures import is_grib, is_tiff
 
 MOST_VALUES = 500_000_000
 """In one read."""

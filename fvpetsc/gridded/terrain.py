@@ -12,6 +12,8 @@ from fvpetsc.gridded.coordinates import is_positive_down, role_of
 from fvpetsc.gridded.netcdf import attribute, numbers
 from fvpetsc.text.units import size_in
 
+_MOST_LEVELS = 10_000
+
 Term = Callable[[str, int], Any]
 """Gives the values of a variable, by its name, at a level."""
 
@@ -58,6 +60,8 @@ def terrain_of(variable: Any, taken: tuple[str, ...]) -> Terrain | None:
     file = variable.group()
     sizes = dict(zip(variable.dimensions, variable.shape, strict=True))
     for dimension in [name for name, size in sizes.items() if size > 1 and name not in taken]:
+        if sizes[dimension] > _MOST_LEVELS:
+            continue
         along = [other for other in file.variables.values() if dimension in other.dimensions]
         is_level = any(other.dimensions == (dimension,) and size_in(attribute(other, "units"), "m") for other in along)
         if dimension == "layer" and "layer_thickness" in file.variables and not is_level:

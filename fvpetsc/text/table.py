@@ -18,6 +18,7 @@ from fvpetsc.text.decoding import read_text
 from fvpetsc.text.header import NAME, X, Y, find_header, name_and_unit
 from fvpetsc.text.markers import EMPTY, customary_markers, declared_markers
 from fvpetsc.text.numbers import decimal_marks, is_number, parse_coordinate, parse_number
+from fvpetsc.text.signatures import refuse_known_format
 from fvpetsc.text.units import conversion, parse_unit
 
 __all__ = ["Table", "as_spreadsheet_text", "read_table"]
@@ -158,6 +159,7 @@ def read_table(path: Path) -> Table:
 
     What stands above the header is kept as remarks. Empty rows and lines that start with # are skipped.
     """
+    refuse_known_format(path)
     text = read_text(path)
     start = text[:_CHARACTERS_ABOVE_THE_ROWS].split("\n")[:10_000]
     try:

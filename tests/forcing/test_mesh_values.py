@@ -1,3 +1,5 @@
+import gzip
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -72,7 +74,7 @@ def test_nodal_attributes_have_a_default_and_components(tmp_path):
         everywhere(manning, fv.distribute(fv.Rectangle((0, 1), (0, 1), 2, 2)).cells)
     unused = fv.distribute(fv.Mesh(SQUARE.x, SQUARE.y, [[0, 2, 3]]))
     assert_array_equal(everywhere(manning, unused.vertices), [0.08, 0.02, 0.05])
-    survives_damage(path, lambda: everywhere(manning, mesh.cells))
+    survives_damage(path, lambda: initial_values(as_source(manning), mesh.cells, str(path)))
 
 
 def test_a_prop_file_has_a_value_for_each_cell(tmp_path):
@@ -80,3 +82,16 @@ def test_a_prop_file_has_a_value_for_each_cell(tmp_path):
     mesh = fv.distribute(SQUARE)
     assert_allclose(everywhere({"file": path}, mesh.vertices), [1, 0.5, 1, 1.5])
     survives_damage(path, lambda: initial_values(as_source({"file": path}), mesh.cells, str(path)))
+
+
+def test_a_gr3_property_needs_no_cells(tmp_path):
+    (path := tmp_path / "elev.ic").write_text("elevation\n2 4\n1 0 0 0.1\n2 1 0 0.2\n3 1 1 0.3\n4 0 1 0.4\n")
+    assert_array_equal(everywhere({"file": path}, fv.distribute(SQUARE).vertices), [0.1, 0.2, 0.3, 0.4])
+
+
+def test_a_short_table_is_no_fort_13_and_an_archive_is_no_table(tmp_path):
+    (path := tmp_path / "a.csv").write_text("time,level\n0,1\n5,2\nTotal,3\n")
+    assert_array_equal(everywhere({"file": path}, fv.distribute(SQUARE).cells), 1)
+    path.write_bytes(gzip.compress(b"time,level"))
+    with pytest.raises(fv.InputError, match="is a gzip archive, which is not read; unpack it"):
+        everywhere({"file": path}, fv.distribute(SQUARE).cells)

@@ -1,5 +1,6 @@
-"""Files that give a value to each vertex or cell of a mesh: ADCIRC's fort.13 and SCHISM's prop files."""
+"""Files that give a value to each vertex or cell of a mesh: ADCIRC's fort.13 and SCHISM's properties."""
 
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -7,9 +8,10 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.text.decoding import first_text
-from fvpetsc.text.lines import Lines, leading_numbers
+from fvpetsc.text.lines import Lines
 
 _MOST_VALUES_OF_A_VERTEX = 100
+_START = re.compile(r"([ \t]*\d+[ \t]*([!=][^\n]*|[ \t][A-Za-z][^\n]*)?\n){2}[ \t]*[A-Za-z]\w*[ \t]*(!|$)")
 
 
 class NodalAttribute(NamedTuple):
@@ -36,12 +38,11 @@ def _first_rows(path: Path) -> list[str]:
 
 def _counts_row(lines: list[str]) -> int | None:
     """Two counts stand above the name of the first attribute. The title above them may be blank."""
-    widths = [len(leading_numbers(line)) for line in lines[:4]]
-    return next((row for row in (1, 0) if widths[row : row + 3] == [1, 1, 0]), None)
+    return next((row for row in (1, 0) if _START.match("\n".join(lines[row : row + 3]))), None)
 
 
 def has_nodal_attributes(path: Path) -> bool:
-    return path.suffix == ".13" or _counts_row(_first_rows(path)) is not None
+    return path.suffix == ".13" or (path.is_file() and _counts_row(_first_rows(path)) is not None)
 
 
 def read_nodal_attributes(path: Path) -> dict[str, NodalAttribute]:
@@ -75,6 +76,17 @@ def read_nodal_attributes(path: Path) -> dict[str, NodalAttribute]:
             raise lines.error(f"there is no vertex {table[unknown.argmax(), 0]:.0f}", rows[unknown.argmax()])
         attributes[name] = NodalAttribute(units, default, vertex_count, table[:, 0].astype(int) - 1, table[:, 1:])
     return attributes
+
+
+def read_vertex_values(path: Path) -> Array | None:
+    """The values of a gr3 file that ends after its vertices, as SCHISM allows for a property. None for any other."""
+    if path.suffix.lower() not in (".gr3", ".ic"):
+        return None
+    lines = Lines(path)
+    lines.next = next((row for row in (1, 0) if lines.width(row) == 2), 0)
+    if lines.width(lines.next) != 2 or lines.counts("the numbers of cells and vertices", 2)[1] != lines.left:
+        return None
+    return lines.table(lines.rest(), "ifff", "a vertex: number, x, y, value")[:, 3]
 
 
 def has_cell_values(path: Path) -> bool:
