@@ -6,6 +6,7 @@ public_api.txt has one promise a line. A new one is added there on purpose, and 
 import argparse
 import inspect
 import json
+import re
 from importlib import import_module
 from pathlib import Path
 from typing import Literal, get_args, get_origin, get_type_hints
@@ -21,10 +22,11 @@ METHODS = {
     "Field": "update_ghosts gather",
     "Halo": "update begin end",
     "LinearSolver": "solve",
-    "Model": "variables step_limit begin diagnostics refresh total field",
+    "Model": "variables step_limit begin diagnostics refresh total field set_field add_source add_force "
+    "add_reactions to_dataset",
     "OceanOutput": "at_depth section transport barotropic_stream_function overturning",
     "Rectangle": "build",
-    "Simulation": "run",
+    "Simulation": "run step add_callback",
     "Stencil": "of",
     "Stepper": "advance",
 }
@@ -43,7 +45,7 @@ ATTRIBUTES = {
     "field": "values owned vec space",
     "field.space": "section",
     "solver": "ksp",
-    "simulation": "model ts",
+    "simulation": "model ts time",
     "simulation.model": "mesh",
     "simulation.clock": "step",
     "modes": "frequency elevation velocity",
@@ -128,7 +130,9 @@ def promises():
 
 def test_the_interface_is_the_pinned_one():
     pinned, present = set(PINNED.read_text(encoding="utf-8").splitlines()), set(promises())
-    assert sorted(pinned - present) == [], "programs that use these would break"
+    # What was required may get a default.
+    relaxed = {re.sub(r" = .*?(\)?)$", r"\1", line) for line in present}
+    assert sorted(pinned - present - relaxed) == [], "programs that use these would break"
     assert sorted(present - pinned) == [], "add these to public_api.txt, if they are to last"
 
 
