@@ -11,7 +11,7 @@ import xarray
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
-from fvpetsc.analysis.stored import opened, start_of
+from fvpetsc.analysis.stored import opened
 from fvpetsc.arrays import Array
 
 # The netCDF library is not safe for the threads of dask.
@@ -36,8 +36,8 @@ class JoinedFiles(BackendEntrypoint):
                 else:
                     values = indexing.LazilyIndexedArray(_Joined(stored, [last]))
                 variables[name] = xarray.Variable(stored.dimensions, values, stored.__dict__)
-            if "time" in variables and start_of(file["time"]) is None:
-                variables["time"].attrs = {"units": "s", "long_name": "time since the start"}
+                if hasattr(stored, "undated"):
+                    variables[name].attrs = {"units": "s", "long_name": stored.long_name}
             return xarray.decode_cf(xarray.Dataset(variables, attrs=file.__dict__))
 
 

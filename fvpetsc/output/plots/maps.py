@@ -13,6 +13,8 @@ from fvpetsc.errors import InputError, suggest
 from fvpetsc.output.plots import style
 from fvpetsc.output.plots.canvas import Canvas, Pictures
 
+_LONGEST_LINE = 76
+
 
 def canvas_of(series: StoredSeries) -> Canvas:
     with opened(series.paths[-1]) as file:
@@ -76,7 +78,10 @@ class Sheet:
             self.series.stem == "means" and self.field.changes and self.field.name not in ("speed", "wet_fraction")
         )
         when = f" {self.series.when(record)}" if self.field.changes else ""
-        return style.sentence(f"{'mean ' * is_mean}{name}{self._where}{when}")
+        if "is wet" in self.field.attributes.get("cell_methods", ""):
+            when += ", while wet"
+        what = style.sentence(f"{'mean ' * is_mean}{name}{self._where}")
+        return what + when if len(what + when) <= _LONGEST_LINE else f"{what}\n{when.strip()}"
 
     def values(self, record: int) -> Array:
         """For the speed, the current as u + iv."""

@@ -99,6 +99,7 @@ class _Page:
                 axes.plot(*curve, ".-", lw=1.2, ms=3, color=colour, label=series.moment(series.times[record]))
             axes.invert_yaxis()
             axes.locator_params(axis="x", nbins=4)
+            _mark_if_empty(axes, self._values[records, :, station])
         figure.supylabel("depth (m)", fontsize=10)
         figure.legend(handles=panels[0].lines, loc="outside lower center", ncols=_PROFILES, frameon=False, fontsize=9)
         return figure
@@ -116,10 +117,17 @@ class _Page:
             axes.set_facecolor(LAND)
             axes.fill_between(times, depths[:, 0], depths.min(), color="white", lw=0)
             axes.set_ylim(max(depths.max(), depths.min() + 1e-3), depths.min())
+            _mark_if_empty(axes, self._values[..., station])
         figure.colorbar(image, ax=panels, label=style.units_text(self._field.attributes), extend=extend)
         figure.supxlabel(label, fontsize=10)
         figure.supylabel("depth (m)", fontsize=10)
         return figure
+
+
+def _mark_if_empty(axes: Any, values: Array) -> None:
+    if np.isnan(values).all():
+        axes.set_yticks([])
+        axes.text(0.5, 0.5, "no values", color="0.4", ha="center", transform=axes.transAxes)
 
 
 def _between(values: Array) -> Array:
@@ -145,7 +153,6 @@ def _curves(title: str, seconds: Array, start: datetime | None, curves: list[tup
         axes.plot(times, values, "." if len(times) == 1 else "-", lw=1)
         if len(times) > 1:
             axes.set_xlim(times[0], times[-1])
-        if np.isnan(values).all():
-            axes.text(0.5, 0.5, "no values", color="0.4", ha="center", transform=axes.transAxes)
+        _mark_if_empty(axes, values)
     figure.supxlabel(label, fontsize=10)
     return figure
