@@ -6,7 +6,7 @@ On the plane the grid is in x and y. Fields with layers are given at fixed depth
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from fvpetsc.cli.mesh_arguments import require_free
+from fvpetsc.cli.mesh.arguments import require_free
 from fvpetsc.cli.result_arguments import add_result_arguments
 
 

@@ -2,22 +2,20 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
+from fvpetsc.models._staggered.boundaries import OpenEdges
 from fvpetsc.models._staggered.grid import Product
 from fvpetsc.models.shallow_water.c_grid.forces import Forces
+from fvpetsc.models.shallow_water.c_grid.parts import Parts
 from fvpetsc.models.shallow_water.c_grid.systems import Change, Coefficients, CoupledSystem, ElevationSystem
 from fvpetsc.parallel import PETSc
 from fvpetsc.solvers.linear import LinearSolver
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.ts import Stepper
-
-if TYPE_CHECKING:
-    from fvpetsc.models.shallow_water.c_grid.model import CGridShallowWater
 
 _MOMENTUM, _FREE_SURFACE, _CONTINUITY = (PETSc.Log.Event(name) for name in ("Momentum", "FreeSurface", "Continuity"))
 
@@ -30,32 +28,32 @@ class Equations(Stepper):
 
     name = "semi-implicit theta method (Walters et al. 2009)"
 
-    def __init__(self, model: "CGridShallowWater", clock: Clock) -> None:
-        self._model, self._clock = model, clock
-        mesh, grid, options = model.mesh, model.grid, model.options
+    def __init__(self, parts: Parts, open_edges: OpenEdges, clock: Clock) -> None:
+        self._parts, self._clock = parts, clock
+        mesh, grid, options = parts.mesh, parts.grid, parts.options
         owned = slice(mesh.edges.owned)
         self._gravity = options.gravity * options.forcing.attraction
         self._length, self._outward, self._free = mesh.edge_length[owned], grid.outward[owned], grid.free[owned]
         self._area = mesh.shapes.area[: mesh.cells.owned]
 
-        self._open = model.open_edges(clock)
-        self._forces = Forces(model, clock)
+        self._open = open_edges
+        self._forces = Forces(parts, clock)
         self._drop = Product(grid.outflow.copy().transpose(), grid.edges, grid.cells)
-        mass, coriolis = model.matrices.mass.copy(), model.matrices.coriolis.copy()
+        mass, coriolis = parts.matrices.mass.copy(), parts.matrices.coriolis.copy()
         for mat in (mass, coriolis):
-            mat.diagonalScale(L=Field(grid.edges, 1 / model.matrices.edge_depth).vec)
+            mat.diagonalScale(L=Field(grid.edges, 1 / parts.matrices.edge_depth).vec)
         self._mass, self._coriolis = (Product(mat, grid.edges, grid.edges) for mat in (mass, coriolis))
 
     def advance(self, time: float, step: float) -> None:
-        model, theta = self._model, self._model.options.theta
-        elevation, velocity, history = model.elevation.owned, model.velocity.owned, model.velocity_history
+        parts, theta = self._parts, self._parts.options.theta
+        elevation, velocity, history = parts.elevation.owned, parts.velocity.owned, parts.velocity_history
         with _MOMENTUM:
-            thickness, free, given = self._depths(model.elevation.values, velocity, time, time + step)
+            thickness, free, given = self._depths(parts.elevation.values, velocity, time, time + step)
             impedance = self._impedance(thickness)
             # Drag alone multiplies u by 1 / (1 + x + x²/2): second order, and stable for any x.
             x = step * self._forces.drag_rate(velocity, thickness)
             damping = 1 + x * (1 + x) / (2 + x)
-            if model.options.coriolis_is_implicit:
+            if parts.options.coriolis_is_implicit:
                 turning = (1 - theta) * velocity
             else:
                 turning = (23 * velocity - 16 * history.previous.owned + 5 * history.earlier.owned) / 12
@@ -63,11 +61,11 @@ class Equations(Stepper):
             outside += theta * self._sea_level(time + step, impedance)
             force = self._force(time + step / 2, (1 - theta) * elevation, outside, turning)
             midway = 1.5 * velocity - 0.5 * history.previous.owned
-            carried = velocity if model.trajectories is None else model.trajectories.at_feet(velocity, step)
-            if model.front is not None:
-                column = model.water_column(model.elevation.values)
-                carried = free * model.front.carry(step, column, thickness, velocity, carried) + ~free * carried
-            force += self._forces.stresses(time + step / 2, velocity, midway, model.elevation.values)
+            carried = velocity if parts.trajectories is None else parts.trajectories.at_feet(velocity, step)
+            if parts.front is not None:
+                column = parts.water_column(parts.elevation.values)
+                carried = free * parts.front.carry(step, column, thickness, velocity, carried) + ~free * carried
+            force += self._forces.stresses(time + step / 2, velocity, midway, parts.elevation.values)
             impulse = self._mass(carried * 2 / (2 + x)) + step * force
         with _FREE_SURFACE:
             history.earlier.owned[:] = velocity
@@ -76,22 +74,22 @@ class Equations(Stepper):
             np.copyto(velocity, given, where=~free)
             filled = self._with_own_source(elevation, step)
             coefficients = Coefficients(thickness, damping, self._radiation(impedance), free)
-            self._system.solve(coefficients, impulse, filled - step * model.water.outflow(flux) / self._area, velocity)
+            self._system.solve(coefficients, impulse, filled - step * parts.water.outflow(flux) / self._area, velocity)
         with _CONTINUITY:
             flux += theta * thickness * velocity
             elevation[:] = filled
-            if model.water.minimum is not None:
-                part = model.water.affordable(elevation, flux, step)
+            if parts.water.minimum is not None:
+                part = parts.water.affordable(elevation, flux, step)
                 self._note_undelivered(step * (1 - part) * flux)
                 flux *= part
                 velocity *= part
-            elevation -= step * model.water.outflow(flux) / self._area
-            np.maximum(below := model.latches.below_bed[: len(elevation)], -model.water_column(elevation), out=below)
-            model.elevation.update_ghosts()
+            elevation -= step * parts.water.outflow(flux) / self._area
+            np.maximum(below := parts.latches.below_bed[: len(elevation)], -parts.water_column(elevation), out=below)
+            parts.elevation.update_ghosts()
 
     def rates(self, time: float, state: Sequence[PETSc.Vec], rates: Sequence[PETSc.Vec]) -> None:
         """The time derivatives of elevation and normal velocity. A prescribed velocity has none."""
-        model, (elevation, force, solver) = self._model, self._for_rates
+        parts, (elevation, force, solver) = self._parts, self._for_rates
         elevation.owned[:] = state[0].array_r
         elevation.update_ghosts()
         velocity = state[1].array_r.copy()
@@ -104,26 +102,26 @@ class Equations(Stepper):
         rates[1].set(0)
         solver.solve(force.vec, rates[1])
         with rates[0] as elevation_rate, rates[1] as velocity_rate:
-            elevation_rate[:] = -model.water.outflow(thickness * velocity) / self._area
-            if model.own.source is not None:
-                elevation_rate += model.own.source[: len(elevation_rate)]
+            elevation_rate[:] = -parts.water.outflow(thickness * velocity) / self._area
+            if parts.own.source is not None:
+                elevation_rate += parts.own.source[: len(elevation_rate)]
             velocity_rate -= free * self._forces.drag_rate(velocity, thickness) * velocity
-            if model.trajectories is not None and (crossing := model.trajectories.crossing_rate(velocity)) > 0:
+            if parts.trajectories is not None and (crossing := parts.trajectories.crossing_rate(velocity)) > 0:
                 velocity_rate += (
-                    free * (model.trajectories.at_feet(velocity, _PROBE / crossing) - velocity) * crossing / _PROBE
+                    free * (parts.trajectories.at_feet(velocity, _PROBE / crossing) - velocity) * crossing / _PROBE
                 )
 
     def prescribe(self, time: float) -> None:
         """Set the model's velocity on the edges with a discharge."""
-        self._depths(self._model.elevation.values, self._model.velocity.owned, time, time)
+        self._depths(self._parts.elevation.values, self._parts.velocity.owned, time, time)
 
     def _depths(self, elevation: Array, velocity: Array, time: float, later: float) -> tuple[Array, Array, Array]:
         """H, the free edges, and the velocity on the others `later`. `velocity` takes their present values."""
-        model, before, after = self._model, self._open.transport(time), self._open.transport(later)
-        if model.options.linear:
-            thickness, free = model.water.edge_depth, self._free
+        parts, before, after = self._parts, self._open.transport(time), self._open.transport(later)
+        if parts.options.linear:
+            thickness, free = parts.water.edge_depth, self._free
         else:
-            thickness, wet = model.water.on_edges(elevation, self._open.level(time), velocity)
+            thickness, wet = parts.water.on_edges(elevation, self._open.level(time), velocity)
             # A river that runs onto dry ground enters at its critical depth.
             critical = np.cbrt(np.maximum(before**2, after**2) / self._gravity)
             thickness, free = np.maximum(thickness, critical), self._free & wet
@@ -133,24 +131,24 @@ class Equations(Stepper):
 
     def _with_own_source(self, elevation: Array, step: float) -> Array:
         """Where ground can dry, it takes no more than there is."""
-        model = self._model
-        if model.own.source is None:
+        parts = self._parts
+        if parts.own.source is None:
             return elevation
-        filled = elevation + step * model.own.source[: len(elevation)]
-        return filled if model.water.minimum is None else np.maximum(filled, -model.water.cell_depth[: len(filled)])
+        filled = elevation + step * parts.own.source[: len(elevation)]
+        return filled if parts.water.minimum is None else np.maximum(filled, -parts.water.cell_depth[: len(filled)])
 
     def _note_undelivered(self, held_back: Array) -> None:
         """From the m² that each edge could not pass."""
         edges = np.flatnonzero(~self._free & (held_back != 0))
-        cells = self._model.grid.neighbours[edges, 0]
+        cells = self._parts.grid.neighbours[edges, 0]
         height = np.abs(held_back[edges]) * self._length[edges] / self._area[cells]
-        np.maximum.at(self._model.latches.undelivered, cells, height)
+        np.maximum.at(self._parts.latches.undelivered, cells, height)
 
     def _impedance(self, thickness: Array) -> Array:
         return self._open.radiating * np.sqrt(thickness / self._gravity)
 
     def _radiation(self, impedance: Array) -> Array:
-        return self._model.options.theta * self._clock.step * self._gravity * self._length * impedance
+        return self._parts.options.theta * self._clock.step * self._gravity * self._length * impedance
 
     def _sea_level(self, time: float, impedance: Array) -> Array:
         """The elevation on the open edges, without the part that their own velocity adds."""
@@ -164,19 +162,19 @@ class Equations(Stepper):
 
     @cached_property
     def _system(self) -> ElevationSystem | CoupledSystem:
-        model, options = self._model, self._model.options
-        depth = model.matrices.edge_depth[: len(self._free)]
+        parts, options = self._parts, self._parts.options
+        depth = parts.matrices.edge_depth[: len(self._free)]
         at_rest = Coefficients(depth, np.ones(len(depth)), self._radiation(self._impedance(depth)), self._free)
         change: Change = "none" if options.linear and options.drag is None else "small"
-        if model.water.minimum is not None:
+        if parts.water.minimum is not None:
             change = "large"
-        shared = model.grid, options.theta * self._clock.step, self._gravity, at_rest, change
+        shared = parts.grid, options.theta * self._clock.step, self._gravity, at_rest, change
         if options.scheme != "fe-fm" and not options.coriolis_is_implicit:
             return ElevationSystem(*shared)
         return CoupledSystem(*shared, self._mass.mat, self._coriolis.mat if options.coriolis_is_implicit else None)
 
     @cached_property
     def _for_rates(self) -> tuple[Field, Field, LinearSolver]:
-        grid, mass = self._model.grid, self._mass.mat.copy()
+        grid, mass = self._parts.grid, self._mass.mat.copy()
         mass.zeroRowsColumns(grid.mesh.edges.number[: len(self._free)][~self._free].astype(PETSc.IntType))
         return Field(grid.cells), Field(grid.edges), LinearSolver(mass, "mass_", symmetric=False)

@@ -20,6 +20,7 @@ from fvpetsc.models.shallow_water.c_grid.equations import Equations
 from fvpetsc.models.shallow_water.c_grid.front import FRONT_COURANT, Front
 from fvpetsc.models.shallow_water.c_grid.matrices import matrices
 from fvpetsc.models.shallow_water.c_grid.options import CGridOptions
+from fvpetsc.models.shallow_water.c_grid.parts import Parts
 from fvpetsc.models.shallow_water.c_grid.upwind import UPWIND_COURANT, Upwind
 from fvpetsc.models.shallow_water.c_grid.water import Water
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
@@ -141,7 +142,8 @@ class CGridShallowWater(ShallowWater):
         return StepLimit(1 / rates[cause] if rates[cause] > 0 else np.inf, cause)
 
     def begin(self, clock: Clock) -> PETSc.TS:
-        self.equations = Equations(self, clock)
+        parts = Parts(*(getattr(self, name) for name in Parts._fields))
+        self.equations = Equations(parts, self.open_edges(clock), clock)
         self.velocity_history.restart()
         refuse_other_steps_with_drying(self.water.minimum is not None)
         return create_ts([self.elevation, self.velocity], self.equations, self.equations.rates)
@@ -213,9 +215,7 @@ class CGridShallowWater(ShallowWater):
         ]
 
     def water_column(self, elevation: Array) -> Array:
-        """H in the first cells, for which `elevation` is given."""
-        depth = self.water.cell_depth[: len(elevation)]
-        return depth if self.options.linear else depth + elevation
+        return self.water.column(elevation, self.options.linear)
 
     def _column(self) -> Array:
         return self.water_column(self.elevation.owned)

@@ -28,6 +28,11 @@ class Water:
         self._signed_length = c_grid.signed_length(mesh)[: mesh.cells.owned]
         self.outflow = Product(grid.outflow, grid.cells, grid.edges)
 
+    def column(self, elevation: Array, is_linear: bool) -> Array:
+        """H in the first cells, for which `elevation` is given."""
+        depth = self.cell_depth[: len(elevation)]
+        return depth if is_linear else depth + elevation
+
     def on_edges(self, elevation: Array, sea_level: Array, velocity: Array) -> tuple[Array, Array]:
         """H on the owned edges, and which of them are wet. Still water counts as coming from the higher side."""
         levels = np.where(self._is_sea, sea_level[:, None], elevation[self._neighbours])
