@@ -10,7 +10,7 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.source import Remark
-from fvpetsc.gridded.netcdf import attribute
+from fvpetsc.gridded.netcdf import attribute, numbers
 from fvpetsc.gridded.record_times import RecordTimes
 from fvpetsc.text.units import size_in
 
@@ -70,12 +70,29 @@ def lengths_of_sums(variable: Any, times: RecordTimes | None, given: float | Non
         cause = f"{variable.name} is a sum over a time that the file does not give"
         raise InputError(f'{cause}; say how long, as in accumulation = "1 h"')
     step = np.diff(times.axis.seconds).min() if times and count > 1 else None
+    if times and step == _HOUR and _grows_through_the_day(variable, times):
+        since_midnight = (times.axis.seconds - _HOUR) % _DAY + _HOUR
+        return since_midnight, Remark(1, "is taken to be summed since midnight, as in ERA5-Land")
     if step == _HOUR:
         return np.full(count, _HOUR), Remark()
     length, text = (
         (_DAY, "a day, as in ERA5's monthly means") if step and step >= 28 * _DAY else (_HOUR, "an hour, as in ERA5")
     )
     return np.full(count, length), Remark(1, f"is taken to be summed over {text}; the key accumulation can say")
+
+
+def _grows_through_the_day(variable: Any, times: RecordTimes) -> bool:
+    """ERA5-Land's hourly files are labelled as ERA5's are, so only the values of the first day tell them apart."""
+    hours = times.axis.seconds[:25] % _DAY / _HOUR
+    if len(hours) < 24 or not (is_first := hours[1:] == 1).any():
+        return False
+    sparse = {
+        name: slice(None, None, size // 32 + 1) for name, size in zip(variable.dimensions, variable.shape, strict=True)
+    }
+    places = (tuple({**sparse, **times.at(record)}.values()) for record in range(len(hours)))
+    sizes = np.array([np.nansum(np.abs(numbers(variable, place))) for place in places])
+    before, after = sizes[:-1], sizes[1:]
+    return bool(np.where(is_first, 5 * after < before, after > before - 0.05 * sizes.max()).all())
 
 
 def as_rates(times: Sequence[RecordTimes], lengths: Sequence[Array]) -> tuple[list[Any], list[list[Sum]]]:

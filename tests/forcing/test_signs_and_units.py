@@ -70,6 +70,20 @@ def test_era5_sums_each_hour_and_has_two_versions(tmp_path):
     assert_allclose(sampler(path, variable="other", wanted="W m-2", clock=clock, accumulation="1 h").at(5400), 200)
 
 
+@pytest.mark.parametrize("longitude", [0, -75, 180])
+@pytest.mark.parametrize("is_running", [False, True])
+def test_the_running_sums_of_era5_land_are_told_from_hourly_ones(tmp_path, is_running, longitude):
+    hours = np.arange(-23, 49)
+    rates = 800 * np.maximum(-np.cos(np.pi * (hours - 0.5 + longitude / 15) / 12), 0)
+    sums = 3600 * (rates.reshape(3, 24).cumsum(axis=1).ravel() if is_running else rates)
+    variables = AXES | {"time": ("time", hours[23:], {"units": "hours since 2000-01-01"})}
+    variables["ssrd"] = ("time j i", sums[23:, None, None] * np.ones((2, 2)), {"units": "J m**-2"})
+    path, clock = write_netcdf(tmp_path / "a.nc", variables), Clock(3600, 47, datetime(2000, 1, 1))
+    field = sampler(path, variable="ssrd", wanted="W m-2", clock=clock)
+    assert_allclose([field.at(3600 * (hour - 0.5))[0] for hour in hours[24:]], rates[24:], atol=1e-9)
+    assert ("ERA5-Land" in warnings_of(field)) == is_running
+
+
 @pytest.mark.parametrize(("marker", "attributes"), [(-9999, {}), (-32767, {}), (77, {"FillValue": "77"})])
 def test_a_marker_is_no_value(tmp_path, marker, attributes):
     path = write_netcdf(tmp_path / "a.nc", AXES | {"v": ("j i", np.array([[3, marker]] * 2, "f4"), attributes)})
