@@ -301,3 +301,20 @@ def nesting_errors(folder):
 def test_a_case_nested_in_its_own_run_reproduces_that(tmp_path):
     errors = nesting_errors(tmp_path)
     assert errors["elevation"] < 0.01 and errors["u"] < 0.05 and errors["temperature"] < 0.2, errors
+
+
+def test_an_atmosphere_warms_the_flats_within_reason():
+    air = {
+        "air_temperature": 25,
+        "specific_humidity": 0.01,
+        "wind_speed": 6,
+        "shortwave_down": 800,
+        "longwave_down": 350,
+    }
+    model = estuary(forcing={"atmosphere": air, "wind_stress": {"y": 0.1}})
+    before = model.diagnostics(1)
+    run(model, 0.8 * PERIOD, step=20)
+    after = model.diagnostics(1)
+    gain = after["heat_content"] - before["heat_content"] - after["heat_entered"]
+    assert gain == pytest.approx(after["heat_input"], rel=1e-9) and gain > 0
+    assert 5 - 1e-9 < tracer(model, "temperature").min() < 10.5 < tracer(model, "temperature").max() < 20
