@@ -161,7 +161,7 @@ def main() -> None:
     parser.add_argument("--roughness", type=float, default=0.001, help="of the bed, in metres")
     parser.add_argument("--datum", type=float, default=0.0, help="mean sea level above the mesh's zero, in metres")
     parser.add_argument("--layers", type=int, default=10)
-    parser.add_argument("--step", type=float, default=90)
+    parser.add_argument("--step", type=float, default=60)
     arguments, _ = parser.parse_known_args()
     folder, output = arguments.folder, arguments.output
     first, last = (
@@ -181,7 +181,7 @@ def main() -> None:
     files = {
         "directory": output,
         "fields": {"every": "1 d"},
-        "stations": {"file": output / "places.csv", "every": "15 min", "max_distance": 3000, "variables": variables},
+        "stations": {"file": output / "places.csv", "every": "15 min", "max_distance": 1e4, "variables": variables},
         "checkpoint": {"every": "12 h"},
     }
     if hours > 15.5 * 24:

@@ -318,3 +318,18 @@ def test_an_atmosphere_warms_the_flats_within_reason():
     gain = after["heat_content"] - before["heat_content"] - after["heat_entered"]
     assert gain == pytest.approx(after["heat_input"], rel=1e-9) and gain > 0
     assert 5 - 1e-9 < tracer(model, "temperature").min() < 10.5 < tracer(model, "temperature").max() < 20
+
+
+def test_ground_that_drains_within_a_step_keeps_the_tracers_bounds():
+    """A sheet of water runs off the banks."""
+    initial = {"elevation": f"maximum(0, 0.05 - ({BANKS}))", "salinity": "15 + 15 * sin(x / 200 + y / 100)"}
+    model = estuary(
+        initial=initial | {"tracers": {"uniform": 0.7, "dye": "y > 600"}},
+        drag={"type": "logarithmic", "roughness": 1e-5},
+        wetting_drying=True,
+    )
+    simulation = fv.Simulation(model, 1600, step=40, output=None)
+    for _ in range(40):
+        simulation.step()
+        assert np.abs(tracer(model, "salinity") - 15).max() < 15 + 1e-12
+    assert (model.field("water_depth") == 0).any()

@@ -395,4 +395,4 @@ def _add_excess(volumes: _Volumes, step: float, upwind: Array, limits: Array | N
                 if limits is not None:
                     leaving = limited(leaving, limits[v, k], limits[spokes.neighbour[j], k])
                 total += leaving
-            tracer[v, k] = upwind[v, k] - step * total / max(volumes.volume[v, k], TINY)
+            tracer[v, k] = upwind[v, k] - step * total / max(volumes.volume[v, k], step * TINY)

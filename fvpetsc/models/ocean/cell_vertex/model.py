@@ -86,7 +86,7 @@ class CellVertexOcean(MedianDualOcean):
     def _initial_elevation(self) -> Field:
         if self._fast is None:
             return super()._initial_elevation()
-        if self.geometry.exposure is None:
+        if not self.geometry.follows_bed:  # A river's bed may lie above the datum.
             super()._initial_elevation()
         return self._fast.model.elevation
 
