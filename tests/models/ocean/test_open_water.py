@@ -87,8 +87,10 @@ def test_rain_and_heat_reach_the_water_and_not_the_dry_ground():
     wet_area = model.mesh.vertices.gather(model.mesh.dual_area)[~was_dry].sum()
     assert after["volume"] - before["volume"] == pytest.approx(0.01 * wet_area, rel=0.03)
     assert after["salt_content"] == pytest.approx(before["salt_content"], rel=1e-13)
-    assert is_dry.any() and np.all(model.field("temperature")[is_dry] == 10)
-    assert 10.01 < model.field("temperature").max() < 13
+    assert is_dry.any() and not model.field("surface_heat_flux")[is_dry].any()
+    assert model.field("water_depth")[is_dry].max() < 1e-12
+    # No top layer that feels the whole flux is thinner than 2 cm.
+    assert 10.01 < model.field("temperature").max() < 10 + 500 * 1000 / (1025 * 3992 * 0.02)
 
 
 def test_a_stratified_lake_stays_at_rest_between_dry_banks():
