@@ -58,7 +58,8 @@ class _Reading:
         x, y, *depth = delivery.answer(slab.nodes[asked]).T
         self._require(np.isfinite([x, y, *depth]).all(), "a coordinate or a depth is missing")
 
-        details = slab.details | {"boundaries": {}, "open_boundaries": (), "geometry": self._geometry(source, x, y)}
+        details: dict[str, Any] = {**slab.details, "boundaries": {}, "open_boundaries": ()}
+        details["geometry"] = self._geometry(source, x, y)
         details |= {"vertex_ids": nodes + first, "cell_ids": self._cell_index + first}
         with collective(comm):
             mesh = Mesh(x, y, corners, depth=depth[0] if depth else None, **details)
