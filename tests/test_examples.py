@@ -17,6 +17,7 @@ SHORTENED = {
     "double-gyre": {"time.duration": "5 min"},
     "estuary": {"time.duration": "20 min"},
     "free-vortex": {"time.duration": "2 h"},
+    "global-ocean": {"time.duration": "96 min"},
     "gulf-stream-qg": {"time.duration": "6 h"},
     "kelvin-wave": {"time.duration": "1 h"},
     "lock-exchange": {"time.duration": 2},
@@ -50,7 +51,7 @@ def test_an_example_runs_and_its_water_moves(name, tmp_path):
     assert summary["status"] == "completed"
     assert all(np.isfinite(values).all() for values in state.values())
     assert 1e-7 < np.hypot(state["u"], state["v"]).max() < 5
-    assert np.ma.is_masked(state["u"]) == (name == "north-atlantic")
+    assert np.ma.is_masked(state["u"]) == (name in ("north-atlantic", "global-ocean"))
 
 
 @pytest.mark.parametrize("name", SCRIPTS)

@@ -1,74 +1,133 @@
-"""The North Atlantic of Danilov (2012), section 5.2: a year on the cell-vertex grid and 90 days on the A-grid.
+"""The North Atlantic example for three years at 20 to 100 km, against observations.
 
-It prints the transport of the Florida Strait, the height step across the Gulf Stream and the speed of each run, and
-draws DIR/ocean_atlantic.png. Runs that DIR holds already are resumed or kept.
+It prints one table for the means after the first year, asserts the transports, and draws DIR/north_atlantic.png.
+A run that DIR holds already is resumed. DATA has the altimetry and the mixed layer that docs/climate.md lists.
 
-usage: ./run_mpi.sh validation/north_atlantic.py DIR [--coarse] [--days 365 90]
+usage: ./run_mpi.sh validation/north_atlantic.py DATA DIR [--coarse] [--days 1095]
 """
 
 import argparse
 import json
+import runpy
+import tomllib
 from pathlib import Path
 
 import cmocean
 import netCDF4
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.tri import LinearTriInterpolator, Triangulation
 
 import fvpetsc as fv
-from fvpetsc.analysis.circulation import OceanOutput
-from fvpetsc.output.plots.canvas import Canvas
-from fvpetsc.parallel import world
+from fvpetsc.analysis.stored import StoredSeries, filled
+from fvpetsc.analysis.transports import OceanTransports
+from fvpetsc.parallel import on_first_rank, world
 
 parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
+parser.add_argument("data", type=Path, metavar="DATA")
 parser.add_argument("folder", type=Path, metavar="DIR")
-parser.add_argument("--coarse", action="store_true", help="the shipped mesh and data in place of the paper's")
-parser.add_argument("--days", type=float, nargs=2, default=[365, 90], help="on the cell-vertex grid and the A-grid")
+parser.add_argument("--coarse", action="store_true", help="the example's own mesh, of 40 to 200 km")
+parser.add_argument("--days", type=float, default=1095)
 arguments, _ = parser.parse_known_args()
-folder, example = arguments.folder.resolve(), Path(__file__).parents[1] / "examples/north_atlantic"
+folder, example = arguments.folder.resolve(), Path(__file__).resolve().parents[1] / "examples/north_atlantic"
 
-# The paper scales both with the area of a triangle, which is half a vertex's control volume.
-A_GRID_VISCOSITY = [
-    {"type": "harmonic", "coefficient": "200 * max(1, 2 - abs(lat) / 7)", "reference_size": 2e4},
-    {"type": "modified-leith", "coefficient": 0.5 / 2**1.5},
-]
-RUNS = {"cell-vertex": {}, "a-grid": {"model.grid": "a-grid", "model.viscosity": A_GRID_VISCOSITY}}
-for (name, settings), days in zip(RUNS.items(), arguments.days, strict=True):
-    summary = folder / name / "summary.json"
-    if not (summary.exists() and '"status": "completed"' in summary.read_text()):
-        settings = settings | {"time.duration": 86400 * days, "output.directory": folder / name}
-        fv.load_case(
-            example / ("case.toml" if arguments.coarse else "paper.toml"), settings, resume=summary.exists()
-        ).run()
+FLORIDA = [(-80.8, 26.8), (-78.2, 26.8)]
+# RAPID from 2004 to 2023; the heat transport is that of Johns et al. (2023).
+RAPID = {"Florida Straits (Sv)": 31.8, "overturning at 26.5°N (Sv)": 17.0, "heat transport at 26.5°N (PW)": 1.2}
+RAPID_PROFILE = [16.4, 16.9, 4.8, -1.0], [800, 1100, 3000, 5000]
 
+
+def make_mesh():
+    if not (folder / "mesh.nc").exists():
+        keys = tomllib.loads((example / "paper.toml").read_text(encoding="utf-8"))["mesh"]
+        deepened = runpy.run_path(str(example / "deepen_strait.py"))["deepened"]
+        folder.mkdir(parents=True, exist_ok=True)
+        fv.write_mesh(deepened(fv.BathymetryTriangles(**keys).build()), folder / "mesh.nc")
+
+
+def run():
+    summary, settings = folder / "out/summary.json", {"time.duration": 86400 * arguments.days}
+    done = json.loads(summary.read_text()) if summary.exists() else {}
+    if done.get("status") == "completed" and done["time"] >= settings["time.duration"]:
+        return
+    settings |= {"output.directory": folder / "out", "output.checkpoint.every": "30 d"}
+    if not arguments.coarse:
+        on_first_rank(make_mesh, world)
+        settings |= {"mesh.file": folder / "mesh.nc", "time.step": "30 min"}
+    fv.load_case(example / "case.toml", settings, resume=any(folder.glob("out/checkpoints/*"))).run()
+
+
+def beside(file, variable, mesh, values, record=...):
+    """Longitudes, latitudes, an observed map, and the model's `values` on it; NaN where either is missing."""
+    with netCDF4.Dataset(arguments.data / "global" / file) as source:
+        lon, lat, observed = (filled(source["lon"][:]) + 180) % 360 - 180, filled(source["lat"][:]), source[variable]
+        lon, observed = np.sort(lon), filled(observed[record])[:, np.argsort(lon)]
+    ours = filled(
+        LinearTriInterpolator(Triangulation(mesh.x, mesh.y, mesh.cells[:, :3]), values)(*np.meshgrid(lon, lat))
+    )
+    return lon, lat, observed + 0 * ours, ours + 0 * observed
+
+
+def rms(difference, lat):
+    weight = np.cos(np.radians(lat))[:, None] * np.isfinite(difference)
+    return np.sqrt(np.nansum(weight * difference**2) / weight.sum())
+
+
+def path(lon, lat, height):
+    """The latitude at which the sea falls most steeply to the north, from 73°W to 55°W."""
+    rows, columns = (lat > 33) & (lat < 44), (lon > -73) & (lon < -55)
+    return lon[columns], lat[rows][np.nanargmin(np.gradient(height, axis=0)[np.ix_(rows, columns)], axis=0)]
+
+
+def mixed_layer(temperature, levels):
+    """Where the water is 0.5 K colder than at the surface, as in the climatology."""
+    centres, colder = (levels[1:] + levels[:-1]) / 2, np.fmax.accumulate(temperature[0] - temperature, axis=0)
+    bed = levels[np.isfinite(temperature).sum(axis=0)]
+    return np.minimum([np.interp(0.5, column, centres) for column in colder.T], bed)
+
+
+def report():
+    series = StoredSeries(folder / "out", "means")
+    output = OceanTransports(folder / "out", slice(12 if len(series.times) > 12 else 0, None), means=True)
+    profile, mesh = output.overturning(y=26.5)[1][:, 0] / 1e6, output.mesh
+    ours = output.section(FLORIDA)[1], profile.max(), output.heat_transport(y=26.5)[1][0] / 1e15
+    florida, overturning, _ = ours = np.nansum(ours[0]) / 1e6, *ours[1:]
+    for (name, observed), value in zip(RAPID.items(), ours, strict=True):
+        print(f"{name:44} {value:6.2f}, observed {observed}")
+
+    lon, lat, observed, height = beside("mdt_north_atlantic_derived.nc", "mdt", mesh, output.mean("elevation"))
+    height -= np.nanmean(height - observed)
+    paths = path(lon, lat, observed), path(lon, lat, height)
+    print(f"{'rms error of the mean height (m)':44} {rms(height - observed, lat):6.2f}")
+    print(
+        f"{'rms error of the path of the Gulf Stream (°)':44} {np.sqrt(np.mean((paths[1][1] - paths[0][1]) ** 2)):6.2f}"
+    )
+    maps = [("mean height (m)", lon, lat, observed, height, {"cmap": cmocean.cm.balance, "vmin": -1, "vmax": 1})]
+    if len(series.times) >= 3:
+        march = mixed_layer(series.read("temperature", range(2, len(series.times), 12)[-1]), output.levels)
+        lon, lat, observed, depth = beside("mld_from_woa_monthly_2deg.nc", "mld_dt05", mesh, march, 2)
+        print(f"{'rms error of the mixed layer in March (m)':44} {rms(depth - observed, lat):6.0f}")
+        maps.append(("mixed layer in March (m)", lon, lat, observed, depth, {"cmap": cmocean.cm.deep, "vmax": 600}))
+
+    figure = Figure(figsize=(13, 7), layout="constrained")
+    rows = figure.subplots(2, 3)
+    for row, (title, lon, lat, *fields, style) in zip(rows, maps, strict=False):
+        for axes, name, values in zip(row, ["observed", "fvpetsc"], fields, strict=False):
+            image = axes.pcolormesh(lon, lat, values, **style)
+            axes.set(title=f"{name}: {title}", facecolor="0.75", xlim=(-98, 15), ylim=(6, 72))
+            axes.plot(*paths[name == "fvpetsc"], "k", lw=1)
+        figure.colorbar(image)
+    rows[0, 2].plot(profile, output.levels, *RAPID_PROFILE, "ko")
+    rows[0, 2].set(title="overturning at 26.5°N (Sv), and RAPID's", ylabel="depth (m)", ylim=(output.levels[-1], 0))
+    table = np.genfromtxt(folder / "out/diagnostics.csv", delimiter=",", names=True)
+    rows[1, 2].plot(table["time"] / 86400, table["florida_transport"] / 1e6)
+    rows[1, 2].axhline(31.8, color="k")
+    rows[1, 2].set(title="Florida Straits (Sv)", xlabel="day")
+    figure.savefig(folder / "north_atlantic.png", dpi=80)
+    assert florida >= 27
+    assert 13 <= overturning <= 20
+
+
+run()
 if world.rank == 0:
-    figure = Figure(figsize=(11, 6.8), layout="compressed")
-    for name, row in zip(RUNS, figure.subplots(2, 3, sharex=True, sharey=True), strict=True):
-        output, run = OceanOutput(folder / name), json.loads((folder / name / "summary.json").read_text())
-        with netCDF4.Dataset(output.path) as file:
-            canvas, elevation = Canvas.of(file), np.array(file["elevation"][-1])
-        across = elevation[(abs(canvas.x + 70) < 0.5) & (abs(canvas.y - 37) < 3.5)]
-        florida = output.transport((-80.5, 27), (-78.8, 27)) / 1e6
-        speed = (run["steps"] - run["first_step"]) * run["time_step"] / 365 / run["seconds_stepping"]
-        print(
-            f"{name}, day {output.time / 86400:g}: Florida Strait {florida:.1f} Sv; "
-            f"step at 70°W {np.ptp(across):.2f} m; {speed:.0f} years a day on "
-            f"{run['ranks']} ranks"
-        )
-        current = np.hypot(output.at_depth("u", 15), output.at_depth("v", 15))
-        maps = {
-            "elevation (m)": (elevation, cmocean.cm.balance, -1, 1),
-            "speed at 15 m (m/s)": (canvas.on_nodes(current, output.field("u").location), cmocean.cm.speed, 0, 1),
-            "stream function (Sv)": (output.barotropic_stream_function() / 1e6, cmocean.cm.balance, -60, 60),
-        }
-        for axes, (title, (values, colours, low, high)) in zip(row, maps.items(), strict=True):
-            image = axes.tripcolor(canvas.triangulation(), values, shading="gouraud", cmap=colours, vmin=low, vmax=high)
-            axes.set(
-                title=f"{name}, day {output.time / 86400:g}\n{title}",
-                facecolor="0.75",
-                aspect=1.1,
-                xlim=(-98, 20),
-                ylim=(-28, 80),
-            )
-            figure.colorbar(image, shrink=0.8)
-    figure.savefig(folder / "ocean_atlantic.png", dpi=90)
+    report()

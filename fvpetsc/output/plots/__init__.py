@@ -12,12 +12,12 @@ from fvpetsc.analysis.circulation import OceanOutput, Position
 from fvpetsc.analysis.regridding import Region
 from fvpetsc.analysis.stored import StoredSeries, series_files
 from fvpetsc.errors import InputError
-from fvpetsc.output.plots import animation, circulation, maps, maxima, observations, series, tides
+from fvpetsc.output.plots import animation, circulation, climate, maps, maxima, observations, series, tides
 from fvpetsc.output.plots.canvas import Pictures, showing
 
 # Each takes the output directory and yields (name, figure) for what it finds there. They show the whole run.
 MAPS_OF_A_RUN = (tides.charts, maxima.maps)
-CURVES_OF_A_RUN = (tides.gauge_comparisons, observations.comparisons, series.diagnostics)
+CURVES_OF_A_RUN = (tides.gauge_comparisons, observations.comparisons, climate.transports, series.diagnostics)
 
 _MOST_TELLING = ("temperature", "stream_function", "elevation", "speed")
 
