@@ -16,7 +16,7 @@ WIDTH = np.radians(fv.mesh.surface.EARTH_RADIUS) * np.cos(np.radians(25))
 def folder(tmp_path_factory):
     """Warm water goes north over cold water that goes south, in a band that holds the Pacific and the Atlantic."""
     model = fv.Ocean(
-        fv.Rectangle(x=(-180, 180), y=(15, 35), nx=180, ny=10, geometry="sphere", periodic="x"),
+        fv.Rectangle(x=(-180, 180), y=(14, 34), nx=180, ny=10, geometry="sphere", periodic="x"),
         levels=[0, 100, 500, 1000],
         transports={"sections": {"parallel": [(-61, 25), (-21, 25)]}},
         initial={"v": "where(z > -500, 0.01, -0.01)", "temperature": "where(z > -500, 15, 5)"},
