@@ -22,7 +22,7 @@ parser.add_argument("picture", type=Path, metavar="PICTURE")
 parser.add_argument("--spacing", type=float, default=8e3)
 arguments, _ = parser.parse_known_args()
 
-SIZE, STEP = 512e3, 360.0
+SIZE, STEP = 512e3, 1800.0
 # The ocean lends its mesh and options, and is not run: the benchmark prescribes the current.
 ocean = fv.Ocean(
     fv.Rectangle(x=(0, SIZE), y=(0, SIZE), nx=round(SIZE / arguments.spacing), cells="equilateral"),
