@@ -1,7 +1,9 @@
 """The global ocean on FESOM2's mesh "pi", under a monthly atmosphere, with sea ice and eddies.
 
 It scores the second year against observations beside FESOM2, asserts that no error is larger than FESOM2's, and draws
-DIR/global_ocean.png and DIR/global_drift.png. A run that DIR holds already is resumed. docs/climate.md lists the data.
+DIR/global_ocean.png and DIR/global_drift.png. A run that DIR holds already is resumed.
+
+DATA holds meshes/fesom2-pi and the folder global, with the files that are named below.
 
 usage: ./run_mpi.sh validation/global_ocean.py DATA DIR [--years 2] [--days N] [--score]
 """
@@ -145,7 +147,7 @@ def draw_drift(table):
         "mean temperature (°C)": [table["heat_content"] / (3991.868 * mass)],
         "mean salinity (g/kg)": [1000 * table["salt_content"] / mass],
         "kinetic energy (EJ)": [table["kinetic_energy"] / 1e18],
-        "ice extent, north and south (10⁶ km²)": [table[f"ice_extent_{half}"] / 1e12 for half in ("north", "south")],
+        "ice in north and south (10⁶ km²)": [table[f"ice_extent_{half}"] / 1e12 for half in ("north", "south")],
     }
     for axes, (title, lines) in zip(figure.subplots(1, 4), curves.items(), strict=True):
         axes.plot(years, np.transpose(lines))

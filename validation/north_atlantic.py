@@ -1,7 +1,7 @@
 """The North Atlantic example for three years at 20 to 100 km, against observations.
 
 It prints one table for the means after the first year, asserts the transports, and draws DIR/north_atlantic.png.
-A run that DIR holds already is resumed. DATA has the altimetry and the mixed layer that docs/climate.md lists.
+A run that DIR holds already is resumed. DATA/global holds the altimetry and the mixed layer that are named below.
 
 usage: ./run_mpi.sh validation/north_atlantic.py DATA DIR [--coarse] [--days 1095]
 """

@@ -1,15 +1,19 @@
 """The keys of `[forcing]` by which heat and water cross the surface of an ocean."""
 
+from collections.abc import Callable
 from typing import Literal, Self
 
 from pydantic import model_validator
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
+from fvpetsc.forcing.cyclone import StormStress
 from fvpetsc.forcing.fields import Constant, FieldOption
-from fvpetsc.forcing.surface import PressureForcing, WindForcing
+from fvpetsc.forcing.surface import PressureForcing
 from fvpetsc.forcing.wind import Wind
+from fvpetsc.mesh.points import Points
 from fvpetsc.options import Options, Positive
+from fvpetsc.timestepping.clock import Clock
 
 
 class Atmosphere(Options):
@@ -82,6 +86,7 @@ class AirSeaForcing(PressureForcing):
             ("shortwave", air and self.shortwave, "the atmosphere's shortwave_down gives this; leave it out"),
             ("atmosphere.wind_speed", air and not (air.wind_speed or has_wind), "give this or forcing.wind"),
             ("wind.drag", air and wind and wind.drag != Wind().drag, by_formula),
+            ("wind.largest_drag", air and wind and wind.largest_drag, by_formula),
             ("wind.air_density", air and wind and wind.air_density != Wind().air_density, by_formula),
             ("water_type", self.water_type and self.chlorophyll, "give either this or chlorophyll"),
             ("water_type", self.water_type and is_dark, unlit),
@@ -93,13 +98,9 @@ class AirSeaForcing(PressureForcing):
                 raise InputError(cause, key)
         return self
 
-    def wind_velocity(self) -> WindForcing | None:
-        """A table whose `stress` is the velocity of the wind, if that is given."""
-        if self.wind is None and getattr(self, "cyclone", None) is None:
-            return None
-        return self.model_copy(update={"wind": _Velocity(**dict(self.wind or Wind())), "ramp": 0.0})
-
-
-class _Velocity(Wind):
-    def stress(self, velocity: Array) -> Array:
-        return velocity
+    def wind_velocity(self, points: Points, clock: Clock) -> Callable[[float], Array] | None:
+        """The wind at `points` as a function of time, with any cyclone, unless a stress or nothing is given."""
+        stress = None if self.wind_stress else self.stress(points, clock)
+        if isinstance(stress, StormStress):
+            return stress.wind
+        return None if stress is None else stress.given

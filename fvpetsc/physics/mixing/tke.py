@@ -1,4 +1,4 @@
-"""The closure of Gaspar, Grégoris & Lefevre (1990), in the form of Blanke & Delecluse (1993).
+"""The closure of Gaspar, Grégoris & Lefevre (1990), with the length of Blanke & Delecluse (1993).
 
 ∂e/∂t = ∂/∂z (ν ∂e/∂z) + ν |∂u/∂z|² − κ N² − c_ε e^(3/2) / l + Langmuir cells,    ν = c_k l √e,    κ = ν / Pr
 

@@ -17,7 +17,7 @@ CAPACITY = 1025 * HEAT_CAPACITY
 @pytest.mark.parametrize("grid", GRIDS)
 def test_a_column_gets_the_fluxes_of_aerobulk_from_the_wind_relative_to_its_current(grid):
     air = {"air_temperature": 20, "specific_humidity": 0.012, "height": 2, "precipitation": 1e-8}
-    forcing = {"atmosphere": WEATHER | air, "wind": {"x": 4, "y": 4}}
+    forcing = {"atmosphere": WEATHER | air, "wind": {"x": "3.7 + t / 100", "y": 4}}
     model = run(column([0, 50, 100], grid, **STILL, initial={"temperature": 22, "u": 1}, forcing=forcing), 60, 60)
     radiation = 0.934 * 200 + 0.97 * (320 - 5.670374e-8 * 295.15**4)
     assert value(model, "surface_heat_flux") - radiation == pytest.approx(-16.697 - 88.478, rel=0.02)

@@ -97,9 +97,9 @@ class TkeMixing(Process):
 
 
 @inlined
-def _per_prandtl(stratification: Lanes, shear: Lanes) -> Lanes:
-    """Pr is 4.5 Ri, from 1 up to 10."""
-    return min(max(shear / max(4.5 * stratification, 1e-30), where(stratification > 0, 0.1, 1.0)), 1.0)
+def _per_prandtl(energy: Lanes) -> Lanes:
+    """Pr is Gaspar's 1 in turbulence, and 10 at the least energy, which stands for internal waves."""
+    return 1 - (0.9 * LEAST_ENERGY) / energy
 
 
 @kernel
@@ -136,7 +136,7 @@ def _add_sources(columns: _TkeColumns, step: float, langmuir: float, mass: Array
         for k in blocks(wet):
             coupling[p, k] = C_K * length[p, k] * math.sqrt(energy[p, k])
             viscosity, n2, shear = coupling[p, k], columns.stratification[p, k], columns.shear[p, k]
-            gain = felt_viscosity(columns, p, k) * shear - viscosity * _per_prandtl(n2, shear) * n2
+            gain = felt_viscosity(columns, p, k) * shear - viscosity * _per_prandtl(energy[p, k]) * n2
             # The dissipation is linear about the old energy, which keeps a long step from flickering.
             rate = C_EPSILON * math.sqrt(energy[p, k]) / length[p, k]
             loss = 1 + step * (1.5 * rate - min(gain, 0.0) / energy[p, k])
@@ -186,4 +186,4 @@ def _find_coefficients(
             turbulent = C_K * columns.length[p, k] * math.sqrt(columns.energy[p, k])
             least = max(where(n2 < -_NEUTRAL, convection, 0.0), least_diffusivity)
             viscosity[p, k] = inside * max(turbulent, least_viscosity)
-            diffusivity[p, k] = inside * max(turbulent * _per_prandtl(n2, columns.shear[p, k]), least)
+            diffusivity[p, k] = inside * max(turbulent * _per_prandtl(columns.energy[p, k]), least)

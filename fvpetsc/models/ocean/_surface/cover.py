@@ -46,9 +46,8 @@ class Cover:
         self._setting, self._ice, self._step = setting, ice, clock.step
         water, forcing = setting.water, setting.water.options.forcing
         points, self._owned = water.columns.points, slice(water.columns.points.owned)
-        self._vectors, velocity = SurfaceVectors(setting), forcing.wind_velocity()
-        self._wind = None if velocity is None else velocity.stress(points, clock)
-        self._stress = None if velocity and forcing.atmosphere else forcing.stress(points, clock)
+        self._vectors, self._wind = SurfaceVectors(setting), forcing.wind_velocity(points, clock)
+        self._stress = None if self._wind and forcing.atmosphere else forcing.stress(points, clock)
         self._weather = None
         if forcing.atmosphere is not None:
             self._weather = Weather(forcing.atmosphere, getattr(forcing, "pressure", None), points, clock)
@@ -59,7 +58,7 @@ class Cover:
         density, (temperature, salinity) = water.options.density, water.tracers.owned[:, :2, 0].T
         thickness = water.volume.owned[:, 0] / water.area.owned[:, 0]
         current, salinity = self._vectors.current(), np.maximum(salinity, 0)
-        wind = None if self._wind is None else self._wind.update(time)[self._owned]
+        wind = None if self._wind is None else self._wind(time)[self._owned]
         if isinstance(water.options.equation_of_state, Teos10):
             sea, freezing = gsw.pt_from_CT(salinity, temperature), gsw.CT_freezing_poly(salinity, 0, 0)
         else:
