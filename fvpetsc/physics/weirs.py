@@ -5,7 +5,7 @@ With h₁ and h₂ the heights of the higher and the lower water over the crest,
     C_super (2/3) h₁ √(2 g h₁ / 3)  while h₂ ≤ 2 h₁ / 3,  and else  C_sub h₂ √(2 g (h₁ − h₂)).
 
 A pipe of diameter D, with the heights taken over its centre, passes (π D² / 4) √(2 g h₁ / (1 + K)) while its outlet
-is free, and else (π D² / 4) √(2 g (h₁ − h₂) / K). These are ADCIRC's laws (Westerink et al. 2001).
+is free, and else (π D² / 4) √(2 g (h₁ − h₂) / K). These are ADCIRC's laws.
 """
 
 from typing import NamedTuple

@@ -23,7 +23,7 @@ def test_the_strait_has_its_node_and_its_fastest_current_in_the_narrows(tmp_path
 
 @pytest.mark.validation
 def test_ike_floods_the_land_east_of_its_track_and_spares_that_in_the_west(tmp_path):
-    """The highest water at Sabine Pass was 4.3 m above the datum of the land (Berg 2009), with waves and tide."""
+    """The gauge at Sabine Pass rose to about 4 m."""
     run("storm_surge", tmp_path)
     with netCDF4.Dataset(tmp_path / "maxima.nc") as file:
         x, flood = file["node_x"][:], np.ma.masked_where(file["time_of_flooding"][:].mask, file["max_water_depth"][:])
