@@ -12,7 +12,7 @@ from tests.support.ranks import ENVIRONMENT, ROOT, launcher
 
 def test_the_tutorial_leads_to_a_chart_and_a_score(tmp_path):
     page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
-    page = page.replace("case.toml hgrid.gr3", "quads.toml hgrid.gr3 resolution=20e3")
+    page = page.replace("case.toml hgrid.gr3", "quads.toml hgrid.gr3 resolution=20e3 offset=0 coast_depth=0")
     environment = ENVIRONMENT | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{ENVIRONMENT['PATH']}"}
     for language, block in re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL):
         if language != "sh":

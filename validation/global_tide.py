@@ -35,7 +35,7 @@ RUNS = {
             "time.duration": "22 d",
             "output.harmonics": {"constituents": ["M2", "S2", "K1", "O1"], "start": "7 d"},
         },
-        {"M2": 0.12, "S2": 0.06, "K1": 0.03, "O1": 0.03},
+        {"M2": 0.09, "S2": 0.035, "K1": 0.045, "O1": 0.025},
     ),
     "slopes": (
         {

@@ -1,4 +1,4 @@
-"""The North Sea example on three kinds of mesh: Danilov & Androsov (2015), section 3.2.
+"""The lattice of the North Sea example, at 12 km, on three kinds of mesh: Danilov & Androsov (2015), section 3.2.
 
 usage: ./run_mpi.sh exec python validation/north_sea_meshes.py OUTPUT
 """
@@ -21,7 +21,7 @@ MESHES = {
 errors: dict[str, list[float]] = {}
 for name, settings in MESHES.items():
     folder = Path(sys.argv[1]).resolve() / name
-    summary = fv.load_case(CASE, settings | {"output.directory": folder}, overwrite=True).run()
+    summary = fv.load_case(CASE, settings | {"mesh.resolution": 12e3, "output.directory": folder}, overwrite=True).run()
     with (folder / "gauges.csv").open(encoding="utf-8-sig") as file:
         for row in csv.DictReader(file):
             errors.setdefault(row["name"], []).append(float(row["M2_vector_error"]))

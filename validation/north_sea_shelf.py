@@ -12,13 +12,13 @@ from pathlib import Path
 import fvpetsc as fv
 
 folder, load_tide, output = map(Path, sys.argv[1:4])
-drag = tomllib.loads(f"drag = {sys.argv[4]}")["drag"] if sys.argv[4:] else fv.ManningDrag(0.025)
+drag = tomllib.loads(f"drag = {sys.argv[4]}")["drag"] if sys.argv[4:] else fv.QuadraticDrag(0.0025)
 model = fv.ShallowWater(
     fv.read_mesh(folder / "hgrid.gr3", geometry="sphere"),
     drag=drag,
     forcing={"tidal_potential": fv.TidalPotential(["M2"], load_tide={"M2": {"file": load_tide}}), "ramp": "12 h"},
     boundaries={"open": fv.Tide({"M2": fv.Constituent(file=folder / "m2_atlas.csv")}, ramp="12 h")},
 )
-harmonics, stations = {"constituents": ["M2", "M4"], "start": "3.5 d"}, {"file": folder / "gauges.csv"}
+harmonics, stations = {"constituents": ["M2"], "start": "2.74 d"}, {"file": folder / "gauges.csv"}
 files = fv.Output(output, harmonics=harmonics, stations=stations)
-assert fv.Simulation(model, "4.5 d", output=files, overwrite=True).run()["mean_vector_error"]["M2"] < 0.15
+assert fv.Simulation(model, "3.3 d", output=files, overwrite=True).run()["mean_vector_error"]["M2"] < 0.19

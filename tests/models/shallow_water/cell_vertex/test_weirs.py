@@ -5,6 +5,7 @@ import pytest
 
 import fvpetsc as fv
 from tests.support.adcirc import write_two_basins
+from tests.support.runs import written
 
 GRAVITY, AREA = 9.81, 4e5
 
@@ -57,3 +58,20 @@ def test_the_weirs_of_another_mesh_are_refused(tmp_path):
     )
     with pytest.raises(fv.InputError, match=r"weirs.file: .* has other vertices than the mesh"):
         fv.Simulation(model, 10, output=None)
+
+
+def test_a_resumed_run_with_a_weir_a_tracer_and_maxima_is_the_unbroken_one(tmp_path):
+    path = write_two_basins(tmp_path / "fort.14")
+
+    def run(folder, duration, resume=False):
+        initial = {"elevation": "where(x < 1010, 1.5, -5)", "tracers": {"dye": "y < 100"}}
+        options = {"weirs": {"file": path}, "wetting_drying": True, "initial": initial, "drag": fv.QuadraticDrag(1)}
+        model = fv.ShallowWater(fv.read_mesh(path, geometry="plane"), **options)
+        output = {"directory": tmp_path / folder, "maxima": True}
+        fv.Simulation(model, duration, step=5, output=output, resume=resume).run()
+        return model.field("dye"), written(tmp_path / folder)["maxima.nc", "time_of_flooding"]
+
+    run("parts", 300)
+    dye, flooded = run("whole", 3000)
+    assert np.nanmax(flooded) > 300
+    np.testing.assert_array_equal(run("parts", 3000, resume=True), (dye, flooded))
