@@ -31,6 +31,4 @@ for number in range(clock.steps):
     writer.write(number + 1)
     shares.append((time.process_time() - stepped) / (stepped - started))
 if model.mesh.comm.rank == 0:
-    print(
-        f"maxima add {statistics.median(shares):.1%} to a step; in the last tenth {statistics.median(shares[-150:]):.1%}"
-    )
+    print(f"maxima add {statistics.median(shares):.1%} to a step")

@@ -44,7 +44,7 @@ RUNS = {
             "time.duration": "8 d",
             "output.harmonics": {"constituents": ["M2"], "start": "7 d"},
         },
-        {"M2": 0.12},
+        {"M2": 0.09},
     ),
 }
 
