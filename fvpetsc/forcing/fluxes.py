@@ -86,7 +86,7 @@ def _grows_through_the_day(variable: Any, times: RecordTimes) -> bool:
     hours = times.axis.seconds[:25] % _DAY / _HOUR
     if len(hours) < 24 or not (is_first := hours[1:] == 1).any():
         return False
-    sparse = {
+    sparse: dict[str, Any] = {
         name: slice(None, None, size // 32 + 1) for name, size in zip(variable.dimensions, variable.shape, strict=True)
     }
     places = (tuple({**sparse, **times.at(record)}.values()) for record in range(len(hours)))
