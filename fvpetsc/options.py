@@ -3,12 +3,16 @@
 A field's docstring is its entry in the manual.
 """
 
+import ast
+import inspect
 import math
 import re
+import textwrap
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import timedelta
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
@@ -55,9 +59,20 @@ class Options(BaseModel, metaclass=_Callable):
         allow_inf_nan=False,
         arbitrary_types_allowed=True,
         validate_default=True,
-        use_attribute_docstrings=True,
         defer_build=True,
     )
+
+    @classmethod
+    def key_descriptions(cls) -> dict[str, str]:
+        """The text under each key. Pydantic would find it at import, with thousands of calls to the file system."""
+        found = {}
+        for base in reversed([base for base in cls.__mro__ if issubclass(base, Options)]):
+            definition: Any = ast.parse(textwrap.dedent(inspect.getsource(base))).body[0]
+            for key, text in pairwise([*definition.body, None]):
+                if isinstance(key, ast.AnnAssign):
+                    is_text = isinstance(text, ast.Expr) and isinstance(text.value, ast.Constant)
+                    found[ast.unparse(key.target)] = inspect.cleandoc(ast.literal_eval(text.value)) if is_text else ""
+        return found
 
     @model_validator(mode="before")
     @classmethod

@@ -47,7 +47,12 @@ class Reference:
         self.lines += ["| Key | Takes | Default | Meaning |", "|---|---|---|---|"] if fields else []
         for name, field in fields.items():
             default = "required" if field.is_required() else written(field.get_default(call_default_factory=True))
-            cells = f"`{name}`", self.kind(field.annotation, field.metadata), default, field.description or ""
+            cells = (
+                f"`{name}`",
+                self.kind(field.annotation, field.metadata),
+                default,
+                options.key_descriptions().get(name, ""),
+            )
             self.lines.append("| " + " | ".join(" ".join(cell.replace("|", "\\|").split()) for cell in cells) + " |")
         self.lines += [""] if fields else []
 

@@ -38,6 +38,8 @@ _keepers: list[None] = []
 
 
 def is_netcdf(path: Path) -> bool:
+    if any(path == key[0] for key in _open_files):
+        return True
     return path.is_file() and read_bytes(path, 4) in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 

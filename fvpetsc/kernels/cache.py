@@ -53,12 +53,7 @@ class _KernelCache(NullCache):
         folders = [Path(self._function.__code__.co_filename).parent / "__pycache__", Path(user_cache, "fvpetsc")]
         if numba.config.CACHE_DIR:
             folders.insert(0, Path(numba.config.CACHE_DIR, "fvpetsc"))
-        for folder in folders:
-            with suppress(OSError):
-                folder.mkdir(parents=True, exist_ok=True)
-                if os.access(folder, os.W_OK):
-                    return folder
-        return None
+        return next(filter(_can_hold_kernels, folders), None)
 
     def taking_turns(self, compile_kernel: Callable[[Any], Any]) -> Callable[[Any], Any]:
         """`compile_kernel`, giving up the lock that a miss takes, however the compilation ends."""
@@ -102,6 +97,14 @@ class _KernelCache(NullCache):
         closure = [dumps(cell.cell_contents) for cell in function.__closure__ or ()]
         key = function.__code__.co_firstlineno, str(signature), closure, sources, compiler, settings
         return self.cache_path / f"{self._name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.kernel"
+
+
+@cache
+def _can_hold_kernels(folder: Path) -> bool:
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        return os.access(folder, os.W_OK)
+    return False
 
 
 def _read(path: Path) -> bytes | None:
@@ -172,6 +175,23 @@ def _source(module: str) -> tuple[str, list[str]] | None:
 @cache
 def _in_package(module: str) -> Path | None:
     package, *parts = module.split(".")
+    if package != _PACKAGE.name:
+        return None
     stem = _PACKAGE.joinpath(*parts)
-    files = (stem / "__init__.py", stem.with_suffix(".py")) if package == _PACKAGE.name else ()
-    return next((path for path in files if path.is_file()), None)
+    if parts:
+        parent = _in_package(module.rpartition(".")[0])
+        names = _names_in(stem.parent) if parent is not None and parent.name == "__init__.py" else set()
+        if f"{stem.name}.py" in names:
+            return stem.with_suffix(".py")
+        if stem.name not in names:
+            return None
+    return stem / "__init__.py" if "__init__.py" in _names_in(stem) else None
+
+
+@cache
+def _names_in(folder: Path) -> set[str]:
+    """One listing serves for all the names that are imported from a folder: every rank of a job asks."""
+    try:
+        return {path.name for path in folder.iterdir()}
+    except OSError:
+        return set()

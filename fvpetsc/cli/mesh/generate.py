@@ -87,9 +87,10 @@ def _mesh_of_case(path: Path, settings: dict[str, Any]) -> "Mesh":
 
 def _manual(generator: "type[MeshSource]") -> Iterator[str]:
     yield textwrap.fill(" ".join((generator.__doc__ or "").split()), 100)
+    descriptions = generator.key_descriptions()
     for key, field in generator.model_fields.items():
         if key != "type":
             yield f"\n{key}" + (
                 " (required)" if field.is_required() else f" = {field.default!r}" * (field.default is not None)
             )
-            yield textwrap.indent(textwrap.fill(" ".join((field.description or "").split()), 96), "    ")
+            yield textwrap.indent(textwrap.fill(" ".join(descriptions[key].split()), 96), "    ")
