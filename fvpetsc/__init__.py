@@ -70,6 +70,7 @@ _PUBLIC = {
     "models.quasi_geostrophic": ["QuasiGeostrophic"],
     "simulation.stopping": ["Stopped"],
     "analysis.circulation": ["OceanOutput"],
+    "analysis.transports": ["OceanTransports"],
     "analysis.dispersion": ["dispersion", "normal_modes"],
     "output.plots.dispersion": ["dispersion_figure"],
     "output.datasets": ["open_output"],

@@ -10,10 +10,10 @@ import numpy as np
 
 from fvpetsc.arrays import Array, aligned_zeros, as_pairs
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import LANES, Batch, batch, unpacked
 from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import inlined
+from fvpetsc.kernels.lanes import LANES, Batch, batch, unpacked
 
 _AHEAD = 128
 """Arrays are fetched from memory this many points ahead of their use."""

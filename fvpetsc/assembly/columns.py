@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import LANES, Block, Lanes, where
 from fvpetsc.assembly.space import Space
 from fvpetsc.kernels import inlined
+from fvpetsc.kernels.lanes import LANES, Block, Lanes, where
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Location, Points
 

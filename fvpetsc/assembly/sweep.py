@@ -14,8 +14,8 @@ from scipy import sparse
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.batches import batch_count, batch_from
-from fvpetsc.assembly.lanes import LANES
 from fvpetsc.kernels import INLINE, kernel, summed_method
+from fvpetsc.kernels.lanes import LANES
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Location
 

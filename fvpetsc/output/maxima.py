@@ -8,9 +8,9 @@ import numpy as np
 from fvpetsc.analysis.dry_ground import DryGround
 from fvpetsc.arrays import Array, aligned_zeros, as_complex
 from fvpetsc.assembly.batches import batch_from
-from fvpetsc.assembly.lanes import LANES, any_lane, where
 from fvpetsc.errors import InputError
 from fvpetsc.kernels import dot, kernel
+from fvpetsc.kernels.lanes import LANES, any_lane, where
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model
 from fvpetsc.options import duration_text

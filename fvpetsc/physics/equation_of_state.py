@@ -12,9 +12,9 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.assembly.lanes import Block, Lanes
 from fvpetsc.forcing.source import Places
 from fvpetsc.kernels import inlined, summed_method
+from fvpetsc.kernels.lanes import Block, Lanes
 from fvpetsc.options import ByType, Options
 
 relative_density = summed_method("relative_density")

@@ -4,8 +4,8 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import TINY, Columns
-from fvpetsc.assembly.lanes import LANES, blocks, where
 from fvpetsc.kernels import kernel
+from fvpetsc.kernels.lanes import LANES, blocks, where
 
 
 class ColumnSolver:

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.assembly.lanes import LANES
 from fvpetsc.assembly.sweep import Pass, Phase, plan, sweep
+from fvpetsc.kernels.lanes import LANES
 
 AT_VERTICES = Pass("vertex", pointwise=True)
 GROUPS = [[AT_VERTICES, Pass("cell")], [Pass("vertex"), Pass("cell")], [Pass("vertex")], [AT_VERTICES, Pass("cell")]]

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.assembly.lanes import blocks
 from fvpetsc.forcing.sampling import Sampled, initial_values
 from fvpetsc.forcing.source import Places
 from fvpetsc.kernels import kernel
+from fvpetsc.kernels.lanes import blocks
 from fvpetsc.models.ocean._layers.columns import Form, inverse_spacing
 from fvpetsc.models.ocean._layers.geometry import Geometry
 from fvpetsc.models.ocean._layers.pressure import Hydrostatics

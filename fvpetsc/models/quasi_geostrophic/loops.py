@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.batches import BatchedStencil, batch_from, entries, sides, turns
-from fvpetsc.assembly.lanes import LANES
 from fvpetsc.kernels import kernel
+from fvpetsc.kernels.lanes import LANES
 
 
 class VoronoiFaces(NamedTuple):

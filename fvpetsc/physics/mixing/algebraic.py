@@ -6,8 +6,8 @@ interfaces and get the viscosity and the diffusivity.
 
 from typing import Literal, NamedTuple
 
-from fvpetsc.assembly.lanes import Lanes, where
 from fvpetsc.kernels import summed_method
+from fvpetsc.kernels.lanes import Lanes, where
 from fvpetsc.options import NonNegative, Options
 
 mixing = summed_method("mixing")

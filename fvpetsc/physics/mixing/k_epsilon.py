@@ -9,8 +9,8 @@ quasi-equilibrium: they depend on α_N = (k N / ε)² alone, with the α_M = (k 
 import math
 from typing import Literal
 
-from fvpetsc.assembly.lanes import Lanes
 from fvpetsc.kernels import inlined
+from fvpetsc.kernels.lanes import Lanes
 from fvpetsc.options import NonNegative, Options, Positive
 from fvpetsc.physics.log_layer import VON_KARMAN
 

@@ -5,8 +5,8 @@ import pytest
 
 import fvpetsc as fv
 from fvpetsc.arrays import as_complex
-from fvpetsc.assembly.lanes import blocks
 from fvpetsc.kernels import kernel
+from fvpetsc.kernels.lanes import blocks
 from fvpetsc.mesh.surface import EARTH_RADIUS
 from fvpetsc.models.ocean._layers.profile import Profile, beyond_upwind
 from fvpetsc.operators import cell_neighbours, cell_vertex, reconstruction

@@ -10,8 +10,8 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import Columns
-from fvpetsc.assembly.lanes import Block, Lanes, where
 from fvpetsc.kernels import summed_method
+from fvpetsc.kernels.lanes import Block, Lanes, where
 
 thickness = summed_method("thickness")
 """h, in metres."""

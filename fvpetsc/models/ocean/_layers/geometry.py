@@ -8,8 +8,8 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import Columns
-from fvpetsc.assembly.lanes import blocks
 from fvpetsc.kernels import kernel
+from fvpetsc.kernels.lanes import blocks
 from fvpetsc.models.ocean._layers.bottom import Bottom
 from fvpetsc.models.ocean._layers.columns import Layers
 from fvpetsc.models.variables import Variable, standard_variable

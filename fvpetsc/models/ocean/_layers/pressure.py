@@ -12,9 +12,9 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import TINY, above, row
-from fvpetsc.assembly.lanes import Block, Lanes, blocks, where
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, inlined, kernel, summed_method
+from fvpetsc.kernels.lanes import Block, Lanes, blocks, where
 from fvpetsc.models.ocean._layers.columns import Form, inverse_spacing, stretching, thickness
 from fvpetsc.models.ocean._layers.geometry import Geometry, MovingGeometry
 from fvpetsc.physics.equation_of_state import EquationOfState, relative_density

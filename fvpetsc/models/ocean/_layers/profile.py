@@ -6,8 +6,8 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import Levels
-from fvpetsc.assembly.lanes import LANES, Block, Lanes, where
 from fvpetsc.kernels import inlined
+from fvpetsc.kernels.lanes import LANES, Block, Lanes, where
 
 
 class Profile(NamedTuple):

@@ -9,10 +9,10 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import TINY, above, row
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import any_lane, blocks, where
 from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import inlined, kernel
+from fvpetsc.kernels.lanes import any_lane, blocks, where
 from fvpetsc.models.ocean._median_dual.duals import Duals
 
 # AB3 bears 0.4 with quadratic upwind values, and the horizontal advection needs its share.

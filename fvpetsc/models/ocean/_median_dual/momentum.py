@@ -8,9 +8,9 @@ from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import row
 from fvpetsc.assembly.exchanges import Exchanges, Request, Work
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import blocks, lane_sum, where
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import inlined, kernel, length
+from fvpetsc.kernels.lanes import blocks, lane_sum, where
 from fvpetsc.models.ocean._layers.columns import Form, inverse_spacing, thickness, top_thickness
 from fvpetsc.models.ocean._layers.pressure import with_pressure_force
 from fvpetsc.models.ocean._median_dual.placement import Placement, applied

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import Columns, row
-from fvpetsc.assembly.lanes import Block, Lanes, blocks, where
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import inlined, kernel
+from fvpetsc.kernels.lanes import Block, Lanes, blocks, where
 from fvpetsc.models.ocean._layers.columns import Layers
 from fvpetsc.parallel import PETSc
 

@@ -12,9 +12,9 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import row
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import Block, Lanes, blocks, where
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, inlined, kernel
+from fvpetsc.kernels.lanes import Block, Lanes, blocks, where
 from fvpetsc.models.ocean._layers.columns import Form, scale
 from fvpetsc.models.ocean._median_dual.duals import Duals, Segments, off_centre
 from fvpetsc.models.ocean._median_dual.transport import Transport

@@ -7,9 +7,9 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import TINY, below, row
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import blocks, where
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, kernel
+from fvpetsc.kernels.lanes import blocks, where
 from fvpetsc.models.ocean._layers.columns import Form, scale, thickness
 from fvpetsc.models.ocean._layers.geometry import MovingGeometry
 from fvpetsc.models.ocean._median_dual.duals import Duals, Segments

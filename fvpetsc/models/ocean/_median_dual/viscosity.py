@@ -10,9 +10,9 @@ from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import TINY, row
 from fvpetsc.assembly.exchanges import Exchanges, Request, Split, Work
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import blocks, where
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, kernel
+from fvpetsc.kernels.lanes import blocks, where
 from fvpetsc.models.ocean._median_dual.placement import Links, Placement, Skewness, along, applied, find_slopes, jump
 from fvpetsc.models.ocean._median_dual.transport import Transport
 from fvpetsc.options import about

@@ -18,8 +18,8 @@ import numpy as np
 
 from fvpetsc.arrays import Array, aligned_zeros
 from fvpetsc.assembly.columns import TINY, below, row
-from fvpetsc.assembly.lanes import Block, Lanes, blocks, lane_sum, where
 from fvpetsc.kernels import inlined, kernel
+from fvpetsc.kernels.lanes import Block, Lanes, blocks, lane_sum, where
 from fvpetsc.models.ocean._layers.columns import Form, inverse_spacing
 from fvpetsc.models.ocean._processes.mixed_layer import MixedLayer
 from fvpetsc.models.ocean._processes.process import Process, Setting

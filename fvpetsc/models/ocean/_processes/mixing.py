@@ -5,8 +5,8 @@ from typing import Any
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import above
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import blocks, where
 from fvpetsc.kernels import dot, kernel
+from fvpetsc.kernels.lanes import blocks, where
 from fvpetsc.models.ocean._layers.columns import Form, inverse_spacing
 from fvpetsc.models.ocean._processes.process import Process, Setting
 from fvpetsc.models.ocean.water import Water

@@ -10,8 +10,8 @@ from typing import NamedTuple
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import above
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import Lanes, blocks, where
 from fvpetsc.kernels import dot, inlined, kernel
+from fvpetsc.kernels.lanes import Lanes, blocks, where
 from fvpetsc.models.ocean._layers.columns import Form, inverse_spacing, stretching, thickness
 from fvpetsc.models.ocean._processes.process import Process, Setting
 from fvpetsc.models.ocean._processes.turbulence import felt_viscosity

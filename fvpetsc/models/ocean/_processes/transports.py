@@ -3,9 +3,9 @@
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.assembly.lanes import blocks, lane_sum, where
 from fvpetsc.errors import InputError
 from fvpetsc.kernels import kernel
+from fvpetsc.kernels.lanes import blocks, lane_sum, where
 from fvpetsc.mesh.crossings import crossings
 from fvpetsc.models.ocean._processes.process import Process, Setting
 from fvpetsc.models.ocean._tracers.step import limited

@@ -13,8 +13,8 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import TINY, above, row
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import Block, Lanes, blocks, where
 from fvpetsc.kernels import dot, inlined, kernel
+from fvpetsc.kernels.lanes import Block, Lanes, blocks, where
 from fvpetsc.models.ocean._layers.columns import Form, inverse_spacing, thickness
 from fvpetsc.models.ocean._processes.process import Process, Setting
 from fvpetsc.models.ocean._tracers.step import Spokes

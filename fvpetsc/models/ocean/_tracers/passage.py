@@ -11,8 +11,8 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import TINY, below, row
-from fvpetsc.assembly.lanes import any_lane, blocks
 from fvpetsc.kernels import inlined, kernel
+from fvpetsc.kernels.lanes import any_lane, blocks
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.parallel import MPI
 

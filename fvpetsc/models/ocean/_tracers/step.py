@@ -16,8 +16,8 @@ from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import TINY, Columns, above, below, row
 from fvpetsc.assembly.exchanges import Exchanges, Request, Split, Work
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import Lanes, any_lane, blocks, where
 from fvpetsc.kernels import inlined, kernel
+from fvpetsc.kernels.lanes import Lanes, any_lane, blocks, where
 from fvpetsc.models.ocean._layers.columns import Form, stretching
 from fvpetsc.models.ocean._layers.profile import Profile, beyond_upwind
 from fvpetsc.models.ocean._tracers.crowded_columns import Crowding, relieve

@@ -6,8 +6,8 @@ from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import below, row
 from fvpetsc.assembly.exchanges import Request, Work
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import blocks, where
 from fvpetsc.kernels import kernel
+from fvpetsc.kernels.lanes import blocks, where
 from fvpetsc.models.ocean._layers.profile import Profile, vertical_advection
 from fvpetsc.models.ocean._median_dual.duals import Spokes
 from fvpetsc.models.ocean._median_dual.placement import Links, Placement, jump

@@ -12,10 +12,10 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import Columns, row
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import blocks, where
 from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, kernel
+from fvpetsc.kernels.lanes import blocks, where
 from fvpetsc.messages import log
 from fvpetsc.models.ocean.c_grid import kinematics
 from fvpetsc.models.ocean.c_grid.layout import Layout

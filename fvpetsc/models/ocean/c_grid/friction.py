@@ -8,8 +8,8 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import Columns, Levels
-from fvpetsc.assembly.lanes import blocks, where
 from fvpetsc.kernels import kernel
+from fvpetsc.kernels.lanes import blocks, where
 from fvpetsc.models.ocean.c_grid.layout import Ends, Layout
 from fvpetsc.models.ocean.c_grid.options import CGridOceanOptions
 from fvpetsc.models.variables import Variable

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.assembly.lanes import blocks, where
 from fvpetsc.kernels import kernel
+from fvpetsc.kernels.lanes import blocks, where
 from fvpetsc.models.ocean.c_grid.layout import Ends, Sides
 
 

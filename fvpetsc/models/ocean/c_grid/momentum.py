@@ -11,8 +11,8 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import above, below
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import Lanes, blocks, where
 from fvpetsc.kernels import dot, inlined, kernel
+from fvpetsc.kernels.lanes import Lanes, blocks, where
 from fvpetsc.models.ocean.c_grid.layout import Ends, Layout, Sides
 from fvpetsc.models.ocean.c_grid.options import CGridOceanOptions
 from fvpetsc.options import about

@@ -10,8 +10,8 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import above, below
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import blocks, where
 from fvpetsc.kernels import kernel
+from fvpetsc.kernels.lanes import blocks, where
 from fvpetsc.models.ocean.c_grid import kinematics
 from fvpetsc.models.ocean.c_grid.layout import Layout, Sides
 from fvpetsc.models.ocean.c_grid.momentum import Advection, Viscosity, adams_bashforth, carried

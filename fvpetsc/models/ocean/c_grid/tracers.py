@@ -10,10 +10,10 @@ import numpy as np
 
 from fvpetsc.arrays import Array, as_complex
 from fvpetsc.assembly.columns import TINY
-from fvpetsc.assembly.lanes import Block, Lanes, blocks, where
 from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, inlined, kernel
+from fvpetsc.kernels.lanes import Block, Lanes, blocks, where
 from fvpetsc.models.ocean._tracers.step import SCHEMES, Diffusion, Network, Spokes, TracerStep
 from fvpetsc.models.ocean.c_grid.layout import Layout, Sides
 from fvpetsc.models.ocean.c_grid.options import CGridOceanOptions

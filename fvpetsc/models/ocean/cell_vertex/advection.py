@@ -12,9 +12,9 @@ from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import TINY, above, below, row
 from fvpetsc.assembly.exchanges import Request, Split, Work
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import Block, Lanes, blocks, where
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, inlined, kernel
+from fvpetsc.kernels.lanes import Block, Lanes, blocks, where
 from fvpetsc.models.ocean._layers.columns import Form, stretching
 from fvpetsc.models.ocean._layers.profile import Profile, vertical_advection
 from fvpetsc.models.ocean._median_dual.momentum import Advection

@@ -15,12 +15,12 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.batches import side_places
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import Batch, Lanes
 from fvpetsc.assembly.space import Space
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.source import Places, Sampler, Source
 from fvpetsc.forcing.surface import PressureForcing, SurfaceForcing
 from fvpetsc.kernels import dot, kernel
+from fvpetsc.kernels.lanes import Batch, Lanes
 from fvpetsc.mesh.points import Points
 from fvpetsc.models.model import SHORTER_STEP
 from fvpetsc.models.ocean._median_dual.duals import Duals, Segments

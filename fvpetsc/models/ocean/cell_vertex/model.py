@@ -9,10 +9,10 @@ from fvpetsc.arrays import Array, unit
 from fvpetsc.assembly.columns import TINY
 from fvpetsc.assembly.exchanges import Exchanges, Request, Split, Work, with_ghost_rows
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import blocks
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.forcing.sampling import initial_values
 from fvpetsc.kernels import kernel
+from fvpetsc.kernels.lanes import blocks
 from fvpetsc.mesh.distribution import AnyMesh
 from fvpetsc.messages import silenced
 from fvpetsc.models.model import StepLimit, Symptom

@@ -7,10 +7,10 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import TINY, row
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import Block, Lanes, blocks, lane_sum, where
 from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, inlined, kernel, length
+from fvpetsc.kernels.lanes import Block, Lanes, blocks, lane_sum, where
 from fvpetsc.models.ocean._layers.columns import Form, scale, thickness
 from fvpetsc.models.ocean._median_dual.duals import Duals, Segments
 from fvpetsc.operators import cell_vertex

@@ -12,9 +12,9 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.batches import BatchedStencil, SideField, entries, turns
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import Batch, Lanes, any_lane, where
 from fvpetsc.assembly.space import Space
 from fvpetsc.kernels import dot, inlined
+from fvpetsc.kernels.lanes import Batch, Lanes, any_lane, where
 from fvpetsc.models.shallow_water.cell_vertex.flow import (
     Corners,
     Flow,

@@ -18,9 +18,9 @@ from fvpetsc.arrays import Array
 from fvpetsc.assembly.assemble import assemble
 from fvpetsc.assembly.batches import BatchedStencil, SideField, entries, in_batches, side_places, turns
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import Batch, Lanes, where
 from fvpetsc.assembly.space import Space
 from fvpetsc.kernels import dot, inlined
+from fvpetsc.kernels.lanes import Batch, Lanes, where
 from fvpetsc.models.shallow_water.cell_vertex.advection import LARGEST_RENEWAL, twice_the_flux
 from fvpetsc.models.shallow_water.cell_vertex.flow import (
     Corners,

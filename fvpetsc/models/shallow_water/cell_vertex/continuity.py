@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.batches import BatchedStencil, entries, turns
-from fvpetsc.assembly.lanes import Batch
 from fvpetsc.kernels import dot
+from fvpetsc.kernels.lanes import Batch
 from fvpetsc.models.shallow_water.cell_vertex.flow import Corners, Flow, from_corners
 from fvpetsc.timestepping.ab3_am4 import DELTA, ab3, am4_of_past
 

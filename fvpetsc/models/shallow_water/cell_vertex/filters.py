@@ -6,9 +6,9 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import Batch, Lanes
 from fvpetsc.assembly.space import Space
 from fvpetsc.kernels import inlined
+from fvpetsc.kernels.lanes import Batch, Lanes
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.models.shallow_water.cell_vertex.flow import Flow, Stage, Term, jumps
 from fvpetsc.options import Options, Positive

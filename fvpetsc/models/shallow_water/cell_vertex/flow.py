@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.batches import BatchedStencil, entries, sides, turns
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import Batch, Lanes, any_lane, where
 from fvpetsc.kernels import dot, inlined, summed_method
+from fvpetsc.kernels.lanes import Batch, Lanes, any_lane, where
 
 acceleration = summed_method("acceleration")
 mass_outflow = summed_method("mass_outflow")

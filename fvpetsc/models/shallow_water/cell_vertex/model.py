@@ -9,13 +9,13 @@ from fvpetsc.arrays import Array
 from fvpetsc.assembly.batches import BatchedStencil, batch_from
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.halo import Halo
-from fvpetsc.assembly.lanes import LANES
 from fvpetsc.assembly.space import Space
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.boundaries import tidal_fall, wall_edges
 from fvpetsc.forcing.outlook import sea_levels
 from fvpetsc.forcing.sampling import initial_values
 from fvpetsc.kernels import kernel
+from fvpetsc.kernels.lanes import LANES
 from fvpetsc.mesh.distribution import AnyMesh, distribute
 from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
 from fvpetsc.models.shallow_water.cell_vertex import stability

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.assembly.lanes import Batch, Lanes, any_lane, where
 from fvpetsc.kernels import inlined, length, summed_method
+from fvpetsc.kernels.lanes import Batch, Lanes, any_lane, where
 from fvpetsc.models.shallow_water.cell_vertex.flow import (
     Corners,
     Flow,

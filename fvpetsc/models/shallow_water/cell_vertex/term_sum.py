@@ -7,7 +7,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import Batch
+from fvpetsc.kernels.lanes import Batch
 from fvpetsc.models.shallow_water.cell_vertex.flow import Flow, Term, acceleration
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.models.shallow_water.cell_vertex.sequence import Sequencer

@@ -8,9 +8,9 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.batches import BatchedStencil, SideField, in_batches
 from fvpetsc.assembly.field import Field
-from fvpetsc.assembly.lanes import Batch, Lanes, any_lane, where
 from fvpetsc.assembly.space import Space
 from fvpetsc.kernels import inlined, length
+from fvpetsc.kernels.lanes import Batch, Lanes, any_lane, where
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.models.shallow_water.cell_vertex import filters
 from fvpetsc.models.shallow_water.cell_vertex.filters import WaveScaledFilter

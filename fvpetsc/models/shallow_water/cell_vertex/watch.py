@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from fvpetsc.arrays import Array
-from fvpetsc.assembly.lanes import Batch, any_lane
 from fvpetsc.kernels import dot, length
+from fvpetsc.kernels.lanes import Batch, any_lane
 from fvpetsc.models.shallow_water.cell_vertex.flow import Flow
 
 

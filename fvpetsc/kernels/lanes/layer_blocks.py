@@ -20,7 +20,8 @@ from numba.core import cgutils, types
 from numba.core.imputils import RefType, iternext_impl
 from numba.extending import intrinsic, lower_builtin, models, overload, register_model, type_callable
 
-from fvpetsc.assembly.lanes.arithmetic import (
+from fvpetsc.kernels import INLINE
+from fvpetsc.kernels.lanes.arithmetic import (
     COMPARISONS,
     DOUBLES,
     INDEX,
@@ -37,7 +38,6 @@ from fvpetsc.assembly.lanes.arithmetic import (
     spread,
     whole,
 )
-from fvpetsc.kernels import INLINE
 
 Block = Any
 

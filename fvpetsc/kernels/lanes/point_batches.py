@@ -19,7 +19,8 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, overload, register_model, type_callable
 
 from fvpetsc.arrays import CACHE_LINE
-from fvpetsc.assembly.lanes.arithmetic import (
+from fvpetsc.kernels import INLINE
+from fvpetsc.kernels.lanes.arithmetic import (
     DOUBLES,
     INDEX,
     LANES,
@@ -35,7 +36,6 @@ from fvpetsc.assembly.lanes.arithmetic import (
     spread,
     whole,
 )
-from fvpetsc.kernels import INLINE
 
 Batch = Any
 

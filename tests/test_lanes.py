@@ -7,9 +7,9 @@ import pytest
 from scipy import sparse
 
 from fvpetsc.assembly.batches import BatchedStencil, entries, in_batches, sides, turns
-from fvpetsc.assembly.lanes import LANES, any_lane, batch, blocks, lane_sum, where
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import kernel
+from fvpetsc.kernels.lanes import LANES, any_lane, batch, blocks, lane_sum, where
 
 
 @kernel

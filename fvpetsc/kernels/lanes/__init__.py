@@ -5,8 +5,8 @@ remainders cost more than the loop. So a kernel indexes its arrays with a block 
 batch of points (`point_batches.py`), and gets eight numbers or eight vectors u + iv (`arithmetic.py`).
 """
 
-from fvpetsc.assembly.lanes.arithmetic import LANES, Lanes, any_lane, lane_sum, where
-from fvpetsc.assembly.lanes.layer_blocks import Block, blocks
-from fvpetsc.assembly.lanes.point_batches import Batch, batch, unpacked
+from fvpetsc.kernels.lanes.arithmetic import LANES, Lanes, any_lane, lane_sum, where
+from fvpetsc.kernels.lanes.layer_blocks import Block, blocks
+from fvpetsc.kernels.lanes.point_batches import Batch, batch, unpacked
 
 __all__ = ["LANES", "Batch", "Block", "Lanes", "any_lane", "batch", "blocks", "lane_sum", "unpacked", "where"]
