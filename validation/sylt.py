@@ -66,10 +66,10 @@ model = fv.Ocean(
     initial={"elevation": float(levels[0].mean()), "salinity": "32 - 2 * (x > 12e3)"},
     boundaries={"sea": fv.Elevation(level)},
 )
-before = model.diagnostics(1)
 files = {"directory": arguments.output, "fields": {"every": "3 h", "variables": ["water_depth", "salinity", "u", "v"]}}
 fv.Simulation(model, arguments.duration, step=40, output=files | {"checkpoint": {"every": "6 h"}}, resume=True).run()
-after = model.diagnostics(1)
+world.barrier()
+before, *_, after = np.genfromtxt(arguments.output / "diagnostics.csv", delimiter=",", names=True)
 lost = {
     name: (after[held] - before[held] - after[f"{name}_entered"]) / after[held]
     for name, held in [("volume", "volume"), ("salt", "salt_content")]
