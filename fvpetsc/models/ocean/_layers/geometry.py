@@ -52,6 +52,14 @@ class Geometry:
         np.minimum(thinnest := self.thinnest_top[: len(top)], top, out=thinnest)
         top *= self.area.values[: len(elevation), 0]
 
+    def still_exposed(self, before: Array) -> Array:
+        """The part of a flux, found for the first points' exposure `before` the step, that they can still take.
+
+        It is less than one only where the step has drained most of a thin column.
+        """
+        assert self.exposure is not None
+        return np.minimum(2 * self.exposure[: len(before)] / np.where(before > 0, before, np.inf), 1)
+
     def shares(self, rows: Array) -> Array:
         """The part of the volume of some columns that each stored layer has."""
         return self.volume.values[rows] / self.volume.values[rows].sum(axis=1, keepdims=True)

@@ -20,11 +20,14 @@ class OwnWater(Process):
         assert self._own.source is not None
         rain = self._own.source[: len(fresh_water)]
         if (exposure := self._water.geometry.exposure) is not None:
-            rain = rain * exposure[: len(rain)]
+            self._exposure = exposure[: len(rain)].copy()
+            rain = rain * self._exposure
         fresh_water += rain
         self._brought = self._water.tracers.owned[:, 1:, 0] * (rain * self._water.area.owned[:, 0])[:, None]
 
     def react(self, step: float) -> None:
+        if self._water.geometry.exposure is not None:
+            self._brought *= self._water.geometry.still_exposed(self._exposure)[:, None]
         volume = self._water.volume.owned[:, :1]
         self._water.tracers.owned[:, 1:, 0] -= step * self._brought / np.where(volume > 0, volume, np.inf)
 

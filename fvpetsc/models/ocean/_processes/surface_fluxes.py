@@ -98,7 +98,8 @@ class SurfaceFluxes(Process):
         if self._cover is not None:
             self._cover.add_to(exchange, time, strength, 0.0 if self._light is None else self._light.kept_at_top())
         if (exposure := water.geometry.exposure) is not None:
-            self._parts *= exposure[: len(fresh_water)]
+            self._exposure = exposure[: len(fresh_water)].copy()
+            self._parts *= self._exposure
         if forcing.balance_fresh_water:
             gain = self._area @ (exchange.water + exchange.melt + exchange.water_to_ice)
             exchange.water[:] -= water.columns.points.comm.allreduce(gain) / self._whole_area
@@ -110,6 +111,10 @@ class SurfaceFluxes(Process):
 
     def react(self, step: float) -> None:
         water, exchange, ledger = self._water, self._exchange, self._ledger
+        if water.geometry.exposure is not None:
+            part = water.geometry.still_exposed(self._exposure)
+            for values in (self._flux.T, exchange.heat, exchange.light):
+                values *= part
         _add_to_top(self._flux, step, water.area.values, water.volume.values, water.tracers.values)
         if self._light is not None:
             self._light.absorb(exchange.light * (step / (water.options.density * HEAT_CAPACITY)))
