@@ -70,9 +70,10 @@ def write_stations(case, folder):
 
 
 def resume_with_an_idle_rank(case, directory):
-    def cut(mesh, weights, parts, among=plex._cut_along_curve):
-        sizes, cells = among(mesh, weights, parts - 1)
-        return np.insert(sizes, 0, 0), cells
+    def cut(piece, weights, comm, among_all=plex._cut_along_curve):
+        sizes, cells = among_all(piece, weights, comm)
+        sizes[:2] = 0, sizes[:2].sum()
+        return sizes, cells
 
     with mock.patch.multiple(plex, graph_partitioner=lambda: None, _cut_along_curve=cut):
         run(case, directory, resume=True)
