@@ -56,5 +56,6 @@ def report(output: Path) -> None:
 
 
 if __name__ == "__main__":
-    run(Path(sys.argv[1]), Path(sys.argv[2]))
-    report(Path(sys.argv[2]))
+    folder, output = map(Path, sys.argv[1:])
+    run(folder, output)
+    report(output)
