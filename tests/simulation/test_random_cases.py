@@ -41,7 +41,7 @@ def test_no_random_case_is_wrong_in_silence(seed):
     print(f"OUTCOME {seed} completed")
     after = model.diagnostics(1)
     assert faults[:3] == [], summary["warnings"]
-    if case.inflow is not None:
+    if case.inflow is not None and not any("is not collected" in text for text in summary["warnings"]):
         assert after["volume"] == pytest.approx(before["volume"] + case.inflow * summary["time"], rel=1e-11)
     if not case.options.get("boundaries"):
         for name in after.keys() & {"salt_content", "dye_content"}:

@@ -7,6 +7,7 @@ from pydantic import model_validator
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.boundaries import Boundary, Discharge, Flather
 from fvpetsc.forcing.fields import FieldOption
+from fvpetsc.messages import log
 from fvpetsc.models.ocean._median_dual.model import MedianDualOptions
 from fvpetsc.models.ocean.inflow import Inflow, check_names, check_tracers
 from fvpetsc.operators.cell_neighbours import WallCondition
@@ -100,3 +101,7 @@ class CellVertexOceanOptions(MedianDualOptions):
         ]:
             if is_wrong:
                 raise InputError(cause, key)
+        if dries and (self.forcing.fresh_water_flux or self.forcing.atmosphere):
+            log.warning(
+                "forcing: rain and evaporation fade in thin water, so what falls on dry ground is not collected"
+            )
