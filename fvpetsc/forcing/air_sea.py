@@ -9,6 +9,7 @@ from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.cyclone import StormStress
 from fvpetsc.forcing.fields import Constant, FieldOption
+from fvpetsc.forcing.file_field import FileField
 from fvpetsc.forcing.surface import PressureForcing
 from fvpetsc.forcing.wind import Wind
 from fvpetsc.mesh.points import Points
@@ -91,7 +92,11 @@ class AirSeaForcing(PressureForcing):
             ("water_type", self.water_type and self.chlorophyll, "give either this or chlorophyll"),
             ("water_type", self.water_type and is_dark, unlit),
             ("chlorophyll", self.chlorophyll and is_dark, unlit),
-            ("runoff_distance", self.runoff_distance and not self.runoff, "this needs runoff"),
+            (
+                "runoff_distance",
+                self.runoff_distance and not isinstance(self.runoff, FileField),
+                "this needs runoff from a file",
+            ),
             ("balance_fresh_water", self.balance_fresh_water and is_dry, "there is no flux of water to balance"),
         ]:
             if is_wrong:

@@ -9,6 +9,7 @@ import pytest
 import fvpetsc as fv
 from fvpetsc.models.model import all_models
 from tests.support.keys import BASES, NOT_SWEPT, SEA, choices_in, tables_of, variations, with_settings
+from tests.support.netcdf_files import write_netcdf
 
 TRACK = "".join(
     f"AL, 01, 202001010{hour}, , BEST, 0, 204N, 10{hour}E, 100, 950, HU, 34, NEQ, 0, 0, 0, 0, 1010, 200, 20\n"
@@ -30,11 +31,13 @@ KEYS = [
 def outcome(model, case, folder):
     """All that a short run leaves, and its warnings."""
     (folder / "storm.dat").write_text(TRACK)
-    options = json.loads(
-        json.dumps({key: value for key, value in case.items() if key != "mesh"}).replace(
-            "{track}", str(folder / "storm.dat")
-        )
-    )
+    if "runoff.nc" in (text := json.dumps({key: value for key, value in case.items() if key != "mesh"})):
+        axes = {
+            "lon": ("lon", [9.5, 9.8, 10.1], {"units": "degrees_east"}),
+            "lat": ("lat", [19.7, 20, 20.3], {"units": "degrees_north"}),
+        }
+        write_netcdf(folder / "runoff.nc", axes | {"runoff": ("lat lon", np.full((3, 3), 1e-6), {"units": "m s-1"})})
+    options = json.loads(text.replace("{folder}", str(folder)))
     made = model(case["mesh"], **options)
     summary = fv.Simulation(made, 120, step=20, start="2020-01-01", output=None).run()
     arrays = [variable.owned.ravel() for variable in made.variables() if variable.role != "history"]
@@ -90,6 +93,7 @@ CHOICES = [
     for lacking, settings in WITHOUT.items()
     if len(choices_in(field.annotation)) > 1
     and name not in (*settings, "wetting_drying", "momentum_advection", "free_surface")
+    and (name, lacking) != ("scheme", "rotation")  # Two schemes differ in the Coriolis term alone.
     and all(key.partition(".")[0] in tables_of(model)[0].model_fields for key in settings)
 ]
 

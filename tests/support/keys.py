@@ -2,12 +2,15 @@
 
 import inspect
 from copy import deepcopy
+from dataclasses import replace
 from typing import Literal, NamedTuple, get_args, get_origin, get_type_hints
 
 import fvpetsc as fv
 from fvpetsc.options import Options
 
 SEA = fv.Rectangle((10, 10.12), (20, 20.065), 6, 4, cells="equilateral", geometry="sphere")
+SLANTED = SEA.build()
+SLANTED = replace(SLANTED, x=SLANTED.x + (SLANTED.y - 20) / 20)
 FLOW = {"u": "0.3 * sin(lat * 90) * cos(lon * 40)", "v": "0.1 * sin(lon * 70)", "elevation": "0.05 * cos(lon * 50)"}
 WIND = {"x": 8, "y": "3 + 40 * (lon - 10)"}
 BASES = {
@@ -31,7 +34,7 @@ ICE = {"sea_ice": {"dynamics": "none"}, "initial.ice_thickness": 0.3, "initial.i
 ICE |= {"forcing.atmosphere": AIR | {"air_temperature": -25, "specific_humidity": 3e-4}, "initial.temperature": -1.87}
 DYE, M2 = {"initial.tracers.dye": "lon - 10"}, {"M2": {"amplitude": 0.2}}
 RIVER = {"boundaries.west": {"type": "discharge", "rate": 9000}}
-STORM = {"forcing.wind": None, "forcing.cyclone": {"track": "{track}"}}
+STORM = {"forcing.wind": None, "forcing.cyclone": {"track": "{folder}/storm.dat"}}
 
 
 class Home(NamedTuple):
@@ -75,7 +78,7 @@ HOMES = {
     "Constituent": Home(
         "boundaries.west.constituents.M2", None, {"boundaries.west": {"type": "tide", "constituents": M2}}
     ),
-    "TidalCurrent": Home("boundaries.west.currents.M2", {}, {"boundaries.west": {"type": "flather"}}),
+    "TidalCurrent": Home("boundaries.west.currents.M2", {}, {"boundaries.west": {"type": "flather"}, "mesh": SLANTED}),
     "Inflow": Home("inflow.west", {}, RIVER | DYE),
     "OuterWater": Home("inflow.west", {"salinity": 20}, {"boundaries.west": {"type": "flather", "level": 0.2}} | DYE),
     "Sponge": Home("inflow.west.sponge", {"width": 4e3, "timescale": 3e3}, {"boundaries.west": "flather"}),
@@ -166,7 +169,7 @@ OTHERS = {
     "chlorophyll": (1, {"forcing.shortwave": 200}),
     "fresh_water_flux": (1e-6,),
     "runoff": (1e-6,),
-    "runoff_distance": (9e3, {"forcing.runoff": "1e-5 * (lon < 10.02)"}),
+    "runoff_distance": (9e3, {"forcing.runoff": {"file": "{folder}/runoff.nc"}}),
     "balance_fresh_water": (True, {"forcing.fresh_water_flux": 1e-6}),
     "restoring": ({"timescale": 9e3, "temperature": 3},),
     "relaxation": ([{"timescale": 9e3, "temperature": 3}],),

@@ -11,6 +11,7 @@ from fvpetsc.forcing.boundaries import tidal_fall
 from fvpetsc.forcing.outlook import sea_levels
 from fvpetsc.forcing.sampling import initial_values
 from fvpetsc.mesh.distribution import AnyMesh, distribute
+from fvpetsc.messages import log
 from fvpetsc.models._staggered.boundaries import OpenEdges
 from fvpetsc.models._staggered.grid import WAVE_COURANT, Product, StaggeredGrid
 from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
@@ -56,6 +57,9 @@ class CGridShallowWater(ShallowWater):
         self.grid = grid = StaggeredGrid(mesh, options.scheme, options.boundaries, options.allow_non_orthogonal)
         self.depth = vertex_depth(options.depth, mesh)
         self.coriolis = coriolis_parameter(options.coriolis, mesh.cells)
+        if mesh.cells.largest(np.abs(self.coriolis))[0] == 0:
+            for key in filter(lambda key: getattr(options, key), ("coriolis_stepping", "tangential_velocity")):
+                log.warning(f"{key}: this has no effect, since the Coriolis parameter is zero")
         # A law's kernel method also takes a slice of points and arrays.
         self.drag: Any = None if options.drag is None else options.drag.term(mesh.edges, options.gravity)
         self.trajectories = EulerianLagrangian(grid) if options.advection == "eulerian-lagrangian" else None
