@@ -26,7 +26,8 @@ def north_sea(tmp_path_factory):
 
 def test_a_batch_log_has_plain_progress_lines_and_petsc_reports(north_sea):
     _, printed = north_sea
-    assert "\x1b" not in printed
+    # Where colorama is installed, Numba makes it reset the colours at exit.
+    assert "\x1b" not in printed.replace("\x1b[0m", "")
     assert sum(line.endswith(" left") for line in printed.splitlines()) >= 10
     assert all(word in printed for word in ["AB3-AM4", "Interior", "Forcing", "Halo"])
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.options import Options
+from fvpetsc.options import Options, paths_relative_to
 from tests.support.messages import messages
 from tests.support.prescribed import Prescribed, basin, layered
 from tests.support.runs import assert_same_output, written
@@ -18,7 +18,7 @@ RECORDS = {"every": "2 h", "variables": ["u"], "precision": "single", "records_p
 CHANGES = {
     "fields": RECORDS | {"xdmf": False},
     "means": RECORDS | {"xdmf": False},
-    "stations": RECORDS | {"file": "other.csv", "max_distance": 0},
+    "stations": RECORDS | {"file": "other.csv", "max_distance": 0, "observations": {"buoy": {"file": "levels.csv"}}},
     "checkpoint": {"every": "2 h", "keep": 1},
     "diagnostics": {"every": "2 h"},
     "harmonics": {"constituents": ["M4"], "start": "1 h", "currents": True},
@@ -29,12 +29,12 @@ def run(folder, table=None, **keys):
     folder.mkdir(exist_ok=True)
     (folder / "list.csv").write_text("name,x,y\npier,5500,-200\nbuoy,500,500\n")
     (folder / "other.csv").write_text("name,x,y,S2_amplitude,S2_phase\nbuoy,900,900,1,0\n")
+    (folder / "levels.csv").write_text("time,level\n" + "".join(f"{3600 * hour},1\n" for hour in range(16)))
     output = {name: {"every": "5 h"} for name in ("fields", "means", "stations", "checkpoint", "diagnostics")}
     output["harmonics"], output["stations"]["file"] = {"constituents": ["M2"]}, "list.csv"
     output.get(table, {}).update(keys)
-    output["stations"]["file"] = folder / output["stations"]["file"]
     output = {"directory": folder / "out", **output}
-    with messages() as said:
+    with messages() as said, paths_relative_to(folder):
         fv.Simulation(layered(), "15 h", step=3600, output=output).run()
     return "\n".join(said)
 

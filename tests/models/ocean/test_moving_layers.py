@@ -180,7 +180,7 @@ def test_thin_layers_do_not_set_the_step(momentum):
         ({"vertical_coordinate": "sigma", "partial_cells": True}, "end at the bed already"),
         ({"layers": 5}, "layers.*needs vertical_coordinate"),
         ({"vertical_coordinate": "sigma", "layers": 5}, "either layers or levels"),
-        ({"vertical_coordinate": "sigma", "depth": "x - 1"}, "no water at vertex"),
+        ({"vertical_coordinate": "sigma", "depth": "x - 1", "wetting_drying": False}, "no water at vertex"),
         ({"vertical_coordinate": "z-star", "theta": 0.5}, "theta.*0.55"),
         ({"vertical_coordinate": "z-star", "initial": {"elevation": -11}}, "below the bed"),
         ({"vertical_coordinate": "z-star", "initial": {"tracers": {"layer_thickness": 1}}}, "has that name"),
