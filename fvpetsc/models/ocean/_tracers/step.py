@@ -151,12 +151,14 @@ class TracerStep:
         self.previous = columns.field(len(water.names)) if scheme.time == "adams-bashforth" else None
         self.crowding = Crowding.of(columns.points.owned, len(water.names))
         count = min(len(water.names), _TRACERS_AT_ONCE) if columns.mesh.comm.size > 1 else 1
+        self._work: list[Array] = []
         self._slots = [self._slot() for _ in range(count)]
         self.volumes, self._split, self._exchanges = self._slots[0].volumes, Split.of(columns), Exchanges()
 
     def _slot(self) -> _Slot:
         columns, network = self._water.columns, self.network
         excess, work = network.edges.field(), columns.field(2).values
+        self._work.append(work)  # `clear_overflow` reaches an array only while it lives, and its views do not keep it.
         fields = self._water.volume, network.flux, network.upflow, excess, columns.field()
         volumes = _Volumes(columns.owned_wet, network.spokes, *(field.values for field in fields))
         limits = columns.field(2) if self._scheme.limited else None
