@@ -175,22 +175,17 @@ def test_an_open_boundary_above_the_water_draws_a_warning(grid):
 
 @pytest.mark.ranks(1, 2)
 @pytest.mark.parametrize(
-    ("grid", "options"),
-    [
-        ("cell-vertex", lambda rate: {"boundaries": {"west": fv.Discharge(rate)}}),
-        ("c-grid", lambda rate: {"boundaries": {"west": fv.Discharge(rate)}}),
-        ("cell-vertex", lambda rate: {"forcing": {"point_sources": {"pump": {"position": [400, 130], "rate": rate}}}}),
-    ],
+    ("grid", "way"), [("cell-vertex", "boundary"), ("c-grid", "boundary"), ("cell-vertex", "pump")]
 )
-def test_a_withdrawal_that_finds_too_little_water_draws_a_warning(grid, options):
+def test_a_withdrawal_that_finds_too_little_water_draws_a_warning(grid, way):
     for rate, count in ((-1.0, 0), (-500.0, 1)):
-        model = fv.ShallowWater(
-            strip(8, 800), grid=grid, depth=0.5, wetting_drying=True, drag="manning", **options(rate)
-        )
-        assert (
-            sum("a withdrawal finds too little water at" in text for text in run(model, 400, step=2)["warnings"])
-            == count
-        )
+        options = {
+            "boundary": {"boundaries": {"west": fv.Discharge(rate)}},
+            "pump": {"forcing": {"point_sources": {"pump": {"position": [400, 130], "rate": rate}}}},
+        }[way]
+        model = fv.ShallowWater(strip(8, 800), grid=grid, depth=0.5, wetting_drying=True, drag="manning", **options)
+        warnings = run(model, 400, step=2)["warnings"]
+        assert sum("a withdrawal finds too little water at" in text for text in warnings) == count
 
 
 def test_a_river_on_the_c_grid_follows_the_water_and_not_the_datum():

@@ -37,7 +37,8 @@ class WindCurl:
             total = 0j if stress is None else self.strength * stress.update(time)
             self._integrate(total if own.force is None else total + own.force, time)
             if own.source is not None:
-                self.along_faces.owned[:] += self._basin.area * own.source[: len(self._basin.area)]
+                owned = self.along_faces.owned
+                owned += self._basin.area[: len(owned)] * own.source[: len(owned)]
             self.strength = 1.0
         elif stress is not None and not self.steady and time != self._time:
             self._integrate(stress.update(time), time)
