@@ -112,13 +112,17 @@ LAYERS = {"levels": [0, 4, 10]}
 WAVE = {"elevation": "0.1 * cos(x / 2e3)", "u": "0.1 * sin(pi * x / 6e3) * cos(y / 1e3)"}
 
 
+def tilted(x, z):
+    return 10 + x / 6e3 + z / 10
+
+
 @pytest.mark.ranks(1, 3)
 @pytest.mark.parametrize(
     ("kind", "options", "name", "value"),
     [
         (fv.ShallowWater, {"depth": 10, "initial": WAVE}, "elevation", "0.2 * sin(y / 1e3)"),
         (fv.ShallowWater, {"depth": 10, "initial": WAVE, "grid": "c-grid", "scheme": "fe-npi"}, "u", "y / 4e4"),
-        (fv.Ocean, {**LAYERS, "initial": WAVE}, "temperature", lambda x, z: 10 + x / 6e3 + z / 10),
+        (fv.Ocean, {**LAYERS, "initial": WAVE}, "temperature", tilted),
         (fv.Ocean, {**LAYERS, "initial": WAVE, "grid": "a-grid"}, "v", 0.1),
         (fv.Ocean, {**LAYERS, "initial": WAVE, "grid": "c-grid", "scheme": "fe-npi"}, "u", "0.1 + z / 100"),
         (
