@@ -70,8 +70,9 @@ class Options(BaseModel, metaclass=_Callable):
             definition: Any = ast.parse(textwrap.dedent(inspect.getsource(base))).body[0]
             for key, text in pairwise([*definition.body, None]):
                 if isinstance(key, ast.AnnAssign):
-                    is_text = isinstance(text, ast.Expr) and isinstance(text.value, ast.Constant)
-                    found[ast.unparse(key.target)] = inspect.cleandoc(ast.literal_eval(text.value)) if is_text else ""
+                    below = text.value if isinstance(text, ast.Expr) else None
+                    words = str(below.value) if isinstance(below, ast.Constant) else ""
+                    found[ast.unparse(key.target)] = inspect.cleandoc(words)
         return found
 
     @model_validator(mode="before")
