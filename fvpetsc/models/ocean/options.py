@@ -10,6 +10,7 @@ from fvpetsc.errors import InputError
 from fvpetsc.forcing.fields import ZERO, Constant, FieldOption
 from fvpetsc.models.ocean._sea_ice.options import SeaIce
 from fvpetsc.models.ocean.forcing import OceanForcing
+from fvpetsc.models.tracer_names import tracer_name
 from fvpetsc.options import ByType, Count, Options, Positive
 from fvpetsc.physics.eddies import Eddies
 from fvpetsc.physics.equation_of_state import EquationOfState, Teos10
@@ -18,9 +19,8 @@ from fvpetsc.physics.mixing.algebraic import PacanowskiPhilander
 from fvpetsc.physics.mixing.closures import VerticalMixing
 from fvpetsc.physics.viscosity import Harmonic
 
-_NAMES_IN_FILES = (
-    "temperature|salinity|elevation|depth|u|v|w|time|layer|interface|corner|mesh|distance|heat|salt|bound|carrier"
-    r"|(node|face|edge|station)(_\w+)?|time_bounds|surface_lead|elevation_change|\w+_(previous|earlier)"
+_TRACER_NAME = tracer_name(
+    "temperature", "salinity", "w", "layer", "interface", "heat", "salt", "carrier", "surface_lead", "elevation_change"
 )
 
 
@@ -28,14 +28,6 @@ def checked_levels(depths: list[float]) -> list[float]:
     if len(depths) < 2 or depths[0] != 0 or any(upper >= lower for upper, lower in pairwise(depths)):
         raise InputError("should be the depths of the layer interfaces, from 0 and increasing, such as [0, 10, 30]")
     return depths
-
-
-def _checked_name(name: str) -> str:
-    if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
-        raise InputError("a tracer's name is a letter followed by letters, digits and underscores")
-    if re.fullmatch(_NAMES_IN_FILES, name):
-        raise InputError("the output files use this name already; choose another for the tracer")
-    return name
 
 
 class OceanInitialState(Options):
@@ -48,7 +40,7 @@ class OceanInitialState(Options):
     """°C."""
     salinity: FieldOption = Constant(35.0)
     """g/kg."""
-    tracers: dict[Annotated[str, AfterValidator(_checked_name)], FieldOption] = {}
+    tracers: dict[Annotated[str, _TRACER_NAME], FieldOption] = {}
     """Passive tracers, by their names."""
     ice_thickness: FieldOption | None = None
     """With `sea_ice`, its volume per area of sea, in metres. By default there is none."""

@@ -4,7 +4,7 @@
 ∂η/∂t + ∇·(H u) = 0,    H = depth + η
 """
 
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -18,12 +18,14 @@ from fvpetsc.forcing.sampling import coefficient
 from fvpetsc.forcing.surface import SurfaceForcing
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.models.model import Model
-from fvpetsc.models.tracer_names import TracerName
+from fvpetsc.models.tracer_names import tracer_name
 from fvpetsc.operators.cell_neighbours import WallCondition
 from fvpetsc.options import Options, Positive
 from fvpetsc.physics.drag import Drag
 from fvpetsc.physics.wetting_drying import WettingDrying, WettingDryingOption
 from fvpetsc.timestepping.ts import takes_own_steps
+
+_TRACER_NAME = tracer_name("water_depth", "vorticity", "velocity", "wind_u", "wind_v", "air_pressure")
 
 
 class InitialState(Options):
@@ -32,7 +34,7 @@ class InitialState(Options):
     elevation: FieldOption = ZERO
     u: FieldOption = ZERO
     v: FieldOption = ZERO
-    tracers: dict[TracerName, FieldOption] = {}
+    tracers: dict[Annotated[str, _TRACER_NAME], FieldOption] = {}
     """Passive tracers, by their names."""
 
 

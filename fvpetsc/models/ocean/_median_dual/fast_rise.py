@@ -11,9 +11,10 @@ from fvpetsc.assembly.columns import TINY, above, row
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
-from fvpetsc.kernels import inlined, kernel
+from fvpetsc.kernels import kernel
 from fvpetsc.kernels.lanes import any_lane, blocks, where
 from fvpetsc.models.ocean._median_dual.duals import Duals
+from fvpetsc.models.ocean._median_dual.placement import applied
 
 # AB3 bears 0.4 with quadratic upwind values, and the horizontal advection needs its share.
 _GENTLE_COURANT = 0.3
@@ -65,14 +66,6 @@ def _split(
         is_fast[v] = found
 
 
-@inlined
-def _mean_at(mean: Stencil, values: Array, c: int, k: int) -> float:
-    total = 0.0
-    for j in row(mean.start, c):
-        total += mean.weight[j] * values[mean.point[j], k]
-    return total
-
-
 @kernel
 def _advect(
     wet: Array, mean: Stencil, stretch: Array, thickness: Array, step: float, is_fast: Array, w: Array, u: Array
@@ -84,10 +77,10 @@ def _advect(
             count += is_fast[mean.point[j]]
         for n in range(1, 2 * wet[c] - 1 if count > 0 else 0):
             if n < wet[c]:
-                k, source, entering = np.int64(n), n - 1, -_mean_at(mean, w, c, n)
+                k, source, entering = np.int64(n), n - 1, -applied(mean, w, c, n)
             else:
                 k = 2 * wet[c] - 2 - n
-                source, entering = k + 1, _mean_at(mean, w, c, k + 1)
+                source, entering = k + 1, applied(mean, w, c, k + 1)
             if entering > 0:
                 part = step * entering / (step * entering + stretch[c] * thickness[k])
                 for axis in range(2):

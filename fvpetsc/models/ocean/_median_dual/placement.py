@@ -75,7 +75,7 @@ def along(slopes: tuple[Array, Array], p: int, k: Block, offset: complex) -> Lan
 
 @inlined
 def applied(stencil: Stencil, values: Array, p: int, k: Block) -> Lanes:
-    """A row of a stencil, for a block of layers."""
+    """A row of a stencil, for a layer or a block of layers."""
     total = 0.0
     for j in row(stencil.start, p):
         total += stencil.weight[j] * values[stencil.point[j], k]
