@@ -3,7 +3,7 @@
 It draws the shear and the concentration after two days, and asserts that the ice keeps its volume and its bounds, and
 that the shear gathers in narrow lines.
 
-usage: ./run_mpi.sh exec python validation/sea_ice_box.py PICTURE [--spacing 4.5e3]
+usage: ./run_mpi.sh exec python validation/sea_ice_box.py PICTURE [--spacing 2.3e3]
 """
 
 import argparse
@@ -19,7 +19,7 @@ from fvpetsc.models.ocean._sea_ice.model import Ice
 
 parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
 parser.add_argument("picture", type=Path, metavar="PICTURE")
-parser.add_argument("--spacing", type=float, default=4.5e3)
+parser.add_argument("--spacing", type=float, default=2.3e3)
 arguments, _ = parser.parse_known_args()
 
 SIZE, STEP = 512e3, 1800.0
@@ -59,4 +59,4 @@ share = np.sort(shear)[-len(shear) // 10 :].sum() / shear.sum()
 print(f"a tenth of the cells has {share:.0%} of the shear; the least concentration is {ice.cover.min():.2f}")
 assert abs(ice.diagnostics()["ice_volume"] / before - 1) < 1e-12
 assert 0 <= ice.cover.min() <= ice.cover.max() <= 1
-assert share > 0.4
+assert share > 0.45
