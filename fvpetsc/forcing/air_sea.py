@@ -44,6 +44,9 @@ class Atmosphere(Options):
     height: Positive = 10.0
     """Of the temperature and the humidity, in metres. ERA5's is 2."""
     wind_height: Positive = 10.0
+    averaged_wind: bool = False
+    """Whether `forcing.wind` and `wind_speed` are means over weeks. The stress then gains the part that storms carry,
+    which is up to half of the rest."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -83,9 +86,11 @@ class AirSeaForcing(PressureForcing):
         is_dry = air is None and self.runoff is None and self.fresh_water_flux is None
         has_wind = wind is not None or getattr(self, "cyclone", None) is not None
         unlit, by_formula = "this needs shortwave or an atmosphere", "the atmosphere's formula sets this; leave it out"
+        unknown = "this needs both wind_speed and forcing.wind"
         for key, is_wrong, cause in [
             ("shortwave", air and self.shortwave, "the atmosphere's shortwave_down gives this; leave it out"),
             ("atmosphere.wind_speed", air and not (air.wind_speed or has_wind), "give this or forcing.wind"),
+            ("atmosphere.averaged_wind", air and air.averaged_wind and not (air.wind_speed and wind), unknown),
             ("wind.drag", air and wind and wind.drag != Wind().drag, by_formula),
             ("wind.largest_drag", air and wind and wind.largest_drag, by_formula),
             ("wind.air_density", air and wind and wind.air_density != Wind().air_density, by_formula),

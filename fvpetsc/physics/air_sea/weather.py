@@ -15,6 +15,7 @@ from fvpetsc.mesh.points import Points
 from fvpetsc.physics.air_sea import air as moist
 from fvpetsc.physics.air_sea.coare import coare
 from fvpetsc.physics.air_sea.ncar import ncar
+from fvpetsc.physics.air_sea.storms import storm_factor
 from fvpetsc.timestepping.clock import Clock
 
 FRESH_WATER_DENSITY = 1000.0
@@ -66,7 +67,7 @@ class Weather:
 
     def __init__(self, options: Atmosphere, pressure: Source | None, points: Points, clock: Clock) -> None:
         self._formula: Callable[..., None] = _FORMULAE[options.formula]
-        self._fields = {}
+        self._fields, self._is_averaged = {}, options.averaged_wind
         for name, (units, least, most, below, above) in _RANGES.items():
             source, table = (pressure, "") if name == "pressure" else (getattr(options, name), "atmosphere.")
             if source is not None:
@@ -96,3 +97,7 @@ class Weather:
         snow = np.clip(given["snow"], 0, fall) if "snow" in given else np.where(air.temperature < 0, fall, 0.0)
         heat, shortwave = longwave + fluxes.sensible + fluxes.latent, (1 - given["albedo"]) * air.shortwave
         return OpenWater(heat, shortwave, evaporation, fall - snow, snow, fluxes.drag)
+
+    def stress(self, drag: Array, wind: Array) -> Array:
+        """Of the `wind` relative to the sea, for the `drag` of the last `over_water`."""
+        return drag * wind * (storm_factor(wind, self.air.speed) if self._is_averaged else 1.0)

@@ -26,6 +26,18 @@ def test_a_column_gets_the_fluxes_of_aerobulk_from_the_wind_relative_to_its_curr
     assert impulse / 60 == pytest.approx(0.035852 * (0.6 + 0.8j), rel=0.02)
 
 
+@pytest.mark.parametrize("scatter", [0.01, 2, 5, 30])
+def test_an_averaged_wind_has_the_mean_stress_of_its_storms(scatter):
+    winds = 3 + 4j + scatter * np.random.default_rng(0).normal(size=(2_000_000, 2)) @ [1, 1j]
+    speed, pushed = np.abs(winds).mean(), []
+    for averaged in (False, True):
+        air = WEATHER | {"wind_speed": float(speed), "averaged_wind": averaged}
+        model = run(column([0, 50, 100], **STILL, forcing={"atmosphere": air, "wind": {"x": 3, "y": 4}}), 60, 60)
+        pushed.append(value(model, "v")[0])
+    expected = abs((np.abs(winds) * winds).mean() / (speed * winds.mean()))
+    assert pushed[1] / pushed[0] == pytest.approx(expected, rel=0.005)
+
+
 def test_a_dew_point_stands_for_its_humidity():
     """Air that is saturated at 20 °C holds 14.5 g/kg."""
     dry = WEATHER | {"air_temperature": 25, "wind_speed": 7, "specific_humidity": None}
@@ -115,6 +127,7 @@ def test_a_global_mesh_takes_all_the_runoff_of_the_earth():
         ({"shortwave_down": -150}, {}, "shortwave_down: is negative"),
         ({"precipitation": 2.5}, {}, "precipitation: is not in m/s"),
         ({"wind_speed": None}, {}, "atmosphere.wind_speed: give this or forcing.wind"),
+        ({"averaged_wind": True}, {}, "averaged_wind: this needs both wind_speed and forcing.wind"),
         ({}, {"shortwave": 100}, "shortwave: the atmosphere's shortwave_down gives this"),
         ({}, {"wind": {"x": 5, "drag": 0.002}}, "wind.drag: the atmosphere's formula sets this"),
         ({}, {"water_type": "I", "chlorophyll": 1}, "water_type: give either this or chlorophyll"),

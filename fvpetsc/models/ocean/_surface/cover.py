@@ -71,8 +71,10 @@ class Cover:
             fluxes = OpenWater(*(strength * values for values in fluxes))
         if self._stress is not None:
             stress = self._stress.update(time)[self._owned]
+        elif self._weather is not None and wind is not None:
+            stress = self._weather.stress(fluxes.drag, wind - current)
         else:
-            stress = 0 * current if wind is None else fluxes.drag * (wind - current)
+            stress = 0 * current
         # A mean stress hides the storms that stir the sea, and a mean speed does not.
         stirring = np.maximum(np.abs(stress), 0 if self._weather is None else fluxes.drag * self._weather.air.speed)
 
