@@ -106,6 +106,17 @@ def test_isoneutral_diffusion_leaves_density_alone_where_no_taper_acts():
     assert np.abs(model.water.tracer(1) - salinity).max() > 0.05
 
 
+def test_the_densest_water_on_the_bed_grows_no_denser():
+    """Cold water lies against a slope, as behind a sill."""
+    cold = "8 + z / 500 - 8 * (z < -500 + 200 * sin(9 * lon))"
+    model = rough_sea({"maximum_slope": 0.05}, cold, 35, partial_cells=True)
+    before = model.field("temperature")
+    stir(model, 1500, 0.5 / model.mesh.vertices.largest(model.processes.damping_rate())[0])
+    after = model.field("temperature")
+    assert np.nanmax(np.abs(after - before)) > 2
+    assert np.nanmin(after) > np.nanmin(before) - 0.05
+
+
 def test_the_automatic_step_allows_for_the_eddies():
     limit = channel("quads", eddies={"coefficient": 1e6}).step_limit()
     assert limit.cause == "diffusion"

@@ -10,6 +10,9 @@ its taper f, and the coefficients K of the transport and A of the diffusion, it 
 So each triad lowers the potential energy, and its diffusion moves no density. f is m times the taper for steep
 slopes, and m grows from 0 at the surface to 1 at the base of the mixed layer, where diffusion turns horizontal.
 The step is explicit, and its change is then diffused vertically with A s², implicitly (Lemarié et al. 2012).
+
+The upward flux is centred, and would drain the buoyancy of dense water at the bed for ever. So it is limited, alike for
+all tracers, to what keeps the layers on both sides within the densities around them.
 """
 
 from typing import Any, NamedTuple
@@ -102,7 +105,7 @@ class EddyFluxes(Process):
         self._density = water.options.equation_of_state.term(levels.stored(levels.centres), water.options.density)
         self._mixed_layer, self._solver = MixedLayer(water), ColumnSolver(columns)
         self._change, self._coupling = columns.field(len(water.names)).values, columns.field().values
-        self._work = aligned_zeros((4, 2, levels.width))
+        self._work = aligned_zeros((6, 2, levels.width))
         setting.further_flows.append(self._add_flows)
 
     def damping_rate(self) -> Array:
@@ -117,7 +120,8 @@ class EddyFluxes(Process):
         state = self._density, water.options.gravity, water.tracers.values, water.stratification.values
         _weigh(columns.wet, self._triads, water.geometry.scalars.form, *state, tops, self._mixed_layer.find())
         results = self._change, self._coupling, self._work
-        _converge(columns.owned_wet, self._network.spokes, self._triads, step, water.tracers.values, *results)
+        given = step, water.volume.values, water.tracers.values
+        _converge(columns.owned_wet, self._network.spokes, self._triads, *given, *results)
 
     def _add_flows(self, volume: Array, heat: Array) -> None:
         edges, ends = self._network.edges, self._water.columns.mesh.edge_vertices
@@ -199,19 +203,35 @@ def _outflow(triads: _Triads, link: _Link, e: int, here: _Profile, there: _Profi
     return along + (triads.transport[e] - triads.diffusion[e]) * tilted
 
 
+@inlined
+def _jump(lift: Lanes) -> Lanes:
+    """N² Δz."""
+    return where(lift > 0, 1 / max(lift, TINY), 0.0)
+
+
 @kernel
 def _converge(
-    wet: Array, spokes: Spokes, triads: _Triads, step: float, tracers: Array, gain: Array, coupling: Array, work: Array
+    wet: Array,
+    spokes: Spokes,
+    triads: _Triads,
+    step: float,
+    volume: Array,
+    tracers: Array,
+    gain: Array,
+    coupling: Array,
+    work: Array,
 ) -> None:
     """For two tracers at a time. `work` gathers what the triads of each layer carry up through its top and through its
-    bottom, and what leaves it sideways, and the conductances of the part with s²."""
+    bottom, what leaves it sideways, the conductances of the part with s², the upward fluxes of buoyancy, and how much of
+    that it may lose and gain."""
     count = tracers.shape[1]
     for first in range(0, count, 2):
         pair = first, min(first + 1, count - 1)
         for v in range(len(wet)):
             for k in blocks(wet[v]):
                 near, here = _end(triads, v, k), _profile(tracers, v, pair, k)
-                top = bottom = leaving = steep = 0j
+                top = bottom = leaving = steep = buoyant = 0j
+                may_lose, may_gain = _jump(near.lift[1]), _jump(near.lift[0])
                 for j in row(spokes.start, v):
                     if any_lane(k < spokes.wet[j]):
                         e, far = spokes.edge[j], spokes.neighbour[j]
@@ -220,12 +240,18 @@ def _converge(
                         leaving += _outflow(triads, link, e, here, there)
                         less = (triads.transport[e] + triads.diffusion[e]) * (here.value - there.value)
                         top, bottom = top + link.near_top * less, bottom + link.near_bottom * less
-                        steep += (triads.diffusion[e] * link.denser) * complex(link.near_top, link.near_bottom)
+                        squared = link.denser * complex(link.near_top, link.near_bottom)
+                        steep, buoyant = steep + triads.diffusion[e] * squared, buoyant + triads.transport[e] * squared
+                        denser = where(k < spokes.wet[j], link.denser, 0.0)
+                        may_lose, may_gain = max(may_lose, denser), max(may_gain, -denser)
                 work[0, k], work[1, k], work[2, k], work[3, k] = top, bottom, leaving, steep
+                work[4, k], work[5, k] = buoyant, volume[v, k] * complex(may_lose, may_gain)
             for k in blocks(wet[v]):
-                conductance = where(k > 0, (work[3, 0, k] + work[3, 1, k - 1]) * triads.lift[v, k], 0.0)
+                wanted, room = step * (work[4, 0, k] + work[4, 1, k - 1]), min(work[5, 0, k], work[5, 1, k - 1])
+                part = where(wanted > room, room / max(wanted, TINY), 1.0)
+                conductance = where(k > 0, part * (work[3, 0, k] + work[3, 1, k - 1]) * triads.lift[v, k], 0.0)
                 coupling[v, k] = step * conductance
-                lifted = work[0, k] + work[1, k - 1] - conductance * _profile(tracers, v, pair, k).top
+                lifted = part * (work[0, k] + work[1, k - 1]) - conductance * _profile(tracers, v, pair, k).top
                 work[0, k] = where(k > 0, lifted, 0.0)
             for k in blocks(wet[v]):
                 gained = step * (below(work, 0, k, wet[v]) - work[0, k] - work[2, k])
