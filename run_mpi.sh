@@ -37,6 +37,8 @@ core_count() {
     echo $((physical > 0 && physical < allowed ? physical : allowed))
 }
 
+is_open_mpi() { mpiexec --version 2>&1 | grep -qiE 'open ?(mpi|rte)'; }
+
 # Sets `launcher` to the words that start a command on all ranks.
 choose_launcher() {
     local name
@@ -57,7 +59,7 @@ choose_launcher() {
     else
         launcher=(mpiexec)
         [ -n "$hostfile" ] || ranks=${ranks:-$(core_count)}
-        if mpiexec --version 2>&1 | grep -qiE 'open ?(mpi|rte)'; then
+        if is_open_mpi; then
             [ -n "$hostfile" ] || export OMPI_MCA_orte_execute_quiet=1
             [[ -n $hostfile || $ranks -le $(core_count) ]] || launcher+=(--oversubscribe)
             # Ranks on other hosts get only the variables that are named.
@@ -146,13 +148,14 @@ test | exec)
         [[ ${word%%::*} == *.py && -e ${word%%::*} ]] && exec python -m pytest "${@:2}"
     done
     cd "$root"
-    if [ $# = 1 ]; then
-        status=0
-        python -m pytest -n auto --maxprocesses 4 --dist worksteal -m "not several_ranks" || status=$?
-        python -m pytest -m several_ranks || status=$?
-        exit "$status"
-    fi
-    exec python -m pytest "${@:2}"
+    [ $# = 1 ] || exec python -m pytest "${@:2}"
+    workers=(-n auto --maxprocesses 4 --dist worksteal)
+    # Open MPI's ranks give way while they wait, so they can share a core. Others need the machine to themselves.
+    ! is_open_mpi || exec python -m pytest "${workers[@]}" --own-cores
+    status=0
+    python -m pytest "${workers[@]}" -m "not several_ranks" || status=$?
+    python -m pytest -m several_ranks || status=$?
+    exit "$status"
     ;;
 *)
     usage >&2

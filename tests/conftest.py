@@ -6,6 +6,7 @@ long run, which `--validation` asks for.
 """
 
 import inspect
+import os
 
 import pytest
 
@@ -36,6 +37,14 @@ def rank_count():
 
 def pytest_addoption(parser):
     parser.addoption("--validation", action="store_true", help="run the long validation runs, and only those")
+    parser.addoption("--own-cores", action="store_true", help="keep each worker and its ranks to a share of the cores")
+
+
+def pytest_configure(config):
+    if config.getoption("own_cores") and hasattr(config, "workerinput") and hasattr(os, "sched_setaffinity"):
+        cores, worker = sorted(os.sched_getaffinity(0)), config.workerinput
+        first = int(worker["workerid"].removeprefix("gw")) % len(cores)
+        os.sched_setaffinity(0, cores[first :: worker["workercount"]])
 
 
 @pytest.hookimpl(tryfirst=True)
