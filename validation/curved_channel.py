@@ -2,8 +2,9 @@
 
 usage: validation/curved_channel.py FOLDER [RUN ...]
 
-A run is named like equilateral-hydrostatic-in2. Its result is kept in FOLDER and not made again. The script then
-prints the analogue of table A.2 of Wolfram & Fringer (2013) for all results there, and draws FOLDER/bend.png.
+A run is named like equilateral-hydrostatic-in2, or equilateral-hydrostatic-in2-30 for 30 rows of cells in place of 20.
+Its result is kept in FOLDER and not made again. The script then prints the analogue of table A.2 of Wolfram & Fringer
+(2013) for all results there, and draws FOLDER/bend.png.
 """
 
 import logging
@@ -20,24 +21,31 @@ from fvpetsc.messages import log
 
 CASE = Path(__file__).parents[1] / "examples" / "curved_channel" / "case.toml"
 FILTERS = ["none", "ie1", "ie2", "ie3", "in1", "in2", "in3"]
+REFINED = [f"equilateral-hydrostatic-in2{rows}" for rows in ("-10", "", "-30")]
 RUNS = [
-    f"{cells}-{pressure}-{name}"
-    for cells, names in (("equilateral", FILTERS), ("unstructured", ["none", "ie1", "ie2", "in2"]))
-    for pressure in ("hydrostatic", "nonhydrostatic")
-    for name in names
+    *(f"equilateral-{pressure}-{name}" for pressure in ("hydrostatic", "nonhydrostatic") for name in FILTERS),
+    *(f"unstructured-hydrostatic-{name}" for name in ("none", "ie1", "ie2", "ie3", "in2")),
+    *(f"unstructured-nonhydrostatic-{name}" for name in ("none", "ie2", "in2")),
+    *REFINED[::2],
 ]
+ROWS = 20
 SPEED, CURVATURE, SECTION = 0.1, 0.04, 150
 DURATION, LAST = 2400, 200
 
 
+def parts(run):
+    return [*run.split("-"), str(ROWS)][:4]
+
+
 def simulate(run, path):
-    cells, pressure, name = run.split("-")
-    settings = {"mesh.cells": cells, "model.divergence_filter": name}
+    cells, pressure, name, rows = parts(run)
+    settings = {"mesh.cells": cells, "mesh.cells_across": int(rows), "model.divergence_filter": name}
     if pressure == "nonhydrostatic":  # The steady state does not depend on the tolerance of a correction.
         settings |= {"model.nonhydrostatic": True, "model.pressure_tolerance": 0.1}
     model = fv.load_case(CASE, settings).model
     # The stronger filters damp the modes of w that limit the step.
     step = 0.5 if name == "none" or (pressure == "nonhydrostatic" and name in ("ie2", "ie3")) else 0.8
+    step *= min(ROWS / int(rows), 1)
     simulation, kept = fv.Simulation(model, DURATION, step=step, output=None), {}
 
     def keep(ts, number, *_):
@@ -64,7 +72,9 @@ def profiles(result, exact):
     across, secondary = (r - 20) / 10, SPEED * CURVATURE
     u, v = result["flow"].imag / SPEED, result["flow"].real / secondary
     w = (result["w"][:, 4] + result["w"][:, 5]) / 2 / secondary
-    middle, outer = (near & (np.abs(across - place) < 0.03) for place in (0.5, 0.77))
+    # A coarse mesh may have no cell within 3% of the width, and then gives its nearest.
+    distances = (np.abs(across - place) for place in (0.5, 0.77))
+    middle, outer = (near & (away < max(0.03, 1.001 * away[near].min())) for away in distances)
     return {
         "u at the surface": (across[near], u[near, 0], exact.at(r[near], z[0])[0]),
         "u at mid-width": (z + 0 * u[middle], u[middle], exact.at(r[middle, None], z)[0]),
@@ -112,7 +122,7 @@ def main(folder, *runs):
             simulate(run, folder / f"{run}.npz")
     exact = CrossSection()
     results = {run: dict(np.load(folder / f"{run}.npz")) for run in RUNS if (folder / f"{run}.npz").exists()}
-    print("| Mesh | Pressure | Filter | u, surface | u, mid-width | w | v | Change of w |\n" + "|---" * 8 + "|")
+    print("| Mesh | Pressure | Filter | Rows | u, surface | u, mid-width | w | v | Change of w |\n" + "|---" * 9 + "|")
     errors = {}
     for run, result in results.items():
         if "failure" in result:
@@ -121,14 +131,18 @@ def main(folder, *runs):
             errors[run] = [np.sqrt(np.mean((a - b) ** 2)) for _, a, b in profiles(result, exact).values()]
             row = [f"{error:.3f}" for error in errors[run]]
             row.append(f"{np.linalg.norm(result['w'] - result['earlier_w']) / np.linalg.norm(result['w']):.0e}")
-        print("| " + " | ".join([*run.split("-"), *row]) + " |")
+        print("| " + " | ".join([*parts(run), *row]) + " |")
     draw(results, exact, folder / "bend.png")
     assert errors.keys() == results.keys(), "a run has failed"
     for run, (surface, middle, w, _) in errors.items():
         if run.endswith("-hydrostatic-none"):
             assert w > 1, f"{run} should have the paper's checkerboard"
-        else:
+        elif run.startswith("unstructured-hydrostatic-ie"):
+            nodal = errors.get("unstructured-hydrostatic-in2", [0] * 4)[2]
+            assert nodal < w < 1, f"{run} should damp the checkerboard, but less than IN2, as in the paper"
+        elif run != REFINED[0]:
             assert surface < 0.1 and middle < 0.03 and w < 0.5, f"{run} is far from the endless bend"
+    assert all(np.diff([errors[run][0] for run in REFINED if run in errors]) < 0), "finer cells should give a better u"
 
 
 if __name__ == "__main__":
