@@ -3,8 +3,8 @@
 usage: ./run_mpi.sh exec python validation/double_gyre.py DIR [--days 355 10]
 
 This is the example, after section 3.4 of Danilov & Androsov (2015). Two runs branch from one spin-up. That takes the
-gravity waves implicitly, at a third of the cost, and the branches take the paper's scheme. Runs that DIR holds already are
-resumed or kept.
+gravity waves implicitly, at a third of the cost, and the branches take the paper's scheme. Runs that DIR holds
+already are resumed or kept.
 """
 
 import argparse
