@@ -222,8 +222,8 @@ def _converge(
     work: Array,
 ) -> None:
     """For two tracers at a time. `work` gathers what the triads of each layer carry up through its top and through its
-    bottom, what leaves it sideways, the conductances of the part with s², the upward fluxes of buoyancy, and how much of
-    that it may lose and gain."""
+    bottom, what leaves it sideways, the conductances of the part with s², the upward fluxes of buoyancy, and how much
+    of that it may lose and gain."""
     count = tracers.shape[1]
     for first in range(0, count, 2):
         pair = first, min(first + 1, count - 1)
