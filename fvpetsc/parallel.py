@@ -133,7 +133,7 @@ def own_errors() -> Iterator[None]:
             cause = cause.__cause__
         if cause is error:
             raise
-        raise cause from None
+        raise cause from cause.__cause__
 
 
 def on_first_rank(work: Callable[[], T], comm: MPI.Comm = world) -> T:
