@@ -32,6 +32,10 @@ arguments, _ = parser.parse_known_args()
 folder, example = arguments.folder.resolve(), Path(__file__).resolve().parents[1] / "examples/north_atlantic"
 
 FLORIDA = [(-80.8, 26.8), (-78.2, 26.8)]
+BESIDE = {
+    "above 1180 m, the Bahamas to 74°W (Sv)": [(-78.2, 26.8), (-74, 26.8)],
+    "above 1180 m, 74°W to Africa (Sv)": [(-74, 26.8), (-12, 26.8)],
+}
 # RAPID from 2004 to 2023; the heat transport is that of Johns et al. (2023).
 RAPID = {"Florida Straits (Sv)": 31.8, "overturning at 26.5°N (Sv)": 17.0, "heat transport at 26.5°N (PW)": 1.2}
 RAPID_PROFILE = [16.4, 16.9, 4.8, -1.0], [800, 1100, 3000, 5000]
@@ -80,10 +84,12 @@ def path(lon, lat, height):
 
 
 def mixed_layer(temperature, levels):
-    """Where the water is 0.5 K colder than at the surface, as in the climatology."""
-    centres, colder = (levels[1:] + levels[:-1]) / 2, np.fmax.accumulate(temperature[0] - temperature, axis=0)
-    bed = levels[np.isfinite(temperature).sum(axis=0)]
-    return np.minimum([np.interp(0.5, column, centres) for column in colder.T], bed)
+    """Where the temperature differs by 0.5 K from that at 10 m. That is the climatology's rule, down to 1000 m."""
+    centres = (levels[1:] + levels[:-1]) / 2
+    reference = [np.interp(10, centres, column) for column in temperature.T]
+    away = np.fmax.accumulate(np.abs(temperature - reference) * (centres > 10)[:, None], axis=0)
+    bed = np.minimum(levels[np.isfinite(temperature).sum(axis=0)], 1000)
+    return np.minimum([np.interp(0.5, column, centres) for column in away.T], bed)
 
 
 def report():
@@ -92,6 +98,8 @@ def report():
     profile, mesh = output.overturning(y=26.5)[1][:, 0] / 1e6, output.mesh
     ours = output.section(FLORIDA)[1], profile.max(), output.heat_transport(y=26.5)[1][0] / 1e15
     florida, overturning, _ = ours = np.nansum(ours[0]) / 1e6, *ours[1:]
+    for name, line in BESIDE.items():
+        print(f"{name:44} {np.nansum(output.section(line)[1][output.levels[1:] <= 1180]) / 1e6:6.2f}")
     for (name, observed), value in zip(RAPID.items(), ours, strict=True):
         print(f"{name:44} {value:6.2f}, observed {observed}")
 
@@ -115,8 +123,9 @@ def report():
         for axes, name, values in zip(row, ["observed", "fvpetsc"], fields, strict=False):
             image = axes.pcolormesh(lon, lat, values, **style)
             axes.set(title=f"{name}: {title}", facecolor="0.75", xlim=(-98, 15), ylim=(6, 72))
-            axes.plot(*paths[name == "fvpetsc"], "k", lw=1)
         figure.colorbar(image)
+    for axes, line in zip(rows[0], paths, strict=False):
+        axes.plot(*line, "k", lw=1)
     rows[0, 2].plot(profile, output.levels, *RAPID_PROFILE, "ko")
     rows[0, 2].set(title="overturning at 26.5°N (Sv), and RAPID's", ylabel="depth (m)", ylim=(output.levels[-1], 0))
     table = np.genfromtxt(folder / "out/diagnostics.csv", delimiter=",", names=True)
@@ -124,8 +133,8 @@ def report():
     rows[1, 2].axhline(31.8, color="k")
     rows[1, 2].set(title="Florida Straits (Sv)", xlabel="day")
     figure.savefig(folder / "north_atlantic.png", dpi=80)
-    assert florida >= 27
-    assert 13 <= overturning <= 20
+    assert 13 <= overturning <= 20, "the overturning should be near RAPID's"
+    assert florida >= 27, "the Florida Current is too weak"
 
 
 run()
