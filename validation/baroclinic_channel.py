@@ -102,3 +102,6 @@ if world.rank == 0:
     assert all(0.04 < value < 0.11 for value in level.values()), "the eddies should be below the paper's reference"
     assert level["MA"] < level["control"] < level["A-grid"], "the paper finds least energy with MA"
     assert roughness["control"] < min(roughness["MA"], roughness["MD"]), "and a pattern in w with MA and MD"
+    assert all(value < 1 for value in roughness.values()), "w should be smooth; white noise would give 1.4"
+    failed = [name for name in RUNS if status(name) == "failed"]
+    assert not failed, f"the paper's runs are stable, but {failed} are not"

@@ -134,15 +134,12 @@ def main(folder, *runs):
         print("| " + " | ".join([*parts(run), *row]) + " |")
     draw(results, exact, folder / "bend.png")
     assert errors.keys() == results.keys(), "a run has failed"
+    assert all(np.diff([errors[run][0] for run in REFINED if run in errors]) < 0), "finer cells should give a better u"
     for run, (surface, middle, w, _) in errors.items():
         if run.endswith("-hydrostatic-none"):
             assert w > 1, f"{run} should have the paper's checkerboard"
-        elif run.startswith("unstructured-hydrostatic-ie"):
-            nodal = errors.get("unstructured-hydrostatic-in2", [0] * 4)[2]
-            assert nodal < w < 1, f"{run} should damp the checkerboard, but less than IN2, as in the paper"
-        elif run != REFINED[0]:
+        elif run != REFINED[0]:  # That mesh is too coarse on purpose.
             assert surface < 0.1 and middle < 0.03 and w < 0.5, f"{run} is far from the endless bend"
-    assert all(np.diff([errors[run][0] for run in REFINED if run in errors]) < 0), "finer cells should give a better u"
 
 
 if __name__ == "__main__":
