@@ -3,17 +3,20 @@
 import inspect
 import pkgutil
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from importlib import import_module
+from operator import methodcaller
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.choices import Choice, Choices
 from fvpetsc.errors import InputError, suggest
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Points
+from fvpetsc.messages import silenced
 from fvpetsc.models._own.arguments import Arguments
 from fvpetsc.models._own.copies import FieldCopy
 from fvpetsc.models._own.given_values import values_for
@@ -72,11 +75,33 @@ class Model(ABC):
     """The time of the state, which a simulation keeps."""
     changed: frozenset[str] = frozenset()
     """The fields that were set since the last step."""
+    choices: Choices
+    """What was chosen for the keys that were left open. `options` holds those values too."""
+    _keywords: dict[str, Any]
+    _additions: list[Callable[[Any], None]]
 
     def __new__(cls, *given: Any, **options: Any) -> Self:
         if "default_grid" in vars(cls) and cls.default_grid is not None:
             cls = _exported(f"{__package__}.{_folder(cls.type)}", options.get("grid", cls.default_grid), "grid")
-        return super().__new__(cls)
+        model = super().__new__(cls)
+        model.choices, model._keywords, model._additions = Choices(), options, []
+        return model
+
+    def choose(self, key: str, value: Any, reason: str) -> None:
+        """For the constructor: put `value` under the dotted `key` of the options, if that was left open."""
+        self.options = self.choices.fill(self.options, key, value, reason)
+
+    def adopt(self, kept: Mapping[str, Choice]) -> None:
+        """Take the choices of an earlier run. If those are others, the model is made anew in its initial state."""
+        if not self.choices.depart_from(kept):
+            return
+        mesh, keywords, additions = self.mesh, self._keywords, self._additions
+        vars(self).clear()
+        self.choices, self._keywords, self._additions = Choices(kept), keywords, []
+        with silenced():
+            self.__init__(mesh, **keywords)  # type: ignore[misc,call-arg]
+        for add_to in additions:
+            add_to(self)
 
     @abstractmethod
     def variables(self) -> list[Variable]:
@@ -182,11 +207,13 @@ class Model(ABC):
             if name != self.source_in_step and (variable.role != "state" or name == "stream_function"):
                 raise InputError(f"this can have no source; {self.source_in_step or 'the state'} and any tracers can")
             self.own.add(Term(function, self._arguments(function, variable), variable), name == self.source_in_step)
+        self._additions.append(methodcaller("add_source", name, function))
 
     def add_force(self, function: Callable[..., Any]) -> None:
         """Add an acceleration. The function is like that of a source, and returns m/s² to the east and the north."""
         target = self._forced_variable()
         self.own.add(Term(function, self._arguments(function, target), target, is_vector=True), True)
+        self._additions.append(methodcaller("add_force", function))
 
     def add_reactions(
         self, function: Callable[..., Any], tracers: Sequence[str] | None = None, substeps: int = 1
@@ -207,6 +234,7 @@ class Model(ABC):
             raise InputError(f"should be a whole number above zero, not {substeps!r}", "substeps")
         variables = [self._variable(name) for name in names]
         self.own.reactions.append(Reactions(function, self._arguments(function, variables[0]), variables, substeps))
+        self._additions.append(methodcaller("add_reactions", function, tracers, substeps))
 
     def heights(self, variable: Variable) -> Array | None:
         """z of a three-dimensional variable at rest. It broadcasts to the variable's local rows."""

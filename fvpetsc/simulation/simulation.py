@@ -9,6 +9,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+from fvpetsc.choices import Choice, Choices
 from fvpetsc.errors import Error, InputError
 from fvpetsc.gridded.netcdf import kept_open
 from fvpetsc.messages import claim_warnings, log, silenced
@@ -24,6 +25,7 @@ from fvpetsc.simulation.callbacks import Callback
 from fvpetsc.simulation.environment import versions
 from fvpetsc.simulation.health import moment, warn_of_doubts
 from fvpetsc.simulation.loop import BlowUp, Loop, Saving
+from fvpetsc.simulation.migrations import stored_choices
 from fvpetsc.simulation.recording import Recording
 from fvpetsc.simulation.stopping import Stopped, noting_signals
 from fvpetsc.simulation.time_step import Instant, Time, utc, warn_if_beyond
@@ -81,6 +83,7 @@ class Simulation:
         self._fingerprints = changes.fingerprints(model.mesh, getattr(model.options, "boundaries", {}), self._inputs)
         self._recording = None if self.output is None else Recording(self.output.directory, comm, overwrite, resume)
         self._resumed = self._recording.resumed if self._recording else None
+        self._choices = Choices(None if self._resumed is None else stored_choices(self._resumed))
         if self._resumed is None:
             self._begin()
         else:
@@ -100,6 +103,11 @@ class Simulation:
         time = Instant(self.clock.time(self._loop.number))
         time.table = self.timing
         return time
+
+    @property
+    def choices(self) -> list[Choice]:
+        """What was chosen for the keys that the case leaves open."""
+        return [*self.model.choices.made.values(), *self._choices.made.values()]
 
     def add_callback(self, function: Callable[["Simulation"], object], every: Seconds | None = None) -> None:
         """Have all ranks call `function(simulation)` after each step, or after each interval `every`."""
@@ -142,7 +150,7 @@ class Simulation:
             f"Mesh: {counts}, on the {mesh.surface.geometry}\n"
             f"Time step: {duration_text(clock.step)}, {clock.steps:,} steps for {duration_text(clock.length)}; "
             f"the limit is {duration_text(limit.seconds)}, set by {limit.cause}"
-        )
+        ) + "".join(f"\nChosen: {choice}" for choice in self.choices)
 
     def output_size(self) -> int:
         """About how many bytes the run leaves on disk."""
@@ -161,6 +169,9 @@ class Simulation:
         others = {"mesh": self.model.mesh.source, "time": self.timing, "output": self.output}
         dumped = {name: table.model_dump(mode="json", exclude_none=True) for name, table in others.items() if table}
         return {"model": model, **tables, **dumped}
+
+    def _listed_choices(self) -> list[dict[str, Any]]:
+        return [choice._asdict() for choice in self.choices]
 
     def _step_at(self, until: Seconds | date) -> int:
         clock = self.clock
@@ -197,6 +208,7 @@ class Simulation:
 
     def _take_over(self, checkpoint: Checkpoint) -> None:
         model = self.model
+        model.adopt(self._choices.kept)
         restart.require_same_mesh(checkpoint, model)
         self.clock = self.timing.resumed_clock(checkpoint["time_step"], checkpoint["steps"], checkpoint["origin"])
         restart.require_same_run(checkpoint, model, self.clock)
@@ -271,7 +283,8 @@ class Simulation:
         self._recording.claim(held, self._inputs + output.input_files())
         signals = held.enter_context(noting_signals())
         if is_first:
-            notes, folder = {"case": self._case, "fingerprints": self._fingerprints}, output.directory / "checkpoints"
+            notes = {"case": self._case, "fingerprints": self._fingerprints, "choices": self._listed_choices()}
+            folder = output.directory / "checkpoints"
             self._checkpoints = restart.CheckpointWriter(
                 self.model, self.clock, self.writers, folder, output.checkpoint.keep, notes
             )
@@ -321,6 +334,7 @@ class Simulation:
             "seconds_stepping": comm.allreduce(loop.seconds_stepping, op=MPI.MAX),
             "seconds_output": comm.allreduce(loop.seconds_output, op=MPI.MAX),
             "warnings": self._warnings,
+            "choices": self._listed_choices(),
             "versions": versions(),
             "case": self._case,
         }

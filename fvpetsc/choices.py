@@ -1,0 +1,74 @@
+"""The values that are chosen for the keys which a case leaves open, each with its reason."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeVar
+
+from fvpetsc.options import Options
+
+Table = TypeVar("Table", bound=Options)
+
+_TABLES_OF_A_CASE = "mesh", "initial", "forcing", "boundaries", "time", "output"
+
+
+class Choice(NamedTuple):
+    key: str
+    """Dotted, as in a case file."""
+    value: Any
+    """As a case file would give it."""
+    reason: str
+
+    def __str__(self) -> str:
+        return f"{self.key} = {_as_toml(self.value)}: {self.reason}"
+
+
+class Choices:
+    """Those that have been `made`, by their keys. A run that is resumed has `kept` those with which it began."""
+
+    def __init__(self, kept: Mapping[str, Choice] | None = None) -> None:
+        self.kept = dict(kept or {})
+        self.made: dict[str, Choice] = {}
+
+    def fill(self, options: Table, key: str, value: Any, reason: str, table: str = "model") -> Table:
+        """`options`, which are the `table` of a case, with `value` under the dotted `key` if that is open."""
+        if not is_open(options, key):
+            return options
+        name = key if key.partition(".")[0] in _TABLES_OF_A_CASE else f"{table}.{key}"
+        self.made[name] = choice = self.kept.get(name, Choice(name, value, reason))
+        return _with_value(options, key.split("."), choice.value)
+
+    def depart_from(self, kept: Mapping[str, Choice]) -> bool:
+        return any(kept.get(key, choice).value != choice.value for key, choice in self.made.items())
+
+
+def is_open(options: Options, key: str) -> bool:
+    """Whether the dotted `key` is left out, None or "auto"."""
+    table: Any = options
+    for name in key.split("."):
+        given = _given(table)
+        if name not in given:
+            return True
+        table = given[name]
+    return table is None or (isinstance(table, str) and table == "auto")
+
+
+def _given(table: Options | Mapping[str, Any] | None) -> dict[str, Any]:
+    if isinstance(table, Options):
+        return {name: value for name, value in table if name in table.model_fields_set}
+    return dict(table or {})
+
+
+def _with_value(table: Any, path: list[str], value: Any) -> Any:
+    """A copy of `table`, validated anew."""
+    name, given = path[0], _given(table)
+    if len(path) > 1:
+        value = _with_value(getattr(table, name) if isinstance(table, Options) else given.get(name), path[1:], value)
+    return (type(table) if isinstance(table, Options) else dict)(**given | {name: value})
+
+
+def _as_toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{key} = {_as_toml(item)}" for key, item in value.items()) + " }" if value else "{}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_as_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False)

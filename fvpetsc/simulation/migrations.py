@@ -1,0 +1,29 @@
+"""What the checkpoints of earlier releases mean today."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from fvpetsc.choices import Choice
+from fvpetsc.output.checkpoint import Checkpoint
+from fvpetsc.simulation.changes import stored
+
+_IMPLIED = {
+    "model.drag": "none",
+}
+"""What the releases that stored no choices did about a key which their record of the case lacks."""
+
+
+def stored_choices(checkpoint: Checkpoint) -> dict[str, Choice]:
+    """Those with which a run began. The first releases stored the case with their defaults in it, and no choices."""
+    if (choices := stored(checkpoint, "choices")) is not None:
+        return {choice["key"]: Choice(**choice) for choice in choices}
+    values = _IMPLIED | {key: value for key, value in _entries(stored(checkpoint, "case")) if value != "auto"}
+    return {key: Choice(key, value, "the run began with it") for key, value in values.items()}
+
+
+def _entries(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The values and the tables at every depth, by their dotted keys."""
+    for name, value in table.items():
+        yield f"{prefix}{name}", value
+        if isinstance(value, dict):
+            yield from _entries(value, f"{prefix}{name}.")
