@@ -18,7 +18,6 @@ from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Points
 from fvpetsc.messages import silenced
 from fvpetsc.models._own.arguments import Arguments
-from fvpetsc.models._own.copies import FieldCopy
 from fvpetsc.models._own.given_values import values_for
 from fvpetsc.models._own.reactions import Reactions
 from fvpetsc.models._own.terms import OwnTerms, Term
@@ -163,9 +162,11 @@ class Model(ABC):
         return self.mesh.comm.allreduce(float(values.sum()))
 
     def field(self, name: str) -> Array:
-        """A copy of a variable's values in mesh-file order, on the first rank; an empty array on the others."""
+        """A read-only copy of a variable in mesh-file order, on the first rank; an empty array on the others."""
         variable = self._variable(name)
-        return FieldCopy.of(name, variable.points.gather(variable.owned))
+        values = variable.points.gather(variable.owned)
+        values.flags.writeable = False
+        return values
 
     def to_dataset(self, *, cut: bool | None = None) -> Any:
         """A copy of the present fields as a xugrid dataset, as from `open_output`, on the first rank; else None."""

@@ -173,17 +173,15 @@ def test_setting_the_flow_in_every_step_draws_a_warning():
     assert ["add_source" in text for text in warnings_of(simulation.run)] == [True]
 
 
-@pytest.mark.parametrize("edit", ["values[0] = 1", "values += 1", "values.fill(1)", "np.negative(values, out=values)"])
-def test_editing_the_copy_of_a_field_draws_a_warning(edit, recwarn):
+@pytest.mark.parametrize("edit", ["values[1:][:2] = 1", "values += 1", "values.flat[0] = 1", "np.copyto(values, 1)"])
+def test_a_field_is_read_only(edit):
     model = fv.ShallowWater(basin(), depth=10)
     values = model.field("elevation")
-    for derived in (values.copy(), values + 1, values[values == 0]):
-        derived[0] = 2
-    assert type(values + 1) is np.ndarray
-    assert not recwarn
-    with pytest.warns(UserWarning, match=r"edits a copy of 'elevation' .* set_field"):
+    assert type(values) is np.ndarray
+    with pytest.raises(ValueError, match="read-only"):
         exec(edit, {"np": np, "values": values})
-    assert not model.field("elevation").any()
+    model.set_field("elevation", values + 1)
+    assert (values.max(), model.field("elevation").min()) == (0, 1)
 
 
 def test_hooks_on_the_ts_are_called_or_refused_by_name(tmp_path):
