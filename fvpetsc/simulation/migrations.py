@@ -9,6 +9,11 @@ from fvpetsc.simulation.changes import stored
 
 _IMPLIED = {
     "model.drag": "none",
+    "model.diagonal_fluxes": False,
+    "model.runge_kutta": False,
+    "model.filter_timescale": 0,
+    "model.conservative_bores": False,
+    "output.harmonics.also_fitted": [],
 }
 """What the releases that stored no choices did about a key which their record of the case lacks."""
 
