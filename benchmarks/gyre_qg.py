@@ -93,6 +93,7 @@ across = round((arguments.cells * 3**0.5 / 2) ** 0.5)
 model = fv.QuasiGeostrophic(
     fv.Rectangle((0, SIDE), (0, SIDE), across, cells="equilateral"),
     scheme="vsfv2",
+    corner_weights="kite-areas",
     depth=4000,
     f0=7.3e-5,
     beta=2e-11,

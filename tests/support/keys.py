@@ -124,6 +124,8 @@ OTHERS = {
     "gamma": (0.5,),
     "pressure_tolerance": (0.3, {"nonhydrostatic": True}),
     "filter_timescale": (600,),
+    "diagonal_fluxes": (False, {"mesh": SEA.model_copy(update={"cells": "quads"})}),
+    "runge_kutta": (False, {"scheme": "vsfv1"}),
     "filter_sweeps": (2,),
     "filter_tolerance": (1e-3,),
     "surface_iterations": (2,),

@@ -24,6 +24,15 @@ class FaceEnds(NamedTuple):
     weight: Array
 
 
+class QuadCorners(NamedTuple):
+    """Each corner of a quad at an owned vertex: that vertex, and the other three anticlockwise from it."""
+
+    own: Array
+    following: Array
+    opposite: Array
+    preceding: Array
+
+
 class BasinCoefficients(NamedTuple):
     area: Array
     drag: Array
@@ -82,3 +91,17 @@ def add_fluxes(faces: VoronoiFaces, ends: Array, carried: Array, wind: Array, st
             advective += (ends[faces.right[k]] - ends[faces.left[k]]) * (other.real + own.real)
             viscous += neighbours.weight[k] * (other.imag - own.imag)
         load[i] += 0.5 * advective - viscous - strength * wind[i]
+
+
+@kernel
+def add_diagonal_fluxes(corners: QuadCorners, psi: Array, carried: Array, load: Array) -> None:
+    """What turns the fluxes of a quad into the mean of those of its two splits into triangles.
+
+    With the differences a and b along the diagonals, and the sum h of the corners with alternating signs, that is
+    (h_q b_ψ − (a_q b_ψ + b_q a_ψ)) / 24 at a corner.
+    """
+    for n in range(len(corners.own)):
+        i, j, k, m = corners.own[n], corners.following[n], corners.opposite[n], corners.preceding[n]
+        a, b = (carried[i] - carried[k]).real, (carried[j] - carried[m]).real
+        h = (carried[i] + carried[k] - carried[j] - carried[m]).real
+        load[i] += ((h - a) * (psi[j] - psi[m]) - b * (psi[i] - psi[k])) / 24

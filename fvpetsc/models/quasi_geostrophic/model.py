@@ -47,8 +47,10 @@ class QuasiGeostrophic(Model):
     options: QuasiGeostrophicOptions
 
     def __init__(self, mesh: AnyMesh, **given: Any) -> None:
-        self.options = options = QuasiGeostrophicOptions(**given)
+        self.options = QuasiGeostrophicOptions(**given)
         self.mesh = mesh = distribute(mesh)
+        self._choose_to_keep_energy()
+        options = self.options
         wall_edges(mesh, {})  # Warns of those that the mesh marks as open.
         self.basin = basin = Basin(mesh, options)
         self.tendency = Tendency(basin)
@@ -90,7 +92,7 @@ class QuasiGeostrophic(Model):
         self._fit_to_coasts()
         wind = WindCurl(self.basin, clock, self.own)
         equations = Equations(self.tendency, wind)
-        is_implicit = self.options.chosen_scheme == "vsfv1"
+        is_implicit = self.options.is_semi_implicit
         stepper = SemiImplicitEuler(self.stream_function, self.tendency, wind) if is_implicit else None
         return create_ts(self._state, stepper, equations.rates)
 
@@ -130,6 +132,14 @@ class QuasiGeostrophic(Model):
             complaint = "the flow crosses more than five cells in a step"
             found.append(Symptom(complaint, self.mesh.vertices, excess, "shorten the time step or add friction"))
         return found
+
+    def _choose_to_keep_energy(self) -> None:
+        self.choose("corner_weights", "equal", "these keep the energy on irregular cells")
+        options = self.options
+        if options.corner_weights == "equal" and self.mesh.cells.largest(1.0 - self.mesh.shapes.is_triangle)[0] > 0:
+            self.choose("diagonal_fluxes", True, "these keep the energy on quads")
+        if options.chosen_scheme == "vsfv1" and options.drag is None and not options.viscosity:
+            self.choose("runge_kutta", True, "without friction Euler's step would gain energy")
 
     def _set_initial_flow(self) -> None:
         basin, initial, psi = self.basin, self.options.initial, self.stream_function

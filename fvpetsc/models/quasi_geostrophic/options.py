@@ -36,8 +36,15 @@ class InitialFlow(Options):
 class QuasiGeostrophicOptions(Options):
     scheme: Scheme | None = None
     """By default "vsfv2" with a viscosity and "ivfv2" without."""
-    corner_weights: Literal["kite-areas", "equal"] = "kite-areas"
-    """How the stream function is averaged to the cells. The first is the paper's; the second also keeps the energy."""
+    corner_weights: Literal["equal", "kite-areas"] | None = None
+    """How the stream function is averaged to the cells. By default "equal", which keeps the energy. The paper's
+    "kite-areas" let it grow where cells are irregular."""
+    diagonal_fluxes: bool = False
+    """Quads also pass vorticity along their diagonals, which makes Arakawa's Jacobian and keeps the energy. By
+    default they do, with equal weights."""
+    runge_kutta: bool = False
+    """Step "vsfv1" by RK4 like the other schemes. By default it is if there is no friction, since its Euler step
+    would then gain energy."""
     depth: FieldOption | None = None
     """Metres; by default the mesh's. Its mean is H, and what departs from the mean is the topography."""
     f0: _Number | None = None
@@ -60,6 +67,8 @@ class QuasiGeostrophicOptions(Options):
     def _check(self) -> Self:
         if self.viscosity and self.chosen_scheme in ("ivfv1", "ivfv2"):
             raise InputError(f"'{self.scheme}' is inviscid; choose the scheme 'vsfv2' or 'vsfv1'", "viscosity")
+        if self.runge_kutta and self.chosen_scheme != "vsfv1":
+            raise InputError(f"'{self.chosen_scheme}' has no other step; leave this key out", "runge_kutta")
         if self.initial.steady and self.forcing.ramp:
             raise InputError("a run that starts from the steady flow needs the whole wind at once", "forcing.ramp")
         return self
@@ -67,3 +76,7 @@ class QuasiGeostrophicOptions(Options):
     @property
     def chosen_scheme(self) -> Scheme:
         return self.scheme or ("vsfv2" if self.viscosity else "ivfv2")
+
+    @property
+    def is_semi_implicit(self) -> bool:
+        return self.chosen_scheme == "vsfv1" and not self.runge_kutta

@@ -47,7 +47,7 @@ def step_limit(basin: Basin, speed: float) -> StepLimit:
     current = f"a current of {speed:.2g} m/s at {place}"
     # No Rossby wave, planetary or topographic, is faster than this.
     rossby = basin.spread(basin.background) / 2
-    if basin.options.chosen_scheme == "vsfv1":
+    if basin.options.is_semi_implicit:
         # Euler's step lets an oscillation grow at the rate ω² Δt / 2, which friction must outweigh.
         drag, viscosity = -basin.largest(-basin.drag) + _SLOWEST_RATE, -basin.largest(-basin.viscosity)
         k = _gravest_wavenumber(basin)

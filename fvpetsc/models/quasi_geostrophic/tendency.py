@@ -33,6 +33,7 @@ class Tendency:
         self._given = np.zeros(len(self.vorticity))
         self._carried = Field(Space(basin.mesh, "vertex", 2))
         self._faces, self._ends = _faces(voronoi), _face_ends(voronoi)
+        self._corners = _quad_corners(basin.mesh) if basin.options.diagonal_fluxes else None
         self._end_values = np.zeros(len(basin.mesh.cells) + basin.mesh.on_boundary.sum())
         self._coefficients = loops.BasinCoefficients(basin.area, basin.drag, basin.viscosity, basin.stretching)
 
@@ -62,6 +63,9 @@ class Tendency:
             ends, curl = self._end_values, wind.along_faces.values
             loops.set_face_ends(self._ends, self.stream_function.values, ends)
             loops.add_fluxes(self._faces, ends, self._carried.vectors, curl, wind.strength, self.load.owned)
+            if self._corners is not None:
+                psi = self.stream_function.values
+                loops.add_diagonal_fluxes(self._corners, psi, self._carried.vectors, self.load.owned)
         return self.load
 
 
@@ -79,6 +83,14 @@ def _faces(voronoi: Voronoi) -> loops.VoronoiFaces:
     right = np.where(rights.weight > 0, rights.point, lefts.point)
     neighbours = BatchedStencil.of(Stencil(start, neighbour, voronoi.conductance[edge]))
     return loops.VoronoiFaces(neighbours, lefts.point, right)
+
+
+def _quad_corners(mesh: DistributedMesh) -> loops.QuadCorners:
+    """In the order of the mesh file's cells."""
+    quads = np.flatnonzero(~mesh.shapes.is_triangle)
+    vertices = mesh.cell_vertices[quads[np.argsort(mesh.cells.index[quads])]].reshape(-1, 4)
+    is_owned = vertices < mesh.vertices.owned
+    return loops.QuadCorners(*(np.roll(vertices, -turn, axis=1)[is_owned].astype(np.uint32) for turn in range(4)))
 
 
 def _ends_of_edges(mesh: DistributedMesh) -> Array:

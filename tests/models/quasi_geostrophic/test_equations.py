@@ -55,7 +55,7 @@ def operators_of_the_paper(mesh):
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_steps_are_those_of_the_paper(scheme, cells):
     swirl = {"wind_stress": {"x": "5e-8 * y * (1 + t / 1e4)", "y": "-5e-8 * x * (1 + t / 1e4)"}}
-    model, step = busy(square(9, cells), scheme, forcing=swirl), 5000.0
+    model, step = busy(square(9, cells), scheme, forcing=swirl, corner_weights="kite-areas"), 5000.0
     basin, mesh, alpha, mu = model.basin, model.mesh, 3e-7, 500.0 * (scheme[0] == "v")
     div, grad, skew, to_cells, to_edges, area = operators_of_the_paper(mesh)
     one, coast = np.eye(len(area)), mesh.boundary_vertices()
@@ -188,6 +188,20 @@ def test_equal_weights_of_the_corners_keep_the_energy_on_irregular_triangles():
         before = model.diagnostics(1e4)["energy"]
         changes[weights] = abs(run(model, 2e5, 1e4).diagnostics(1e4)["energy"] / before - 1)
     assert changes["equal"] < 1e-8 and changes["kite-areas"] > 1e-6, changes
+
+
+@pytest.mark.ranks(1, 3)
+@pytest.mark.parametrize("cells", ["unstructured", "quads", "mixed"])
+def test_by_default_every_scheme_keeps_the_energy(cells):
+    mesh = fv.distribute(fv.Rectangle((0, 1e6), (0, 1e6), 12, cells=cells))
+    eddy = {"stream_function": "1e5 * exp(-(hypot(x - 6e5, y - 4e5) / 1.5e5)**2)"}
+    for scheme in ("ivfv1", "ivfv2", "vsfv1", "vsfv2"):
+        model = fv.QuasiGeostrophic(mesh, scheme=scheme, depth=4000, f0=1e-4, beta=2e-11, initial=eddy)
+        before = model.diagnostics(1e4)
+        after = run(model, 4e5, 1e4).diagnostics(1e4)
+        assert after["energy"] == pytest.approx(before["energy"], rel=1e-7), scheme
+        if scheme == "ivfv1":
+            assert after["potential_enstrophy"] == pytest.approx(before["potential_enstrophy"], rel=1e-7)
 
 
 @pytest.mark.ranks(3)
