@@ -35,18 +35,20 @@ class HarmonicFit:
         """The longest time that may pass between samples."""
         return 2 * math.pi / self._frequencies.max() / _SAMPLES_PER_PERIOD
 
-    def require_resolved(self, record: float, step: float) -> None:
-        """Rayleigh's criterion: each two frequencies, the mean's among them, must part by a whole cycle."""
+    def require_resolved(self, wanted: Sequence[str], record: float, step: float) -> None:
+        """Rayleigh's criterion: each of `wanted` must part by a whole cycle from all others, and from the mean."""
         if step > (third := 2 * math.pi / self._frequencies.max() / 3):
             fastest = self.constituents[self._frequencies.argmax()]
             raise InputError(f"the time step must be under {duration_text(third)} to sample {fastest}")
         named = {"the mean": 0.0, **dict(zip(self.constituents, self._frequencies, strict=True))}
-        first, second = min(combinations(named, 2), key=lambda pair: abs(named[pair[0]] - named[pair[1]]))
+        pairs = (pair for pair in combinations(named, 2) if set(pair) & set(wanted))
+        first, second = min(pairs, key=lambda pair: abs(named[pair[0]] - named[pair[1]]))
         needed = 2 * math.pi / abs(named[first] - named[second])
         if record < 0.99 * needed:
+            fewer = "analyse fewer constituents" if second in wanted else f"leave {second} out of the forcing"
             raise InputError(
                 f"telling {second} from {first} takes a record of {duration_text(needed)}, and this one lasts "
-                f"{duration_text(max(record, 0))}; run longer, start earlier or analyse fewer constituents"
+                f"{duration_text(max(record, 0))}; run longer or {fewer}"
             )
 
     def add(self, time: float, fields: Mapping[str, Array]) -> None:

@@ -45,13 +45,14 @@ class HarmonicWriter(Writer):
             name: (v.points.owned, columns(model, v)) if v.vertical else (v.points.owned,)
             for name, v in self._variables.items()
         }
-        self._fit = HarmonicFit(list(dict.fromkeys(options.constituents)), clock, shapes)
-        self._fit.require_resolved(clock.length - options.start, clock.step)
+        self._listed = list(dict.fromkeys(options.constituents))
+        self._fit = HarmonicFit(list(dict.fromkeys(self._listed + options.also_fitted)), clock, shapes)
+        self._fit.require_resolved(self._listed, clock.length - options.start, clock.step)
         self._first = clock.first_step_from(options.start)
         self._stride = max(int(self._fit.sampling_interval / clock.step), 1)
         tides = " ".join(self._fit.constituents)
         self._layout = {"constituents": tides, "start": options.start, "currents": int(options.currents)}
-        self._observed = {} if stations is None else stations.observed(self._fit.constituents)
+        self._observed = {} if stations is None else stations.observed(self._listed)
         self._ground = ground = DryGround.of(model)
         self._least_depth = np.full(0 if ground is None else ground.points.owned, np.inf)
 
@@ -96,7 +97,7 @@ class HarmonicWriter(Writer):
         self._write_maps(fitted)
         if self.stations is None or "elevation" not in fitted:
             return {}
-        modelled = self._at_stations(self.stations, fitted["elevation"][1])
+        modelled = self._at_stations(self.stations, {name: fitted["elevation"][1][name] for name in self._listed})
         errors = {name: np.abs(modelled[name] - observed) for name, observed in self._observed.items()}
         self._write_gauges(self.stations, modelled, errors)
         scores = {}
@@ -140,7 +141,7 @@ class HarmonicWriter(Writer):
                 contents.add_map(v.name, v.points, v.owned, **description(v))
         for name, (mean, _) in fitted.items():
             add(name, f"mean_{name}", mean, f"mean {self._variables[name].long_name} over the analysed time")
-        for name in self._fit.constituents:
+        for name in self._listed:
             if "elevation" in fitted:
                 amplitude, phase = amplitude_and_phase(fitted["elevation"][1][name])
                 add("elevation", f"{name}_amplitude", amplitude, f"{name} amplitude of the elevation")

@@ -48,7 +48,10 @@ class DiagnosticOutput(Options):
 class HarmonicOutput(Options):
     constituents: Annotated[list[ConstituentName], Field(min_length=1)]
     start: Duration = 0.0
-    """The analysis covers the run from this time on."""
+    """The analysis covers the run from this time on. By default it begins when the last ramp ends."""
+    also_fitted: list[ConstituentName] = []
+    """Constituents that are fitted but not written, so that they do not leak into the others. By default those
+    that the boundaries and the potential force."""
     currents: bool = False
     """Analyse u and v too, and write their tidal ellipses."""
 

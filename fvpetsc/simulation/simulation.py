@@ -17,7 +17,9 @@ from fvpetsc.models.model import Model, StepLimit, model_name
 from fvpetsc.options import about, duration_text, seconds
 from fvpetsc.output.checkpoint import Checkpoint
 from fvpetsc.output.disk import DiskError
+from fvpetsc.output.forced_tides import with_harmonic_choices
 from fvpetsc.output.options import Output
+from fvpetsc.output.writer import Writer
 from fvpetsc.output.writers import writers_for
 from fvpetsc.parallel import MPI
 from fvpetsc.simulation import changes, hot_start, restart
@@ -203,7 +205,7 @@ class Simulation:
         self.clock = timing.clock(
             self.step_limit, self.output.times(timing.start is not None) if self.output else [], origin
         )
-        self.writers = writers_for(model, self.clock, self.output)
+        self.writers = self._writers()
         self.ts = model.begin(self.clock)
 
     def _take_over(self, checkpoint: Checkpoint) -> None:
@@ -214,7 +216,7 @@ class Simulation:
         restart.require_same_run(checkpoint, model, self.clock)
         changes.warn_of_changes(checkpoint, self.case(), self._fingerprints)
         self.step_limit = at_first = self._find_step_limit(self.clock.origin)
-        self.writers = writers_for(model, self.clock, self.output)
+        self.writers = self._writers()
         self.ts = model.begin(self.clock)
         if self.clock.step == checkpoint["time_step"] and restart.has_history(checkpoint, model):
             restart.restore(checkpoint, model, ["state", "history"])
@@ -230,6 +232,11 @@ class Simulation:
             if self.clock.step > checkpoint["time_step"]:
                 self.step_limit = min(self.step_limit, at_first)
             warn_if_beyond(self.clock.step, self.step_limit)
+
+    def _writers(self) -> list[Writer]:
+        if self.output is not None:
+            self.output = with_harmonic_choices(self.output, self.model, self.clock, self._choices)
+        return writers_for(self.model, self.clock, self.output)
 
     def _find_step_limit(self, origin: float) -> StepLimit:
         # `begin` reads the same forcing, and says what there is to say about it.

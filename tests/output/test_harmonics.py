@@ -95,3 +95,36 @@ def test_greenwich_phases_and_ellipses_agree_with_utide(tmp_path):
 def test_what_cannot_be_analysed_is_refused(step, harmonics, message):
     with pytest.raises(fv.InputError, match=rf"output\.harmonics.*{message}"):
         fv.Simulation(Prescribed(basin()), "2 d", step=step, output={"harmonics": harmonics})
+
+
+def bay(folder, duration, constituents, ramp="1 d", resume=False, **harmonics):
+    tide = fv.Tide(constituents={name: {"amplitude": size} for name, size in constituents.items()}, ramp=ramp)
+    model = fv.ShallowWater(fv.Rectangle((0, 1.2e5), (0, 4e4), nx=3), depth=20, boundaries={"west": tide})
+    output = {"directory": folder, "harmonics": {"constituents": ["M2"], **harmonics}}
+    return fv.Simulation(model, duration, output=output, resume=resume)
+
+
+def test_the_ramp_and_the_other_forced_constituents_stay_out_of_the_result(tmp_path):
+    """K1 and P1 cannot be told apart, and need not be."""
+    tides = {"M2": 0.5, "K1": 0.4, "P1": 0.1, "SSA": 0.01}
+    bay(tmp_path, "1.5 d", tides, ramp="6 h").run()
+    summary = bay(tmp_path, "1.75 d", tides, ramp="6 h", resume=True).run()
+    chosen = {choice["key"]: choice["value"] for choice in summary["choices"]}
+    assert (chosen["output.harmonics.start"], chosen["output.harmonics.also_fitted"]) == (21600, ["K1"])
+    arrays = {name: values for (file, name), values in written(tmp_path).items() if file == "harmonics.nc"}
+    assert arrays["M2_amplitude"][arrays["node_x"] == 0] == pytest.approx(0.5, abs=0.002)
+    assert "K1_amplitude" not in arrays
+
+
+def test_a_record_with_a_ramp_or_an_inseparable_constituent_in_it_is_refused(tmp_path):
+    with pytest.raises(fv.InputError, match=r"harmonics\.start: this lies within boundaries\.west\.ramp"):
+        bay(tmp_path, "3 d", {"M2": 1}, start="12 h")
+    with pytest.raises(fv.InputError, match=r"telling S2 from M2 .* leave S2 out of the forcing"):
+        bay(tmp_path, "3 d", {"M2": 1, "S2": 0.4})
+
+
+def test_the_potential_counts_as_forcing():
+    forcing = {"tidal_potential": {"constituents": ["M2", "O1"]}, "ramp": "2 d"}
+    model = fv.ShallowWater(fv.Rectangle((0, 9), (30, 39), nx=3, geometry="sphere"), depth=20, forcing=forcing)
+    harmonics = fv.Simulation(model, "4 d", output={"harmonics": {"constituents": ["M2"]}}).output.harmonics
+    assert (harmonics.start, harmonics.also_fitted) == (2 * 86400, ["O1"])

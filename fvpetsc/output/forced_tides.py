@@ -1,0 +1,61 @@
+"""What a harmonic analysis must allow for: the ramps of the forcing, and the constituents that it drives."""
+
+import math
+from collections.abc import Iterator
+
+from fvpetsc.choices import Choices
+from fvpetsc.errors import InputError
+from fvpetsc.forcing.constituents import frequency
+from fvpetsc.models.model import Model
+from fvpetsc.options import Options, duration_text
+from fvpetsc.output.options import Output
+from fvpetsc.timestepping.clock import Clock
+
+_ALIKE = 0.1
+"""Two constituents that part by fewer cycles in the record are one to the fit."""
+
+
+def with_harmonic_choices(output: Output, model: Model, clock: Clock, choices: Choices) -> Output:
+    """`output` with the open keys of `harmonics` filled in. A new run may not analyse a ramp."""
+    if output.harmonics is None:
+        return output
+    listed, tables = output.harmonics.constituents, dict(_forcing_tables(model))
+    ramps = {f"{key}.ramp": getattr(table, "ramp", 0.0) - clock.origin for key, table in tables.items()}
+    if (end := max(ramps.values(), default=0.0)) > 0:
+        key = max(ramps, key=ramps.__getitem__)
+        output = choices.fill(output, "harmonics.start", end, f"{key} ends then", "output")
+        assert output.harmonics is not None
+        if clock.first == 0 and output.harmonics.start < end - clock.step:
+            raise InputError(
+                f"this lies within {key}, which ends after {duration_text(end)}, so the amplitudes would be too low; "
+                "start later, or leave this key out",
+                "output.harmonics.start",
+            )
+    assert output.harmonics is not None
+    forced = [name for table in tables.values() for name in _constituents(table) if name not in listed]
+    if others := _distinct(forced, clock.length - output.harmonics.start):
+        reason = "they are forced, and would leak into the constituents that are listed"
+        output = choices.fill(output, "harmonics.also_fitted", others, reason, "output")
+    return output
+
+
+def _forcing_tables(model: Model) -> Iterator[tuple[str, Options]]:
+    if (forcing := getattr(model.options, "forcing", None)) is not None:
+        yield "forcing", forcing
+    for name, boundary in getattr(model.options, "boundaries", {}).items():
+        yield f"boundaries.{name}", boundary
+
+
+def _constituents(table: Options) -> list[str]:
+    tide = getattr(table, "tidal_potential", None) or table
+    return [*getattr(tide, "constituents", ()), *getattr(tide, "currents", ())]
+
+
+def _distinct(names: list[str], record: float) -> list[str]:
+    """Without those that over `record` seconds are like the mean, or like one before them."""
+    kept: list[str] = []
+    for name in names:
+        nearest = min(abs(frequency(name) - other) for other in [0.0, *map(frequency, kept)])
+        if nearest * record > 2 * math.pi * _ALIKE:
+            kept.append(name)
+    return kept
