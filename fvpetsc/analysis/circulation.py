@@ -10,7 +10,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
 from fvpetsc.analysis.seams import nearest_image, periods
-from fvpetsc.analysis.stored import StoredSeries
+from fvpetsc.analysis.stored import StoredSeries, opened, read_summary
+from fvpetsc.analysis.transports import edge_nodes, northward
 from fvpetsc.analysis.water_column import WaterColumns, depths_at_rest, moved
 from fvpetsc.arrays import Array, dot
 from fvpetsc.errors import InputError, suggest
@@ -116,13 +117,13 @@ class OceanOutput:
     def barotropic_stream_function(self) -> Array:
         """ψ in m³/s at the vertices, whose (−∂ψ/∂y, ∂ψ/∂x) fits ∫ u dz best.
 
-        It is constant along each coast, and zero on the longest.
+        It is constant along each coast between open boundaries, and zero on the longest.
         """
         mesh, count = self.mesh, len(self.mesh.x)
         quads = np.flatnonzero(mesh.cells[:, 3:] >= 0)
         triangles = np.vstack([mesh.cells[:, :3], mesh.cells[quads][:, [0, 2, -1]]])
         shapes = CellShapes.of(mesh.surface, mesh.x, mesh.y, triangles)
-        coast = mesh.edges.vertices[mesh.edges.cell_count == 1]
+        coast = self._coast()
         links = sparse.coo_matrix((np.ones(len(coast)), tuple(coast.T)), shape=(count, count))
         unknowns, unknown = connected_components(links, directed=False)
         rows = np.repeat(np.arange(len(triangles)), 3)
@@ -140,35 +141,57 @@ class OceanOutput:
         return values[unknown]
 
     def overturning(self, count: int = 120) -> tuple[Array, Array]:
-        """`count` values of y, and for each interface and y the upward transport south of y, in m³/s.
-
-        In a basin that is closed to the south that is the northward transport above the interface.
-        """
-        mesh, y = self.mesh, self.mesh.y
-        cell, corner = np.nonzero(mesh.cells >= 0)
-        places = cell, mesh.cells[cell, corner]
+        """`count` values of y, and the northward m³/s above each of `levels` as (interface, y)."""
+        mesh, (ends, flows, interfaces) = self.mesh, self._flows()
         if self.series.vertical_coordinate == "sigma":
-            # w at fixed depths would not add up to nothing over the basin, as the spreading of the flow above does.
-            current, sides = (
-                self.field("u").values + 1j * self.field("v").values,
-                self.columns("face").interfaces(self._is_wet),
-            )
-            above = [
-                (np.nan_to_num(current) * np.diff(sides.clip(max=depth), axis=0)).sum(axis=0) for depth in self.levels
-            ]
-            inflow = sparse.csr_matrix(
-                ((mesh.shapes.corner_gradient * mesh.shapes.area[:, None])[cell, corner], places)
-            )
-            upflow = -(np.conj(above) @ inflow).real
-        elif (w := self.field("w")).location == "face":
-            y, upflow = mesh.shapes.y, np.nan_to_num(w.values) * mesh.shapes.area
+            thickness = np.diff(interfaces, axis=0).clip(min=1e-12)
+            parts = (((depth - interfaces[:-1]) / thickness).clip(0, 1) for depth in self.levels)
+            above = np.array([(part * flows).sum(axis=0) for part in parts])
         else:
-            share = sparse.csr_matrix((mesh.shapes.corner_area[cell, corner], places))
-            upflow = np.nan_to_num(w.values) * ((self.levels[:, None] < self.depth) @ share)
-        order, wanted = np.argsort(y), np.linspace(mesh.y.min(), mesh.y.max(), count)
-        return wanted, np.pad(upflow[:, order].cumsum(axis=1), ((0, 0), (1, 0)))[
-            :, y[order].searchsorted(wanted, "right")
-        ]
+            above = np.pad(flows.cumsum(axis=0), ((1, 0), (0, 0)))
+        y = np.linspace(mesh.y.min(), mesh.y.max(), count)
+        # Nothing lies north of the last parallel, so an open boundary there gets the flow that comes up to it.
+        inside = y.clip(max=np.nextafter(ends.max(), -np.inf)) if self._is_open[mesh.y.argmax()] else y
+        return y, northward(mesh, ends, above, inside)
+
+    def _flows(self) -> tuple[Array, Array, Array]:
+        """The links between control volumes: the y of their two ends, their m³/s in each layer, and their interfaces.
+
+        The flows are the model's own where it wrote them, and otherwise those of u and v between the vertices.
+        """
+        mesh, series, shapes = self.mesh, self.series, self.mesh.shapes
+        interfaces = self.columns("face").interfaces(self._is_wet)
+        if series.has("volume_transport", self.record):
+            ends, flows = edge_nodes(series), series.read("volume_transport", self.record)
+            at_nodes = self.columns("node").interfaces(np.ones((len(flows), len(mesh.x)), dtype=bool))
+            return mesh.y[ends], np.nan_to_num(flows), at_nodes[:, ends].mean(axis=2)
+        cell, side = np.nonzero(mesh.cells >= 0)
+        ends = np.column_stack([mesh.cells[cell, side], np.roll(closed(mesh.cells), -1, axis=1)[cell, side]])
+        thickness = np.diff(interfaces, axis=0)[:, cell]
+        if series.has("normal_velocity", self.record):
+            numbers = _rows_of(np.sort(ends), np.sort(edges := edge_nodes(series)))
+            outward = np.where(edges[numbers, 0] == ends[:, 0], 1, -1) * np.abs(shapes.side[cell, side])
+            flows = np.nan_to_num(series.read("normal_velocity", self.record))[:, numbers] * outward * thickness
+            # Each side leads from the middle of its cell to its own.
+            return np.column_stack([shapes.y[cell], mesh.y[ends].mean(axis=1)]), flows, interfaces[:, cell]
+        u, v = self.field("u"), self.field("v")
+        current = np.array([moved(mesh, layer, u.location, "face") for layer in u.values + 1j * v.values])
+        flows = dot(np.nan_to_num(current)[:, cell], 1j * shapes.midpoint[cell, side]) * thickness
+        return mesh.y[ends], flows, interfaces[:, cell]
+
+    def _coast(self) -> Array:
+        """The two vertices of each edge that is known to be a wall. The files do not say where a river enters."""
+        edges = self.mesh.edges
+        boundaries = read_summary(self.path.parent).get("case", {}).get("boundaries", {})
+        has_river = any(boundary["type"] == "discharge" for boundary in boundaries.values())
+        return edges.vertices[(edges.cell_count == 1) & ~self._is_open[edges.vertices].all(axis=1) & (not has_river)]
+
+    @cached_property
+    def _is_open(self) -> Array:
+        """Which vertices lie on a boundary with the sea."""
+        with opened(self.series.paths[-1]) as file:
+            flags = file["open_boundary"][:] if "open_boundary" in file.variables else np.zeros(len(self.mesh.x))
+        return np.asarray(flags > 0)
 
     @cached_property
     def _is_wet(self) -> Array:
@@ -210,3 +233,9 @@ class OceanOutput:
         inside = np.where(length > 1e-12, np.diff(span) / length.clip(min=1e-12), 1)
         weight = (crossed * (1 - part) + np.roll(part, 1, axis=1))[cells] / 2
         return _Cut(cells, span, weight, (left[cells] > 0) * inside)
+
+
+def _rows_of(pairs: Array, table: Array) -> Array:
+    """Where each of `pairs` stands in `table`, which is in the order of its pairs."""
+    weights = np.array([table.max() + 1, 1], dtype=np.int64)
+    return np.searchsorted(table @ weights, pairs @ weights)

@@ -11,6 +11,7 @@ from fvpetsc.analysis.stored import StoredSeries, opened
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, suggest
 from fvpetsc.mesh.crossings import crossings
+from fvpetsc.mesh.mesh import Mesh
 
 Line = Sequence[tuple[float, float]]
 
@@ -22,6 +23,18 @@ _ATLANTIC = [
     *[(-92, 16.5), (-95, 17.2), (-100, 19.5), (-105, 30), (-105, 66), (-181, 66), (-181, 91), (181, 91), (181, 66)],
     *[(60, 66), (45, 40), (33, 30.5), (25, -34)],
 ]
+
+
+def edge_nodes(series: StoredSeries) -> Array:
+    with opened(series.paths[-1]) as file:
+        return np.array(file["edge_nodes"][:])
+
+
+def northward(mesh: Mesh, ends: Array, flows: Array, y: Array) -> Array:
+    """The sums of each row of `flows` over the links that cross each y. `ends` has the y of a link's start and end."""
+    if mesh.periodic_y:
+        flows = flows * (np.ptp(ends, axis=1) < mesh.periodic_y / 2)
+    return np.transpose([flows @ np.diff((ends > at).astype(float))[:, 0] for at in y])
 
 
 class OceanTransports:
@@ -40,8 +53,7 @@ class OceanTransports:
         self._records, self.levels, self.mesh = np.atleast_1d(numbers[records]), series.levels, series.mesh
         lengths = np.ones(len(numbers)) if series.bounds is None else np.ptp(series.bounds, axis=1)
         self._weights = lengths[self._records] / lengths[self._records].sum()
-        with opened(series.paths[-1]) as file:
-            self._ends = np.array(file["edge_nodes"][:])
+        self._ends = edge_nodes(series)
         self._x, self._y = self.mesh.x[self._ends], self.mesh.y[self._ends]
 
     def mean(self, name: str) -> Array:
@@ -94,15 +106,12 @@ class OceanTransports:
         """Sums the rows of `flows` over the basin's edges that cross each y."""
         inside = self._edges_in(basin)
         ends, flows = self._y[inside], np.nan_to_num(flows[:, inside])
-        if self.mesh.periodic_y:
-            flows = flows * (np.ptp(ends, axis=1) < self.mesh.periodic_y / 2)
         if y is None:
             # Near its ends a basin has only some of the edges that cross a parallel.
             outside, low, high = self._y[~inside], ends.min(), ends.max()
             low = outside[outside.mean(axis=1) <= _SOUTHERN_END].max(initial=low) if isinstance(basin, str) else low
             y = np.linspace(low, high, 122)[1:-1]
-        sums = [flows @ np.diff((ends > at).astype(float))[:, 0] for at in np.atleast_1d(y)]
-        return np.atleast_1d(y), np.transpose(sums)
+        return np.atleast_1d(y), northward(self.mesh, ends, flows, np.atleast_1d(y))
 
     def _edges_in(self, basin: str | Line | None) -> Array:
         if basin is None:

@@ -86,3 +86,25 @@ def test_layers_that_follow_the_surface_and_the_bed(tmp_path, layers):
         height = 43 + np.linspace(0, 5e3, 200) / 100
         above = 0.1 * 5e3 * (height / np.pi * np.sin(np.pi * output.levels[3] / height)).mean()
         assert overturning[3, :-1] == pytest.approx(above * np.sin(k * (y[:-1] + 125)), abs=0.03 * above)
+
+
+@pytest.mark.parametrize(
+    ("cells", "options"),
+    [
+        ("mixed", {}),
+        ("equilateral", {"transports": {}}),
+        ("quads", {"grid": "c-grid"}),
+        ("equilateral", {"grid": "c-grid"}),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("south", ["flather", {"type": "discharge", "rate": 4e4}], ids=["sea", "river"])
+def test_a_flow_through_open_boundaries(tmp_path, cells, options, south):
+    """0.01 m/s go north through a channel 40 km wide and 100 m deep."""
+    mesh, boundaries = fv.Rectangle((0, 4e4), (0, 4.6e4), 6, 8, cells=cells), {"south": south, "north": "flather"}
+    model = fv.Ocean(mesh, levels=LEVELS, initial={"v": 0.01}, boundaries=boundaries, **options)
+    fv.Simulation(model, 1e-3, step=1e-3, output=tmp_path).run()
+    output = OceanOutput(tmp_path)
+    assert output.overturning()[1] == pytest.approx(np.outer(400 * LEVELS, np.ones(120)), rel=0.01)
+    psi = output.barotropic_stream_function()
+    assert psi - psi.min() == pytest.approx(output.mesh.x, abs=400)

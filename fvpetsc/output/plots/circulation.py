@@ -23,7 +23,6 @@ def stream_functions(output: OceanOutput) -> Pictures:
         canvas.clip(image)
         figure.colorbar(image, label=units, shrink=0.85)
         yield "barotropic_stream_function", figure
-    if ({"u", "v"} if output.series.vertical_coordinate == "sigma" else {"w"}) <= set(output.names):
         y, transport = output.overturning()
         psi, units = _in_units(transport)
         across = "latitude (°N)" if output.mesh.surface.is_sphere else "y (m)"
