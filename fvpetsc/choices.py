@@ -28,17 +28,34 @@ class Choices:
     def __init__(self, kept: Mapping[str, Choice] | None = None) -> None:
         self.kept = dict(kept or {})
         self.made: dict[str, Choice] = {}
+        self._imposed: set[str] = set()
 
     def fill(self, options: Table, key: str, value: Any, reason: str, table: str = "model") -> Table:
         """`options`, which are the `table` of a case, with `value` under the dotted `key` if that is open."""
         if not is_open(options, key):
             return options
-        name = key if key.partition(".")[0] in _TABLES_OF_A_CASE else f"{table}.{key}"
-        self.made[name] = choice = self.kept.get(name, Choice(name, value, reason))
+        name = _in_a_case(key, table)
+        choice = Choice(name, value, reason)
+        self.made[name] = choice = choice if name in self._imposed else self.kept.get(name, choice)
         return _with_value(options, key.split("."), choice.value)
 
+    def impose(self, options: Table, key: str, value: Any, reason: str, table: str = "model") -> Table:
+        """`fill`, where the case leaves no alternative, whatever was kept."""
+        self._imposed.add(_in_a_case(key, table))
+        return self.fill(options, key, value, reason, table)
+
     def depart_from(self, kept: Mapping[str, Choice]) -> bool:
-        return any(kept.get(key, choice).value != choice.value for key, choice in self.made.items())
+        free = {key: choice for key, choice in self.made.items() if key not in self._imposed}
+        return any(_named(kept.get(key, choice).value) != _named(choice.value) for key, choice in free.items())
+
+
+def _in_a_case(key: str, table: str) -> str:
+    return key if key.partition(".")[0] in _TABLES_OF_A_CASE else f"{table}.{key}"
+
+
+def _named(value: Any) -> Any:
+    """A table that has only a type is the same as that name."""
+    return value["type"] if isinstance(value, Mapping) and value.keys() == {"type"} else value
 
 
 def is_open(options: Options, key: str) -> bool:
@@ -59,8 +76,10 @@ def _given(table: Options | Mapping[str, Any] | None) -> dict[str, Any]:
 
 
 def _with_value(table: Any, path: list[str], value: Any) -> Any:
-    """A copy of `table`, validated anew."""
+    """A copy of `table`, validated anew. None leaves the key out."""
     name, given = path[0], _given(table)
+    if value is None:
+        return table
     if len(path) > 1:
         value = _with_value(getattr(table, name) if isinstance(table, Options) else given.get(name), path[1:], value)
     return (type(table) if isinstance(table, Options) else dict)(**given | {name: value})

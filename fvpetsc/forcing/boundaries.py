@@ -4,7 +4,7 @@ Their methods take the `rows` of any `points`, are collective, and return functi
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Annotated, Literal
 
 import numpy as np
@@ -33,8 +33,8 @@ class Elevation(Options):
     """Metres."""
     ramp: Duration = 0.0
     """The level grows from zero over this time, along half a cosine."""
-    inverse_barometer: bool = False
-    """Add the rise under the air pressure of `[forcing]`."""
+    inverse_barometer: bool | None = None
+    """Add the rise under the air pressure of `[forcing]`. By default wherever there is one."""
 
     def elevation(self, points: Points, rows: Array, clock: Clock, barometer: Barometer | None = None) -> InTime:
         level = Sampled(self.level, points, "level", clock, units="m", rows=rows)
@@ -56,7 +56,7 @@ class Flather(OpenSea):
     """A boundary that lets waves out: u·n = u_out·n + √(g / H) (η − η_out), with n outward (Flather 1976).
 
     By default the sea outside is at rest. A wave comes in whole only if both its elevation and its current are
-    given; with its elevation alone, half of it does.
+    given, so a tide or a changing level needs its current, or `currents = {}`.
     """
 
     type: Literal["flather"] = "flather"
@@ -108,16 +108,6 @@ class Discharge(Options):
 
 
 Boundary = Annotated[Tide | Elevation | Flather | Discharge, ByType()]
-
-
-def tidal_fall(boundaries: Mapping[str, object], points: Points, rows_of: Callable[[str], Array]) -> float:
-    """How far the tide may lower the sea: twice its highest amplitude, since bays amplify it. Collective."""
-    amplitude = 0.0
-    for name, boundary in boundaries.items():
-        if isinstance(boundary, OpenSea):
-            with about(f"boundaries.{name}"):
-                amplitude = boundary.amplitude(points, rows_of(name)).max(initial=amplitude)
-    return 2 * points.comm.allreduce(float(amplitude), op=MPI.MAX)
 
 
 def wall_edges(mesh: DistributedMesh, boundaries: Mapping[str, object]) -> Array:

@@ -71,7 +71,7 @@ def _inverse_barometer(start: Array, change: Array, weight: float, factor: float
 
 
 def boundary_rise(
-    wanted: bool, barometer: Barometer | None, points: Points, rows: Array, clock: Clock
+    wanted: bool | None, barometer: Barometer | None, points: Points, rows: Array, clock: Clock
 ) -> Callable[[float], Array | float]:
     """The inverse barometer at an open boundary, if that asks for it."""
     if not wanted:

@@ -69,14 +69,16 @@ class PressureForcing(WindForcing):
         """1 − β: what self-attraction leaves of gravity."""
         return 1.0 if self.tidal_potential is None else 1 - self.tidal_potential.self_attraction
 
+    @property
+    def has_pressure(self) -> bool:
+        return self.pressure is not None or self.cyclone is not None
+
     def barometer(self, gravity: float, density: float) -> Barometer | None:
-        if self.pressure is None and self.cyclone is None:
-            return None
-        return Barometer(self.pressure, gravity * density, self.ramp, self.cyclone)
+        return Barometer(self.pressure, gravity * density, self.ramp, self.cyclone) if self.has_pressure else None
 
     def equilibrium(self, points: Points, clock: Clock, gravity: float, density: float) -> "Equilibrium | None":
         """The elevation at `points` at which the sea would rest, unless that is level."""
-        if self.pressure is None and self.cyclone is None and self.tidal_potential is None:
+        if not self.has_pressure and self.tidal_potential is None:
             return None
         return Equilibrium(self, points, clock, self.barometer(gravity, density))
 

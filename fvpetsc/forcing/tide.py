@@ -161,8 +161,8 @@ class OpenSea(Options):
     """The tide grows from zero over this time, along half a cosine."""
     level: FieldOption = ZERO
     """Metres added to the tide, such as a mean level or a surge. It is not ramped."""
-    inverse_barometer: bool = False
-    """Add the rise under the air pressure of `[forcing]`."""
+    inverse_barometer: bool | None = None
+    """Add the rise under the air pressure of `[forcing]`. By default wherever there is one."""
 
     def amplitude(self, points: Points, rows: Array) -> Array:
         """The sum of the tide's amplitudes."""

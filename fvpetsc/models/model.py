@@ -4,6 +4,7 @@ import inspect
 import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from importlib import import_module
 from operator import methodcaller
@@ -90,10 +91,39 @@ class Model(ABC):
         """For the constructor: put `value` under the dotted `key` of the options, if that was left open."""
         self.options = self.choices.fill(self.options, key, value, reason)
 
+    def impose(self, key: str, value: Any, reason: str) -> None:
+        """`choose`, where the case leaves no alternative."""
+        self.options = self.choices.impose(self.options, key, value, reason)
+
+    def choose_defaults(self, clock: Clock | None = None) -> None:  # noqa: B027
+        """Make the choices that depend on the case. The constructor calls this, without the times of a run.
+
+        With them it also refuses a case whose right values cannot be known.
+        """
+
+    def reconsider(self, clock: Clock, keeps_state: bool) -> None:
+        """Choose again for a new run, now that its times are known. Fields that were set keep their values."""
+        if not self.choices.made:
+            return
+        trial, made = copy(self), self.choices.made
+        trial.options, trial.choices = type(self.options)(**self._keywords), Choices(self.choices.kept)
+        trial.choose_defaults(clock)
+        later = {key: one for key, one in trial.choices.made.items() if key not in made or made[key].value != one.value}
+        if later:
+            state = {v.name: v.owned.copy() for v in self.variables() if v.role == "state"}
+            kept, time = state.keys() if keeps_state else state.keys() & self.changed, self.state_time
+            self._make_anew(self.choices.kept | later)
+            for name in kept:
+                self.variable(name).owned[...] = state[name]
+            self.state_time = time
+            self.admit_state()
+
     def adopt(self, kept: Mapping[str, Choice]) -> None:
         """Take the choices of an earlier run. If those are others, the model is made anew in its initial state."""
-        if not self.choices.depart_from(kept):
-            return
+        if self.choices.depart_from(kept):
+            self._make_anew(kept)
+
+    def _make_anew(self, kept: Mapping[str, Choice]) -> None:
         mesh, keywords, additions = self.mesh, self._keywords, self._additions
         vars(self).clear()
         self.choices, self._keywords, self._additions = Choices(kept), keywords, []
@@ -163,7 +193,7 @@ class Model(ABC):
 
     def field(self, name: str) -> Array:
         """A read-only copy of a variable in mesh-file order, on the first rank; an empty array on the others."""
-        variable = self._variable(name)
+        variable = self.variable(name)
         values = variable.points.gather(variable.owned)
         values.flags.writeable = False
         return values
@@ -175,7 +205,7 @@ class Model(ABC):
 
     def set_field(self, name: str, value: Any) -> None:
         """Give a variable of the state new values: an array like that of `field`, a number, a formula or a function."""
-        variable = self._variable(name)
+        variable = self.variable(name)
         with about(name):
             values = values_for(variable, value, self.heights(variable), self.state_time)
             if self.mesh.comm.allreduce(np.array_equal(values, variable.owned), op=MPI.LAND):
@@ -201,7 +231,7 @@ class Model(ABC):
         Its parameters are named after any of x, y, lon, lat, z, t and the model's fields. A source of the elevation is
         fresh water, in m/s.
         """
-        variable = self._variable(name)
+        variable = self.variable(name)
         with about(name):
             if name in ("u", "v", "normal_velocity"):
                 raise InputError("a source of the velocity is a force; use add_force")
@@ -233,7 +263,7 @@ class Model(ABC):
                 raise InputError(f"'{name}' should be a tracer and a parameter of the function, once", "tracers")
         if not isinstance(substeps, int) or substeps < 1:
             raise InputError(f"should be a whole number above zero, not {substeps!r}", "substeps")
-        variables = [self._variable(name) for name in names]
+        variables = [self.variable(name) for name in names]
         self.own.reactions.append(Reactions(function, self._arguments(function, variables[0]), variables, substeps))
         self._additions.append(methodcaller("add_reactions", function, tracers, substeps))
 
@@ -246,7 +276,7 @@ class Model(ABC):
     def _forced_variable(self) -> Variable:
         if self.source_in_step is None:
             raise InputError("the step of this model takes no force")
-        return self._variable("u")
+        return self.variable("u")
 
     def _arguments(self, function: Callable[..., Any], target: Variable) -> Arguments:
         fields = {variable.name: variable for variable in self.variables() if variable.role != "history"}
@@ -258,7 +288,7 @@ class Model(ABC):
             raise InputError(f"this is not part of the state and cannot be set; the state is {state}")
         variable.owned[...] = values
 
-    def _variable(self, name: str) -> Variable:
+    def variable(self, name: str) -> Variable:
         variables = {variable.name: variable for variable in self.variables() if variable.role != "history"}
         if name not in variables:
             raise InputError(f"the model has no field '{name}'; {suggest(name, variables)}")

@@ -239,7 +239,7 @@ def time_attributes(start: datetime | None) -> dict[str, str]:
 
 
 def vertical_coordinate(model: Model) -> str:
-    return str(getattr(model.options, "vertical_coordinate", "z"))
+    return getattr(model.options, "vertical_coordinate", None) or "z"
 
 
 def depths_of(levels: Array) -> dict[str, Array]:

@@ -89,4 +89,16 @@ class LinearDrag(Options):
         return LinearLaw(coefficient(self.rate, points, "drag.rate", units="s-1"))
 
 
-Drag = Annotated[QuadraticDrag | ManningDrag | LinearDrag, ByType()]
+class NoDrag(Options):
+    """A bed without friction."""
+
+    type: Literal["none"] = "none"
+
+    def __bool__(self) -> bool:
+        return False
+
+    def term(self, points: Points, gravity: float) -> tuple[()]:
+        return ()
+
+
+Drag = Annotated[QuadraticDrag | ManningDrag | LinearDrag | NoDrag, ByType()]

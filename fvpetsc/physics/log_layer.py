@@ -10,7 +10,7 @@ from fvpetsc.forcing.fields import Constant, FieldOption
 from fvpetsc.forcing.sampling import coefficient
 from fvpetsc.mesh.points import Points
 from fvpetsc.options import ByType, Options
-from fvpetsc.physics.drag import LinearDrag, ManningDrag, QuadraticDrag, QuadraticLaw
+from fvpetsc.physics.drag import LinearDrag, ManningDrag, NoDrag, QuadraticDrag, QuadraticLaw
 
 VON_KARMAN = 0.4
 
@@ -31,7 +31,7 @@ class LogarithmicDrag(Options):
         return roughness
 
 
-BedDrag = Annotated[QuadraticDrag | ManningDrag | LinearDrag | LogarithmicDrag, ByType()]
+BedDrag = Annotated[QuadraticDrag | ManningDrag | LinearDrag | LogarithmicDrag | NoDrag, ByType()]
 
 
 class Bed:

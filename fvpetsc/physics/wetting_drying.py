@@ -22,6 +22,9 @@ class WettingDrying(Options):
     minimum_depth: Positive = 0.01
     """Metres. Water that is thinner stands still. If it is left out on a mesh whose cells are under 2 m wide, as
     in a laboratory flume, it is a two-hundredth of their width."""
+    start: Literal["at-once", "when-needed"] = "at-once"
+    """With "when-needed", cell-vertex shallow water takes its cheaper step for a wet sea until some water has lost most
+    of its depth."""
 
     def on(self, mesh: DistributedMesh) -> Self:
         """With the default that suits the mesh. Collective."""
@@ -44,17 +47,12 @@ def _switch(given: Any) -> Any:
 WettingDryingOption = Annotated[WettingDrying | Literal["auto", False], BeforeValidator(_switch)]
 
 
-def chosen(option: WettingDryingOption, points: Points, column: Array, fall: float = 0.0) -> WettingDrying | None:
-    """The scheme, if it is on. "auto" turns it on if a `fall` of the level would leave a point dry. Collective.
-
-    `column` is the depth plus the initial elevation.
-    """
-    deepest, (height, place) = points.largest(column)[0], points.largest(-column)
-    if deepest < 0 and option == "auto":
-        raise InputError("there is no water anywhere; depth is positive down", "depth")
-    if option is False and height >= 0:
+def chosen(option: WettingDryingOption, points: Points, column: Array) -> WettingDrying | None:
+    """The scheme, if it is on. Else `column`, the depth plus the initial elevation, must be positive. Collective."""
+    if isinstance(option, WettingDrying):
+        assert points.mesh is not None
+        return option.on(points.mesh)
+    height, place = points.largest(-column)
+    if height >= 0:
         raise InputError(f"there is no water at {place}; depth is positive down, and wetting_drying is off", "depth")
-    if option is False or (option == "auto" and height + fall < 0):
-        return None
-    assert points.mesh is not None
-    return (WettingDrying() if option == "auto" else option).on(points.mesh)
+    return None

@@ -14,6 +14,11 @@ _IMPLIED = {
     "model.filter_timescale": 0,
     "model.conservative_bores": False,
     "output.harmonics.also_fitted": [],
+    "model.wetting_drying": False,
+    "model.vertical_coordinate": "z",
+    "model.partial_cells": False,
+    "model.depth_mean": "arithmetic",
+    "model.internal_tide_drag": None,
 }
 """What the releases that stored no choices did about a key which their record of the case lacks."""
 
@@ -22,8 +27,22 @@ def stored_choices(checkpoint: Checkpoint) -> dict[str, Choice]:
     """Those with which a run began. The first releases stored the case with their defaults in it, and no choices."""
     if (choices := stored(checkpoint, "choices")) is not None:
         return {choice["key"]: Choice(**choice) for choice in choices}
-    values = _IMPLIED | {key: value for key, value in _entries(stored(checkpoint, "case")) if value != "auto"}
+    case = stored(checkpoint, "case")
+    values = _IMPLIED | _implied_by(checkpoint, case) | {key: value for key, value in _entries(case) if value != "auto"}
     return {key: Choice(key, value, "the run began with it") for key, value in values.items()}
+
+
+def _implied_by(checkpoint: Checkpoint, case: dict[str, Any]) -> dict[str, Any]:
+    values: dict[str, Any] = {
+        "model.free_surface": "split-explicit" if "history/steps_previous" in checkpoint.shapes else "implicit"
+    }
+    if checkpoint["model"] == "shallow-water, cell-vertex":
+        values["model.momentum_advection"] = "upwind"
+    for name in case.get("boundaries", {}):
+        inflow = ["salinity", *(f"tracers.{tracer}" for tracer in case["initial"].get("tracers", {}))]
+        values |= {f"model.inflow.{name}.{key}": None for key in inflow}
+        values[f"boundaries.{name}.inverse_barometer"] = False
+    return values
 
 
 def _entries(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

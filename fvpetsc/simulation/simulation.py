@@ -201,6 +201,7 @@ class Simulation:
         if past is not None:
             made_by = "of the model" if timing.from_checkpoint is None else f"in {source.path}"
             log.info(f"Starting from the state {made_by}, with the clock at {duration_text(origin)}")
+        model.reconsider(timing.looks(_LOOKS_AT_THE_FORCING, origin), keeps_state=past is not None)
         self.step_limit = self._find_step_limit(origin)
         self.clock = timing.clock(
             self.step_limit, self.output.times(timing.start is not None) if self.output else [], origin

@@ -1,4 +1,4 @@
-"""What the inputs of an ocean with fixed levels tell of its top layer and its temperature, before it runs."""
+"""What the inputs of an ocean tell of its top layer, its temperature and its mixing, before it runs."""
 
 from collections.abc import Mapping
 
@@ -11,6 +11,7 @@ from fvpetsc.forcing.outlook import boundary_rows, scattered_times, sea_levels
 from fvpetsc.forcing.ramp import ramp
 from fvpetsc.forcing.sampling import Sampled
 from fvpetsc.forcing.source import Source
+from fvpetsc.mesh.shapes import closed
 from fvpetsc.messages import log, silenced
 from fvpetsc.models.ocean.water import HEAT_CAPACITY, Water
 from fvpetsc.options import about
@@ -21,6 +22,10 @@ _NEAR = 0.8
 """A fall through this part of the top layer draws a warning, since bays and winds add to it."""
 _LOOKS_AT_THE_SURFACE = 24
 _FAR_BELOW_FREEZING = -3.0
+_SPURIOUS_DIFFUSIVITY = 1e-4
+"""m²/s across level surfaces: ten times that of the thermocline."""
+_STRATIFIED = 1e-7
+"""N² in 1/s²."""
 
 
 def foresee(water: Water, elevation: Array, boundaries: Mapping[str, Boundary], clock: Clock) -> None:
@@ -34,6 +39,25 @@ def foresee(water: Water, elevation: Array, boundaries: Mapping[str, Boundary], 
         _judge(fall, top, f"the level falls to {-fall:.3g} m at {place}", key, is_clamped)
     if is_closed:
         _check_budgets(water, elevation, boundaries, clock)
+
+
+def require_level_diffusion(water: Water) -> None:
+    """Refuse a diffusivity K along sigma layers whose slope s makes K s² mix a stratified sea. Collective."""
+    options, mesh = water.options, water.columns.mesh
+    if options.diffusion is None or options.sloping_diffusion or not water.geometry.follows_bed:
+        return
+    water.update_pressure()
+    corners, columns = closed(mesh.cell_vertices), water.columns
+    is_stratified = columns.layers(water.stratification.values).max(axis=1)[corners].max(axis=1) > _STRATIFIED
+    slope = np.abs((mesh.shapes.corner_gradient * water.geometry.depth[corners]).sum(axis=1))
+    with silenced(), about("diffusion"):
+        across, place = mesh.cells.largest(options.diffusion.strength(mesh, "cell") * slope**2 * is_stratified)
+    if across > _SPURIOUS_DIFFUSIVITY:
+        raise InputError(
+            f"it acts along the sigma layers, and so with {across:.2g} m²/s across the stratification in {place}; "
+            "leave it out, or accept that with sloping_diffusion = true",
+            "diffusion",
+        )
 
 
 def _judge(fall: float, top: float, finding: str, key: str, is_sure: bool) -> None:

@@ -3,17 +3,28 @@
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.mesh.points import Points
 from fvpetsc.models.model import SHORTER_STEP, Symptom
 from fvpetsc.models.ocean._tracers.crowded_columns import Crowding
 from fvpetsc.models.ocean._tracers.step import Scheme
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.parallel import MPI
+from fvpetsc.physics.equation_of_state import Teos10
 
 _FAR_BELOW_FREEZING = 1.0
 _NEGATIVE_SALINITY = -0.1
 # The part of a tracer's range by which a step may overshoot, with a scheme that promises bounds and with any other.
 _OVERSHOOT = {True: 1e-5, False: 0.5}
+_COLDEST, _HOTTEST = -12.0, 100.0
+_FASTEST, _FASTEST_IN_THE_DEEP, _DEEP = 12.0, 6.0, 500.0
+"""m/s: the strongest tidal races reach 10, and currents over 500 m of water half of that."""
 _AGAINST_FREEZING = "add sea_ice, limit the cooling or restore the temperature"
+
+
+def unnatural_current(points: Points, speed: Array, depth: Array) -> Symptom:
+    """`speed` is the greatest in each column."""
+    excess = speed - np.where(depth[: len(speed)] > _DEEP, _FASTEST_IN_THE_DEEP, _FASTEST)
+    return Symptom("the current is faster than any in the sea", points, excess, f"check the forcing, or {SHORTER_STEP}")
 
 
 class WaterHealth:
@@ -26,6 +37,19 @@ class WaterHealth:
         self._water.geometry.thinnest_top.fill(np.inf)
 
     def symptoms(self) -> list[Symptom]:
+        return [*self._emptied_layers(), *self._unnatural_water()]
+
+    def _unnatural_water(self) -> list[Symptom]:
+        """Under a linear equation of state the temperature may have any zero."""
+        water = self._water
+        if not isinstance(water.options.equation_of_state, Teos10):
+            return []
+        temperature = water.columns.layers(water.tracer(0))[: self._points.owned]
+        excess = np.maximum(_COLDEST - temperature.min(axis=1), temperature.max(axis=1) - _HOTTEST)
+        complaint = f"the temperature has left the range from {_COLDEST:g} to {_HOTTEST:g} °C"
+        return [Symptom(complaint, self._points, excess, f"check what is given, or {_AGAINST_FREEZING}")]
+
+    def _emptied_layers(self) -> list[Symptom]:
         geometry, points, overshoot = self._water.geometry, self._points, self._overshoot()
         if geometry.exposure is not None:
             return []

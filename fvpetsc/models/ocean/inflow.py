@@ -10,7 +10,8 @@ from fvpetsc.options import Options
 
 
 class Inflow(Options):
-    """The water that enters through a boundary. What is left out keeps the initial state there."""
+    """The water that enters through a boundary. What is left out keeps the initial state there; but a discharge
+    is fresh."""
 
     temperature: FieldOption | None = None
     salinity: FieldOption | None = None

@@ -14,11 +14,16 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
 from fvpetsc.errors import InputError
+from fvpetsc.mesh.distribution import AnyMesh
 from fvpetsc.models.model import Model
 from fvpetsc.models.ocean import foresight
+from fvpetsc.models.ocean._layers import bottom
 from fvpetsc.models.ocean._processes.own import OwnForce, OwnWater
+from fvpetsc.models.ocean.defaults import choose_defaults
+from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.models.ocean.process import Processes
 from fvpetsc.models.ocean.water import Water
+from fvpetsc.models.prospect import Prospect
 from fvpetsc.models.variables import Variable
 from fvpetsc.timestepping.clock import Clock
 
@@ -33,9 +38,30 @@ class Ocean(Model):
     default_grid = "cell-vertex"
     source_in_step = "elevation"
 
+    options: OceanOptions
     water: Water
     elevation: Field
     processes: Processes
+
+    def _lay_out(self, mesh: AnyMesh) -> bottom.Bottom:
+        """The start of a constructor: distribute the mesh, make the choices, and meet the bed."""
+        self.mesh = bottom.distributed(mesh, self.options)
+        self._true_depths: dict[str, Array] = {}
+        self.choose_defaults()
+        self._bottom = bottom.bottom_of(self.mesh, self._prospect().depth, self.options)
+        return self._bottom
+
+    def _prospect(self, clock: Clock | None = None) -> Prospect:
+        points = bottom.points_of_the_bed(self.mesh, self.options)
+        if points.location not in self._true_depths:
+            self._true_depths[points.location] = bottom.true_depth(self.mesh, self.options)
+        return Prospect(self, points, self._true_depths[points.location], clock)
+
+    def choose_defaults(self, clock: Clock | None = None) -> None:
+        choose_defaults(self, lambda: self._prospect(clock))
+        if clock is not None:
+            bottom.require_true_bed(self._bottom, self._prospect().depth, self.options)
+            foresight.require_level_diffusion(self.water)
 
     def add_source(self, name: str, function: Callable[..., Any]) -> None:
         had_one = self.own.source is not None

@@ -14,7 +14,6 @@ from fvpetsc.options import ByType, Count, Options, Positive
 from fvpetsc.physics.eddies import Eddies
 from fvpetsc.physics.equation_of_state import EquationOfState, Teos10
 from fvpetsc.physics.log_layer import BedDrag
-from fvpetsc.physics.mixing.algebraic import PacanowskiPhilander
 from fvpetsc.physics.mixing.closures import VerticalMixing
 from fvpetsc.physics.sea_ice import SeaIce
 from fvpetsc.physics.viscosity import Harmonic
@@ -34,6 +33,7 @@ class OceanInitialState(Options):
     """The `[initial]` table. All but the elevation may depend on z, which is negative in the water."""
 
     elevation: FieldOption = ZERO
+    """With open boundaries, by default their mean level at the start."""
     u: FieldOption = ZERO
     v: FieldOption = ZERO
     temperature: FieldOption = Constant(10.0)
@@ -71,11 +71,15 @@ class OceanOptions(Options):
     """The depths of the layer interfaces, from 0. By default the mesh's. Sigma layers scale them to the bed."""
     layers: Count | None = None
     """A number of equal sigma layers, in place of `levels`."""
-    vertical_coordinate: Literal["z", "z-star", "sigma"] = "z"
+    vertical_coordinate: Literal["z", "z-star", "sigma"] | None = None
     """Fixed levels under a linear free surface, levels that stretch with the surface, or layers that also follow
-    the bed. The cell-vertex grid has all three."""
-    partial_cells: bool = False
-    """With "z" and "z-star", the lowest layer ends at the true bed and not at the nearest level."""
+    the bed. The cell-vertex grid has all three, and by default takes "z-star", or "sigma" for a shallow sea that
+    dries. The other grids have "z"."""
+    partial_cells: bool | None = None
+    """With "z" and "z-star", the lowest layer ends at the true bed and not at the nearest level. That is the
+    default on the cell-vertex grid; the other grids lack it."""
+    maximum_depth: Positive | None = None
+    """Deeper water is cut off at this many metres, as where the levels are meant to end above the bed."""
     depth: FieldOption | None = None
     """Metres below the datum. By default the mesh's, or else the last level."""
     coriolis: FieldOption | None = None
@@ -85,16 +89,31 @@ class OceanOptions(Options):
     density: Positive = 1025.0
     """ρ₀."""
     drag: BedDrag | None = None
-    """The bottom stress is ρ₀ r H u, with the lowest layer's u."""
+    """The bottom stress is ρ₀ r H u, with the lowest layer's u. By default a quadratic drag of 0.0025 on the Earth,
+    and none on a bare plane."""
     equation_of_state: EquationOfState = Teos10()
-    vertical_mixing: VerticalMixing = PacanowskiPhilander()
+    vertical_mixing: VerticalMixing | None = None
+    """By default "k-epsilon" under tides, "tke" under an atmosphere or the wind of a real place, and else
+    "pacanowski-philander"."""
     diffusion: Annotated[Harmonic, ByType(default="harmonic")] | None = None
     """The horizontal diffusion of all tracers, with the keys of a harmonic viscosity."""
+    sloping_diffusion: bool = False
+    """Accept a `diffusion` along sigma layers that are so steep that it mixes the stratification away."""
     eddies: Eddies | None = None
     sea_ice: SeaIce | None = None
     transports: Transports | None = None
     initial: OceanInitialState = OceanInitialState()
     forcing: OceanForcing = OceanForcing()
+
+    @property
+    def layers_move(self) -> bool:
+        return self.vertical_coordinate in ("z-star", "sigma")
+
+    @property
+    def closure(self) -> VerticalMixing:
+        """Once the defaults are chosen."""
+        assert self.vertical_mixing is not None
+        return self.vertical_mixing
 
     @property
     def is_covered(self) -> bool:
@@ -125,17 +144,19 @@ class OceanOptions(Options):
     @model_validator(mode="after")
     def _check_layers(self) -> Self:
         grid, is_sigma = getattr(self, "grid", "cell-vertex"), self.vertical_coordinate == "sigma"
+        may_be_sigma = is_sigma or (grid == "cell-vertex" and self.vertical_coordinate is None)
         lacking = f'the {grid} has fixed levels only; grid = "cell-vertex" has this'
         instead = f'the {grid} does not have this; use grid = "cell-vertex"'
         for key, is_wrong, cause in [
-            ("vertical_coordinate", grid != "cell-vertex" and self.vertical_coordinate != "z", lacking),
+            ("vertical_coordinate", grid != "cell-vertex" and self.layers_move, lacking),
             ("partial_cells", grid != "cell-vertex" and self.partial_cells, lacking),
             (
                 "partial_cells",
                 is_sigma and self.partial_cells,
                 "sigma layers end at the bed already; leave this key out",
             ),
-            ("layers", self.layers and not is_sigma, 'this needs vertical_coordinate = "sigma"; or give levels'),
+            ("layers", self.layers and not may_be_sigma, 'this needs vertical_coordinate = "sigma"; or give levels'),
+            ("sloping_diffusion", self.sloping_diffusion and not self.diffusion, "this needs a diffusion"),
             ("layers", self.layers and self.levels, "give either layers or levels"),
             ("forcing.point_sources", grid != "cell-vertex" and self.forcing.point_sources, instead),
             ("forcing.pressure", grid == "c-grid" and self.forcing.pressure, instead),

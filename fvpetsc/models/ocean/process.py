@@ -134,7 +134,7 @@ class Processes:
             member.begin(clock)
 
     def prepare(self, time: float) -> None:
-        self.fresh_water[:] = 0
+        self.fresh_water[:] = self._setting.water.rain[:] = 0
         for member in self._members:
             member.prepare(time, self.fresh_water)
 

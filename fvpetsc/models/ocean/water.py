@@ -41,6 +41,8 @@ class Water:
         self.hydrostatics = Hydrostatics(geometry, options.equation_of_state, options.gravity, options.density)
         self.fresh_water = np.zeros(columns.points.owned)
         """m/s through the surface in the present step."""
+        self.rain = np.zeros(columns.points.owned)
+        """Where ground can dry, the part of that which enters, and for which `dilute` accounts."""
         self.pressure, self.stratification = self.hydrostatics.pressure, self.hydrostatics.stratification
         self.viscosity, self.diffusivity = columns.field(), columns.field()
         self._coupling, self._solver = columns.field(), ColumnSolver(columns)
@@ -56,6 +58,16 @@ class Water:
 
     def set_surface(self, elevation: Array) -> None:
         self.geometry.set_surface(elevation)
+
+    def dilute(self, step: float) -> None:
+        """Mix the `rain` of a step into the salt and the passive tracers of the top layer, before the flow moves them.
+
+        The step then brings that water with the layer's own values. This keeps each tracer and its bounds in a film
+        of any thickness. Collective.
+        """
+        volume, added = self.volume.owned[:, 0], step * self.rain * self.area.owned[:, 0]
+        self.tracers.owned[:, 1:, 0] *= np.divide(volume, volume + added, np.ones(len(added)), where=added > 0)[:, None]
+        self.tracers.update_ghosts()
 
     def update_pressure(self) -> None:
         """`pressure` and `stratification` at all local points, from tracers whose ghosts are up to date."""

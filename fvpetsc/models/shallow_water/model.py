@@ -32,6 +32,7 @@ class InitialState(Options):
     """The `[initial]` table."""
 
     elevation: FieldOption = ZERO
+    """With open boundaries, by default their mean level at the start."""
     u: FieldOption = ZERO
     v: FieldOption = ZERO
     tracers: dict[Annotated[str, _TRACER_NAME], FieldOption] = {}
@@ -50,11 +51,11 @@ class ShallowWaterOptions(Options):
     density: Positive = 1025.0
     """kg/m³."""
     drag: Drag | None = None
-    """The friction of the bed. By default there is none."""
+    """The friction of the bed. By default a quadratic drag of 0.0025 on the Earth, and none on a bare plane."""
     walls: WallCondition = "free-slip"
     """The condition of the velocity along walls."""
     wetting_drying: WettingDryingOption = "auto"
-    """true, false or a table. "auto" turns it on if ground is dry at first, or lies within the tide's range."""
+    """true, false or a table. "auto" turns it on wherever the sea could fall to its bed."""
     initial: InitialState = InitialState()
     forcing: SurfaceForcing = SurfaceForcing()
     boundaries: dict[str, Boundary] = {}

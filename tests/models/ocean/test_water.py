@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.models.ocean._layers.bottom import cell_columns
+from fvpetsc.models.ocean._layers.bottom import bottom_of, distributed, true_depth
 from fvpetsc.models.ocean._layers.columns import Layers
 from fvpetsc.models.ocean._layers.geometry import Geometry
 from fvpetsc.models.ocean._processes.mixing import AlgebraicMixing
@@ -20,7 +20,8 @@ LEVELS = [0, 10, 25, 50, 100, 200, 400, 800, 1500, 2500, 4000, 5500]
 
 def water_of(depth="3000 + 2990 * sin(9 * lon + 5 * lat)", **given):
     options = OceanOptions(levels=LEVELS, depth=depth, **given)
-    columns = cell_columns(fv.Rectangle((-40, -30), (20, 50), 7, 5, geometry="sphere"), options)
+    mesh = distributed(fv.Rectangle((-40, -30), (20, 50), 7, 5, geometry="sphere"), options)
+    columns = bottom_of(mesh, true_depth(mesh, options), options).cells
     return Water(Geometry(Layers(columns), columns.mesh.shapes.area[:, None]), options)
 
 

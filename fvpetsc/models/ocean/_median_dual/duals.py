@@ -67,7 +67,7 @@ class Duals:
             lacking = share.weight * (levels.interfaces[wet] - bed)
             part = np.column_stack([np.add.reduceat(lacking * (k == last), first) for k in range(levels.layers)])
             volume -= mesh.vertices.with_ghosts(part) * mesh.dual_area[:, None]
-        if options.vertical_coordinate != "z":
+        if options.layers_move:
             self.geometry: Geometry = MovingGeometry(bottom, self.vertices, area, volume)
         elif options.partial_cells:
             self.geometry = Geometry(Layers(self.vertices), area, Layers(cells, bottom.depth), volume)

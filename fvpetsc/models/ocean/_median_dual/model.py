@@ -29,7 +29,7 @@ from fvpetsc.models.ocean._processes.registry import processes_of
 from fvpetsc.models.ocean._tracers.step import SCHEMES, Scheme
 from fvpetsc.models.ocean._viscosity.friction import Friction, Measures
 from fvpetsc.models.ocean.fronts import overturning_rate, pressure_range
-from fvpetsc.models.ocean.health import WaterHealth
+from fvpetsc.models.ocean.health import WaterHealth, unnatural_current
 from fvpetsc.models.ocean.model import Ocean, wind_driven_speed
 from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.models.ocean.process import Setting
@@ -41,6 +41,9 @@ from fvpetsc.physics.viscosity import BiharmonicFilter, Viscosity
 from fvpetsc.timestepping import ab3_am4
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.ts import create_ts
+
+_WEAKEST_INSTABILITY = 0.05
+"""m/s."""
 
 Implicitness = Annotated[float, pydantic.Field(ge=0.5, le=1, strict=True)]
 
@@ -60,7 +63,7 @@ class MedianDualOptions(OceanOptions):
 
     @pydantic.model_validator(mode="after")
     def _check_weights(self) -> Self:
-        if self.vertical_coordinate != "z" and self.theta < 0.55:
+        if self.layers_move and self.theta < 0.55:
             raise InputError("under moving layers this must be 0.55 or more, or a rise of the sea is unstable", "theta")
         if self.tracer_upwinding is not None and not self.tracer_advection.startswith("muscl"):
             raise InputError('this needs tracer_advection = "muscl" or "muscl-fct"', "tracer_upwinding")
@@ -70,7 +73,7 @@ class MedianDualOptions(OceanOptions):
     def tracer_scheme(self) -> Scheme:
         scheme, upwinding = SCHEMES[self.tracer_advection], self.tracer_upwinding
         if upwinding is None:
-            upwinding = 0.25 if scheme.limited and self.vertical_coordinate != "z" else 1
+            upwinding = 0.25 if scheme.limited and self.layers_move else 1
         return scheme if upwinding == 1 else scheme._replace(downwind=(1 - upwinding) / 2)
 
 
@@ -287,6 +290,20 @@ class MedianDualOcean(Ocean):
             *self.health.symptoms(),
             *self.surface.symptoms(step),
             *super().symptoms(step),
+            *self._unreasonable_flow(step),
+        ]
+
+    def _unreasonable_flow(self, step: float) -> list[Symptom]:
+        """An oscillation that the steps resolve changes the acceleration by less than half the speed over a step."""
+        speed, points = self._speed(), self.placement.columns.points
+        newer, older = (past.owned for past in self.momentum.history)
+        jerk = step * np.sqrt(((newer - older) ** 2).sum(axis=1).max(axis=1))
+        if self.geometry.cell_exposure is not None:
+            jerk *= self.geometry.cell_exposure[: len(jerk)] == 1
+        excess = jerk - max(points.largest(speed)[0], _WEAKEST_INSTABILITY)
+        return [
+            Symptom("the flow swings from one step to the next", points, excess, SHORTER_STEP),
+            unnatural_current(points, speed, self.placement.layers.height()),
         ]
 
     def _too_fast(self, step: float) -> list[Symptom]:

@@ -77,7 +77,7 @@ class Momentum:
             water.viscosity.values,
         )
         self._density, self._layers, self._moves = options.density, layers, water.geometry.moves
-        self.bed = None if options.drag is None else Bed(options.drag, points, options.gravity, layers.lowest())
+        self.bed = Bed(options.drag, points, options.gravity, layers.lowest()) if options.drag else None
         self.damping = np.zeros(points.owned)
         """Δt γ, where the stress of the bed is ρ₀ γ u with the lowest layer's u."""
         self._solver, self._coupling = ColumnSolver(columns), columns.field()

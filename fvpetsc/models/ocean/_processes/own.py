@@ -18,12 +18,14 @@ class OwnWater(Process):
 
     def prepare(self, time: float, fresh_water: Array) -> None:
         assert self._own.source is not None
-        rain = self._own.source[: len(fresh_water)]
+        flux = self._own.source[: len(fresh_water)]
         if (exposure := self._water.geometry.exposure) is not None:
-            self._exposure = exposure[: len(rain)].copy()
-            rain = rain * self._exposure
-        fresh_water += rain
-        self._brought = self._water.tracers.owned[:, 1:, 0] * (rain * self._water.area.owned[:, 0])[:, None]
+            self._exposure, rain = exposure[: len(flux)].copy(), flux.clip(min=0)
+            self._water.rain += rain
+            fresh_water += rain
+            flux = flux.clip(max=0) * self._exposure
+        fresh_water += flux
+        self._brought = self._water.tracers.owned[:, 1:, 0] * (flux * self._water.area.owned[:, 0])[:, None]
 
     def react(self, step: float) -> None:
         if self._water.geometry.exposure is not None:

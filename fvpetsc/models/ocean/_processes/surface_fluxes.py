@@ -97,15 +97,18 @@ class SurfaceFluxes(Process):
             self._light.update(time)
         if self._cover is not None:
             self._cover.add_to(exchange, time, strength, 0.0 if self._light is None else self._light.kept_at_top())
+        rain = 0.0
         if (exposure := water.geometry.exposure) is not None:
-            self._exposure = exposure[: len(fresh_water)].copy()
+            self._exposure, rain = exposure[: len(fresh_water)].copy(), exchange.water.clip(min=0)
             self._parts *= self._exposure
+            exchange.water[:] = rain + exchange.water.clip(max=0)
+            water.rain += rain
         if forcing.balance_fresh_water:
             gain = self._area @ (exchange.water + exchange.melt + exchange.water_to_ice)
             exchange.water[:] -= water.columns.points.comm.allreduce(gain) / self._whole_area
         fresh_water += (entering := exchange.water + exchange.melt)
         self._flux[:, 0] = exchange.heat / (water.options.density * HEAT_CAPACITY) - exchange.melt * top[:, 0]
-        np.multiply(top[:, 1:], -entering[:, None], out=self._flux[:, 1:])
+        np.multiply(top[:, 1:], (rain - entering)[:, None], out=self._flux[:, 1:])
         self._flux[:, 1] += exchange.salt / water.options.density
         self._carried = water.options.density * HEAT_CAPACITY * top[:, 0] * exchange.water
 

@@ -14,7 +14,6 @@ from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.errors import InputError
 from fvpetsc.mesh.distribution import AnyMesh
-from fvpetsc.models.ocean._layers.bottom import bottom_of
 from fvpetsc.models.ocean._layers.columns import Layers
 from fvpetsc.models.ocean._median_dual.duals import Duals, off_centre
 from fvpetsc.models.ocean._median_dual.model import MedianDualOcean, MedianDualOptions
@@ -52,9 +51,9 @@ class AGridOcean(MedianDualOcean):
     options: AGridOceanOptions
 
     def __init__(self, mesh: AnyMesh, **given: Any) -> None:
-        self.options = options = AGridOceanOptions(**given)
-        duals = Duals(bottom_of(mesh, options), options)
-        mesh = duals.mesh
+        self.options = AGridOceanOptions(**given)
+        duals = Duals(self._lay_out(mesh), self.options)
+        mesh, options = duals.mesh, self.options
         if mesh.width > 3:
             place = mesh.cells.largest(1.0 * ~mesh.shapes.is_triangle)[1]
             raise InputError(f"the A-grid needs triangles, and {place} is a quad; 'cell-vertex' takes both", "grid")

@@ -26,7 +26,7 @@ class LayerDifferences:
         edges, self._ends, self._levels = layout.edges, layout.ends, layout.levels
         self._mass, self._coupling = edges.filled(np.diff(self._levels.interfaces)), edges.field()
         self._solver, self._is_wet = ColumnSolver(edges), edges.owned_wet > 0
-        self._no_slip, self._background = options.bed == "no-slip", options.vertical_mixing.viscosity
+        self._no_slip, self._background = options.bed == "no-slip", options.closure.viscosity
         self._lowest = np.maximum(edges.owned_wet - 1, 0)
 
     def variables(self) -> list[Variable]:
@@ -62,7 +62,7 @@ class LinearElements:
 
     def __init__(self, layout: Layout, options: CGridOceanOptions) -> None:
         self._edges, self._cells, owned = layout.edges, layout.ends.cell, layout.mesh.edges.owned
-        self._no_slip, self._background = options.bed == "no-slip", options.vertical_mixing.viscosity
+        self._no_slip, self._background = options.bed == "no-slip", options.closure.viscosity
         wet, count = self._edges.wet, layout.levels.layers + 1
         self._columns = Columns(layout.mesh, "edge", Levels(np.arange(count + 1.0)), np.where(wet > 0, wet + 1, 0))
         self._solver = ColumnSolver(self._columns)

@@ -12,7 +12,6 @@ from fvpetsc.mesh.distribution import AnyMesh
 from fvpetsc.models._staggered.boundaries import OpenEdges
 from fvpetsc.models._staggered.grid import WAVE_COURANT, StaggeredGrid
 from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
-from fvpetsc.models.ocean._layers.bottom import cell_columns
 from fvpetsc.models.ocean._layers.columns import Layers
 from fvpetsc.models.ocean._layers.geometry import Geometry
 from fvpetsc.models.ocean._processes.registry import processes_of
@@ -28,7 +27,7 @@ from fvpetsc.models.ocean.c_grid.pressure import VerticalMomentum
 from fvpetsc.models.ocean.c_grid.step import Step
 from fvpetsc.models.ocean.c_grid.tracers import TracerTransport
 from fvpetsc.models.ocean.fronts import overturning_rate, pressure_range
-from fvpetsc.models.ocean.health import WaterHealth
+from fvpetsc.models.ocean.health import WaterHealth, unnatural_current
 from fvpetsc.models.ocean.model import Ocean, wind_driven_speed
 from fvpetsc.models.ocean.process import Setting
 from fvpetsc.models.ocean.water import Water
@@ -54,14 +53,14 @@ class CGridOcean(Ocean):
     options: CGridOceanOptions
 
     def __init__(self, mesh: AnyMesh, **given: Any) -> None:
-        self.options = options = CGridOceanOptions(**given)
-        cells = cell_columns(mesh, options)
-        self.mesh, self.levels = cells.mesh, cells.levels.interfaces
+        self.options = CGridOceanOptions(**given)
+        cells = self._lay_out(mesh).cells
+        options, self.levels = self.options, cells.levels.interfaces
         grid = StaggeredGrid(self.mesh, options.scheme, options.boundaries, options.allow_non_orthogonal)
         self.layout = layout = Layout(grid, cells)
         self.coriolis = coriolis_parameter(options.coriolis, cells.points)
         lowest = Layers(layout.edges).lowest()
-        drag = None if options.drag is None else Bed(options.drag, self.mesh.edges, options.gravity, lowest).law
+        drag = Bed(options.drag, self.mesh.edges, options.gravity, lowest).law if options.drag else None
         self.viscosity = Friction(options.viscosity, layout.neighbours(options.walls))
         self.friction = (LinearElements if options.vertical_elements == "linear" else LayerDifferences)(layout, options)
         self.vertical = VerticalMomentum(layout, options) if options.nonhydrostatic else None
@@ -211,11 +210,12 @@ class CGridOcean(Ocean):
         }
 
     def symptoms(self, step: float) -> list[Symptom]:
-        cells = self.mesh.cells
+        cells, depth = self.mesh.cells, self.layout.cells.depth
         return [
             *self.health.symptoms(),
             Symptom("the flow empties a cell twice in a step", cells, step * self._emptying_rate() - 2, SHORTER_STEP),
             *super().symptoms(step),
+            unnatural_current(cells, np.linalg.norm(self.velocity.owned, axis=1).max(axis=1), depth),
         ]
 
     def cautions(self, step: float) -> list[Symptom]:

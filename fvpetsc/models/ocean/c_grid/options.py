@@ -77,7 +77,7 @@ class CGridOceanOptions(OceanOptions):
             ("momentum_advection", self.follows_trajectories and self.nonhydrostatic, "is for hydrostatic flow only"),
             ("walls", self.walls == "no-slip" and not self.viscosity, "needs a viscosity to act through"),
             ("drag", is_logarithmic and self.vertical_elements == "linear", 'needs vertical_elements = "layers"'),
-            ("drag", self.drag is not None and self.bed == "no-slip", "cannot act on a no-slip bed"),
+            ("drag", self.drag and self.bed == "no-slip", "cannot act on a no-slip bed"),
         ]:
             if is_idle:
                 raise InputError(f"this {cause}", key)

@@ -50,7 +50,7 @@ class VerticalMomentum:
         self._mass, self._inverse_spacing = cells.filled(spacing), levels.stored(1 / spacing)
         self._upper_share = levels.stored(np.append(0, np.diff(levels.interfaces)[:-1]) / 2 / spacing)
         self._inverse_thickness_above = np.append(0, 1 / levels.thickness[:-1])
-        self._solver, self._background = ColumnSolver(cells), options.vertical_mixing.viscosity
+        self._solver, self._background = ColumnSolver(cells), options.closure.viscosity
 
     def variables(self) -> list[Variable]:
         cells, meaning = self._layout.cells, "nonhydrostatic pressure over the reference density"

@@ -33,6 +33,7 @@ from fvpetsc.models.shallow_water.cell_vertex.parts import Handed
 from fvpetsc.models.variables import Variable
 from fvpetsc.parallel import MPI
 from fvpetsc.physics.drag import drag_rate
+from fvpetsc.physics.wetting_drying import WettingDrying
 from fvpetsc.timestepping.clock import Clock
 
 _SAFETY = 0.85
@@ -78,6 +79,11 @@ class _LocalValues(Source):
         return "<the ocean's>"
 
 
+class _Barotropic(CellVertexShallowWater):
+    def choose_defaults(self, clock: Clock | None = None) -> None:
+        """The ocean has made the choices."""
+
+
 class FastMode:
     """`model` holds the elevation and the mean velocity. After `advance`, `flux` is the mean m³/s across each owned
     edge that has moved the elevation."""
@@ -85,12 +91,14 @@ class FastMode:
     def __init__(self, duals: Duals, options: CellVertexOceanOptions) -> None:
         self._duals, self._options, mesh, geometry = duals, options, duals.mesh, duals.geometry
         forcing = {key: getattr(options.forcing, key) for key in PressureForcing.model_fields}
-        self.model = model = CellVertexShallowWater(
+        option = options.wetting_drying
+        drying = option.model_copy(update={"start": "at-once"}) if isinstance(option, WettingDrying) else False
+        self.model = model = _Barotropic(
             mesh,
             depth=_LocalValues(geometry.depth),
             momentum_advection="none" if options.momentum_advection == "none" else "upwind",
             viscosity=[*options.viscosity, WaveScaledFilter()],
-            wetting_drying=options.wetting_drying if geometry.follows_bed else False,
+            wetting_drying=drying,
             initial={"elevation": options.initial.elevation},
             forcing=SurfaceForcing(**forcing),
             **{key: getattr(options, key) for key in ("coriolis", "gravity", "density", "walls", "entrance")},

@@ -10,13 +10,10 @@ from fvpetsc.assembly.columns import TINY, applied
 from fvpetsc.assembly.exchanges import Exchanges, Request, Split, Work, with_ghost_rows
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.stencil import Stencil
-from fvpetsc.forcing.sampling import initial_values
 from fvpetsc.kernels import kernel
 from fvpetsc.kernels.lanes import blocks
 from fvpetsc.mesh.distribution import AnyMesh
-from fvpetsc.messages import silenced
 from fvpetsc.models.model import StepLimit, Symptom
-from fvpetsc.models.ocean._layers.bottom import bottom_of
 from fvpetsc.models.ocean._layers.geometry import MovingGeometry
 from fvpetsc.models.ocean._median_dual.duals import Duals
 from fvpetsc.models.ocean._median_dual.model import MedianDualOcean
@@ -29,7 +26,6 @@ from fvpetsc.models.ocean.cell_vertex.fast_mode import FastMode
 from fvpetsc.models.ocean.cell_vertex.options import CellVertexOceanOptions
 from fvpetsc.models.ocean.cell_vertex.split_surface import SplitSurface
 from fvpetsc.operators import cell_neighbours, cell_vertex, median_dual
-from fvpetsc.physics.wetting_drying import WettingDrying
 from fvpetsc.timestepping.clock import Clock
 
 
@@ -37,11 +33,12 @@ class CellVertexOcean(MedianDualOcean):
     options: CellVertexOceanOptions
 
     def __init__(self, mesh: AnyMesh, **given: Any) -> None:
-        self.options = options = CellVertexOceanOptions(**given)
-        duals = Duals(bottom_of(mesh, options), options)
+        self.options = CellVertexOceanOptions(**given)
+        bottom = self._lay_out(mesh)
+        duals = Duals(bottom, options := self.options)
         self._at_vertices = duals.vertices.field(2)
         self._to_vertices = duals.stencil(median_dual.vectors_to_vertices(duals.mesh), "vertex", "cell")
-        self._fast = fast = FastMode(duals, options) if _is_split(duals, options) else None
+        self._fast = fast = FastMode(duals, options) if options.free_surface == "split-explicit" else None
         if fast is not None and fast.model.drying is not None and isinstance(duals.geometry, MovingGeometry):
             duals.geometry.let_dry(fast.model.drying.minimum_depth)
         options.check_surface(fast is not None, duals.geometry.exposure is not None)
@@ -128,18 +125,6 @@ class CellVertexOcean(MedianDualOcean):
         interior = Split.of(cells).interior
         rim = np.trim_zeros(cells.wet - np.pad(interior, (0, len(mesh.cells.ghosts))), "b")
         return Split(interior, rim), with_ghost_rows(self.placement.gradient, mesh.cells, mesh.vertices, mesh.width)
-
-
-def _is_split(duals: Duals, options: CellVertexOceanOptions) -> bool:
-    if options.free_surface != "auto":
-        return options.free_surface == "split-explicit"
-    if options.boundaries or options.forcing.point_sources or isinstance(options.wetting_drying, WettingDrying):
-        return True
-    if options.wetting_drying is False or not duals.geometry.follows_bed:
-        return False
-    with silenced():
-        elevation = initial_values(options.initial.elevation, duals.mesh.vertices, "initial.elevation", units="m")
-    return duals.mesh.vertices.largest(-duals.geometry.depth - np.minimum(elevation, 0))[0] >= 0
 
 
 def _on_cells(duals: Duals, options: CellVertexOceanOptions) -> Placement:

@@ -7,7 +7,6 @@ from pydantic import model_validator
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.boundaries import Boundary, Discharge, Flather
 from fvpetsc.forcing.fields import FieldOption
-from fvpetsc.messages import log
 from fvpetsc.models.ocean._median_dual.model import MedianDualOptions
 from fvpetsc.models.ocean.inflow import Inflow, check_names, check_tracers
 from fvpetsc.operators.cell_neighbours import WallCondition
@@ -27,7 +26,8 @@ class Sponge(Options):
 
 
 class OuterWater(Inflow):
-    """The water outside a boundary. What is left out keeps the initial state there, and is at rest."""
+    """The water outside a boundary. What is left out keeps the initial state there, and is at rest; but a discharge
+    is fresh."""
 
     u: FieldOption | None = None
     v: FieldOption | None = None
@@ -51,12 +51,11 @@ class CellVertexOceanOptions(MedianDualOptions):
     """At the coast and at the steps of the bottom."""
     free_surface: Literal["auto", "implicit", "split-explicit"] = "auto"
     """The surface is solved for, or takes short steps of the shallow-water model. "auto" takes those where there are
-    open boundaries, point sources or ground that dries, which need them."""
+    open boundaries, point sources or ground that dries, and wherever tides, surges or seiches matter."""
     surface_steps: Count | None = None
     """How many short steps make one step. By default as few as are stable."""
     wetting_drying: WettingDryingOption = "auto"
-    """On sigma layers: true, false or a table. "auto" turns it on if ground is dry at first, or lies within the
-    tide's range."""
+    """On sigma layers: true, false or a table. "auto" turns it on wherever the sea could fall to its bed."""
     entrance: Literal["from-rest", "unchanged"] = "from-rest"
     """How water enters where the elevation is given, as in shallow water."""
     boundaries: dict[str, Boundary] = {}
@@ -67,7 +66,7 @@ class CellVertexOceanOptions(MedianDualOptions):
     @model_validator(mode="after")
     def _check_surface(self) -> Self:
         dries, is_implicit = isinstance(self.wetting_drying, WettingDrying), self.free_surface == "implicit"
-        if dries and self.vertical_coordinate != "sigma":
+        if dries and self.vertical_coordinate not in (None, "sigma"):
             raise InputError(
                 'only layers that follow the bed can dry; set vertical_coordinate = "sigma"', "wetting_drying"
             )
@@ -113,7 +112,3 @@ class CellVertexOceanOptions(MedianDualOptions):
         ]:
             if is_wrong:
                 raise InputError(cause, key)
-        if dries and (self.forcing.fresh_water_flux or self.forcing.atmosphere):
-            log.warning(
-                "forcing: rain and evaporation fade in thin water, so what falls on dry ground is not collected"
-            )

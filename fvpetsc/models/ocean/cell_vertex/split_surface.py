@@ -97,6 +97,8 @@ class SplitSurface:
 
     def advance(self, time: float, step: float) -> None:
         parts, fast, geometry = self._parts, self._fast, self._geometry
+        if geometry.exposure is not None and parts.processes.changes_tracers:
+            parts.water.dilute(step)
         with MOMENTUM:
             self._accelerate(step)
         with FREE_SURFACE:

@@ -165,7 +165,7 @@ class Equations(Stepper):
         parts, options = self._parts, self._parts.options
         depth = parts.matrices.edge_depth[: len(self._free)]
         at_rest = Coefficients(depth, np.ones(len(depth)), self._radiation(self._impedance(depth)), self._free)
-        change: Change = "none" if options.linear and options.drag is None else "small"
+        change: Change = "none" if options.linear and not options.drag else "small"
         if parts.water.minimum is not None:
             change = "large"
         shared = parts.grid, options.theta * self._clock.step, self._gravity, at_rest, change

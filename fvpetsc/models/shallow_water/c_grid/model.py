@@ -7,7 +7,6 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
-from fvpetsc.forcing.boundaries import tidal_fall
 from fvpetsc.forcing.outlook import sea_levels
 from fvpetsc.forcing.sampling import initial_values
 from fvpetsc.mesh.distribution import AnyMesh, distribute
@@ -16,6 +15,7 @@ from fvpetsc.models._staggered.boundaries import OpenEdges
 from fvpetsc.models._staggered.grid import WAVE_COURANT, Product, StaggeredGrid
 from fvpetsc.models._staggered.trajectories import MOST_LEGS, EulerianLagrangian
 from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
+from fvpetsc.models.prospect import Prospect
 from fvpetsc.models.shallow_water.c_grid import stability
 from fvpetsc.models.shallow_water.c_grid.equations import Equations
 from fvpetsc.models.shallow_water.c_grid.front import FRONT_COURANT, Front
@@ -27,6 +27,7 @@ from fvpetsc.models.shallow_water.c_grid.water import Water
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.models.shallow_water.cell_vertex.term_sum import TermSum
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import damping_rate, viscous_terms
+from fvpetsc.models.shallow_water.defaults import choose_defaults
 from fvpetsc.models.shallow_water.health import Latches, check_sea_levels
 from fvpetsc.models.shallow_water.model import (
     ShallowWater,
@@ -52,16 +53,18 @@ class CGridShallowWater(ShallowWater):
     options: CGridOptions
 
     def __init__(self, mesh: AnyMesh, **given: Any) -> None:
-        self.options = options = CGridOptions(**given)
+        self.options = CGridOptions(**given)
         self.mesh = mesh = distribute(mesh)
+        self.depth = vertex_depth(self.options.depth, mesh)
+        self.choose_defaults()
+        options = self.options
         self.grid = grid = StaggeredGrid(mesh, options.scheme, options.boundaries, options.allow_non_orthogonal)
-        self.depth = vertex_depth(options.depth, mesh)
         self.coriolis = coriolis_parameter(options.coriolis, mesh.cells)
         if mesh.cells.largest(np.abs(self.coriolis))[0] == 0:
             for key in filter(lambda key: getattr(options, key), ("coriolis_stepping", "tangential_velocity")):
                 log.warning(f"{key}: this has no effect, since the Coriolis parameter is zero")
         # A law's kernel method also takes a slice of points and arrays.
-        self.drag: Any = None if options.drag is None else options.drag.term(mesh.edges, options.gravity)
+        self.drag: Any = options.drag.term(mesh.edges, options.gravity) if options.drag else None
         self.trajectories = EulerianLagrangian(grid) if options.advection == "eulerian-lagrangian" else None
 
         initial = options.initial
@@ -95,6 +98,9 @@ class CGridShallowWater(ShallowWater):
         self.viscosity = TermSum(terms, near, cell_velocity, self.thickness) if terms else None
         self._damping_rate = mesh.cells.largest(damping_rate(terms, mesh, options.gravity * self.thickness.values))[0]
         self.upwind = Upwind(near, self.thickness) if options.advection == "upwind" else None
+
+    def choose_defaults(self, clock: Clock | None = None) -> None:
+        choose_defaults(self, Prospect(self, self.mesh.cells, self.mesh.cell_mean(self.depth), clock))
 
     def variables(self) -> list[Variable]:
         cells, edges = self.mesh.cells, self.mesh.edges
@@ -230,10 +236,7 @@ class CGridShallowWater(ShallowWater):
         if self.options.linear:
             wetting_drying.chosen(False, mesh.vertices, self.depth)
             return None
-        fall = tidal_fall(self.options.boundaries, mesh.edges, mesh.boundary_edges) if option == "auto" else 0.0
-        scheme = wetting_drying.chosen(
-            option, mesh.cells, self.mesh.cell_mean(self.depth) + self.elevation.values, fall
-        )
+        scheme = wetting_drying.chosen(option, mesh.cells, mesh.cell_mean(self.depth) + self.elevation.values)
         return None if scheme is None else scheme.minimum_depth
 
     def _cell_velocity(self) -> Array:

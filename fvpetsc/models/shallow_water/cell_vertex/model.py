@@ -11,22 +11,25 @@ from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.space import Space
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.boundaries import tidal_fall, wall_edges
+from fvpetsc.forcing.boundaries import wall_edges
 from fvpetsc.forcing.outlook import sea_levels
 from fvpetsc.forcing.sampling import initial_values
 from fvpetsc.kernels import kernel
 from fvpetsc.kernels.lanes import LANES
 from fvpetsc.mesh.distribution import AnyMesh, distribute
 from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
+from fvpetsc.models.prospect import Prospect
 from fvpetsc.models.shallow_water.cell_vertex import stability
 from fvpetsc.models.shallow_water.cell_vertex.equations import Equations
 from fvpetsc.models.shallow_water.cell_vertex.flow import Term, around_dual
+from fvpetsc.models.shallow_water.cell_vertex.late_drying import LateDrying
 from fvpetsc.models.shallow_water.cell_vertex.momentum import TensorDrag
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.models.shallow_water.cell_vertex.options import CellVertexOptions
 from fvpetsc.models.shallow_water.cell_vertex.parts import Parts
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import viscous_terms
 from fvpetsc.models.shallow_water.cell_vertex.waves import gravity_waves
+from fvpetsc.models.shallow_water.defaults import choose_defaults
 from fvpetsc.models.shallow_water.health import Latches, check_sea_levels
 from fvpetsc.models.shallow_water.model import (
     ShallowWater,
@@ -39,7 +42,6 @@ from fvpetsc.models.variables import Variable, history_variables, standard_varia
 from fvpetsc.parallel import PETSc
 from fvpetsc.physics import wetting_drying
 from fvpetsc.physics.coriolis import coriolis_parameter
-from fvpetsc.physics.wetting_drying import WettingDrying
 from fvpetsc.timestepping import ab3_am4
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.ts import create_ts, takes_own_steps
@@ -63,15 +65,17 @@ class CellVertexShallowWater(ShallowWater):
     options: CellVertexOptions
 
     def __init__(self, mesh: AnyMesh, **given: Any) -> None:
-        self.options = options = CellVertexOptions(**given)
+        self.options = CellVertexOptions(**given)
         self.mesh = mesh = distribute(mesh)
-        self.depth = vertex_depth(options.depth, mesh)
+        self.depth = vertex_depth(self.options.depth, mesh)
+        self.choose_defaults()
+        options = self.options
         self.cell_depth = self.mesh.cell_mean(self.depth)
         if options.depth_mean == "harmonic":
             deep = np.maximum(self.depth, _SHALLOWEST_IN_A_HARMONIC_MEAN)
             self.cell_depth -= mesh.cell_mean(deep) - 1 / mesh.cell_mean(1 / deep)
         self.coriolis = coriolis_parameter(options.coriolis, mesh.cells)
-        self.drag = () if options.drag is None else (options.drag.term(mesh.cells, options.gravity),)
+        self.drag = (options.drag.term(mesh.cells, options.gravity),) if options.drag else ()
 
         self.neighbourhood = Neighbourhood(mesh, wall_edges(mesh, options.boundaries), options.walls)
         _ = self.neighbourhood.across  # Its assembly is the peak of memory, so it comes before the other stencils.
@@ -96,7 +100,7 @@ class CellVertexShallowWater(ShallowWater):
         self.elevation_history = ab3_am4.History(self.elevation)
         self.velocity_history = ab3_am4.History(self.velocity)
 
-        self.drying = self._choose_drying()
+        self.drying = wetting_drying.chosen(options.wetting_drying, mesh.vertices, self.water_column())
         if self.drying is not None:
             np.maximum(self.elevation.values, -self.depth, out=self.elevation.values)
             self.velocity.values[self.mesh.cell_mean(self.water_column()) < self.drying.minimum_depth] = 0
@@ -107,6 +111,8 @@ class CellVertexShallowWater(ShallowWater):
         self._weather = Weather(options.forcing, mesh.vertices)
         self._initial_column = self.water_column()
         self._outlook, self.latches = stability.Outlook(), Latches.of(mesh.vertices, mesh.cells)
+        waits = self.drying is not None and self.drying.start == "when-needed" and options.advection != "upwind-limited"
+        self._late_drying = LateDrying(self.parts) if waits else None
 
     @property
     def parts(self) -> Parts:
@@ -128,12 +134,8 @@ class CellVertexShallowWater(ShallowWater):
             own=self.own,
         )
 
-    def _choose_drying(self) -> WettingDrying | None:
-        mesh, option = self.mesh, False if self.options.linear else self.options.wetting_drying
-        if option == "auto" and self.options.advection == "upwind-limited":
-            option = WettingDrying()
-        fall = tidal_fall(self.options.boundaries, mesh.vertices, mesh.boundary_vertices) if option == "auto" else 0.0
-        return wetting_drying.chosen(option, mesh.vertices, self.water_column(), fall)
+    def choose_defaults(self, clock: Clock | None = None) -> None:
+        choose_defaults(self, Prospect(self, self.mesh.vertices, self.depth, clock))
 
     def variables(self) -> list[Variable]:
         vertices, cells = self.mesh.vertices, self.mesh.cells
@@ -149,6 +151,7 @@ class CellVertexShallowWater(ShallowWater):
             *self._weather.variables(),
             *history_variables("elevation", "m", self.elevation_history),
             *history_variables("velocity", "m s-1", self.velocity_history),
+            *([self._late_drying.variable()] if self._late_drying else []),
         ]
 
     def anticipate(self, clock: Clock) -> None:
@@ -170,15 +173,14 @@ class CellVertexShallowWater(ShallowWater):
         return stability.expected_crossing(self.parts, self._outlook)
 
     def begin(self, clock: Clock) -> PETSc.TS:
-        self.equations = Equations(self.parts, clock)
-        self.after_step(clock.first_time)
-        self.elevation_history.restart()
-        self.velocity_history.restart()
+        late = self._late_drying
+        self.equations = late.begin(clock) if late else Equations(self.parts, clock)
+        self._restart(clock.first_time)
         refuse_other_steps_with_drying(self.drying is not None)
         if self.tracers and not takes_own_steps():
             raise InputError("only the model's own step carries tracers", "-ts_type")
         waves = partial(gravity_waves, self.parts, self.equations.boundaries, clock.origin)
-        ts = create_ts([self.elevation, self.velocity], self.equations, self.equations.rates, waves=waves)
+        ts = create_ts([self.elevation, self.velocity], late or self.equations, self.equations.rates, waves=waves)
         ts.setTime(clock.first_time)
         self._weather.begin(clock, ts.getTime)
         return ts
@@ -186,6 +188,8 @@ class CellVertexShallowWater(ShallowWater):
     def refresh(self) -> None:
         history = self.elevation_history
         Halo(self.elevation, history.previous, history.earlier).update()
+        if self._late_drying is not None:
+            self._late_drying.refresh()
 
     def admit_state(self) -> None:
         if not self.options.linear:
@@ -194,9 +198,14 @@ class CellVertexShallowWater(ShallowWater):
 
     def restart_history(self, time: float, step: float) -> None:
         if not self.changed <= self.tracers.keys():
-            self.after_step(time)
-            self.elevation_history.restart()
-            self.velocity_history.restart()
+            self._restart(time)
+
+    def _restart(self, time: float) -> None:
+        self.after_step(time)
+        self.elevation_history.restart()
+        self.velocity_history.restart()
+        if self._late_drying is not None:
+            self._late_drying.look()
 
     def forget_failure(self) -> None:
         self.latches.clear()

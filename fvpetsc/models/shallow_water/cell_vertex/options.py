@@ -23,13 +23,14 @@ class Inflow(Options):
     """The water that enters through a boundary."""
 
     tracers: dict[str, FieldOption] = {}
-    """Its concentrations. What is left out keeps the initial state there."""
+    """Its concentrations. What is left out keeps the initial state there, but a discharge has no `salt` or
+    `salinity`."""
 
 
 class CellVertexOptions(ShallowWaterOptions):
     grid: Literal["cell-vertex"] = "cell-vertex"
     momentum_advection: Advection | None = None
-    """By default "upwind", or "none" in a linear model."""
+    """By default "upwind", but "upwind-limited" where the case makes bores, and "none" in a linear model."""
     momentum_form: Literal["velocity", "transport"] = "velocity"
     """Step u, as in equation (8) of Danilov & Androsov (2015), or H u, as in (5), which conserves momentum. With
     "upwind-limited" the default is the latter."""
@@ -38,10 +39,12 @@ class CellVertexOptions(ShallowWaterOptions):
     entrance: Literal["from-rest", "unchanged"] = "from-rest"
     """How water enters where the elevation is given. From rest it pays for its speed with u² / 2g of head, so
     that no jet can feed itself. Unchanged it has the velocity that it finds, as in a reach of a river."""
-    depth_mean: Literal["arithmetic", "harmonic"] = "arithmetic"
+    depth_mean: Literal["arithmetic", "harmonic"] | None = None
     """How a cell's depth follows from those of its corners. The harmonic mean lets the shallow side hold back the
-    flow across a slope that lies within one cell, such as the shelf break of a global mesh."""
+    flow across a slope that lies within one cell, such as the shelf break of a global mesh. It is the default on such
+    meshes, whose cells are over 50 km wide."""
     internal_tide_drag: InternalTideDrag | None = None
+    """A global tide needs it, and gets it by default where the cells are over 80 km wide."""
     weirs: Weirs | None = None
     inflow: dict[str, Inflow] = {}
     """The tracers outside the open boundaries, by the names of those."""

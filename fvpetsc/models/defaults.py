@@ -1,0 +1,83 @@
+"""The defaults that shallow water and the ocean share: the bed, the open boundaries and the shore."""
+
+from typing import Any
+
+from fvpetsc.choices import is_open
+from fvpetsc.errors import InputError
+from fvpetsc.forcing.boundaries import Discharge, Flather
+from fvpetsc.forcing.file_field import FileField
+from fvpetsc.models.model import Model
+from fvpetsc.models.prospect import Prospect
+
+BARE_PLANE = "a plane without a projection is an idealised experiment"
+
+
+def choose_drag(model: Model) -> None:
+    if model.mesh.surface.is_on_earth:
+        model.choose("drag", {"type": "quadratic", "coefficient": 0.0025}, "the mesh lies on the Earth")
+    else:
+        model.choose("drag", "none", BARE_PLANE)
+
+
+def choose_at_boundaries(model: Model, sea: Prospect) -> None:
+    """This sets the initial elevation, so it comes before all that asks `sea` about its water."""
+    options: Any = model.options
+    for name, boundary in sea.boundaries.items():
+        if isinstance(boundary, Discharge):
+            continue
+        key = f"boundaries.{name}"
+        is_timed = sea.clock is not None and sea.level_varies(name)
+        if is_timed and options.forcing.has_pressure and isinstance(boundary.level, FileField):
+            _require(model, f"{key}.inverse_barometer", _GAUGE_OR_MODEL)
+        if options.forcing.has_pressure:
+            model.choose(f"{key}.inverse_barometer", True, "the sea outside feels the air pressure too")
+        if sea.clock is not None and isinstance(boundary, Flather):
+            _require_currents(model, name, boundary, is_timed)
+    if is_open(options, "initial.elevation") and (level := sea.steady_level()) is not None:
+        model.choose("initial.elevation", level, "the sea starts at the mean level of its open boundaries")
+
+
+_GAUGE_OR_MODEL = (
+    "the level of a file may hold the sea's response to the air pressure already; set this to false if it does, as a "
+    "gauge's record does, and to true if it does not, as with most ocean reanalyses"
+)
+_HALF_A_WAVE = (
+    "a Flather boundary lets in only half of a wave whose level is given without its currents; give those, or set "
+    'currents = {} if the water outside is at rest, as off a short bay, or take the type "tide" or "elevation"'
+)
+
+
+def _require(model: Model, key: str, cause: str) -> None:
+    if is_open(model.options, key):
+        raise InputError(cause, key)
+
+
+def _require_currents(model: Model, name: str, boundary: Flather, has_timed_level: bool) -> None:
+    key, given = f"boundaries.{name}", boundary.model_fields_set
+    if "currents" in given and not boundary.currents:
+        return
+    for constituent in boundary.constituents:
+        _require(model, f"{key}.currents.{constituent}", _HALF_A_WAVE)
+    in_layers = not all(is_open(model.options, f"inflow.{name}.{axis}") for axis in "uv")
+    if has_timed_level and not in_layers:
+        _require(model, f"{key}.velocity", _HALF_A_WAVE)
+
+
+def choose_drying(model: Model, sea: Prospect, obstacle: str | None = None, waiting: Any = True) -> None:
+    """An `obstacle` is a reason to leave it off unless ground is sure to dry. `waiting` is the value of the key for a
+    sea that can only fall slowly to its bed."""
+    if not is_open(model.options, "wetting_drying"):
+        return
+    options: Any = model.options
+    if sea.points.largest(sea.column)[0] <= 0 and options.forcing.fresh_water_flux is None:
+        raise InputError("there is no water anywhere; depth is positive down, or set wetting_drying = true", "depth")
+    if sea.shallowest <= sea.likely_fall:
+        model.impose("wetting_drying", True, "ground is dry, or lies within the range of the tide")
+    elif obstacle is not None:
+        model.choose("wetting_drying", False, obstacle)
+    elif sea.is_drained or sea.shallowest <= sea.sudden_fall:
+        model.choose("wetting_drying", True, "waves or a withdrawal may bare the bed")
+    elif sea.shallowest <= sea.possible_fall:
+        model.choose("wetting_drying", waiting, f"the sea may fall by the {sea.shallowest:.3g} m of its least depth")
+    else:
+        model.choose("wetting_drying", False, "nothing can bare the bed")

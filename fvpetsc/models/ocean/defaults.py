@@ -1,0 +1,109 @@
+"""The values for the keys that an ocean case leaves open, and the refusal of a case whose right values are unknown."""
+
+from collections.abc import Callable
+from typing import Any
+
+from fvpetsc.choices import is_open
+from fvpetsc.forcing.boundaries import Discharge, Elevation
+from fvpetsc.forcing.fields import Constant
+from fvpetsc.forcing.tide import OpenSea
+from fvpetsc.models.defaults import BARE_PLANE, choose_at_boundaries, choose_drag, choose_drying
+from fvpetsc.models.model import Model
+from fvpetsc.models.prospect import Prospect
+from fvpetsc.physics.wetting_drying import WettingDrying
+
+_DEEPEST_FOR_SIGMA = 100.0
+"""Metres. Over deeper water the slopes are too steep for layers that follow the bed, unless a case asks for them."""
+_SHELF = 200.0
+"""The mean depth down to which the weather raises surges and seiches that matter."""
+_GALE = 1.0
+"""N/m²."""
+
+
+def choose_defaults(model: Model, prospect: Callable[[], Prospect]) -> None:
+    """`prospect` looks at the bed where the layers that are chosen so far have it."""
+    options: Any = model.options
+    sea = prospect()
+    if getattr(options, "bed", None) != "no-slip":
+        choose_drag(model)
+    choose_at_boundaries(model, sea)
+    for name, boundary in sea.boundaries.items():
+        if isinstance(boundary, Discharge):
+            model.choose(f"inflow.{name}.salinity", 0.0, "a discharge is fresh")
+    model.choose("vertical_mixing", *_closure(options, sea))
+    if options.grid != "cell-vertex":
+        return
+    model.choose("vertical_coordinate", *_coordinate(options, sea))
+    if model.options.vertical_coordinate == "sigma":  # type: ignore[attr-defined]
+        choose_drying(model, sea := prospect(), _against_drying(options))
+    elif options.flux_form:
+        model.choose("partial_cells", False, "the flux form needs whole levels")
+    else:
+        model.choose("partial_cells", True, "the bed keeps its true depth")
+    model.choose("free_surface", *_surface(model.options, sea))
+
+
+def _closure(options: Any, sea: Prospect) -> tuple[str, str]:
+    forcing, boundaries, is_real = options.forcing, sea.boundaries.values(), sea.mesh.surface.is_on_earth
+    has_tide = any(isinstance(one, OpenSea) and one.constituents for one in boundaries)
+    has_gauge = any(isinstance(one, Elevation) and not isinstance(one.level, Constant) for one in boundaries)
+    if has_tide or has_gauge:
+        return "k-epsilon", "tides stir the water from the bed"
+    if forcing.atmosphere is not None:
+        return "tke", "an atmosphere makes a mixed layer"
+    if forcing.tidal_potential is not None:
+        return "k-epsilon", "tides stir the water from the bed"
+    if not is_real:
+        return "pacanowski-philander", BARE_PLANE
+    if any(isinstance(one, Discharge) for one in boundaries):
+        return "k-epsilon", "a river stirs the water from the bed"
+    if forcing.wind or forcing.wind_stress or forcing.cyclone:
+        return "tke", "the wind makes a mixed layer"
+    return "pacanowski-philander", "neither tides nor the wind stir the water"
+
+
+def _coordinate(options: Any, sea: Prospect) -> tuple[str, str]:
+    if options.layers is not None:
+        return "sigma", "a number of layers is given"
+    if isinstance(options.wetting_drying, WettingDrying):
+        return "sigma", "only these layers can dry"
+    if options.flux_form or options.theta < 0.55:
+        return "z", "the scheme that is given needs fixed levels"
+    set_down = sea.has_weather * _GALE * sea.area**0.5 / (options.density * options.gravity * (sea.mean_column or 1))
+    steady = sea.without_clock()  # The layers are settled before the times are known.
+    may_dry = steady.shallowest <= max(steady.likely_fall + steady.sudden_fall / 2, set_down)
+    is_free = not (_against_drying(options) or options.eddies or options.partial_cells is not None)
+    if may_dry and is_free and options.wetting_drying and sea.points.largest(sea.depth)[0] <= _DEEPEST_FOR_SIGMA:
+        return "sigma", "ground may fall dry"
+    return "z-star", "the layers rise and fall with the sea"
+
+
+def _against_drying(options: Any) -> str | None:
+    forcing = options.forcing
+    if options.sea_ice or forcing.runoff or forcing.balance_fresh_water:
+        return "ice, runoff and a balance of fresh water need a sea that stays wet"
+    if _wants_implicit(options) or not options.tracer_scheme.keeps_bounds:
+        return "the scheme that is given needs a sea that stays wet"
+    return None
+
+
+def _wants_implicit(options: Any) -> bool:
+    return options.free_surface == "implicit" or options.flux_form or options.theta != 1 or options.alpha != 1
+
+
+def _surface(options: Any, sea: Prospect) -> tuple[str, str]:
+    forcing = options.forcing
+    if options.boundaries or forcing.point_sources or isinstance(options.wetting_drying, WettingDrying):
+        return "split-explicit", "open boundaries, point sources and drying need it"
+    if _wants_implicit(options):
+        return "implicit", "the keys that are given belong to it"
+    if not is_open(options, "surface_steps"):
+        return "split-explicit", "surface_steps is given"
+    if forcing.tidal_potential is not None:
+        return "split-explicit", "long implicit steps would damp the tide"
+    is_on_shelf = sea.mean_column < _SHELF
+    if forcing.cyclone is not None or (is_on_shelf and (sea.has_weather or sea.current > 0)):
+        return "split-explicit", "long implicit steps would damp surges and seiches"
+    if sea.head > 0 and (is_on_shelf or not options.is_covered):
+        return "split-explicit", "long implicit steps would damp the waves of the initial elevation"
+    return "implicit", "nothing raises surface waves that matter"

@@ -1,0 +1,58 @@
+"""Wetting and drying that starts when it is needed. Until then the steps cost two thirds as much."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fvpetsc.messages import silenced
+from fvpetsc.models.shallow_water.cell_vertex.equations import Equations
+from fvpetsc.models.shallow_water.cell_vertex.parts import Parts
+from fvpetsc.models.variables import Variable
+from fvpetsc.parallel import MPI
+from fvpetsc.timestepping.clock import Clock
+from fvpetsc.timestepping.ts import Stepper
+
+_STEPS_BETWEEN_LOOKS, _STEPS_AHEAD = 8, 32
+_LOW_WATER = 0.25
+"""Drying starts before any water is down to this part of its first depth."""
+
+
+class LateDrying(Stepper):
+    """The step at which drying starts depends on neither the rank count nor the stops. All of this is collective."""
+
+    name = Equations.name
+
+    def __init__(self, parts: Parts) -> None:
+        self._stored, self._has_started = np.zeros(parts.mesh.vertices.owned), False
+        self._parts = parts
+
+    def variable(self) -> Variable:
+        meaning = "whether drying has started"
+        return Variable("drying_previous", self._parts.mesh.vertices, self._stored.view, "1", meaning, role="history")
+
+    def begin(self, clock: Clock) -> Equations:
+        """Returns the equations of the wet sea."""
+        self._clock, self._wet = clock, Equations(self._parts._replace(drying=None), clock)
+        vars(self).pop("_with_shore", None)
+        return self._wet
+
+    def refresh(self) -> None:
+        self._has_started = self._parts.mesh.comm.allreduce(bool(self._stored.any()), op=MPI.LOR)
+
+    def look(self) -> None:
+        """Start drying if the water will be low soon, at the rate at which it falls now."""
+        parts, owned = self._parts, len(self._stored)
+        elevation, before = parts.elevation.owned, parts.elevation_history.previous.owned
+        soon = parts.depth[:owned] + elevation + _STEPS_AHEAD * np.minimum(elevation - before, 0)
+        if parts.mesh.comm.allreduce(bool((soon < _LOW_WATER * parts.initial_column[:owned]).any()), op=MPI.LOR):
+            self._stored[:], self._has_started = 1, True
+
+    def advance(self, time: float, step: float) -> None:
+        if not self._has_started and round((time - self._clock.origin) / step) % _STEPS_BETWEEN_LOOKS == 0:
+            self.look()
+        (self._with_shore if self._has_started else self._wet).advance(time, step)
+
+    @cached_property
+    def _with_shore(self) -> Equations:
+        with silenced():
+            return Equations(self._parts, self._clock)
