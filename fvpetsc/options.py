@@ -226,6 +226,9 @@ Duration = Annotated[float, BeforeValidator(seconds)]
 PositiveDuration = Annotated[float, BeforeValidator(positive_seconds)]
 Positive = Annotated[float, Field(gt=0, strict=True)]
 NonNegative = Annotated[float, Field(ge=0, strict=True)]
-Count = Annotated[int, Field(gt=0)]
+MOST_OF_A_COUNT = 10_000
+Count = Annotated[int, Field(gt=0, le=MOST_OF_A_COUNT)]
+"""Of layers, substeps, sweeps and the like."""
+LargeCount = Annotated[int, Field(gt=0, le=10**9)]
 InputPath = Annotated[Path, AfterValidator(existing)]
 OutputPath = Annotated[Path, AfterValidator(_absolute)]

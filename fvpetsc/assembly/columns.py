@@ -14,11 +14,14 @@ from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import inlined
 from fvpetsc.kernels.lanes import LANES, Block, Lanes, where
+from fvpetsc.memory import require_memory
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Location, Points
 
 TINY = 1e-100
 """Stands for a divisor of zero below the bed, where the dividend is zero too."""
+# The ocean needs several times as much.
+_LEAST_BYTES_OF_A_CELL_IN_A_LAYER = 150
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,8 @@ class Columns:
     """
 
     def __init__(self, mesh: DistributedMesh, location: Location, levels: Levels, wet: Array) -> None:
+        size = mesh.cells.total / mesh.comm.size * levels.layers * _LEAST_BYTES_OF_A_CELL_IN_A_LAYER
+        require_memory(size, f"{mesh.cells.total:,} cells with {levels.layers:,} layers", "")
         self.mesh, self.location, self.levels = mesh, location, levels
         self.points: Points = mesh.points(location)
         self.wet = np.ascontiguousarray(wet, dtype=np.int32)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import permutations
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,9 @@ def load_case(
     document = on_first_rank(lambda: Document(path))
     for key, value in (settings or {}).items():
         document.set(key, value)
+    for key, other in permutations(("duration", "end")):
+        if f"time.{key}" in (settings or {}) and f"time.{other}" not in (settings or {}):
+            document.tables["time"].pop(other, None)
     with paths_relative_to(path.parent), _located(document), kept_open():
         with collective():
             case = Case(**document.tables)
@@ -71,3 +75,7 @@ def _located(document: Document) -> Iterator[None]:
         if in_model or (table and not table.startswith("-") and table not in {*Case.model_fields, *document.tables}):
             error = error.under("model")
         raise InputError(f"{document.place_of(error.key)}: {error}") from None
+    except MemoryError:
+        raise InputError(
+            f"{document.path}: this case needs more memory than there is; use more machines, or fewer cells or layers"
+        ) from None

@@ -87,6 +87,9 @@ class Sampler(NamedTuple):
 class Source(ABC):
     """A scalar field."""
 
+    needs_conversion = True
+    """Whether a temperature or a salinity is of the kind that the case says its inputs are, and not a model's own."""
+
     @abstractmethod
     def sampler(self, places: Places, clock: Clock | None) -> Sampler:
         """Prepare for the times of `clock`, or for time zero alone. This does not communicate."""

@@ -23,7 +23,7 @@ from fvpetsc.models._own.given_values import values_for
 from fvpetsc.models._own.reactions import Reactions
 from fvpetsc.models._own.terms import OwnTerms, Term
 from fvpetsc.models.variables import Variable
-from fvpetsc.options import Options, about, duration_text
+from fvpetsc.options import MOST_OF_A_COUNT, Options, about, duration_text
 from fvpetsc.parallel import MPI, PETSc
 from fvpetsc.timestepping.clock import Clock
 
@@ -110,11 +110,12 @@ class Model(ABC):
         trial.choose_defaults(clock)
         later = {key: one for key, one in trial.choices.made.items() if key not in made or made[key].value != one.value}
         if later:
-            state = {v.name: v.owned.copy() for v in self.variables() if v.role == "state"}
+            state = {v.name: v.owned.copy() for v in self.variables() if v.role == "state" or v.is_handed_on}
             kept, time = state.keys() if keeps_state else state.keys() & self.changed, self.state_time
             self._make_anew(self.choices.kept | later)
-            for name in kept:
-                self.variable(name).owned[...] = state[name]
+            for v in self.variables():
+                if v.name in kept:
+                    v.owned[...] = state[v.name]
             self.state_time = time
             self.admit_state()
 
@@ -261,8 +262,10 @@ class Model(ABC):
         for name in names:
             if name not in parameters or name not in (*passive, "temperature", "salinity") or names.count(name) > 1:
                 raise InputError(f"'{name}' should be a tracer and a parameter of the function, once", "tracers")
-        if not isinstance(substeps, int) or substeps < 1:
-            raise InputError(f"should be a whole number above zero, not {substeps!r}", "substeps")
+        if not isinstance(substeps, int) or not 1 <= substeps <= MOST_OF_A_COUNT:
+            raise InputError(
+                f"should be a whole number above zero and up to {MOST_OF_A_COUNT:,}, not {substeps!r}", "substeps"
+            )
         variables = [self.variable(name) for name in names]
         self.own.reactions.append(Reactions(function, self._arguments(function, variables[0]), variables, substeps))
         self._additions.append(methodcaller("add_reactions", function, tracers, substeps))

@@ -1,4 +1,4 @@
-"""The names that a passive tracer may have."""
+"""The names that a passive tracer may have. Those who read the output know these by their meaning."""
 
 import re
 
@@ -7,7 +7,7 @@ from pydantic import AfterValidator
 from fvpetsc.errors import InputError
 
 _IN_ALL_FILES = (
-    "elevation|depth|u|v|time|corner|mesh|distance|bound|time_bounds"
+    "elevation|depth|u|v|time|corner|mesh|distance|bound|time_bounds|wet_fraction|water_depth|layer_thickness"
     r"|(node|face|edge|station)(_\w+)?|\w+_(previous|earlier)"
 )
 

@@ -1,12 +1,15 @@
 """How a model declares its fields. Output, checkpoints and health checks are generic over these."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from fvpetsc.arrays import Array
+from fvpetsc.errors import InputError
 from fvpetsc.mesh.points import Points
 from fvpetsc.timestepping.ab3_am4 import History
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ class Variable:
     """How many columns of each row lie in the water; the others are missing values."""
     on_request: bool = False
     """Whether it is written only where `variables` names it."""
+    is_handed_on: bool = False
+    """Whether a new run takes over this history, which belongs to the water and not to the time scheme."""
 
     @property
     def owned(self) -> Array:
@@ -39,6 +44,23 @@ class Variable:
     @property
     def is_restarted(self) -> bool:
         return self.role in ("state", "history")
+
+
+class NameTaken(InputError):
+    def __init__(self, name: str, key: str = "") -> None:
+        super().__init__(f"two things in the output would have the name '{name}'; choose another name", key)
+        self.name, self.args = name, (name, key)
+
+
+def distinct(*parts: Mapping[str, T] | Iterable[tuple[str, T]]) -> dict[str, T]:
+    """The named values of all `parts`. None may take the place of another."""
+    joined: dict[str, T] = {}
+    for part in parts:
+        for name, value in part.items() if isinstance(part, Mapping) else part:
+            if name in joined:
+                raise NameTaken(name)
+            joined[name] = value
+    return joined
 
 
 _STANDARD = {

@@ -6,6 +6,7 @@ from typing import Any
 
 from fvpetsc.errors import InputError
 from fvpetsc.models.model import Model
+from fvpetsc.output import inventory
 from fvpetsc.output.checkpoint import Checkpoint, Entries
 from fvpetsc.output.disk import writing
 from fvpetsc.output.options import DiagnosticOutput
@@ -78,6 +79,7 @@ class DiagnosticWriter(Writer):
         comm = self.model.mesh.comm
         with writing(self._path, comm):
             if comm.rank == 0:
+                inventory.enter(self._path)
                 try:
                     with self._path.open("ab") as file:
                         file.truncate(self._bytes)

@@ -7,18 +7,16 @@ import os
 import re
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from fvpetsc.errors import InputError
 from fvpetsc.messages import log
+from fvpetsc.output import inventory
 from fvpetsc.output.disk import DRAFTS
 
-_WRITTEN_BY_A_RUN = re.compile(
-    r"summary\.json|diagnostics\.csv|(gauges|scores|observed)\.csv|(harmonics|maxima)\.nc|paraview(_layer|_interface)?\.h5"
-    r"|(fields|means|stations|failure)(_\d{4,})?\.nc|(fields|means|failure)(_layer|_interface)?\.xdmf"
-)
 _CHECKPOINT = re.compile(r"checkpoint_(\d+)\.h5")
 # The ranks of a job that was killed outlive their launcher by a moment.
 _SECONDS_TO_WAIT_FOR_THE_LOCK = 4.0
@@ -38,9 +36,9 @@ def _serial_number(path: Path) -> int:
 
 
 def earlier_output(directory: Path) -> list[Path]:
-    """In the order in which to remove it: checkpoints must not outlast the files that they continue."""
-    files = sorted(path for path in directory.glob("*") if _WRITTEN_BY_A_RUN.fullmatch(path.name))
-    return [*checkpoints(directory / "checkpoints"), *directory.glob("checkpoints/checkpoint_*.damaged"), *files]
+    """What a run has written there, without the plots and the report that were made of it."""
+    pictures = directory / inventory.REPORT, directory / inventory.PLOTS
+    return [path for path in inventory.own_files(directory) if path not in pictures and path.parent not in pictures]
 
 
 def has_had_checkpoint(directory: Path) -> bool:
@@ -97,13 +95,20 @@ def remove_drafts(directory: Path) -> None:
         path.unlink(missing_ok=True)
 
 
-def refuse_to_replace(directory: Path, inputs: list[Path]) -> None:
-    if clash := next((path for path in earlier_output(directory) if path.resolve() in inputs), None):
+def refuse_to_replace(directory: Path, output: Mapping[str, Any], inputs: list[Path]) -> None:
+    """A run with the table `output` must not write over its inputs, or over a file that is no run's."""
+    own, wanted = set(inventory.own_files(directory)), inventory.written_for(directory, output)
+    if clash := next((path for path in [*wanted, *own] if path.resolve() in inputs), None):
         raise InputError(f"the output would replace the input {clash}; choose another directory", "output.directory")
+    if clash := next((path for path in wanted if path not in own), None):
+        raise InputError(
+            f"the output would replace {clash}, which no run has written; move it, or choose another directory",
+            "output.directory",
+        )
 
 
 def clear(directory: Path, overwrite: bool) -> None:
-    """Make `directory` ready for a new run. Only files that a run writes are ever removed."""
+    """Make `directory` ready for a new run. Only files that a run has recorded as its own are ever removed."""
     earlier = earlier_output(directory)
     if earlier and not overwrite:
         raise InputError(
@@ -112,17 +117,21 @@ def clear(directory: Path, overwrite: bool) -> None:
             "output.directory",
         )
     with _preparing(directory):
-        for path in earlier:
+        inventory.take_stock(directory)
+        for path in inventory.own_files(directory):
             path.unlink()
+        inventory.begin(directory)
 
 
 def set_aside_after(checkpoint: Path) -> None:
     """Rename the damaged checkpoints that are newer than the one from which a run goes on, and drop its failure."""
     directory = checkpoint.parents[1]
     with _preparing(directory):
+        inventory.take_stock(directory)
         for path in checkpoints(checkpoint.parent):
             if _serial_number(path) > _serial_number(checkpoint):
-                path.replace(path.with_suffix(".damaged"))
+                inventory.enter(damaged := path.with_suffix(".damaged"))
+                path.replace(damaged)
         for path in earlier_output(directory):
             if path.name.startswith("failure"):
                 path.unlink()

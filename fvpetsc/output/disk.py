@@ -15,9 +15,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fvpetsc.errors import RunError
+from fvpetsc.output import inventory
 from fvpetsc.parallel import MPI, collective
 
-DRAFTS = ".*.draft*"
+DRAFTS = f".*.{8 * '[0-9a-f]'}.draft*"
 """Matches the hidden files, and what MPI-IO leaves beside them when it is killed."""
 
 # On others, such as NFS and Lustre, another computer may have a file open without this one knowing.
@@ -62,6 +63,7 @@ def drafting(path: Path, comm: MPI.Comm) -> Iterator[Path]:
         yield draft
         with writing(path, comm):
             if comm.rank == 0:
+                inventory.enter(path)
                 publish(draft, path)
     except DiskError:
         with suppress(OSError):

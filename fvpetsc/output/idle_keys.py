@@ -2,6 +2,7 @@
 
 import re
 
+from fvpetsc.errors import InputError
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model
 from fvpetsc.options import about, duration_text
@@ -11,11 +12,15 @@ from fvpetsc.output.writer import chosen_variables
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.interval import require_calendar
 
+_MOST_RECORDS = 10**7
+
 
 def check_schedules(output: Output, clock: Clock) -> None:
     for name, table in output.scheduled().items():
         with about(f"output.{name}"):
             require_calendar(table.every, clock.start)
+            if table.every and (count := min(clock.length / table.every, clock.steps)) > _MOST_RECORDS:
+                raise InputError(f"this gives {count:.2g} records, and the limit is {_MOST_RECORDS:,}", "every")
         if "every" in table.model_fields_set and table.every and table.every < clock.step * (1 - 1e-9):
             log.warning(
                 f"output.{name}.every is shorter than the time step of {duration_text(clock.step)}, so each step "

@@ -17,7 +17,7 @@ from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Points
 from fvpetsc.mesh.surface import Surface
 from fvpetsc.models.model import Model
-from fvpetsc.models.variables import Variable
+from fvpetsc.models.variables import NameTaken, Variable
 from fvpetsc.output import cell_bounds, hdf5
 from fvpetsc.output.disk import drafting
 from fvpetsc.output.hdf5 import Rows
@@ -61,14 +61,19 @@ class Contents:
 
     def add_dimension(self, name: str, length: int | None) -> None:
         if name not in self._lengths:
+            self._require_free(name)
             self._file.dimensions[name] = self._lengths[name] = length
 
     def add(self, name: str, dimensions: Sequence[str], values: Array, **attributes: Any) -> None:
         """A small variable, which all ranks know."""
+        self._require_free(name)
         set_attributes(self._file.create_variable(name, tuple(dimensions), data=values), **attributes)
 
     def declare(self, name: str, dimensions: Sequence[str | None], dtype: DTypeLike, **attributes: Any) -> None:
         """A variable whose values come later. Dimensions that are None are left out."""
+        self._require_free(name)
+        if name in self._lengths:
+            raise NameTaken(name)
         self._declared.append((name, [dimension for dimension in dimensions if dimension], dtype, attributes))
 
     def add_map(self, name: str, points: Points, values: Array, vertical: str | None = None, **attributes: Any) -> None:
@@ -175,6 +180,9 @@ class Contents:
         self._file.close()
         return variables, attributes
 
+    def discard(self) -> None:
+        self._file.close()
+
     def write(self, path: Path) -> None:
         with drafting(path, self.comm) as draft:
             self.write_draft(draft, path)
@@ -190,6 +198,10 @@ class Contents:
                     axis.attach_scale(file[dimension])
                 set_attributes(array, **attributes)
         hdf5.fill(draft, path, self.comm, [*self._rows, *more], self._image.getvalue(), records)
+
+    def _require_free(self, name: str) -> None:
+        if name in self._file.variables or any(name == declared[0] for declared in self._declared):
+            raise NameTaken(name)
 
     def _add_rows(self, name: str, points: Points, rows: Array, *others: str, **attributes: Any) -> None:
         self.declare(name, [DIMENSION[points.location], *others], rows.dtype, **attributes)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from fvpetsc.forcing.constituents import ConstituentName
-from fvpetsc.options import Count, Duration, InputPath, NonNegative, Options, OutputPath
+from fvpetsc.options import Duration, InputPath, LargeCount, NonNegative, Options, OutputPath
 from fvpetsc.timestepping.interval import Interval, Months
 
 
@@ -15,7 +15,7 @@ class RecordOutput(Options):
     variables: Annotated[list[str], Field(min_length=1)] | None = None
     """By default all that the model has."""
     precision: Literal["double", "single"] = "double"
-    records_per_file: Count | None = None
+    records_per_file: LargeCount | None = None
     """Then the next file of the series begins. By default as many as fit in 2 GB, and one if it is over 100 MB
     and larger than the mesh."""
     compression: bool = False
@@ -36,7 +36,7 @@ class MeanOutput(FieldOutput):
 class CheckpointOutput(Options):
     every: Interval | None = None
     """By default after each hour of wall time. One is always written when the run ends or is stopped."""
-    keep: Count = 3
+    keep: LargeCount = 3
     """How many of the newest are kept."""
 
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from fvpetsc.errors import InputError
-from fvpetsc.output import hdf5
+from fvpetsc.output import hdf5, inventory
 from fvpetsc.output.disk import draft_of, drafting, is_private, publish, writing
 from fvpetsc.output.hdf5 import Rows
 from fvpetsc.output.netcdf import Contents
@@ -82,7 +82,9 @@ class Series:
         following = None
         with writing(path, comm):
             if comm.rank == 0:
-                if first > 0 and count < self.room:
+                if first == 0:
+                    inventory.enter(path)
+                elif count < self.room:
                     following = _second_name(path)
                 publish(twin, path)
         self._twin = comm.bcast(following)

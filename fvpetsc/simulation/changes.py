@@ -2,17 +2,21 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from fvpetsc.errors import InputError
 from fvpetsc.forcing.boundaries import Boundary
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.messages import log
 from fvpetsc.output.checkpoint import Checkpoint, Entries, checksum
 from fvpetsc.parallel import on_first_rank
+
+STEERING = "add_callback with a function that sets a field"
 
 _BYTES_AT_EACH_END = 2**20
 
@@ -48,20 +52,35 @@ def _of_file(path: Path) -> str:
         return "unreadable"
 
 
-def warn_of_changes(checkpoint: Checkpoint, case: dict[str, Any], now: Entries) -> None:
-    """For a run that is resumed, with its `fingerprints`."""
+def changes_since(checkpoint: Checkpoint, case: dict[str, Any], now: Entries, kept: Iterable[str]) -> list[str]:
+    """Those of a run that is resumed, with its `fingerprints` and the keys of the choices that it has `kept`."""
     before, prints = stored(checkpoint, "case"), stored(checkpoint, "fingerprints")
     keys = changed_keys(before, case, ["model", "forcing", "boundaries", "initial", "time.tidal_arguments"])
     if prints is None:
         keys += changed_keys(before, case, ["mesh"])
-    if keys:
-        log.warning(f"the run goes on with other values than before for {', '.join(keys)}")
+    same, old = set(changed_keys(before, case, list(kept))), dict(leaves(before))
+    named = [key + (f" (it was {json.dumps(old[key])})" if key in old else "") for key in keys if key not in same]
+    found = [f"other values than before for {', '.join(named)}"] if named else []
     for kind, text in (
         ("boundaries", "boundaries that lie elsewhere on the mesh"),
         ("files", "inputs that were edited"),
     ):
         if prints and (names := [name for name, value in now[kind].items() if prints[kind].get(name, value) != value]):
-            log.warning(f"the run goes on with {text}: {', '.join(names)}")
+            found.append(f"{text}: {', '.join(names)}")
+    return found
+
+
+def require_same_calls(before: list[str] | None, now: list[str], path: Path) -> None:
+    """Of the calls by which a script has added to the equations. Earlier releases did not store those `before`."""
+    if before is None:
+        return
+    if missing := Counter(before) - Counter(now):
+        raise InputError(
+            f"the run that is resumed had {', '.join(missing)}, and a checkpoint cannot store functions; repeat that "
+            f"before the first step, or start a new case from {path} with from_checkpoint"
+        )
+    if added := [call for call in Counter(now) - Counter(before) if call != STEERING]:
+        log.warning(f"the run goes on with {', '.join(added)}, which it did not have before")
 
 
 def changed_keys(before: dict[str, Any], now: dict[str, Any], tables: Sequence[str]) -> list[str]:

@@ -6,14 +6,21 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from fvpetsc.choices import Choice, is_open
+from fvpetsc.errors import InputError
 from fvpetsc.messages import log
-from fvpetsc.models.model import Model
+from fvpetsc.models.model import Model, model_name
 from fvpetsc.models.variables import Variable
 from fvpetsc.options import duration_text
 from fvpetsc.output.checkpoint import Checkpoint
 from fvpetsc.physics.wetting_drying import WettingDrying
 from fvpetsc.simulation import restart
 from fvpetsc.simulation.changes import changed_keys, leaves, stored
+from fvpetsc.simulation.migrations import stored_choices
+
+_LAYOUT = "vertical_coordinate", "partial_cells"
+"""The keys of a model that decide where the values of its state lie."""
+_ANY_MESH = "initial.run starts from a run on any mesh, levels and grid"
 
 
 class Past(NamedTuple):
@@ -23,33 +30,65 @@ class Past(NamedTuple):
     time: float
     case: dict[str, Any]
 
+    @classmethod
+    def of(cls, checkpoint: Checkpoint) -> "Past":
+        start = None if checkpoint["start"] == "none" else datetime.fromisoformat(checkpoint["start"])
+        return cls(start, checkpoint["time"], stored(checkpoint, "case"))
+
 
 past_of: WeakKeyDictionary[Model, Past] = WeakKeyDictionary()
 """For each model that has been stepped."""
 
 
-def take_state(source: Checkpoint, model: Model, case: dict[str, Any]) -> Past:
-    restart.require_same_mesh(source, model)
-    before, volume = stored(source, "case"), None
-    restart.restore(source, model, ["state"])
-    variables = {variable.name: variable for variable in model.variables()}
+def adopt_layout(source: Checkpoint, model: Model) -> None:
+    """Where the case leaves them open, the layers and the drying are those of the run that made `source`."""
+    values = {key: choice.value for key, choice in stored_choices(source).items()}
+    values |= {f"model.{name}": value for name, value in stored(source, "case")["model"].items() if value != "auto"}
+    keys = [key for name in _LAYOUT if (key := f"model.{name}") in values]
+    keys += ["model.wetting_drying"] * bool(values.get("model.wetting_drying"))
+    kept = {key: Choice(key, values[key], "the checkpoint has it") for key in keys}
+    if model.choices.depart_from(kept):
+        given = {name: model.field(name) for name in sorted(model.changed) if f"state/{name}" not in source.shapes}
+        model.adopt(kept)
+        for name, field in given.items():
+            model.set_field(name, field)
+    model.choices.kept |= kept
+
+
+def take_state(source: Checkpoint, model: Model, case: dict[str, Any]) -> None:
+    """Fields that the same model has gained, such as tracers and ice, keep their initial values."""
+    try:
+        restart.require_same_mesh(source, model)
+    except InputError as error:
+        raise InputError(f"{error.cause}; {_ANY_MESH}") from None
+    before, variables = stored(source, "case"), {variable.name: variable for variable in model.variables()}
+    state = [v for v in variables.values() if v.role == "state"]
+    new = [v.name for v in state if source["model"] == model_name(model) and f"state/{v.name}" not in source.shapes]
+    handed_on = [v for v in variables.values() if v.is_handed_on and restart.holds(source, v)]
+    restart.restore(source, model, [v for v in state if v.name not in new] + handed_on)
+    if new:
+        log.info(f"{source.path} holds no {', '.join(new)}, so those start from [initial]")
     if "depth" in variables and restart.differs(source, variables["depth"]):
-        if model.levels is None and "elevation" in variables and variables["elevation"].role == "state":
-            volume = _move_bed(source, model, variables["depth"], variables["elevation"], before)
+        volume = _move_bed(source, model, variables, before)
         model.admit_state()
         _warn_of_new_bed(source, model, volume)
     else:
         model.admit_state()
+    _require_outer_water(model, before, case)
     _warn_of_other_water(source, variables, before, case)
-    start = None if source["start"] == "none" else datetime.fromisoformat(source["start"])
-    return Past(start, source["time"], before)
 
 
-def _move_bed(
-    source: Checkpoint, model: Model, depth: Variable, elevation: Variable, case: dict[str, Any]
-) -> float | None:
+def _move_bed(source: Checkpoint, model: Model, variables: dict[str, Variable], case: dict[str, Any]) -> float | None:
     """Water keeps its level, and dry ground stays dry. Returns the volume before, if the checkpoint tells it."""
-    if restart.BED not in source.shapes or source[f"{restart.BED}/location"] != elevation.points.location:
+    depth, elevation = variables["depth"], variables.get("elevation")
+    if elevation is None or elevation.role != "state" or elevation.points is not depth.points:
+        return None
+    if source.get(f"{restart.BED}/location") != elevation.points.location:
+        if "water_depth" in variables:
+            raise InputError(
+                f"{source.path} was made with another depth and does not hold it, so dry ground cannot be told from "
+                f"water; keep the depth, or leave this key out: {_ANY_MESH}"
+            )
         return None
     column = source.rows(restart.BED, depth.points) + elevation.owned
     drying = case["model"].get("wetting_drying")
@@ -65,9 +104,20 @@ def _warn_of_new_bed(source: Checkpoint, model: Model, volume: float | None) -> 
     if volume is not None:
         now = model.diagnostics(1.0)["volume"]
         effect = f"; water keeps its level and dry ground stays dry; the volume was {volume:.6g} m³ and is {now:.6g}"
-    elif getattr(model.options, "wetting_drying", False):
-        effect = " and does not hold it; the elevation is kept, so dry ground that has been lowered starts under water"
     log.warning(f"time.from_checkpoint: {source.path} was made with another depth{effect}")
+
+
+def _require_outer_water(model: Model, before: dict[str, Any], case: dict[str, Any]) -> None:
+    """The water outside comes from `[initial]`, which a case that starts from a checkpoint is apt to leave out."""
+    inflow = case["model"].get("inflow", {})
+    for name in ("temperature", "salinity"):
+        key = f"initial.{name}"
+        if name in case.get("initial", {}) and is_open(model.options, key) and changed_keys(before, case, [key]):
+            for boundary in (one for one in case.get("boundaries", {}) if name not in inflow.get(one, {})):
+                raise InputError(
+                    f"the water outside '{boundary}' would have the default {name}, and not that of the run which "
+                    f"made the checkpoint; repeat its {key}, or give model.inflow.{boundary}.{name}"
+                )
 
 
 def _warn_of_other_water(
@@ -104,10 +154,16 @@ def origin_after(past: Past | None, start: datetime | None, case: dict[str, Any]
     has_tide = any(".constituents" in key or ".tidal_potential" in key for key in new if not key.startswith("output"))
     effects = [f"{', '.join(ramps)} will start again from nothing"] * bool(ramps)
     effects += ["the tide's phase will jump"] * (has_tide and not follows)
+    if past.time and follows and ramps:
+        assert past.start is not None
+        raise InputError(
+            f"the clock would start at zero, and {', '.join(ramps)} again from nothing; leave this key out to go on "
+            f"unbroken from {duration_text(past.time)} after {past.start.isoformat()}, or set the ramps to 0",
+            "time.start",
+        )
     if past.time and effects:
-        keep = "leave it out" if past.start is None else f"keep it at {past.start.isoformat()}"
         log.warning(
             f"time.start: it is not that of the run which made this state, so the clock starts at zero and "
-            f"{' and '.join(effects)}; {keep} to go on unbroken from {duration_text(past.time)}"
+            f"{' and '.join(effects)}; leave it out to go on unbroken from {duration_text(past.time)}"
         )
     return origin

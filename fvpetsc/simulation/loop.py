@@ -67,6 +67,8 @@ class Loop:
         self.seconds_setup = seconds_since_start()
         self.number = self._saved_number = clock.first
         self.failed_everywhere = False
+        self.is_steered = False
+        """Whether a callback has set a field."""
         self.stopped_by: str | None = None
         self.warned: set[str] = set()
         self._steps_itself = ts.getType() == "python"
@@ -160,7 +162,10 @@ class Loop:
         for callback in list(self.callbacks):
             if number >= callback.due:
                 callback.schedule(self.clock, number)
+                changed, self.model.changed = self.model.changed, frozenset()
                 callback.run(f"after {moment(self.clock, number)}")
+                self.is_steered |= bool(self.model.changed)
+                self.model.changed |= changed
         if self._take_up_changes():
             # Steps that are taken again to trace a fault would lack the change.
             self._check(number)

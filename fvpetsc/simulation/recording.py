@@ -30,8 +30,8 @@ class Recording:
         self._summary: str | None = None
         self.resumed = self._checkpoint_to_resume() if resume else None
 
-    def claim(self, held: ExitStack, inputs: list[Path]) -> None:
-        """Make the directory this run's until `held` is closed."""
+    def claim(self, held: ExitStack, output: dict[str, Any], inputs: list[Path]) -> None:
+        """Make the directory this run's, which has the table `output`, until `held` is closed."""
         folder = self.folder
 
         def prepare() -> None:
@@ -40,7 +40,7 @@ class Recording:
                 if self._summary_on_disk() != self._summary:
                     raise InputError(f"{folder} has been changed since this simulation paused; make a new one")
                 return
-            directory.refuse_to_replace(folder, inputs)
+            directory.refuse_to_replace(folder, output, inputs)
             if self._resume and directory.checkpoints(folder / "checkpoints") != self._candidates:
                 raise InputError(f"another run has written to {folder} since this one was set up; resume it anew")
             if self.resumed is None:

@@ -1,7 +1,7 @@
 """Puts a run into a checkpoint, and takes it out again."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from fvpetsc import __version__
+from fvpetsc.analysis.stored import read_summary
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model, model_name
 from fvpetsc.models.variables import Variable
-from fvpetsc.options import about
+from fvpetsc.options import about, duration_text
 from fvpetsc.output import directory
 from fvpetsc.output.checkpoint import Checkpoint, DamagedCheckpoint, Entries, checksum, write_checkpoint
 from fvpetsc.output.disk import writing
@@ -83,17 +84,17 @@ class CheckpointWriter:
         for v in model.variables():
             if v.role == "constant":
                 self._lasting[f"constants/{v.name}"] = _hash_of(v, v.owned)
-                if v.name == "depth" and model.levels is None:
+                if v.name == "depth":
                     self._lasting[BED] = v.points, v.owned
             elif v.is_restarted:
                 self._lasting |= {f"{v.role}/{v.name}/{key}": text for key, text in description(v).items()}
                 if v.wet is not None:
                     self._lasting[f"{v.role}/{v.name}/wet_checksum"] = _hash_of(v, v.wet)
 
-    def write(self, number: int) -> Path:
-        """The writers must have been flushed."""
+    def write(self, number: int, calls: list[str]) -> Path:
+        """The writers must have been flushed. The `calls` are those by which a script has added to the equations."""
         comm = self.model.mesh.comm
-        entries = self._lasting | {"steps": number, "time": self.clock.time(number)}
+        entries = self._lasting | {"steps": number, "time": self.clock.time(number), "calls": as_entry(calls)}
         entries |= {f"{v.role}/{v.name}": (v.points, v.owned) for v in self.model.variables() if v.is_restarted}
         for writer in self.writers:
             entries |= {f"output/{writer.name}/{name}": value for name, value in writer.memory().items()}
@@ -125,12 +126,30 @@ def newest_whole(paths: Sequence[Path], comm: MPI.Comm) -> Checkpoint:
 def named_checkpoint(path: Path, comm: MPI.Comm) -> Checkpoint:
     """The checkpoint `path`, or the newest of a run's directory or of its folder of checkpoints."""
 
-    def candidates() -> list[Path]:
-        return directory.checkpoints(path / "checkpoints") or directory.checkpoints(path) if path.is_dir() else [path]
+    def newest() -> Path:
+        if not path.is_dir():
+            return path
+        paths = directory.checkpoints(path / "checkpoints") or directory.checkpoints(path)
+        _require_sound_end(paths[-1].parents[1] if paths and paths[-1].parent.name == "checkpoints" else path, paths)
+        if not paths:
+            raise InputError(f"{path} holds no checkpoint")
+        return paths[-1]
 
-    if not (paths := on_first_rank(candidates, comm)):
-        raise InputError(f"{path} holds no checkpoint")
-    return newest_whole(paths, comm)
+    return Checkpoint(on_first_rank(newest, comm), comm)
+
+
+def _require_sound_end(folder: Path, checkpoints: list[Path]) -> None:
+    summary = read_summary(folder)
+    status, time = summary.get("status"), duration_text(summary.get("time", 0))
+    if status in ("failed", "running"):
+        ending = "is still running" if directory.is_in_use(folder) else "was killed or failed before its end"
+        cause = f"failed after {time}" if status == "failed" else ending
+        anyway = (
+            f", or name a checkpoint such as {checkpoints[-1]} to start from it all the same" if checkpoints else ""
+        )
+        raise InputError(f"the run in {folder} {cause}; let it finish first{anyway}")
+    if status == "stopped":
+        log.warning(f"the run in {folder} was stopped before its end, so its state is that after {time}")
 
 
 def require_same_mesh(checkpoint: Checkpoint, model: Model) -> None:
@@ -163,23 +182,28 @@ def differs(checkpoint: Checkpoint, constant: Variable) -> bool:
 
 def has_history(checkpoint: Checkpoint, model: Model) -> bool:
     """Whether the checkpoint holds just the history that the model's schemes need."""
-    wanted = {f"history/{v.name}" for v in model.variables() if v.role == "history"}
-    return wanted == {name for name in checkpoint.shapes if name.startswith("history/")}
+    wanted = {f"history/{v.name}" for v in model.variables() if v.role == "history" and holds(checkpoint, v)}
+    count = sum(v.role == "history" for v in model.variables())
+    return len(wanted) == count and wanted == {name for name in checkpoint.shapes if name.startswith("history/")}
 
 
-def restore(checkpoint: Checkpoint, model: Model, roles: Sequence[str]) -> None:
-    for v in model.variables():
-        if v.role in roles:
-            name, owned = f"{v.role}/{v.name}", v.owned
-            found = checkpoint.get(f"{name}/location"), checkpoint.shapes.get(name)
-            if found != (v.points.location, (v.points.total, *owned.shape[1:])):
-                raise InputError(
-                    f"this model needs {v.name} on each {v.points.location}, which {checkpoint.path}, of the model "
-                    f"{checkpoint['model']}, does not hold"
-                )
-            if v.wet is not None and checkpoint.get(f"{name}/wet_checksum") != _hash_of(v, v.wet):
-                raise InputError(f"{checkpoint.path} has other wet layers than this case; keep the depth as it was")
-            owned[...] = checkpoint.rows(name, v.points)
+def holds(checkpoint: Checkpoint, variable: Variable) -> bool:
+    name, points = f"{variable.role}/{variable.name}", variable.points
+    found = checkpoint.get(f"{name}/location"), checkpoint.shapes.get(name)
+    return name in checkpoint.shapes and found == (points.location, (points.total, *variable.owned.shape[1:]))
+
+
+def restore(checkpoint: Checkpoint, model: Model, variables: Iterable[Variable]) -> None:
+    for v in variables:
+        name = f"{v.role}/{v.name}"
+        if not holds(checkpoint, v):
+            raise InputError(
+                f"this model needs {v.name} on each {v.points.location}, which {checkpoint.path}, of the model "
+                f"{checkpoint['model']}, does not hold"
+            )
+        if v.wet is not None and checkpoint.get(f"{name}/wet_checksum") != _hash_of(v, v.wet):
+            raise InputError(f"{checkpoint.path} has other wet layers than this case; keep the depth as it was")
+        v.owned[...] = checkpoint.rows(name, v.points)
     model.refresh()
 
 

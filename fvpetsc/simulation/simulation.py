@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from datetime import date, timedelta
 from os import PathLike
 from pathlib import Path
@@ -18,12 +18,14 @@ from fvpetsc.options import about, duration_text, seconds
 from fvpetsc.output.checkpoint import Checkpoint
 from fvpetsc.output.disk import DiskError
 from fvpetsc.output.forced_tides import with_harmonic_choices
+from fvpetsc.output.names import require_distinct_names
 from fvpetsc.output.options import Output
 from fvpetsc.output.writer import Writer
 from fvpetsc.output.writers import writers_for
 from fvpetsc.parallel import MPI
 from fvpetsc.simulation import changes, hot_start, restart
 from fvpetsc.simulation.callbacks import Callback
+from fvpetsc.simulation.earlier_run import earlier_run_of, hand_on
 from fvpetsc.simulation.environment import versions
 from fvpetsc.simulation.health import moment, warn_of_doubts
 from fvpetsc.simulation.loop import BlowUp, Loop, Saving
@@ -36,12 +38,13 @@ from fvpetsc.timestepping.interval import interval, require_calendar
 Seconds = float | str | timedelta
 
 _LOOKS_AT_THE_FORCING = 256
+_MOST_BYTES_OF_OUTPUT = 1e15
 
 
 class Simulation:
     """A run of `model` from its present state. The constructor checks all input and writes nothing.
 
-    `duration`, `step`, `start`, `from_checkpoint`, `wall_time` and `tidal_arguments` are the keys of `[time]`.
+    `duration`, `step`, `start`, `end`, `from_checkpoint`, `wall_time` and `tidal_arguments` are the keys of `[time]`.
     `output` is a directory, an `Output` or its keys, or None for no files. With `resume` the run goes on from
     the newest whole checkpoint in that directory, if it has written one.
     """
@@ -50,10 +53,11 @@ class Simulation:
     def __init__(
         self,
         model: Model,
-        duration: Seconds,
+        duration: Seconds | None = None,
         *,
         step: Seconds = "auto",
         start: date | str | None = None,
+        end: date | str | None = None,
         from_checkpoint: str | PathLike[str] | None = None,
         wall_time: Seconds | None = None,
         output: Output | dict[str, Any] | str | PathLike[str] | None = "out",
@@ -65,6 +69,7 @@ class Simulation:
         keys: dict[str, Any] = {
             "step": step,
             "start": start,
+            "end": end,
             "from_checkpoint": from_checkpoint,
             "wall_time": wall_time,
             "tidal_arguments": tidal_arguments,
@@ -82,18 +87,25 @@ class Simulation:
         self._inputs = [
             path for options in (model.mesh.source, model.options) if options for path in options.input_files()
         ]
+        self._earlier = earlier_run_of(model)
+        self._inputs += [self._earlier.checkpoint.path] if self._earlier else []
         self._fingerprints = changes.fingerprints(model.mesh, getattr(model.options, "boundaries", {}), self._inputs)
         self._recording = None if self.output is None else Recording(self.output.directory, comm, overwrite, resume)
         self._resumed = self._recording.resumed if self._recording else None
         self._choices = Choices(None if self._resumed is None else stored_choices(self._resumed))
+        self._calls_before = None if self._resumed is None else changes.stored(self._resumed, "calls")
         if self._resumed is None:
             self._begin()
         else:
             self._take_over(self._resumed)
         model.state_time, model.changed = self.clock.first_time, frozenset()
         model.forget_failure()
+        require_distinct_names(model, self.clock, self.writers)
+        if (size := self.output_size()) > _MOST_BYTES_OF_OUTPUT:
+            raise InputError(f"this is {size / 1e15:,.1f} PB, and the limit is 1 PB; write less often", "output")
         model.foresee(self.clock)
         self._loop = Loop(model, self.ts, self.clock, self.writers, self._resumed is not None)
+        self._loop.is_steered = changes.STEERING in (self._calls_before or ())
         warn_of_doubts(model, self.clock, self.clock.first, self._loop.warned)
         self._results: dict[str, Any] = {"status": None, "checkpoint": self._resumed and self._resumed.path.name}
         self._warnings = (self._recording.earlier_warnings() if self._recording else []) + claim_warnings()
@@ -183,25 +195,34 @@ class Simulation:
             time = (utc(until) - clock.start).total_seconds()
         else:
             time = seconds(until)
-        number = clock.first_step_from(time - clock.origin)
+        number = clock.first_step_from(min(time - clock.origin, clock.length + clock.step))
         if not self._loop.number <= number <= clock.steps:
             span = f"{duration_text(self.time)} and its end at {duration_text(clock.duration)}"
             raise InputError(f"{duration_text(time)} does not lie between the simulation's present time of {span}")
         return number
 
     def _begin(self) -> None:
-        model, timing, past = self.model, self.timing, hot_start.past_of.get(self.model)
-        if timing.from_checkpoint is not None:
+        model, past, source = self.model, hot_start.past_of.get(self.model), None
+        if self.timing.from_checkpoint is not None:
             with about("time.from_checkpoint"):
-                source = restart.named_checkpoint(timing.from_checkpoint, model.mesh.comm)
-                past = hot_start.take_state(source, model, self.case())
-            source.close()
-            self._inputs.append(source.path)
+                source = restart.named_checkpoint(self.timing.from_checkpoint, model.mesh.comm)
+                hot_start.adopt_layout(source, model)
+            past = hot_start.Past.of(source)
+        if past is not None and past.start is not None:
+            self._choose_start(past.start.isoformat(), "the run that made the state has it")
+        timing = self.timing
         origin = hot_start.origin_after(past, timing.start, self.case())
+        model.reconsider(timing.looks(_LOOKS_AT_THE_FORCING, origin), keeps_state=past is not None and source is None)
+        if source is not None:
+            with about("time.from_checkpoint"), closing(source):
+                hot_start.take_state(source, model, self.case())
+            self._inputs.append(source.path)
         if past is not None:
-            made_by = "of the model" if timing.from_checkpoint is None else f"in {source.path}"
+            made_by = "of the model" if source is None else f"in {source.path}"
             log.info(f"Starting from the state {made_by}, with the clock at {duration_text(origin)}")
-        model.reconsider(timing.looks(_LOOKS_AT_THE_FORCING, origin), keeps_state=past is not None)
+        elif self._earlier is not None:
+            hand_on(self._earlier, model)
+            log.info(f"Starting from the state in {self._earlier.checkpoint.path}")
         self.step_limit = self._find_step_limit(origin)
         self.clock = timing.clock(
             self.step_limit, self.output.times(timing.start is not None) if self.output else [], origin
@@ -209,20 +230,33 @@ class Simulation:
         self.writers = self._writers()
         self.ts = model.begin(self.clock)
 
+    def _choose_start(self, start: str, reason: str) -> None:
+        self.timing = self._choices.fill(self.timing, "start", start, reason, "time")
+
     def _take_over(self, checkpoint: Checkpoint) -> None:
         model = self.model
         model.adopt(self._choices.kept)
+        if checkpoint["start"] != "none":
+            self._choose_start(checkpoint["start"], "the run began with it")
         restart.require_same_mesh(checkpoint, model)
         self.clock = self.timing.resumed_clock(checkpoint["time_step"], checkpoint["steps"], checkpoint["origin"])
         restart.require_same_run(checkpoint, model, self.clock)
-        changes.warn_of_changes(checkpoint, self.case(), self._fingerprints)
+        kept = [choice.key for choice in self.choices if choice.key in self._choices.kept]
+        for change in changes.changes_since(checkpoint, self.case(), self._fingerprints, kept):
+            if self.clock.first == self.clock.steps:
+                raise InputError(
+                    f"the run is complete, so it cannot go on with {change}; make it longer, or start again "
+                    "with --overwrite",
+                    self.timing.length_key,
+                )
+            log.warning(f"the run goes on with {change}")
         self.step_limit = at_first = self._find_step_limit(self.clock.origin)
         self.writers = self._writers()
         self.ts = model.begin(self.clock)
-        if self.clock.step == checkpoint["time_step"] and restart.has_history(checkpoint, model):
-            restart.restore(checkpoint, model, ["state", "history"])
-        else:
-            restart.restore(checkpoint, model, ["state"])
+        taken = [v for v in model.variables() if v.role == "state" or restart.holds(checkpoint, v)]
+        restart.restore(checkpoint, model, taken)
+        if self.clock.step != checkpoint["time_step"] or not restart.has_history(checkpoint, model):
+            # This starts the time scheme anew, and leaves the turbulence and the budgets as they are.
             with silenced():
                 self.ts = model.begin(self.clock)
         restart.recall_output(checkpoint, self.writers)
@@ -252,10 +286,12 @@ class Simulation:
         if status in ("completed", "failed"):
             raise InputError("this simulation has run; make a new one to go on from the model's state")
         if hot_start.past_of.get(self.model) is not self._past:
-            log.warning(
-                f"another simulation has stepped the model since this one was set up, and this one keeps its own clock "
-                f"at {duration_text(self.time)}; make each simulation after the one before it has run"
+            raise InputError(
+                f"another simulation has stepped the model since this one was set up, with its clock at "
+                f"{duration_text(self.time)}; make each simulation after the one before it has run"
             )
+        if status is None and self._resumed is not None:
+            changes.require_same_calls(self._calls_before, self._calls(bool(loop.callbacks)), self._resumed.path)
         with ExitStack() as held:
             held.enter_context(kept_open())
             saving = self._claim(held)
@@ -282,13 +318,16 @@ class Simulation:
                 self._past = hot_start.Past(self.clock.start, float(self.time), self._case)
                 hot_start.past_of[self.model] = self._past
 
+    def _calls(self, is_steered: bool) -> list[str]:
+        return self.model.own.calls() + [changes.STEERING] * is_steered
+
     def _claim(self, held: ExitStack) -> Saving | None:
         output, is_first = self.output, self._results["status"] is None
         if is_first:
             self._case = self.case()
         if output is None or self._recording is None:
             return None
-        self._recording.claim(held, self._inputs + output.input_files())
+        self._recording.claim(held, self._case["output"], self._inputs + output.input_files())
         signals = held.enter_context(noting_signals())
         if is_first:
             notes = {"case": self._case, "fingerprints": self._fingerprints, "choices": self._listed_choices()}
@@ -298,7 +337,7 @@ class Simulation:
             )
 
         def write(number: int) -> None:
-            self._report(checkpoint=self._checkpoints.write(number).name)
+            self._report(checkpoint=self._checkpoints.write(number, self._calls(self._loop.is_steered)).name)
 
         return Saving(write, output.checkpoint.every, self.timing.wall_time, signals)
 

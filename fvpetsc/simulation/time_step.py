@@ -2,23 +2,27 @@
 
 import math
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import MAXYEAR, date, datetime, timedelta
 from fractions import Fraction
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, model_validator
 
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.constituents import ConstituentName
 from fvpetsc.messages import log
 from fvpetsc.models.model import SAFETY, StepLimit
-from fvpetsc.options import InputPath, Options, Positive, PositiveDuration, duration_text, positive_seconds
+from fvpetsc.options import InputPath, Options, Positive, PositiveDuration, duration_text
 from fvpetsc.text.dates import parse_date
 from fvpetsc.timestepping.clock import Clock
+from fvpetsc.timestepping.interval import span
+
+_MOST_STEPS = 10**9
+_MOST_LIMITS_IN_A_STEP = 10_000
 
 
 def _step(given: Any) -> float | str:
-    return "auto" if given == "auto" else positive_seconds(given)
+    return "auto" if given == "auto" else span(given)
 
 
 def utc(given: Any) -> datetime:
@@ -30,11 +34,14 @@ def utc(given: Any) -> datetime:
 
 
 class Time(Options):
-    duration: PositiveDuration
+    duration: Annotated[float, BeforeValidator(span)] | None = None
+    """The length of the run. This or `end` is required."""
     step: Annotated[float | str, BeforeValidator(_step)] = "auto"
     """"auto", or a duration."""
     start: Annotated[datetime, BeforeValidator(utc)] | None = None
     """The date of time zero, in UTC."""
+    end: Annotated[datetime, BeforeValidator(utc)] | None = None
+    """The date at which the run ends, in place of `duration`."""
     from_checkpoint: InputPath | None = None
     """A checkpoint of another case on this mesh, or that case's output directory, to take the initial state from."""
     wall_time: PositiveDuration | None = None
@@ -43,13 +50,39 @@ class Time(Options):
     """The nodal factor f and the argument V + u at time zero, in degrees, of constituents for which they are not
     to follow from the date."""
 
+    @model_validator(mode="after")
+    def _check_length(self) -> Self:
+        if self.duration is None and self.end is None:
+            raise InputError("this key is required, or else end", "duration")
+        if self.duration is not None and self.end is not None:
+            raise InputError("give either duration or end", "end")
+        return self
+
+    @property
+    def length_key(self) -> str:
+        return "time.duration" if self.end is None else "time.end"
+
+    def length(self, origin: float) -> float:
+        """The seconds of a run whose clock begins at `origin`."""
+        if self.duration is not None:
+            self._require_calendar(origin + self.duration)
+            return self.duration
+        if self.start is None or self.end is None:
+            raise InputError("a date needs a run with a start; give time.start", "time.end")
+        if (length := (self.end - self.start).total_seconds() - origin) <= 0:
+            beginning = (self.start + timedelta(seconds=origin)).isoformat(" ")
+            raise InputError(f"this is not after the beginning of the run, {beginning}", "time.end")
+        return length
+
     def looks(self, count: int, origin: float) -> Clock:
         """A clock that passes through the run in `count` steps."""
-        return Clock(self.duration / count, count, self.start, origin, tidal_arguments=self.tidal_arguments or {})
+        return Clock(self.length(origin) / count, count, self.start, origin, tidal_arguments=self.tidal_arguments or {})
 
     def clock(self, limit: StepLimit, output_times: list[float], origin: float = 0.0) -> Clock:
         if isinstance(self.step, str):
-            step = _dividing_step(min(SAFETY * limit.seconds, limit.advised), self.duration, output_times)
+            longest, length = min(SAFETY * limit.seconds, limit.advised), self.length(origin)
+            self._require_countable(length, longest, f", set by {limit.cause},")
+            step = _dividing_step(longest, length, output_times)
         else:
             step = self.step
             warn_if_beyond(step, limit)
@@ -65,19 +98,37 @@ class Time(Options):
                 f"a new step must divide the {done:.12g} s that the run has done, as {step / 2!r} s does", "time.step"
             )
         if first > clock.steps:
-            raise InputError(f"the run has done {duration_text(done)} already, which is more", "time.duration")
+            raise InputError(f"the run has done {duration_text(done)} already, which is more", self.length_key)
         return replace(clock, first=first)
 
     def _clock(self, step: float, origin: float) -> Clock:
-        steps = max(math.ceil(self.duration / step - 1e-6), 1)
-        if not math.isclose(steps * step, self.duration, rel_tol=1e-9):
-            log.warning(f"the time step does not divide time.duration, so the run lasts {steps * step:.9g} s")
+        length = self.length(origin)
+        self._require_countable(length, step)
+        steps = max(math.ceil(length / step - 1e-6), 1)
+        self._require_calendar(origin + steps * step)
+        if not math.isclose(steps * step, length, rel_tol=1e-9):
+            log.warning(f"the time step does not divide {self.length_key}, so the run lasts {steps * step:.9g} s")
         return Clock(step, steps, self.start, origin, tidal_arguments=self.tidal_arguments or {})
+
+    def _require_countable(self, length: float, step: float, cause: str = "") -> None:
+        if not length <= _MOST_STEPS * step:
+            raise InputError(
+                f"{duration_text(length)} in steps of {duration_text(step)}{cause} is over the limit of "
+                f"{_MOST_STEPS:,} steps",
+                self.length_key if self.step == "auto" else "time.step",
+            )
+
+    def _require_calendar(self, time: float) -> None:
+        if self.start is not None and time > (datetime(MAXYEAR, 1, 1) - self.start).total_seconds():
+            raise InputError(f"a run with a date must end before the year {MAXYEAR}", self.length_key)
 
 
 def warn_if_beyond(step: float, limit: StepLimit) -> None:
+    stable = f"the stable {duration_text(limit.seconds)}, set by {limit.cause}"
+    if step > _MOST_LIMITS_IN_A_STEP * limit.seconds:
+        raise InputError(f"this is over {_MOST_LIMITS_IN_A_STEP:,} times {stable}", "time.step")
     if step > limit.seconds:
-        log.warning(f"time.step is beyond the stable {duration_text(limit.seconds)}, set by {limit.cause}")
+        log.warning(f"time.step is beyond {stable}")
 
 
 class Instant(float):
@@ -98,7 +149,7 @@ def _dividing_step(longest: float, duration: float, output_times: list[float]) -
     """The longest step that divides the duration, and as many output intervals as that costs little to meet."""
     common = Fraction(duration).limit_denominator(10**6)
     for time in sorted(output_times):
-        other = Fraction(time).limit_denominator(1000)
+        other = Fraction(time).limit_denominator(1000) or Fraction(time).limit_denominator(10**6)
         shared = Fraction(
             math.gcd(common.numerator * other.denominator, other.numerator * common.denominator),
             common.denominator * other.denominator,

@@ -1,7 +1,7 @@
 """The time between records or calls: a duration, or months of the calendar."""
 
 import re
-from datetime import datetime
+from datetime import MAXYEAR, datetime
 from typing import Annotated, Any, Self
 
 from pydantic import PlainSerializer, WrapValidator
@@ -11,6 +11,7 @@ from fvpetsc.options import positive_seconds
 from fvpetsc.timestepping.clock import Clock
 
 _YEAR = 365 * 86400.0
+_SHORTEST, _MOST_YEARS = 1e-6, 100_000
 
 
 class Months(float):
@@ -33,9 +34,18 @@ class Months(float):
     def end_after(self, start: datetime, time: float) -> float:
         """The first end of an interval after `time`, in seconds since `start`. They count from January of its year."""
         month = max(int((time / _YEAR * 12 * 0.999 - 2) // self.count), 0) * self.count
-        while (end := (datetime(start.year + month // 12, month % 12 + 1, 1) - start).total_seconds()) <= time:
+        while (year := start.year + month // 12) <= MAXYEAR:
+            if (end := (datetime(year, month % 12 + 1, 1) - start).total_seconds()) > time:
+                return end
             month += self.count
-        return end
+        return time + self
+
+
+def span(given: Any) -> float:
+    """The seconds of a run, a step or an interval, within the limits that a clock can count."""
+    if not _SHORTEST <= (length := positive_seconds(given)) <= _MOST_YEARS * _YEAR:
+        raise InputError(f"{given!r} is outside the limits of a microsecond and {_MOST_YEARS:,} years")
+    return length
 
 
 def interval(given: Any) -> float:
@@ -44,7 +54,7 @@ def interval(given: Any) -> float:
         return given
     if parts := re.fullmatch(r"0*([1-9]\d{0,3})\s*(month|year)s?", str(given).strip().lower()):
         return Months(int(parts[1]) * (12 if parts[2] == "year" else 1))
-    return positive_seconds(given)
+    return span(given)
 
 
 def next_due(clock: Clock, number: int, every: float) -> int:

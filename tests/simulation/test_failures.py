@@ -219,4 +219,7 @@ def test_only_overwrite_replaces_output_and_only_what_a_run_wrote(tmp_path):
 def test_a_station_list_is_not_replaced_by_the_table_of_gauges(tmp_path):
     (tmp_path / "gauges.csv").write_text("name,x,y\npier,100,100\n")
     with pytest.raises(fv.InputError, match="would replace the input"):
-        short_run({"directory": tmp_path, "stations": {"file": tmp_path / "gauges.csv"}}, overwrite=True)
+        output = {"stations": {"file": tmp_path / "gauges.csv"}, "harmonics": {"constituents": ["M2"]}}
+        fv.Simulation(
+            Prescribed(basin()), "1 d", step=600, output={"directory": tmp_path, **output}, overwrite=True
+        ).run()

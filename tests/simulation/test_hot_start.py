@@ -6,6 +6,7 @@ import pytest
 
 import fvpetsc as fv
 from fvpetsc.parallel import world
+from tests.simulation.test_stored_checkpoints import MODELS, STORED
 from tests.support.messages import warnings_of
 
 BOTH_GRIDS = pytest.mark.parametrize("grid", ["cell-vertex", "c-grid"])
@@ -32,18 +33,31 @@ def test_dry_land_that_is_raised_or_lowered_stays_dry(grid, change, tmp_path):
 
 
 @BOTH_GRIDS
-def test_a_checkpoint_without_its_bed_gives_no_negative_depth_and_a_warning(grid, tmp_path):
+def test_a_checkpoint_without_its_bed_is_refused_for_another_that_dries(grid, tmp_path):
     fv.Simulation(beach(grid), 60, output=tmp_path).run()
     with h5py.File(next(tmp_path.glob("*/*.h5")), "r+") as file:
         del file["bed"], file["fingerprints"]
-    assert "lowered starts under water" in hot_start(model := beach(grid, -0.5), tmp_path)[0]
-    assert model.field("water_depth").min() == 0
+    with pytest.raises(fv.InputError, match="dry ground cannot be told from water"):
+        hot_start(beach(grid, -0.5), tmp_path)
 
 
 def test_a_state_that_needs_drying_is_refused_without_it(tmp_path):
     fv.Simulation(beach("cell-vertex"), 60, output=tmp_path).run()
     with pytest.raises(fv.InputError, match=r"time\.from_checkpoint: this state has no water at .*wetting_drying"):
-        hot_start(beach("cell-vertex", initial={"elevation": 6}), tmp_path)
+        hot_start(beach("cell-vertex", initial={"elevation": 6}, wetting_drying=False), tmp_path)
+    hot_start(model := beach("cell-vertex", initial={"elevation": 6}), tmp_path)
+    assert model.field("water_depth").min() == 0
+
+
+def test_a_case_takes_the_layers_of_a_checkpoint_that_a_release_wrote():
+    kind, options = MODELS["ocean_cell_vertex"]
+    initial = {"tracers": {"dye": 0}}
+    model = kind(fv.Rectangle((0, 5e3), (0, 3.5e3), 5, 4, cells="equilateral"), **options | {"initial": initial})
+    model.set_field("dye", 3)
+    fv.Simulation(model, 10, from_checkpoint=STORED / "ocean_cell_vertex", output=None)
+    assert (model.options.vertical_coordinate, model.options.partial_cells) == ("z", False)
+    assert model.field("dye")[:, 0] == pytest.approx(3)
+    assert model.field("temperature").max() == pytest.approx(15, abs=0.01)
 
 
 def bay(ramp="2 h"):
@@ -56,8 +70,8 @@ def bay(ramp="2 h"):
     [
         ("2020-01-01", "2 h", None),
         ("2020-01-01T03:00", 0, None),
-        ("2020-01-01T03:00", "2 h", "boundaries.west.ramp will start again from nothing; keep it at 2020-01-01T00"),
-        (None, 0, "the tide's phase will jump"),
+        ("2020-03-01", "2 h", "boundaries.west.ramp will start again from nothing and the tide's phase will jump"),
+        (None, "2 h", None),
         ("2020-01-01", "12 h", "boundaries.west.ramp: changed, and not over at 3 h"),
     ],
 )
@@ -69,6 +83,12 @@ def test_the_tide_goes_on_unbroken_or_there_is_a_warning(start, ramp, said, tmp_
     assert [said in warning for warning in warnings] == ([] if said is None else [True])
 
 
+def test_a_run_that_follows_by_its_date_must_not_ramp_the_tide_again(tmp_path):
+    fv.Simulation(bay(), "3 h", start="2020-01-01", output=tmp_path).run()
+    with pytest.raises(fv.InputError, match=r"time\.start: .*west\.ramp again from nothing; leave this key out"):
+        hot_start(bay(), tmp_path, start="2020-01-01T03:00")
+
+
 def test_a_new_simulation_of_a_model_carries_its_clock_on():
     whole, parts = bay(), bay()
     fv.Simulation(whole, "3 h", step=30, output=None).run()
@@ -77,11 +97,12 @@ def test_a_new_simulation_of_a_model_carries_its_clock_on():
     np.testing.assert_allclose(parts.field("elevation"), whole.field("elevation"), atol=2e-3)
 
 
-def test_simulations_that_were_made_together_warn_of_their_clocks():
+def test_simulations_that_were_made_together_cannot_both_run():
     model = bay()
     first, second = (fv.Simulation(model, 300, output=None) for _ in range(2))
     assert warnings_of(first.run) == []
-    assert "keeps its own clock" in warnings_of(second.run)[0]
+    with pytest.raises(fv.InputError, match="another simulation has stepped the model"):
+        second.run()
 
 
 def test_the_ocean_warns_of_the_water_that_a_hot_start_changes(tmp_path):
@@ -92,7 +113,9 @@ def test_the_ocean_warns_of_the_water_that_a_hot_start_changes(tmp_path):
         )
 
     fv.Simulation(ocean(initial={"salinity": 20, "tracers": {"dye": 1}}), 60, output=tmp_path).run()
-    warnings = "\n".join(hot_start(ocean(equation_of_state="linear"), tmp_path))
+    with pytest.raises(fv.InputError, match=r"outside 'west' would have the default salinity.*initial\.salinity"):
+        hot_start(ocean(), tmp_path)
+    warnings = "\n".join(hot_start(ocean(equation_of_state="linear", initial={"salinity": 25}), tmp_path))
     for text in ("has no dye", "model.equation_of_state", "initial.salinity"):
         assert text in warnings
 
@@ -123,3 +146,65 @@ def test_a_resumed_step_past_the_limit_draws_a_warning_that_the_summary_keeps(tm
     assert not any("time.step" in text for text in resume(1000, 100) + resume(2000, "auto"))
     assert "beyond the stable" in resume(3000, 500)[-1]
     assert "beyond the stable" in resume(3500, 100)[-1]
+
+
+def windy_column(**keys):
+    mesh = fv.Rectangle((0, 3e3), (0, 3e3), 3, periodic="xy")
+    initial = {"temperature": "15 + z / 50", **keys.pop("initial", {})}
+    return fv.Ocean(mesh, levels=[0, 1, 2, 4, 6, 9, 14], initial=initial, forcing={"wind_stress": {"x": 0.2}}, **keys)
+
+
+@pytest.mark.parametrize("keys", [{"vertical_mixing": "k-epsilon"}, {"vertical_mixing": "tke"}])
+@pytest.mark.parametrize("way", ["from_checkpoint", "resume"])
+def test_the_turbulence_outlasts_a_hot_start_and_a_new_step(keys, way, tmp_path):
+    fv.Simulation(whole := windy_column(**keys), 7500, step=30, output=None).run()
+    fv.Simulation(windy_column(**keys), 7200, step=30, output=tmp_path).run()
+    model = windy_column(**keys)
+    if way == "resume":
+        fv.Simulation(model, 7500, step=15, output=tmp_path, resume=True).run()
+    else:
+        fv.Simulation(model, 300, step=30, from_checkpoint=tmp_path, output=None).run()
+    np.testing.assert_allclose(model.field("u"), whole.field("u"), atol=0.01 * whole.field("u").max())
+
+
+def test_a_budget_goes_on_across_a_new_step(tmp_path):
+    for duration, step in ((600, 60), (1200, 30)):
+        river = {"west": fv.Discharge(rate=100)}
+        model = fv.Ocean(fv.Rectangle((0, 2e4), (0, 4e3), 5, 2), levels=[0, 5, 9], boundaries=river)
+        fv.Simulation(model, duration, step=step, output=tmp_path, resume=True).run()
+    assert model.diagnostics(30)["volume_entered"] == pytest.approx(100 * 1200, rel=0.02)
+
+
+@pytest.mark.ranks(1, 2)
+def test_tracers_and_ice_that_are_new_start_from_the_case(tmp_path):
+    fv.Simulation(first := windy_column(), 600, output=tmp_path).run()
+    model = windy_column(sea_ice={}, initial={"temperature": 3, "tracers": {"dye": 4}, "ice_thickness": 0.5})
+    fv.Simulation(model, 60, from_checkpoint=tmp_path, output=None)
+    for name, expected in {"temperature": first.field("temperature"), "dye": 4, "ice_thickness": 0.5}.items():
+        np.testing.assert_array_equal(model.field(name), expected)
+
+
+def test_dye_is_released_into_a_tide_that_was_spun_up(tmp_path):
+    fv.Simulation(first := beach("cell-vertex", initial={"elevation": "x / 1e4"}), 60, output=tmp_path).run()
+    model = beach("cell-vertex", initial={"tracers": {"dye": 2}})
+    fv.Simulation(model, 60, from_checkpoint=tmp_path, output=None)
+    np.testing.assert_array_equal(model.field("u"), first.field("u"))
+    np.testing.assert_array_equal(model.field("dye"), 2)
+
+
+@pytest.mark.parametrize(("error", "said"), [(ValueError, "failed after 30 s"), (KeyboardInterrupt, "was killed")])
+def test_a_run_that_did_not_end_well_starts_no_other_unless_its_checkpoint_is_named(error, said, tmp_path):
+    def give_up(simulation):
+        raise error
+
+    simulation = fv.Simulation(bay(), 100, step=10, output=tmp_path)
+    simulation.run(until=20)
+    simulation.add_callback(give_up)
+    with pytest.raises((fv.RunError, KeyboardInterrupt)):
+        simulation.run()
+    for folder in (tmp_path, tmp_path / "checkpoints"):
+        with pytest.raises(fv.InputError, match=rf"time\.from_checkpoint: the run in .* {said}"):
+            hot_start(bay(), folder)
+    with pytest.raises(fv.InputError, match=rf"initial\.run: the run in .* {said}"):
+        fv.ShallowWater(bay().mesh, depth=10, initial={"run": tmp_path})
+    assert fv.Simulation(bay(), 10, from_checkpoint=next(tmp_path.glob("*/*.h5")), output=None).time == 20

@@ -149,6 +149,7 @@ def from_a_later_release(directory):
         ({"mesh.seed": 1}, "belongs to another mesh"),
         ({"model.depth": 60}, "another depth"),
         ({"time.duration": 10000}, r"time\.duration: the run has done 3.472 h already"),
+        ({"time.duration": 12500, "model.gravity": 9}, r"the run is complete, .*model\.gravity \(it was 9\.81\)"),
         ({"time.step": 400}, r"time\.step: a new step must divide the 12500 s"),
         ({"time.start": "2020-01-01"}, r"time\.start"),
         ({"output.fields.precision": "single"}, r"output\.fields\.precision: .* 'double', and this case 'single'"),
@@ -178,6 +179,30 @@ def test_a_shorter_step_and_other_schemes_may_take_over(part, whole, capsys):
     ours, theirs = written(part), written(whole)
     for key in [("fields_0002.nc", "time"), ("fields_0002.nc", "elevation"), ("means.nc", "elevation")]:
         np.testing.assert_allclose(ours[key], theirs[key], atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("call", "add"),
+    [
+        ("add_source for dye", lambda run: run.model.add_source("dye", lambda x: 1e-6)),
+        ("add_force", lambda run: run.model.add_force(lambda u: (1e-6, 0))),
+        ("add_reactions", lambda run: run.model.add_reactions(lambda dye: -1e-6 * dye)),
+        ("add_callback", lambda run: run.add_callback(lambda run: run.model.set_field("dye", run.time))),
+    ],
+)
+def test_a_script_must_repeat_what_it_has_added_to_the_equations(call, add, tmp_path):
+    def simulation():
+        model = fv.ShallowWater(fv.Rectangle((0, 4e3), (0, 2e3), 4), depth=10, initial={"tracers": {"dye": 1}})
+        return fv.Simulation(model, 40, step=10, output=tmp_path, resume=True)
+
+    add(first := simulation())
+    first.run(until=20)
+    before, second = contents(tmp_path), simulation()
+    with pytest.raises(fv.InputError, match=f"the run that is resumed had {call}"):
+        second.run()
+    assert contents(tmp_path) == before
+    add(second)
+    assert second.run()["warnings"] == []
 
 
 def test_a_mean_goes_on_across_a_change_of_step(tmp_path):

@@ -232,7 +232,7 @@ import fvpetsc as fv
 from tests.support.prescribed import Prescribed, basin
 
 output = {"directory": sys.argv[1], "checkpoint": {"every": 30}}
-simulation = fv.Simulation(Prescribed(basin()), 1e9, step=10, output=output)
+simulation = fv.Simulation(Prescribed(basin()), 1e8, step=10, output=output)
 simulation.add_callback(lambda simulation: 1 / (simulation.model.mesh.comm.rank - 1), every=70)
 simulation.run()
 """

@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.mesh.generators.lattice import ROW_HEIGHT, check_count, edges_along, lattice_quads, strip
+from fvpetsc.mesh.generators.lattice import ROW_HEIGHT, check_count, check_length, edges_along, lattice_quads, strip
 from fvpetsc.mesh.generators.smoothing import Seed, Triangles, rearranged
 from fvpetsc.mesh.mesh import Mesh, MeshSource
 from fvpetsc.options import Positive
@@ -63,6 +63,7 @@ class Annulus(MeshSource):
 
 
 def _rings(inner: float, outer: float, degrees: float, side: float, *, quads: bool) -> Mesh:
+    check_length(side, "resolution")
     if side > outer - inner:
         raise InputError(f"this is more than the {outer - inner:g} m across the water", "resolution")
     angle, is_closed, height = np.radians(degrees), degrees == 360, side * (1 if quads else ROW_HEIGHT)

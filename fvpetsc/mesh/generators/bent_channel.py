@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from fvpetsc.errors import InputError
-from fvpetsc.mesh.generators.lattice import ROW_HEIGHT, check_count
+from fvpetsc.mesh.generators.lattice import ROW_HEIGHT, check_count, check_length
 from fvpetsc.mesh.generators.rectangle import Rectangle
 from fvpetsc.mesh.generators.smoothing import Seed, Triangles, rearranged
 from fvpetsc.mesh.mesh import Mesh, MeshSource
-from fvpetsc.options import Count, NonNegative, Positive
+from fvpetsc.options import LargeCount, NonNegative, Positive
 
 _NAMES = {"west": "inflow", "east": "outflow", "north": "inner", "south": "outer"}
 
@@ -26,7 +26,7 @@ class BentChannel(MeshSource):
     """In metres."""
     radius: Positive
     """That of the centre line in the bend, in metres."""
-    cells_across: Count
+    cells_across: LargeCount
     """The number of rows from bank to bank; even for triangles."""
     inlet: NonNegative = 0.0
     """The length of the straight reach before the bend, in metres."""
@@ -42,6 +42,7 @@ class BentChannel(MeshSource):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        check_length(self.width, "width")
         if self.radius <= self.width / 2:
             raise InputError("this must be more than half the width", "radius")
         if self.cells != "quads" and self.cells_across % 2:

@@ -4,18 +4,28 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
+from fvpetsc.memory import require_memory
 from fvpetsc.mesh.shapes import closed
 
 ROW_HEIGHT = np.sqrt(3) / 2
 """The height of an equilateral triangle of side one."""
 
 MOST_CELLS = 50_000_000
+_LENGTHS = 1e-6, 1e9
+# Half of what the first rank needs until the mesh is distributed.
+_LEAST_BYTES_OF_A_CELL = 500
 
 
 def check_count(cells: float, key: str) -> None:
     """Refuse a mesh that is too large to be meant, before any of it is made."""
     if not cells <= MOST_CELLS:
         raise InputError(f"this gives {cells:.2g} cells, and the limit is {MOST_CELLS:,}; lengths are in metres", key)
+    require_memory(cells * _LEAST_BYTES_OF_A_CELL, f"{cells:,.0f} cells", key)
+
+
+def check_length(length: float, key: str) -> None:
+    if not _LENGTHS[0] <= length <= _LENGTHS[1]:
+        raise InputError(f"a length of {length:.3g} is outside the limits of {_LENGTHS[0]:g} and {_LENGTHS[1]:g}", key)
 
 
 def lattice_quads(values: Array) -> Array:

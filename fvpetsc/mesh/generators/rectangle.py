@@ -8,12 +8,20 @@ from pydantic import Field, model_validator
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.mesh.generators.lattice import ROW_HEIGHT, check_count, halved, lattice_quads, sides_between, strip
+from fvpetsc.mesh.generators.lattice import (
+    ROW_HEIGHT,
+    check_count,
+    check_length,
+    halved,
+    lattice_quads,
+    sides_between,
+    strip,
+)
 from fvpetsc.mesh.generators.patches import Patch, patched_lattice
 from fvpetsc.mesh.generators.smoothing import Seed, rearranged, with_relaxed_triangles
 from fvpetsc.mesh.mesh import Mesh, MeshSource
 from fvpetsc.mesh.surface import Geometry
-from fvpetsc.options import Count
+from fvpetsc.options import LargeCount
 
 
 class Rectangle(MeshSource):
@@ -24,9 +32,9 @@ class Rectangle(MeshSource):
     """The western and eastern limits."""
     y: tuple[float, float]
     """The southern and northern limits."""
-    nx: Count
+    nx: LargeCount
     """The width over the side of a cell."""
-    ny: Count | None = None
+    ny: LargeCount | None = None
     """The number of rows; by default that which keeps the cells closest to square or equilateral."""
     cells: Literal["quads", "triangles", "mixed", "equilateral", "unstructured", "irregular"] = "quads"
     """Quads, halved quads, some of each, rows of equilateral triangles, or random triangles with no obtuse
@@ -49,12 +57,12 @@ class Rectangle(MeshSource):
         for axis, (low, high) in (("x", self.x), ("y", self.y)):
             if low >= high:
                 raise InputError("the first limit must be below the second", axis)
+            check_length(high - low, axis)
         if self.geometry == "sphere" and max(np.abs(self.y)) >= 90:
             raise InputError("latitudes must lie between the poles; a globe has a generator of its own", "y")
         if self.geometry == "sphere" and "y" in self.periodic:
             raise InputError("latitude cannot be periodic", "periodic")
-        check_count(self.nx, "nx")
-        check_count(self.nx * self._rows, "nx")
+        check_count(self.nx * self._rows * (1 if self.cells in ("quads", "mixed") else 2), "nx")
         # No edge may span half a period, and those on the side walls of staggered rows span two rows.
         for axis, count, least in (
             ("x", self.nx, 6 if self._is_random else 3),

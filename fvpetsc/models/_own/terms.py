@@ -59,6 +59,12 @@ class OwnTerms:
     def __len__(self) -> int:
         return len(self._within) + len(self._after) + len(self.reactions)
 
+    def calls(self) -> list[str]:
+        """Those that have added the terms, for a resumed run to repeat."""
+        terms = self._within + self._after
+        added = ["add_force" if term.is_vector else f"add_source for {term.target.name}" for term in terms]
+        return added + ["add_reactions"] * len(self.reactions)
+
     def add(self, term: Term, is_within_step: bool) -> None:
         (self._within if is_within_step else self._after).append(term)
         if is_within_step and term.is_vector and self.force is None:

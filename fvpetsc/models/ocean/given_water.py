@@ -20,6 +20,7 @@ class GivenWater:
             )
             for name, source in sources.items()
         }
+        self._converted = [name for name, source in sources.items() if source.needs_conversion]
         places = Places(points.surface, points.x[rows, None], points.y[rows, None], z)
         self._convert = water.options.equation_of_state.conversion(places)
 
@@ -27,8 +28,8 @@ class GivenWater:
         """Write them to the rows `among` of `layers`, which is (row, tracer, layer), and leave the others."""
         for number in sorted(self._sampled, reverse=True):
             values = self._sampled[number].update(time)
-            if number == 1:
+            if number == 1 and "salinity" in self._converted:
                 values = self._convert.salinity(values)
-            elif number == 0:
+            elif number == 0 and "temperature" in self._converted:
                 values = self._convert.temperature(values, layers[among, 1])
             layers[among, number] = values

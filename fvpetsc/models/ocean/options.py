@@ -2,15 +2,16 @@
 
 import re
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, model_validator
 
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.fields import ZERO, Constant, FieldOption
+from fvpetsc.models.initial_table import InitialTable, filled_from_run, given_keys
 from fvpetsc.models.ocean.forcing import OceanForcing
 from fvpetsc.models.tracer_names import tracer_name
-from fvpetsc.options import ByType, Count, Options, Positive
+from fvpetsc.options import MOST_OF_A_COUNT, ByType, Count, Options, Positive
 from fvpetsc.physics.eddies import Eddies
 from fvpetsc.physics.equation_of_state import EquationOfState, Teos10
 from fvpetsc.physics.log_layer import BedDrag
@@ -26,10 +27,12 @@ _TRACER_NAME = tracer_name(
 def checked_levels(depths: list[float]) -> list[float]:
     if len(depths) < 2 or depths[0] != 0 or any(upper >= lower for upper, lower in pairwise(depths)):
         raise InputError("should be the depths of the layer interfaces, from 0 and increasing, such as [0, 10, 30]")
+    if len(depths) - 1 > MOST_OF_A_COUNT:
+        raise InputError(f"these are {len(depths) - 1:,} layers, and the limit is {MOST_OF_A_COUNT:,}")
     return depths
 
 
-class OceanInitialState(Options):
+class OceanInitialState(InitialTable):
     """The `[initial]` table. All but the elevation may depend on z, which is negative in the water."""
 
     elevation: FieldOption = ZERO
@@ -119,6 +122,14 @@ class OceanOptions(Options):
     def is_covered(self) -> bool:
         """By an atmosphere or by ice, so that the fluxes through the surface depend on the sea."""
         return self.forcing.atmosphere is not None or self.sea_ice is not None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _start_from_run(cls, given: Any) -> Any:
+        names, keys = ["elevation", "u", "v", "temperature", "salinity"], given_keys(given)
+        if keys.get("sea_ice") is not None and "ice_thickness" not in given_keys(keys.get("initial")):
+            names += ["ice_thickness", "ice_concentration", "snow_thickness"]
+        return filled_from_run(given, names, tracers=True)
 
     @model_validator(mode="after")
     def _check_processes(self) -> Self:

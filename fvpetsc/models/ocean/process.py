@@ -11,7 +11,7 @@ from fvpetsc.assembly.columns import Columns
 from fvpetsc.assembly.field import Field
 from fvpetsc.models.ocean._tracers.step import Network
 from fvpetsc.models.ocean.water import Water
-from fvpetsc.models.variables import Variable
+from fvpetsc.models.variables import Variable, distinct
 from fvpetsc.timestepping.clock import Clock
 
 
@@ -120,7 +120,7 @@ class Processes:
         return [variable for member in self._members for variable in member.variables()]
 
     def diagnostics(self) -> dict[str, float]:
-        return {name: value for member in self._members for name, value in member.diagnostics().items()}
+        return distinct(*(member.diagnostics() for member in self._members))
 
     def damping_rate(self) -> Array | float:
         return sum(member.damping_rate() for member in self._members)

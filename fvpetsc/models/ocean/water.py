@@ -14,7 +14,7 @@ from fvpetsc.models.ocean._layers.columns import Form, inverse_spacing
 from fvpetsc.models.ocean._layers.geometry import Geometry
 from fvpetsc.models.ocean._layers.pressure import Hydrostatics
 from fvpetsc.models.ocean.options import OceanOptions
-from fvpetsc.models.variables import Variable
+from fvpetsc.models.variables import Variable, distinct
 from fvpetsc.physics.equation_of_state import Teos10
 from fvpetsc.physics.mixing.algebraic import Algebraic
 from fvpetsc.solvers.tridiagonal import ColumnSolver
@@ -100,7 +100,7 @@ class Water:
         """The same from each tracer times m³."""
         totals[:2] *= self.options.density * np.array([HEAT_CAPACITY, 1e-3])
         names = ["heat", "salt", *self.names[2:]]
-        return {f"{name}_{suffix}": float(total) for name, total in zip(names, totals, strict=True)}
+        return distinct((f"{name}_{suffix}", float(total)) for name, total in zip(names, totals, strict=True))
 
     def variables(self) -> list[Variable]:
         descriptions = [("temperature", "sea_water_temperature"), ("salinity", "sea_water_salinity")]
@@ -144,12 +144,14 @@ class Water:
         )
         given = Sampled(initial.salinity, points, "initial.salinity", None, units=UNITS["salinity"], z=z)
         given.require(lambda values: (values >= 0) | ~columns.is_wet, "is negative")
-        salinity = convert.salinity(given.values)
+        salinity = convert.salinity(given.values) if initial.salinity.needs_conversion else given.values
         temperature = initial_values(
             initial.temperature, points, "initial.temperature", units=UNITS["temperature"], z=z
         )
+        if initial.temperature.needs_conversion:
+            temperature = convert.temperature(temperature, salinity)
         passive = [initial_values(s, points, f"initial.tracers.{name}", z=z) for name, s in initial.tracers.items()]
-        for number, values in enumerate([convert.temperature(temperature, salinity), salinity, *passive]):
+        for number, values in enumerate([temperature, salinity, *passive]):
             columns.layers(self.tracer(number))[...] = np.where(columns.is_wet, values, 0)
 
 

@@ -1,12 +1,13 @@
 """The options of the quasi-geostrophic model."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.fields import FieldOption
 from fvpetsc.forcing.surface import WindForcing
+from fvpetsc.models.initial_table import InitialTable, filled_from_run, given_keys
 from fvpetsc.options import ByType, Options, Positive
 from fvpetsc.physics.drag import LinearDrag
 from fvpetsc.physics.viscosity import Harmonic
@@ -15,7 +16,7 @@ Scheme = Literal["ivfv1", "ivfv2", "vsfv1", "vsfv2"]
 _Number = Annotated[float, Field(strict=True)]
 
 
-class InitialFlow(Options):
+class InitialFlow(InitialTable):
     """The `[initial]` table: at most one of its keys. By default the sea is at rest."""
 
     stream_function: FieldOption | None = None
@@ -27,7 +28,7 @@ class InitialFlow(Options):
 
     @model_validator(mode="after")
     def _only_one(self) -> Self:
-        given = [name for name, value in self if value not in (None, False)]
+        given = [name for name, value in self if name != "run" and value not in (None, False)]
         if len(given) > 1:
             raise InputError(f"{given[0]} sets the whole flow already; give one of the two", given[1])
         return self
@@ -62,6 +63,16 @@ class QuasiGeostrophicOptions(Options):
     """The terms add up."""
     initial: InitialFlow = InitialFlow()
     forcing: WindForcing = WindForcing()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _start_from_run(cls, given: Any) -> Any:
+        """A run of another model gives its elevation."""
+        for name in ("stream_function", "elevation"):
+            initial = given_keys(given_keys(given).get("initial"))
+            if [key for key, value in initial.items() if value is not False] == ["run"]:
+                given = filled_from_run(given, [name])
+        return given
 
     @model_validator(mode="after")
     def _check(self) -> Self:

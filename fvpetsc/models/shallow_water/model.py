@@ -4,7 +4,7 @@
 ∂η/∂t + ∇·(H u) = 0,    H = depth + η
 """
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -17,6 +17,7 @@ from fvpetsc.forcing.fields import ZERO, FieldOption
 from fvpetsc.forcing.sampling import coefficient
 from fvpetsc.forcing.surface import SurfaceForcing
 from fvpetsc.mesh.distributed import DistributedMesh
+from fvpetsc.models.initial_table import InitialTable, filled_from_run, given_keys
 from fvpetsc.models.model import Model
 from fvpetsc.models.tracer_names import tracer_name
 from fvpetsc.operators.cell_neighbours import WallCondition
@@ -28,7 +29,7 @@ from fvpetsc.timestepping.ts import takes_own_steps
 _TRACER_NAME = tracer_name("water_depth", "vorticity", "velocity", "wind_u", "wind_v", "air_pressure")
 
 
-class InitialState(Options):
+class InitialState(InitialTable):
     """The `[initial]` table."""
 
     elevation: FieldOption = ZERO
@@ -60,6 +61,11 @@ class ShallowWaterOptions(Options):
     forcing: SurfaceForcing = SurfaceForcing()
     boundaries: dict[str, Boundary] = {}
     """A condition for each open boundary, by its name. "open" means all that the mesh marks as open."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _start_from_run(cls, given: Any) -> Any:
+        return filled_from_run(given, ["elevation", "u", "v"], tracers=given_keys(given).get("grid") != "c-grid")
 
     @model_validator(mode="after")
     def _check_drying(self) -> Self:

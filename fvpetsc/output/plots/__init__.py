@@ -12,6 +12,7 @@ from fvpetsc.analysis.circulation import OceanOutput, Position
 from fvpetsc.analysis.regridding import Region
 from fvpetsc.analysis.stored import StoredSeries, series_files
 from fvpetsc.errors import InputError
+from fvpetsc.output.inventory import enter_picture
 from fvpetsc.output.plots import animation, circulation, climate, maps, maxima, observations, series, tides
 from fvpetsc.output.plots.canvas import Pictures, showing
 
@@ -52,7 +53,8 @@ def plot_directory(
             pictures += [painter(directory) for painter in CURVES_OF_A_RUN]
         for name, figure in chain(*pictures):
             destination.mkdir(parents=True, exist_ok=True)
-            figure.savefig(path := destination / f"{_file_name(name)}.png", dpi=130)
+            enter_picture(directory, path := destination / f"{_file_name(name)}.png")
+            figure.savefig(path, dpi=130)
             figure.clear()
             yield path
 
@@ -74,7 +76,8 @@ def animate_directory(
         canvas = maps.canvas_of(stored)
         destination.mkdir(parents=True, exist_ok=True)
         for name, sheet in sheets.items():
-            animation.write_film(sheet, canvas, path := destination / f"{_file_name('mean_' * means + name)}.{suffix}")
+            enter_picture(directory, path := destination / f"{_file_name('mean_' * means + name)}.{suffix}")
+            animation.write_film(sheet, canvas, path)
             yield path
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from fvpetsc.analysis.circulation import OceanOutput
 from fvpetsc.analysis.stored import StoredSeries, read_summary, series_files
 from fvpetsc.errors import InputError
-from fvpetsc.output import plots
+from fvpetsc.output import inventory, plots
 from fvpetsc.output.directory import earlier_output
 from fvpetsc.output.disk import draft_of
 from fvpetsc.output.plots import circulation, maps, series
@@ -35,6 +35,7 @@ def write_report(directory: Path, path: Path) -> None:
         try:
             title = "/".join(directory.resolve().parts[-2:])
             draft.write_text(page(f"fvpetsc: {title}", *_sections(directory)), encoding="utf-8")
+            inventory.enter_picture(directory, path)
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)

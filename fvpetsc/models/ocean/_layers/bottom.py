@@ -17,7 +17,7 @@ from fvpetsc.models.ocean.options import OceanOptions, checked_levels
 from fvpetsc.options import about
 
 # A partial cell that would have less of its layer than this joins the layer above.
-_SMALLEST_PART = 0.2
+SMALLEST_PART = 0.2
 # A mean change of the depth by this part changes the speed of long waves by half as much.
 _LARGEST_BIAS = 0.05
 
@@ -81,7 +81,7 @@ def bottom_of(mesh: DistributedMesh, depth: Array, options: OceanOptions) -> Bot
     if not options.partial_cells:
         cells = Columns(mesh, "cell", levels, levels.wet_layers(depth))
         return Bottom(cells, cells.depth)
-    wet = np.searchsorted(levels.interfaces[:-1] + _SMALLEST_PART * np.diff(levels.interfaces), depth).clip(min=1)
+    wet = np.searchsorted(levels.interfaces[:-1] + SMALLEST_PART * np.diff(levels.interfaces), depth).clip(min=1)
     return Bottom(Columns(mesh, "cell", levels, wet), np.minimum(depth, levels.interfaces[-1]))
 
 

@@ -34,7 +34,7 @@ from fvpetsc.models.ocean.model import Ocean, wind_driven_speed
 from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.models.ocean.process import Setting
 from fvpetsc.models.ocean.water import Water
-from fvpetsc.models.variables import Variable, standard_variable
+from fvpetsc.models.variables import Variable, distinct, standard_variable
 from fvpetsc.parallel import PETSc
 from fvpetsc.physics.coriolis import coriolis_parameter
 from fvpetsc.physics.viscosity import BiharmonicFilter, Viscosity
@@ -274,15 +274,13 @@ class MedianDualOcean(Ocean):
         squared = self.placement.layers.integral(np.einsum("pik,pik->pk", u, u))
         kinetic = self.total(self.placement.area[: len(u)] * squared) / 2
         at_rest = self.total((mesh.shapes.area * self.geometry.cell_depth)[: mesh.cells.owned])
-        return {
+        figures = {
             "volume": at_rest + self.total(area * elevation),
             "energy": options.density * (kinetic + options.gravity * self.total(area * elevation**2) / 2),
             "kinetic_energy": options.density * kinetic,
             "courant": step * mesh.vertices.largest(self._emptying_rate())[0],
-            **self.water.contents(),
-            **self.surface.diagnostics(),
-            **self.processes.diagnostics(),
         }
+        return distinct(figures, self.water.contents(), self.surface.diagnostics(), self.processes.diagnostics())
 
     def symptoms(self, step: float) -> list[Symptom]:
         return [

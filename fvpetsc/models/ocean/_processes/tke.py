@@ -73,7 +73,9 @@ class TkeMixing(Process):
         columns = self._water.columns
         state = columns.layers(self._state)
         return [
-            Variable("tke_previous", columns.points, state.view, "1", "energy and length", role="history"),
+            Variable(
+                "tke_previous", columns.points, state.view, "1", "energy and length", role="history", is_handed_on=True
+            ),
             self._water.on_interfaces("turbulent_energy", self._state[:, 0], "m2 s-2", "turbulent kinetic energy"),
         ]
 

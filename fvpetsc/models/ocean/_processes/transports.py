@@ -11,7 +11,7 @@ from fvpetsc.models.ocean._tracers.step import limited
 from fvpetsc.models.ocean.options import Transports
 from fvpetsc.models.ocean.process import Process, Setting
 from fvpetsc.models.ocean.water import HEAT_CAPACITY
-from fvpetsc.models.variables import Variable
+from fvpetsc.models.variables import NameTaken, Variable
 
 
 def processes(setting: Setting) -> list[Process]:
@@ -31,6 +31,8 @@ class EdgeFlows(Process):
             sign = crossings(mesh.surface, mesh.vertices.x[self._ends], mesh.vertices.y[self._ends], line)[0]
             if not mesh.comm.allreduce(np.count_nonzero(sign)):
                 raise InputError("this line does not cross the mesh", f"transports.sections.{name}")
+            if name.endswith("_heat") and name.removesuffix("_heat") in options.sections:
+                raise NameTaken(f"{name}_transport", f"transports.sections.{name}")
             self._sections[name] = np.flatnonzero(sign), sign[sign != 0]
 
     def variables(self) -> list[Variable]:

@@ -90,7 +90,9 @@ class Turbulence(Process):
             self._water.on_interfaces("turbulent_energy", self._state[:, 0], "m2 s-2", "turbulent kinetic energy"),
             self._water.on_interfaces("dissipation", self._state[:, 1], "m2 s-3", "dissipation of turbulent energy"),
         ]
-        history = Variable("turbulence_previous", columns.points, state.view, "1", "k and epsilon", role="history")
+        history = Variable(
+            "turbulence_previous", columns.points, state.view, "1", "k and epsilon", role="history", is_handed_on=True
+        )
         return [history, *(replace(output, on_request=True) for output in outputs)]
 
     def mix(self, step: float, velocity: Field) -> None:

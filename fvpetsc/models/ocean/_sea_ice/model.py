@@ -60,7 +60,11 @@ class Ice:
                 found.append(Variable(name, points, drift.velocity.values[:, axis].view, *described))
             cells, stress = drift.stress.space.points, drift.stress.values.view
             found.append(Variable("ice_shear", cells, drift.shear, "s-1", "shear of the ice", role="diagnostic"))
-            found.append(Variable("ice_stress_previous", cells, stress, "N m-1", "of the last step", role="history"))
+            found.append(
+                Variable(
+                    "ice_stress_previous", cells, stress, "N m-1", "of the last step", role="history", is_handed_on=True
+                )
+            )
         return found
 
     def refresh(self) -> None:

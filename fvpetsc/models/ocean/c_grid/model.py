@@ -31,7 +31,7 @@ from fvpetsc.models.ocean.health import WaterHealth, unnatural_current
 from fvpetsc.models.ocean.model import Ocean, wind_driven_speed
 from fvpetsc.models.ocean.process import Setting
 from fvpetsc.models.ocean.water import Water
-from fvpetsc.models.variables import Variable, history_variables, standard_variable
+from fvpetsc.models.variables import Variable, distinct, history_variables, standard_variable
 from fvpetsc.parallel import PETSc
 from fvpetsc.physics.coriolis import coriolis_parameter
 from fvpetsc.physics.log_layer import Bed
@@ -200,14 +200,13 @@ class CGridOcean(Ocean):
         if options.nonhydrostatic:
             kinetic += self.total(area * (self.w.owned**2 @ levels.stored(np.diff(levels.centres, prepend=0)))) / 2
         potential = options.gravity * self.total(area * elevation**2) / 2
-        return {
+        figures = {
             "volume": self.total(self.water.volume.owned),
             "energy": options.density * (kinetic + potential),
             "kinetic_energy": options.density * kinetic,
             "courant": step * mesh.cells.largest(self._emptying_rate())[0],
-            **self.water.contents(),
-            **self.processes.diagnostics(),
         }
+        return distinct(figures, self.water.contents(), self.processes.diagnostics())
 
     def symptoms(self, step: float) -> list[Symptom]:
         cells, depth = self.mesh.cells, self.layout.cells.depth

@@ -17,7 +17,7 @@ from fvpetsc.models.ocean.cell_vertex.fast_mode import FastMode
 from fvpetsc.models.ocean.cell_vertex.options import CellVertexOceanOptions
 from fvpetsc.models.ocean.cell_vertex.outside import Outside
 from fvpetsc.models.shallow_water.cell_vertex.parts import Handed
-from fvpetsc.models.variables import Variable, standard_variable
+from fvpetsc.models.variables import Variable, distinct, standard_variable
 from fvpetsc.timestepping.clock import Clock
 
 # Where the fastest layer crosses more of a cell in a long step, the advection of the shear is slowed down to this.
@@ -54,7 +54,7 @@ class SplitSurface:
         if not (self._options.boundaries or self._options.forcing.point_sources):
             return {}
         volume, *tracers = self._duals.mesh.comm.allreduce(self.outside.entered.sum(axis=0))
-        return {"volume_entered": float(volume), **self._parts.water.named_totals(np.array(tracers), "entered")}
+        return distinct({"volume_entered": float(volume)}, self._parts.water.named_totals(np.array(tracers), "entered"))
 
     def symptoms(self, step: float) -> list[Symptom]:
         fast = self._fast
