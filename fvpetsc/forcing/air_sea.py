@@ -1,9 +1,9 @@
 """The keys of `[forcing]` by which heat and water cross the surface of an ocean."""
 
 from collections.abc import Callable
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import PlainValidator, model_validator
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
@@ -15,6 +15,12 @@ from fvpetsc.forcing.wind import Wind
 from fvpetsc.mesh.points import Points
 from fvpetsc.options import Options, Positive
 from fvpetsc.timestepping.clock import Clock
+
+
+def _reach(given: Any) -> float | str:
+    if given != "coast" and not (isinstance(given, int | float) and not isinstance(given, bool) and given > 0):
+        raise InputError(f'should be metres above zero or "coast", not {given!r}')
+    return given if given == "coast" else float(given)
 
 
 class Atmosphere(Options):
@@ -46,7 +52,7 @@ class Atmosphere(Options):
     wind_height: Positive = 10.0
     averaged_wind: bool = False
     """Whether `forcing.wind` and `wind_speed` are means over weeks. The stress then gains the part that storms carry,
-    which is up to half of the rest."""
+    which is up to half of the rest. Left out, it is true if the wind's records are a week or more apart."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -72,9 +78,9 @@ class AirSeaForcing(PressureForcing):
     """m/s into the ocean. It has the temperature of the sea surface, and no salt or passive tracer."""
     runoff: FieldOption | None = None
     """m/s of such water. What a grid has on land is moved to the nearest sea, and its total is kept."""
-    runoff_distance: Positive | None = None
-    """Runoff farther than this many metres from the mesh is left out. By default 500 km, and no limit for a mesh that
-    covers half the globe."""
+    runoff_distance: Annotated[float | Literal["coast"], PlainValidator(_reach)] | None = None
+    """Runoff farther than this many metres from the mesh is left out. By default "coast", which keeps the rivers of
+    the mesh's own coast, and no limit for a mesh that covers half the globe."""
     balance_fresh_water: bool = False
     """Take the mean of precipitation, evaporation, runoff and `fresh_water_flux` out at every step, so that the sea
     and its ice keep their water."""

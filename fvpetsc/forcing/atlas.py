@@ -63,9 +63,10 @@ def read_atlas(
 
         to_places = Interpolation(layout, surface, x, y)
         values = to_places([read])[:, 0].astype(complex)
+    _refuse_name_of_another(path, constituent, bool(at))
     if is_transport and depth is not None:
         values = np.where(depth > 0, values / np.where(depth > 0, depth, 1), 0)
-    weight, text = max(to_places.hole.remark, to_places.beyond, _named_for_another(path, constituent, bool(at)))
+    weight, text = max(to_places.hole.remark, to_places.beyond)
     return values, Remark(weight, f"{path} {text}")
 
 
@@ -103,9 +104,9 @@ def _index_of(file: Any, variable: Any, constituent: str) -> dict[str, int]:
     return dict.fromkeys(along, names.index(constituent.upper())) if along else {}
 
 
-def _named_for_another(path: Path, constituent: str, has_several: bool) -> Remark:
+def _refuse_name_of_another(path: Path, constituent: str, has_several: bool) -> None:
     """FES says in the names of its files alone which constituent each has."""
     named = [word.upper() for word in re.findall(r"[A-Za-z0-9]+", path.stem) if word.upper() in NAMES]
-    if has_several or not named or constituent.upper() in named:
-        return Remark()
-    return Remark(np.inf, f"is named for {named[0]}, but is used for {constituent}")
+    if named and not has_several and constituent.upper() not in named:
+        cure = f"give the atlas of {constituent}, or rename this one"
+        raise InputError(f"{path} is named for {named[0]}, but is used for {constituent}; {cure}", "file")

@@ -19,9 +19,8 @@ from fvpetsc.forcing.sampling import Sampled
 from fvpetsc.forcing.tide import Constituent, InTime, OpenSea, TidalSum, Tide
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Points
-from fvpetsc.messages import log
 from fvpetsc.options import ByType, Duration, Options, about
-from fvpetsc.parallel import MPI, collective
+from fvpetsc.parallel import collective
 from fvpetsc.timestepping.clock import Clock
 
 
@@ -122,8 +121,4 @@ def wall_edges(mesh: DistributedMesh, boundaries: Mapping[str, object]) -> Array
                         f"it shares edges with '{list(boundaries)[earlier]}'; give each edge one condition"
                     )
             condition[edges] = number
-    walls = mesh.on_boundary & (condition < 0)
-    for name in mesh.open_boundaries:
-        if mesh.comm.allreduce(bool(walls[mesh.boundaries[name]].any()), op=MPI.LOR):
-            log.warning(f"the mesh marks '{name}' as open, but it has no condition and acts as a wall")
-    return walls
+    return mesh.on_boundary & (condition < 0)

@@ -201,6 +201,9 @@ class FileField(Options, Source):
 
     def _unlimited(self, records: Records, places: Places, clock: Clock | None, is_height: bool) -> Sampler:
         timeline = self._timeline(records, clock)
+        if records.is_upward and self.scale is not None and self.scale > 0 and self.scale != 1:
+            cure = f"a given scale must turn its sign itself, as {-self.scale:g} does"
+            raise InputError(f"{self._name} is positive upward, out of the ocean, and {cure}", "scale")
         sign = -1.0 if (places.is_depth and is_height) or records.is_upward else 1.0
         playback = Playback(self._name, records, timeline, sign if self.scale is None else self.scale, self.offset)
         remarks = [playback.begin(clock.first_time if clock and not self.time else 0.0), *records.remarks()]
@@ -209,10 +212,6 @@ class FileField(Options, Source):
             remarks.append(Remark(1, text if clock else f"is taken at {when}; the key 'time' chooses another date"))
         if timeline and timeline.gap:
             remarks.append(Remark(1, timeline.gap))
-        if records.is_upward and self.scale is not None and self.scale > 0 and self.scale != 1:
-            remarks.append(
-                Remark(1, "is positive upward, out of the ocean, but a given scale must turn its sign itself")
-            )
         remarks = [Remark(weight, f"{self._name} {text}") for weight, text in remarks]
         if timeline is None or self.time is not None:
             return Sampler(lambda time: playback(0.0), True, remarks)

@@ -48,7 +48,7 @@ class GriddedRecords(Records):
     ) -> None:
         self._paths, self._selection, self._places, self._interpolation = paths, selection, places, interpolation
         self._times: list[RecordTimes | None] = []
-        self._remarks = dict.fromkeys(["below", "sums", "nominal"], Remark())
+        self._remarks = dict.fromkeys(["below", "sums"], Remark())
         self._hole, lengths = Hole(), []
         for number, path in enumerate(paths):
             with opened(path) as file:
@@ -131,10 +131,8 @@ class GriddedRecords(Records):
             x, _ = coordinates.horizontal_coordinates(variable, True) or no_axes(variable)
             latitude = places.surface.geographic(*at[1:])[1].max(initial=0)
             if coordinates.is_nominal(x) and latitude > _LAST_REGULAR_LATITUDE:
-                text = (
-                    "has only nominal axes, which a tripolar grid leaves in the north; copy geolon and geolat into it"
-                )
-                self._remarks["nominal"] = Remark(1, text)
+                cause = "has only nominal axes, which a tripolar grid leaves in the north"
+                raise InputError(f"{variable.name} {cause}; copy geolon and geolat into its file")
 
     def _depths_of(self, variable: Any, taken: tuple[str, ...]) -> Array:
         coordinate = None if self._terrain else coordinates.vertical_coordinate(variable, taken)

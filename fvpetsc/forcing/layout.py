@@ -114,10 +114,7 @@ def _crs_of(variable: Any) -> str | None:
     for other in others.values():
         if own := attribute(other, "fvpetsc_crs"):
             return own
-    name = next(iter(attribute(variable, "grid_mapping").replace(":", " ").split()), "projected_coordinate_system")
-    if name not in others or attribute(others[name], "grid_mapping_name").startswith("Unknown"):
-        return None
-    return projection.crs_of({key: others[name].getncattr(key) for key in others[name].ncattrs()})
+    return projection.grid_mapping_of(variable.group(), [variable])
 
 
 class Interpolation:

@@ -1,7 +1,6 @@
 """The tide-raising force of the Moon and the Sun."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
@@ -10,7 +9,6 @@ from fvpetsc.errors import InputError
 from fvpetsc.forcing.constituents import LINES, ConstituentName, Phasors
 from fvpetsc.forcing.tide import Constituent, TidalSum
 from fvpetsc.mesh.points import Points
-from fvpetsc.messages import log
 from fvpetsc.options import Options, about
 from fvpetsc.timestepping.clock import Clock
 
@@ -43,12 +41,6 @@ class TidalPotential(Options):
     """In place of `loading`, the rise of the sea bed under the tide, as in the "load" or "radial" files of an atlas.
     η_load is −1.8 times that."""
 
-    @model_validator(mode="before")
-    @classmethod
-    def _no_scalar_beside_an_atlas(cls, given: Any) -> Any:
-        has_atlas = isinstance(given, Mapping) and (given.get("loading") or given.get("load_tide"))
-        return {"self_attraction": 0.0, **given} if has_atlas else given
-
     @model_validator(mode="after")
     def _check_atlases(self) -> Self:
         for name in self.loading.keys() & self.load_tide.keys():
@@ -61,6 +53,11 @@ class TidalPotential(Options):
                 raise InputError(
                     "by its name this file holds the rise of the bed; give it as load_tide", f"loading.{name}"
                 )
+        if (self.loading or self.load_tide) and "self_attraction" not in self.model_fields_set:
+            for name in sorted(set(self.constituents) - self.loading.keys() - self.load_tide.keys()):
+                cure = "give each constituent an atlas, or set this to 0 to run the others without self-attraction"
+                raise InputError(f"{name} has no atlas of loading, and others have; {cure}", "self_attraction")
+            vars(self)["self_attraction"] = 0.0
         return self
 
     def equilibrium_tide(self, points: Points, clock: Clock) -> TidalSum:
@@ -78,7 +75,4 @@ class TidalPotential(Options):
             for name, atlas in atlases.items():
                 with about(f"forcing.tidal_potential.{key}.{name}"):
                     amplitudes[names.index(name)] += factor * atlas.at(name, points, np.arange(len(points)))
-        if self.self_attraction == 0 and (self.loading or self.load_tide):
-            for name in sorted(set(names) - self.loading.keys() - self.load_tide.keys()):
-                log.warning(f"forcing.tidal_potential: {name} has no atlas, so it runs without self-attraction")
         return TidalSum(np.array(amplitudes), Phasors(names, clock))

@@ -24,8 +24,8 @@ class Part(NamedTuple):
 
 
 class TurnedRecords(Records):
-    def __init__(self, own: GriddedRecords, other: GriddedRecords, component: Component, remark: Remark) -> None:
-        self._parts, self._is_x, self._remark = (own, other), component.direction == "x", remark
+    def __init__(self, own: GriddedRecords, other: GriddedRecords, component: Component) -> None:
+        self._parts, self._is_x = (own, other), component.direction == "x"
         self.axes, self.is_upward = own.axes, own.is_upward
         pairs = zip(own.axes, other.axes, strict=False)
         if len(own.axes) != len(other.axes) or not all(np.array_equal(a.seconds, b.seconds) for a, b in pairs):
@@ -40,7 +40,7 @@ class TurnedRecords(Records):
         return self._parts[0].hole
 
     def remarks(self) -> list[Remark]:
-        return [*self._parts[0].remarks(), self._remark]
+        return self._parts[0].remarks()
 
 
 def turned_records(
@@ -68,15 +68,15 @@ def turned_records(
     if partner is None:
         cause = f"{selection.name} in {paths[0]} must be turned into the model's axes, which needs the other component"
         raise InputError(f'{cause}; name it, as in partner = {{ file = "v.nc", variable = "v" }}')
-    remark = Remark()
     if along_grid is None and stated is None and has_own_axes:
-        remark = Remark(1, "is taken to be along the axes of its grid; along_grid = false says it is east or north")
+        cause = f"{selection.name} in {paths[0]} may lie along the axes of its grid, or east or north"
+        raise InputError(f"{cause}; true says the former, and false the latter", "along_grid")
     own, other = (Component(axis, is_along_grid) for axis in (direction, "y" if direction == "x" else "x"))
     parts = (
         (paths, selection._replace(component=own)),
         (partner.paths, selection._replace(name=partner.name, component=other)),
     )
-    return TurnedRecords(GriddedRecords(*parts[0], places), GriddedRecords(*parts[1], places), own, remark)
+    return TurnedRecords(GriddedRecords(*parts[0], places), GriddedRecords(*parts[1], places), own)
 
 
 def _partner_of(variable: Any, paths: Sequence[Path]) -> Part | None:

@@ -1,6 +1,7 @@
 """Map projections, through PROJ."""
 
 import warnings
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -36,17 +37,51 @@ def is_projected(crs: str) -> bool:
     return bool(system.is_projected)
 
 
+def is_geographic(crs: str) -> bool:
+    system = _system(crs)
+    return bool(system.is_geographic and not system.is_derived)
+
+
+def is_local(crs: str) -> bool:
+    """Whether the system has no place on the Earth."""
+    return bool(_system(crs).is_engineering)
+
+
+def short_form(crs: str) -> str:
+    """Its code, such as "EPSG:32631", if it has one, and else its definition on one line."""
+    code = _system(crs).to_authority(min_confidence=90)
+    return ":".join(code) if code else " ".join(crs.split())
+
+
+def distortion(crs: str, x: Array, y: Array) -> float:
+    """The largest relative error of a projection's lengths at the outermost of these positions."""
+    ends = [pick(values) for values in (x, y) for pick in (np.argmin, np.argmax) if len(values)]
+    x, y = np.tile(x[ends], 2), np.tile(y[ends], 2)
+    step = np.repeat([1.0, 0.0], len(ends))
+    start, end = transformed(x, y, crs, GEOGRAPHIC), transformed(x + step, y + 1 - step, crs, GEOGRAPHIC)
+    return float(np.abs(1 / _system(GEOGRAPHIC).get_geod().inv(*start, *end)[2] - 1).max(initial=0))
+
+
 def cf_attributes(crs: str) -> dict[str, Any]:
     """Those of a CF grid mapping variable."""
     return {key: value for key, value in _system(crs).to_cf().items() if value is not None}
 
 
-def crs_of(attributes: dict[str, Any]) -> str:
-    """The system that the attributes of a grid mapping variable describe."""
-    pyproj = _pyproj()
-    for name in ("crs_wkt", "spatial_ref", "wkt", "EPSG_code", "epsg_code", "epsg", "proj4", "proj4_params"):
+def grid_mapping_of(file: Any, variables: Iterable[Any]) -> str | None:
+    """The system of the first grid mapping that the `variables` of a netCDF file name, or of D-Flow FM's."""
+    names = [name for one in variables for name in getattr(one, "grid_mapping", "").replace(":", " ").split()[:1]]
+    mappings = (file[name] for name in [*names, "projected_coordinate_system"] if name in file.variables)
+    return next((crs_of({key: one.getncattr(key) for key in one.ncattrs()}) for one in mappings), None)
+
+
+def crs_of(attributes: dict[str, Any]) -> str | None:
+    """The system that the attributes of a grid mapping variable describe, unless they call it unknown."""
+    for name in ("crs_wkt", "spatial_ref", "wkt", "epsg", "EPSG_code", "epsg_code", "proj4", "proj4_params"):
         if (given := str(attributes.get(name, "")).strip()) not in ("", "0", "EPSG:0"):
             return f"EPSG:{given}" if given.isdecimal() else given
+    if str(attributes.get("grid_mapping_name", "Unknown")).startswith("Unknown"):
+        return None
+    pyproj = _pyproj()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -8,6 +8,7 @@ import numpy as np
 from fvpetsc.arrays import Array, cross
 from fvpetsc.errors import InputError
 from fvpetsc.mesh.mesh import Mesh
+from fvpetsc.mesh.weirs import renumbered_weirs
 from fvpetsc.messages import log
 
 _FARTHEST = 1e12
@@ -64,6 +65,7 @@ def without_unused_vertices(mesh: Mesh) -> Mesh:
         depth=None if mesh.depth is None else mesh.depth[kept],
         boundaries={name: pairs[(pairs >= 0).all(axis=1)] for name, pairs in boundaries.items()},
         vertex_ids=mesh.vertex_id(kept),
+        weirs=renumbered_weirs(mesh.weirs, renumbered),
     )
 
 

@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.choices import Choice
 from fvpetsc.errors import InputError, suggest
 from fvpetsc.mesh.mesh import MeshSource
 from fvpetsc.mesh.points import Location, Points
 from fvpetsc.mesh.shapes import CellShapes
 from fvpetsc.mesh.surface import Surface
+from fvpetsc.mesh.weirs import Weir
 from fvpetsc.parallel import MPI, PETSc
 
 
@@ -44,6 +46,10 @@ class DistributedMesh:
     levels: Array | None
     source: MeshSource | None = None
     """The recipe that the mesh was built from, if it was."""
+    weirs: tuple[Weir, ...] = ()
+    """All of them, with their vertices by the place in mesh-file order."""
+    choices: tuple[Choice, ...] = ()
+    """What was chosen for the keys that the recipe left open."""
 
     def __repr__(self) -> str:
         counts = f"{self.vertices.total:,} vertices, {self.cells.total:,} cells"

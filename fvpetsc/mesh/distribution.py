@@ -1,19 +1,20 @@
 """Turns a mesh into each rank's part of it."""
 
 import ctypes
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from fvpetsc.arrays import Array, positions_in
+from fvpetsc.choices import Choice
 from fvpetsc.errors import InputError
 from fvpetsc.gridded.node_cache import share_within_nodes
 from fvpetsc.mesh.checks import usable
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.edges import edge_keys
 from fvpetsc.mesh.formats import MeshFile
-from fvpetsc.mesh.mesh import Mesh, MeshSource
+from fvpetsc.mesh.mesh import NO_CRS, Mesh, MeshSource
 from fvpetsc.mesh.ordering import front_order
 from fvpetsc.mesh.pieces import Piece, whole_piece
 from fvpetsc.mesh.plex import cones, plex_of, spread
@@ -65,10 +66,28 @@ def distribute(
     local = _Migration(piece, plex, spread(plex, piece, overlap, cost), comm).local_mesh()
     del piece, cost
     _give_back_memory(plex)
-    # The points refer to a twin of the mesh that shares its arrays, so that no cycle keeps it alive.
-    vertices, edges, cells = (replace(points, mesh=local) for points in (local.vertices, local.edges, local.cells))
-    source = mesh if isinstance(mesh, MeshSource) else None
-    return replace(local, vertices=vertices, edges=edges, cells=cells, source=source)
+    return _linked(replace(local, source=mesh if isinstance(mesh, MeshSource) else None))
+
+
+def with_choices(mesh: DistributedMesh, kept: Mapping[str, Choice]) -> DistributedMesh:
+    """`mesh` as it was in a run that has `kept` its choices; the same object if those do not differ."""
+    choices = tuple(kept.get(choice.key, choice) for choice in mesh.choices)
+    changed = {new.key: new.value for new, old in zip(choices, mesh.choices, strict=True) if new.value != old.value}
+    if not changed:
+        return mesh
+    if crs := changed.get("mesh.crs"):
+        mesh = replace(mesh, surface=replace(mesh.surface, crs=None if crs == NO_CRS else crs))
+    if (least := changed.get("mesh.minimum_depth")) and mesh.depth is not None:
+        mesh = replace(mesh, depth=mesh.depth.clip(least))
+    return _linked(replace(mesh, choices=choices))
+
+
+def _linked(mesh: DistributedMesh) -> DistributedMesh:
+    """The points refer to a twin of the mesh that shares its arrays, so that no cycle keeps it alive."""
+    vertices, edges, cells = (
+        replace(points, mesh=mesh, surface=mesh.surface) for points in (mesh.vertices, mesh.edges, mesh.cells)
+    )
+    return replace(mesh, vertices=vertices, edges=edges, cells=cells)
 
 
 def _weighed_piece(
@@ -173,6 +192,8 @@ class _Migration:
             open_boundaries=header.open_boundaries,
             depth=self._of_vertices(lambda m: np.asarray(m.depth))[vertices] if header.has_depth else None,
             levels=header.levels,
+            weirs=header.weirs,
+            choices=header.choices,
         )
 
     def _of_cells(self, values: Callable[[Mesh], Array], kind: type, columns: int) -> Array:

@@ -10,13 +10,17 @@ import numpy as np
 from pydantic import Field
 
 from fvpetsc.arrays import Array, positions_in
+from fvpetsc.choices import Choice
 from fvpetsc.errors import InputError
 from fvpetsc.gridded.projection import is_projected
 from fvpetsc.mesh.edges import Edges, edge_keys
 from fvpetsc.mesh.shapes import CellShapes
 from fvpetsc.mesh.stretches import Stretch
 from fvpetsc.mesh.surface import Geometry, Surface
+from fvpetsc.mesh.weirs import Weir
 from fvpetsc.options import Options, about
+
+NO_CRS = "none"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +52,9 @@ class Mesh:
     vertex_ids: Array | None = None
     """What the file calls each vertex, for messages. By default they count from 1."""
     cell_ids: Array | None = None
+    weirs: tuple[Weir, ...] = ()
+    choices: tuple[Choice, ...] = ()
+    """What was chosen for the keys that its recipe left open."""
 
     def __post_init__(self) -> None:
         def store(name: str, value: object) -> None:
@@ -72,6 +79,8 @@ class Mesh:
                 raise InputError(f"boundary '{name}' must use vertex indices from 0 to {len(self.x) - 1}")
         for name in set(self.open_boundaries) - set(self.boundaries):
             raise InputError(f"the open boundary '{name}' is not among the boundaries")
+        if any(weir.vertices.min() < 0 or weir.vertices.max() >= len(self.x) for weir in self.weirs):
+            raise InputError(f"the weirs must use vertex indices from 0 to {len(self.x) - 1}")
         if (levels := self.levels) is not None and not (levels.ndim == 1 and len(levels) > 1 and _go_down(levels)):
             raise InputError("the levels must be depths that start at 0 and increase")
         if not all(period is None or 0 < period < np.inf for period in (self.periodic_x, self.periodic_y)):
@@ -137,7 +146,8 @@ class MeshSource(Options):
 
     crs: str | None = Field(default=None, kw_only=True)
     """The system of the coordinates, such as "EPSG:32631". With it, data in longitude and latitude serve a mesh in
-    metres, and the Coriolis parameter follows the latitude."""
+    metres, and the Coriolis parameter follows the latitude. By default that which a mesh file states; "none" makes a
+    bare plane."""
     boundaries: dict[str, Stretch] | None = Field(default=None, kw_only=True)
     """Names for stretches of the boundary, besides those that the mesh has."""
 
@@ -150,15 +160,18 @@ class MeshSource(Options):
     def build(self) -> Mesh:
         """The whole mesh. This does not communicate."""
 
+    def with_crs(self, mesh: Mesh) -> Mesh:
+        if self.crs in (None, mesh.crs):
+            return mesh
+        return replace(mesh, crs=None if self.crs == NO_CRS else self.crs)
+
 
 def _with_shared_keys(build: Callable[[Any], Mesh]) -> Any:
     """Applies the keys that every recipe has, so that no recipe can ignore them."""
 
     @wraps(build)
     def finished(self: MeshSource) -> Mesh:
-        mesh = build(self)
-        if self.crs not in (None, mesh.crs):
-            mesh = replace(mesh, crs=self.crs)
+        mesh = self.with_crs(build(self))
         for name, stretch in (self.boundaries or {}).items():
             with about(f"boundaries.{name}"):
                 mesh = mesh.with_stretch(name, stretch)

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from fvpetsc.errors import InputError
 from fvpetsc.mesh.checks import has_position, without_unused_vertices
 from fvpetsc.mesh.mesh import Mesh
+from fvpetsc.mesh.weirs import renumbered_weirs
 
 _SAME_PLACE = 0.02
 """As a fraction of the shortest boundary edge at a vertex; files round their coordinates."""
@@ -69,4 +70,4 @@ def _merged(mesh: Mesh, axis: str, period: float) -> Mesh:
     closed = replace(mesh, cells=kept[mesh.cells], boundaries={n: kept[pairs] for n, pairs in mesh.boundaries.items()})
     on_rim = closed.on_rim(closed.boundaries)
     boundaries = {name: pairs[on_rim[name]] for name, pairs in closed.boundaries.items()}
-    return without_unused_vertices(replace(closed, boundaries=boundaries))
+    return without_unused_vertices(replace(closed, boundaries=boundaries, weirs=renumbered_weirs(mesh.weirs, kept)))

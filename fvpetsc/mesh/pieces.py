@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.choices import Choice
 from fvpetsc.mesh.edges import edge_keys
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.surface import Surface
+from fvpetsc.mesh.weirs import Weir
 from fvpetsc.parallel import MPI
 
 _NONE = np.zeros(0, dtype=np.int32)
@@ -27,6 +29,8 @@ class Header(NamedTuple):
     open_boundaries: tuple[str, ...]
     boundaries: dict[str, Array]
     """The `edge_keys` of each."""
+    weirs: tuple[Weir, ...]
+    choices: tuple[Choice, ...]
 
 
 class Piece(NamedTuple):
@@ -62,6 +66,8 @@ def whole_piece(mesh: Mesh | None, comm: MPI.Comm) -> Piece:
         mesh.levels,
         mesh.open_boundaries,
         boundaries,
+        mesh.weirs,
+        mesh.choices,
     )
     vertices, edges, cells = (np.arange(count, dtype=np.int32) for count in counts)
     header = comm.bcast(Header(mesh.surface, *counts, *details))

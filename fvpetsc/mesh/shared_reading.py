@@ -13,14 +13,15 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.gridded.projection import is_projected
 from fvpetsc.mesh.checks import faults, repaired
 from fvpetsc.mesh.edges import edge_keys
 from fvpetsc.mesh.formats import MeshFile
+from fvpetsc.mesh.formats.placing import geometry_by_crs, placed
 from fvpetsc.mesh.formats.ugrid_slabs import Slab, read_slab, slab_start
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.ordering import CURVE_BITS, hilbert_distance
 from fvpetsc.mesh.pieces import Delivery, Header, Piece
+from fvpetsc.mesh.weirs import Weir, renumbered_weirs
 from fvpetsc.options import about
 from fvpetsc.parallel import MPI, collective, on_first_rank
 
@@ -58,13 +59,13 @@ class _Reading:
         x, y, *depth = delivery.answer(slab.nodes[asked]).T
         self._require(np.isfinite([x, y, *depth]).all(), "a coordinate or a depth is missing")
 
-        details: dict[str, Any] = {**slab.details, "boundaries": {}, "open_boundaries": ()}
+        details: dict[str, Any] = {**slab.details, "boundaries": {}, "open_boundaries": (), "weirs": ()}
         details["geometry"] = self._geometry(source, x, y)
         details |= {"vertex_ids": nodes + first, "cell_ids": self._cell_index + first}
         with collective(comm):
             mesh = Mesh(x, y, corners, depth=depth[0] if depth else None, **details)
             clockwise = int((mesh.shapes.area < 0).sum())
-            self._mesh = repaired(mesh)[0]
+            self._mesh = repaired(placed(mesh, source.crs or mesh.crs, slab.crs))[0]
             if found := faults(self._mesh):
                 raise InputError(found[0].text)
         if unused := slab.node_count - self._vertex_count:
@@ -76,9 +77,9 @@ class _Reading:
 
     def piece(self, source: MeshFile) -> Piece:
         """With the keys that every recipe has."""
-        mesh, comm = self._mesh, self._comm
+        mesh, comm = source.with_crs(self._mesh), self._comm
 
-        def boundaries() -> tuple[tuple[str, ...], dict[str, Array]]:
+        def boundaries() -> tuple[tuple[str, ...], dict[str, Array], tuple[Weir, ...]]:
             rim, index = self._rim
             for name, stretch in (source.boundaries or {}).items():
                 with about(f"boundaries.{name}"):
@@ -86,13 +87,13 @@ class _Reading:
                         raise InputError("the mesh has no boundary")
                     rim = rim.with_stretch(name, stretch)
             if rim is None:
-                return (), {}
-            return rim.open_boundaries, {name: edge_keys(*index[pairs].T) for name, pairs in rim.boundaries.items()}
+                return (), {}, ()
+            named = {name: edge_keys(*index[pairs].T) for name, pairs in rim.boundaries.items()}
+            return rim.open_boundaries, named, renumbered_weirs(rim.weirs, index)
 
-        if source.crs not in (None, mesh.crs):
-            mesh = replace(mesh, crs=source.crs)
         counts = self._vertex_count, self._edge_count, self._slab.face_count
         details: tuple[Any, ...] = self._width, mesh.depth is not None, mesh.levels, *on_first_rank(boundaries, comm)
+        details += (mesh.choices,)
         indices = self._vertex_index, self._edge_index, self._cell_index
         return Piece(Header(mesh.surface, *counts, *details), mesh, *indices, self._on_rim, self._shared)
 
@@ -139,9 +140,8 @@ class _Reading:
     def _geometry(self, source: MeshFile, x: Array, y: Array) -> str:
         stated = self._slab.geometry
         self._require((stated, source.geometry) != ("sphere", "plane"), "its geometry is not the one asked for")
-        by_crs = None if source.crs is None else "plane" if is_projected(source.crs) else "sphere"
-        by_size = "plane" if self._any(((np.abs(x) > 720) | (np.abs(y) > 90.001)).any()) else None
-        if (geometry := source.geometry or stated or by_crs or by_size) is None:
+        fits_degrees = not self._any(((np.abs(x) > 720) | (np.abs(y) > 90.001)).any())
+        if (geometry := source.geometry or stated or geometry_by_crs(source.crs, self._slab.crs, fits_degrees)) is None:
             raise InputError("its geometry is not known")
         return geometry
 
@@ -174,6 +174,8 @@ def _fan(like: Mesh, details: dict[str, Any], nodes: Array, *at_ends: Array) -> 
     named = {name: pairs for name, pairs in details["boundaries"].items() if len(pairs)}
     if not all(np.isin(edge_keys(*pairs.T), edge_keys(*nodes.T)).all() for pairs in named.values()):
         raise InputError("it names edges that are not on the boundary")
+    if not all(np.isin(weir.vertices, nodes).all() for weir in details["weirs"]):
+        raise InputError("it has weirs that are not on the boundary")
     if len(nodes) == 0:
         return None, nodes
     distinct, first, ends = np.unique(nodes.ravel(), return_index=True, return_inverse=True)
@@ -181,5 +183,6 @@ def _fan(like: Mesh, details: dict[str, Any], nodes: Array, *at_ends: Array) -> 
     cells = np.column_stack([ends.reshape(-1, 2), np.full(len(nodes), len(distinct))])
     boundaries = {name: distinct.searchsorted(pairs) for name, pairs in named.items()}
     opened = tuple(name for name in details["open_boundaries"] if name in named)
-    kept: dict[str, Any] = {"depth": None, "vertex_ids": None, "cell_ids": None}
+    weirs = tuple(weir._replace(vertices=distinct.searchsorted(weir.vertices)) for weir in details["weirs"])
+    kept: dict[str, Any] = {"weirs": weirs, "depth": None, "vertex_ids": None, "cell_ids": None}
     return replace(like, x=x, y=y, cells=cells, boundaries=boundaries, open_boundaries=opened, **kept), index

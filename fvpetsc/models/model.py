@@ -16,6 +16,7 @@ from fvpetsc.arrays import Array
 from fvpetsc.choices import Choice, Choices
 from fvpetsc.errors import InputError, suggest
 from fvpetsc.mesh.distributed import DistributedMesh
+from fvpetsc.mesh.distribution import with_choices
 from fvpetsc.mesh.points import Points
 from fvpetsc.messages import silenced
 from fvpetsc.models._own.arguments import Arguments
@@ -121,7 +122,8 @@ class Model(ABC):
 
     def adopt(self, kept: Mapping[str, Choice]) -> None:
         """Take the choices of an earlier run. If those are others, the model is made anew in its initial state."""
-        if self.choices.depart_from(kept):
+        before, self.mesh = self.mesh, with_choices(self.mesh, kept)
+        if self.mesh is not before or self.choices.depart_from(kept):
             self._make_anew(kept)
 
     def _make_anew(self, kept: Mapping[str, Choice]) -> None:

@@ -8,6 +8,9 @@ from fvpetsc.output.checkpoint import Checkpoint
 from fvpetsc.simulation.changes import stored
 
 _IMPLIED = {
+    "mesh.crs": "none",
+    "model.weirs": False,
+    "forcing.runoff_distance": 500e3,
     "model.drag": "none",
     "model.diagonal_fluxes": False,
     "model.runge_kutta": False,

@@ -13,6 +13,7 @@ from fvpetsc.choices import Choice, Choices
 from fvpetsc.errors import Error, InputError
 from fvpetsc.gridded.netcdf import kept_open
 from fvpetsc.messages import claim_warnings, log, silenced
+from fvpetsc.models.mesh_features import MeshFeatures
 from fvpetsc.models.model import Model, StepLimit, model_name
 from fvpetsc.options import about, duration_text, seconds
 from fvpetsc.output.checkpoint import Checkpoint
@@ -23,7 +24,7 @@ from fvpetsc.output.options import Output
 from fvpetsc.output.writer import Writer
 from fvpetsc.output.writers import writers_for
 from fvpetsc.parallel import MPI
-from fvpetsc.simulation import changes, hot_start, restart
+from fvpetsc.simulation import changes, dates, hot_start, restart
 from fvpetsc.simulation.callbacks import Callback
 from fvpetsc.simulation.earlier_run import earlier_run_of, hand_on
 from fvpetsc.simulation.environment import versions
@@ -121,7 +122,7 @@ class Simulation:
     @property
     def choices(self) -> list[Choice]:
         """What was chosen for the keys that the case leaves open."""
-        return [*self.model.choices.made.values(), *self._choices.made.values()]
+        return [*self.model.mesh.choices, *self.model.choices.made.values(), *self._choices.made.values()]
 
     def add_callback(self, function: Callable[["Simulation"], object], every: Seconds | None = None) -> None:
         """Have all ranks call `function(simulation)` after each step, or after each interval `every`."""
@@ -203,6 +204,8 @@ class Simulation:
 
     def _begin(self) -> None:
         model, past, source = self.model, hot_start.past_of.get(self.model), None
+        if isinstance(model.options, MeshFeatures):
+            model.options.require_use_of(model.mesh, getattr(model.options, "boundaries", {}))
         if self.timing.from_checkpoint is not None:
             with about("time.from_checkpoint"):
                 source = restart.named_checkpoint(self.timing.from_checkpoint, model.mesh.comm)
@@ -210,7 +213,11 @@ class Simulation:
             past = hot_start.Past.of(source)
         if past is not None and past.start is not None:
             self._choose_start(past.start.isoformat(), "the run that made the state has it")
+        elif self.timing.start is None and (found := dates.shared_start(model, past is not None)):
+            self._choose_start(found[0].isoformat(), found[1])
         timing = self.timing
+        if timing.start is not None and past is None:
+            dates.require_initial_dates(model, timing.start)
         origin = hot_start.origin_after(past, timing.start, self.case())
         model.reconsider(timing.looks(_LOOKS_AT_THE_FORCING, origin), keeps_state=past is not None and source is None)
         if source is not None:

@@ -63,3 +63,10 @@ def test_the_case_of_irene_has_its_storm_and_its_friction(tmp_path):
     assert case["forcing"]["cyclone"]["boundary_layer"] == 0.85
     assert case["model"]["drag"]["minimum"] == 0.001
     assert case["output"] == {"directory": "out", "maxima": True, "fields": {"every": "1 h"}}
+
+
+def test_an_import_says_where_adcirc_departs_from_the_defaults(folder):
+    (folder / "fort.15").write_text(CONTROL.replace("0.0025 ! CF", "0 ! CF"))
+    tables = translate(folder).tables
+    assert (tables["mesh"]["crs"], tables["model"]["drag"], tables["initial"]["elevation"]) == ("none", "none", 0)
+    assert tables["boundaries.open_1"]["inverse_barometer"] is False

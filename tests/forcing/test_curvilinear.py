@@ -11,7 +11,7 @@ from fvpetsc.forcing.source import Places
 from fvpetsc.mesh.surface import Surface
 from fvpetsc.physics.coriolis import EARTH_ROTATION, coriolis_parameter
 from tests.support.damage import survives_damage
-from tests.support.fields import SPHERE, sampler, warnings_of
+from tests.support.fields import SPHERE, sampler
 from tests.support.netcdf_files import lon_lat, write_netcdf
 from tests.support.samples import orders
 
@@ -189,10 +189,13 @@ def test_components_with_unknown_names_are_paired_by_their_vector(tmp_path):
         )
     given = {axis: {"file": tmp_path / f"{name}.nc", "variable": name} for axis, name in zip("xy", "ab", strict=True)}
     places = Places(SPHERE, np.array([-0.05]), np.array([0.2]), units="m s-1", direction="x")
-    turned = VectorField(**given).x.sampler(places, None)
-    assert turned.at(0) == pytest.approx(-4, abs=0.01) and "is taken to be along the axes" in warnings_of(turned)
+    with pytest.raises(fv.InputError, match=r"along_grid: .* may lie along the axes"):
+        VectorField(**given).x.sampler(places, None)
+    along = given["x"] | {"along_grid": True}
+    turned = VectorField(x=along, y=given["y"]).x.sampler(places, None)
+    assert turned.at(0) == pytest.approx(-4, abs=0.01)
     assert as_source(given["x"] | {"along_grid": False}).sampler(places, None).at(0) == 3
-    assert as_source(given["x"] | {"partner": given["y"]}).sampler(places, None).at(0) == turned.at(0)
+    assert as_source(along | {"partner": given["y"]}).sampler(places, None).at(0) == turned.at(0)
     with pytest.raises(fv.InputError, match="needs the other component; name it"):
         as_source(given["x"]).sampler(places, None)
 

@@ -107,7 +107,8 @@ def test_an_atlas_has_a_sign_and_a_constituent(tmp_path):
     at = SPHERE, np.ones(1), np.ones(1)
     path = write_netcdf(tmp_path / "m2.nc", AXES | {"real": ("j i", 0 * ONE), "imag": ("j i", ONE)})
     assert_allclose(read_atlas(path, "M2", *at)[0], np.exp(-1j * np.radians(90)))
-    assert "is named for M2, but is used for S2" in read_atlas(path, "S2", *at)[1].text
+    with pytest.raises(fv.InputError, match="is named for M2, but is used for S2"):
+        read_atlas(path, "S2", *at)
     write_netcdf(path, AXES | {"amplitude": ("j i", ONE), "phase": ("j i", ONE)}, Constituent="M2")
     with pytest.raises(fv.InputError, match="does not have S2; it has M2"):
         read_atlas(path, "S2", *at)

@@ -13,7 +13,8 @@ from fvpetsc.errors import InputError
 from fvpetsc.forcing.tracks import read_track
 from fvpetsc.mesh.formats.content import companion, required
 from fvpetsc.mesh.formats.gr3 import Listed, listed_boundaries
-from fvpetsc.physics.weirs import WEIR_KINDS
+from fvpetsc.mesh.mesh import NO_CRS
+from fvpetsc.mesh.weirs import VALUES_OF_KIND
 from fvpetsc.text.lines import leading_numbers
 
 _WITH_FLOW = (2, 12, 22, 32, 52)
@@ -42,7 +43,9 @@ class _Translation:
         self._attributes, self._namelists = list(control.attributes), dict(control.namelists)
         self.draft = draft = Draft(control.title)
         geometry: Any = "plane" if control["ICS"] == 1 else "sphere"
-        draft.tables["mesh"] = {"file": draft.copy(grid), "geometry": geometry}
+        draft.tables["mesh"] = {"file": draft.copy(grid), "geometry": geometry} | (
+            {"crs": NO_CRS} if geometry == "plane" else {}
+        )
         self._tides = Tides(control, replace(mesh, geometry=geometry), draft)
 
         self._time()
@@ -129,6 +132,8 @@ class _Translation:
             is_usual = abs(control["FGAMMA"] - 1 / 3) < 0.01 and control["FTHETA"] >= 5
             remark = "FTHETA, FGAMMA: the hybrid drag is Manning's below HBREAK, and CF in deeper water"
             (draft.replaced if is_usual else draft.missing).append(remark)
+        if not least and not any(isinstance(value, dict) for value in model["drag"].values()):
+            model["drag"] = "none"
         if tensor := self._attribute("internal_tide_friction"):
             model["internal_tide_drag"] = {"file": tensor["file"]}
 
@@ -168,7 +173,8 @@ class _Translation:
 
     def _boundaries(self, opened: list[Listed], land: list[Listed]) -> None:
         control, draft = self._control, self.draft
-        shared: dict[str, Any] = {}
+        shared: dict[str, Any] = {"inverse_barometer": False}
+        draft.tables["initial"]["elevation"] = 0
         if level := self._attribute("sea_surface_height_above_geoid"):
             draft.tables["initial"]["elevation"] = shared["level"] = level
         if self._setting("invertedBarometerOnElevationBoundary", False) and control.weather in WITH_TRACK:
@@ -189,11 +195,9 @@ class _Translation:
                     draft.missing.append(f"{about}: it takes the flow, but reflects waves")
                 else:
                     draft.replaced.append(f"{about}: its whole flow is shared out by the depth")
-            elif listed.kind in WEIR_KINDS:
-                draft.tables["model"]["weirs"] = {"file": draft.tables["mesh"]["file"]}
             elif listed.kind == 30:
-                draft.tables[name] = {"type": "flather"}
-            elif listed.kind not in _SLIP_WALLS:
+                draft.tables[name] = {"type": "flather", "inverse_barometer": False}
+            elif listed.kind not in (*_SLIP_WALLS, *VALUES_OF_KIND):
                 draft.missing.append(f"{about}: it is a wall along which the water slips")
 
     def _output(self) -> None:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 def add_mesh_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("mesh", type=Path, metavar="PATH", help="a mesh file, or the folder of a format with several")
     parser.add_argument("--geometry", choices=["sphere", "plane"], help="whether the file is in degrees or in metres")
+    parser.add_argument("--crs", help="the projection, such as EPSG:32631, or none; by default that of the file")
     for axis in "xy":
         parser.add_argument(f"--periodic-{axis}", type=float, metavar="PERIOD", help="in the file's units")
 
@@ -20,7 +21,7 @@ def add_mesh_arguments(parser: ArgumentParser) -> None:
 def mesh_file(arguments: Namespace) -> "MeshFile":
     from fvpetsc.mesh.formats import MeshFile
 
-    keys = {name: getattr(arguments, name) for name in ("geometry", "periodic_x", "periodic_y")}
+    keys = {name: getattr(arguments, name) for name in ("geometry", "crs", "periodic_x", "periodic_y")}
     return MeshFile(file=arguments.mesh, **keys)
 
 

@@ -40,6 +40,8 @@ def _report(content: "Content") -> dict[str, Any]:
     return {
         "format": content.format,
         "geometry": content.geometry,
+        "crs": mesh.crs,
+        "weirs": len(mesh.weirs),
         "vertices": len(mesh.x),
         "triangles": mesh.triangles,
         "quads": mesh.quads,
@@ -73,6 +75,8 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
     )
     yield f"Format: {report['format']}"
     yield f"Geometry: {report['geometry'] or unknown}"
+    if report["crs"]:
+        yield f"Projection: {report['crs']}"
     yield "Mesh: {vertices:,} vertices, {triangles:,} triangles, {quads:,} quads, {edges:,} edges".format(**report)
     yield f"Extent: x {span('x')}, y {span('y')}{periods}"
     yield f"Depth: {span('depth')} m" if report["depth"] else "Depth: none in the file"
@@ -83,6 +87,8 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
         yield f"  {' or '.join(boundary['names'])}: {boundary['edges']:,} edges{', open' * boundary['open']}"
     if (more := len(report["boundaries"]) - _MOST_BOUNDARIES_TO_LIST) > 0:
         yield f"  and {more} more, which --json lists"
+    if report["weirs"]:
+        yield f"Weirs: {report['weirs']:,}"
     if "area" in (quality := report["quality"]):
         shortest, median, longest = (metres(quality[f"{which}_edge"]) for which in ("shortest", "median", "longest"))
         area = f"{quality['area'] / 1e6:,.1f} km²" if quality["area"] > 1e6 else f"{quality['area']:.6g} m²"

@@ -9,16 +9,16 @@ from typing import Literal
 import numpy as np
 
 from fvpetsc.errors import InputError, suggest
-from fvpetsc.gridded.projection import is_projected
 from fvpetsc.mesh.checks import faults, repaired, usable
 from fvpetsc.mesh.formats import gmsh, gr3, ugrid
 from fvpetsc.mesh.formats.content import Content
 from fvpetsc.mesh.formats.detection import read_content
+from fvpetsc.mesh.formats.placing import crs_beside, geometry_by_crs, placed
 from fvpetsc.mesh.mesh import Mesh, MeshSource
 from fvpetsc.mesh.periodic import joined
 from fvpetsc.mesh.surface import EARTH_RADIUS, Geometry
 from fvpetsc.messages import log
-from fvpetsc.options import InputPath, Positive, about
+from fvpetsc.options import InputPath, Positive
 
 _WRITERS = {"ugrid": ugrid.write, "gmsh": gmsh.write, "gr3": gr3.write}
 _SUFFIXES = {".nc": "ugrid", ".ug": "ugrid", ".msh": "gmsh", ".gr3": "gr3", ".14": "gr3", ".ll": "gr3", ".grd": "gr3"}
@@ -61,15 +61,14 @@ class MeshFile(MeshSource):
             mesh = _scaled(mesh, np.radians(EARTH_RADIUS))
             content.notes.append("turned degrees into metres along the equator, as the format does on the plane")
         fits_degrees = not ((np.abs(mesh.x) > 720) | (np.abs(mesh.y) > 90.001))[mesh.cells[mesh.cells >= 0]].any()
-        with about("crs"):
-            by_crs: Geometry | None = None if self.crs is None else "plane" if is_projected(self.crs) else "sphere"
-        content.geometry = self.geometry or stated or by_crs or (None if fits_degrees else "plane")
+        crs = None if mesh.crs else content.crs or crs_beside(self.file)
+        content.geometry = self.geometry or stated or geometry_by_crs(self.crs, crs, fits_degrees)
         mesh = replace(mesh, geometry=content.geometry or "sphere")
         mesh, joins = joined(
             mesh, [axis for axis, period in (("x", self.periodic_x), ("y", self.periodic_y)) if period]
         )
         mesh, repairs = repaired(mesh)
-        content.mesh, trimmed = _without_inner_lines(mesh)
+        content.mesh, trimmed = _without_inner_lines(self.with_crs(placed(mesh, self.crs, crs)))
         content.notes += joins + repairs + trimmed
         return content
 
@@ -130,5 +129,5 @@ def write_mesh(mesh: Mesh, file: str | PathLike[str], *, format: Literal["ugrid"
             unfinished.unlink(missing_ok=True)
     except (OSError, RuntimeError) as error:
         raise InputError(f"{path} cannot be written: {getattr(error, 'strerror', None) or error}") from None
-    for loss in lost + ["has no place for the crs"] * (mesh.crs is not None and write is not ugrid.write):
+    for loss in lost:
         log.warning(f"{path}: the format {loss}")

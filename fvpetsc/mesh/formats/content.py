@@ -31,6 +31,8 @@ class Content:
     """What the file has and the models do not."""
     is_always_in_degrees: bool = False
     """Whether the format gives a plane mesh in degrees of the equator too."""
+    crs: str | None = None
+    """The system of the coordinates, as the file states it."""
 
 
 def blame(lines: Lines, rows: Array) -> Blame:
@@ -87,9 +89,16 @@ def required(folder: Path, name: str) -> Path:
 
 
 def surface_text(mesh: Mesh) -> str:
-    """The geometry and the periods, for the title of a format that has no place for them."""
+    """The geometry, the periods and the projection, for the title of a format that has no place for them."""
     periods = [f"periodic_{a}={float(p)!r}" for a, p in (("x", mesh.periodic_x), ("y", mesh.periodic_y)) if p]
-    return " ".join([f"geometry={mesh.geometry}", *periods])
+    crs = ["crs=" + " ".join(mesh.crs.split())] if mesh.crs and mesh.geometry == "plane" else []
+    return " ".join([f"geometry={mesh.geometry}", *periods, *crs])
+
+
+def crs_in(title: str) -> str | None:
+    """That of `surface_text`, or a code of EPSG or a definition for PROJ among the words, as SCHISM's tools write."""
+    found = re.search(r"(?<= crs=)\S.*|\+proj=\S+( +\+\S+)*|\bEPSG:\d+", title, re.IGNORECASE)
+    return found[0].strip() if found else None
 
 
 def stated_surface(text: str) -> tuple[Geometry | None, float | None, float | None]:

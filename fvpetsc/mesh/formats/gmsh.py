@@ -10,7 +10,7 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.mesh.formats.boundaries import is_called_open, named_boundaries
-from fvpetsc.mesh.formats.content import Blame, Content, Numbering, padded, stated_surface, surface_text
+from fvpetsc.mesh.formats.content import Blame, Content, Numbering, crs_in, padded, stated_surface, surface_text
 from fvpetsc.mesh.formats.gmsh_streams import ELEMENT_TYPES, BinaryStream, Stream, TextStream
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.text.decoding import first_text
@@ -163,7 +163,7 @@ class _Sections:
         )
         if len(self.skipped.get("periodic", [])) > 1:
             notes.append("the file links periodic curves; they are joined only where periodic_x or periodic_y is set")
-        return Content(format, mesh, geometry, notes)
+        return Content(format, mesh, geometry, notes, crs=crs_in(" ".join(own[:1])))
 
     def _boundaries(
         self, numbering: Numbering, error: Blame, open_tags: list[float] | None
@@ -188,6 +188,8 @@ def _lie_on_a_sphere(x: Array, y: Array, z: Array) -> bool:
 
 def write(mesh: Mesh, path: Path) -> list[str]:
     """Text of version 2.2, which most programs read. Gmsh skips the section that holds what it has no place for."""
+    if mesh.weirs:
+        raise InputError("Gmsh's format has no place for the weirs of this mesh; write a .nc or a .14 file")
     boundaries = named_boundaries(mesh)
     taken = {boundary.tag for boundary in boundaries}
     free = (tag for tag in count(1) if tag not in taken)

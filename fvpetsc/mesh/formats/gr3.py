@@ -17,9 +17,10 @@ from fvpetsc.mesh.formats.boundaries import (
     rim_among,
     with_water_on_the_left,
 )
-from fvpetsc.mesh.formats.content import Content, Numbering, blame, padded, stated_surface, surface_text
+from fvpetsc.mesh.formats.content import Content, Numbering, blame, crs_in, padded, stated_surface, surface_text
 from fvpetsc.mesh.formats.polygons import without_repeats
 from fvpetsc.mesh.mesh import Mesh
+from fvpetsc.mesh.weirs import VALUES_OF_KIND, Weir
 from fvpetsc.text.decoding import first_text
 from fvpetsc.text.lines import Lines, leading_numbers
 
@@ -30,7 +31,6 @@ _NOT_MODELLED = {
     94: "periodic",
 }
 _WITH_TWO_SIDES = (4, 24, 64, 5, 25)
-_VALUES_OF_A_WEIR = {**dict.fromkeys([3, 13, 23], 2), **dict.fromkeys([4, 24, 64], 3), 5: 6, 25: 6}
 
 
 class Listed(NamedTuple):
@@ -80,7 +80,8 @@ def _read(path: Path) -> tuple[Content, list[Listed], list[Listed]]:
     cell_ids, cells = _cells(lines, lines.take(cell_count, "cells"), numbering)
     opened, land = _listed(lines, numbering, "open"), _listed(lines, numbering, "land")
     boundaries, open_names = _boundaries(cells, opened, land)
-    geometry, periodic_x, periodic_y = stated_surface(first_text(path)[:1000])
+    start = first_text(path)
+    geometry, periodic_x, periodic_y = stated_surface(start[:1000])
     mesh = Mesh(
         x,
         y,
@@ -92,8 +93,10 @@ def _read(path: Path) -> tuple[Content, list[Listed], list[Listed]]:
         cell_ids=cell_ids,
         periodic_x=periodic_x,
         periodic_y=periodic_y,
+        weirs=tuple(Weir(*listed[1:]) for listed in land if listed.values.size),
     )
-    return Content("gr3 or fort.14", mesh, geometry, numbering.notes + _weirs(land), _not_modelled(land)), opened, land
+    crs = crs_in(start.lstrip().partition("\n")[0])
+    return Content("gr3 or fort.14", mesh, geometry, numbering.notes, _not_modelled(land), crs=crs), opened, land
 
 
 def _cells(lines: Lines, rows: Array, numbering: Numbering) -> tuple[Array, Array]:
@@ -127,7 +130,7 @@ def _listed(lines: Lines, numbering: Numbering, kind: str) -> list[Listed]:
         layout = "ii" if kind == "land" and code in _WITH_TWO_SIDES else "i"
         vertices = numbering.indices(lines.table(rows, layout, "a boundary vertex"), blame(lines, rows))
         name = re.search(r'"(.+)"', title)
-        width = _VALUES_OF_A_WEIR.get(code, 0) if kind == "land" else 0
+        width = VALUES_OF_KIND.get(code, 0) if kind == "land" else 0
         values = np.full((length, width), np.nan)
         whole = np.array([lines.width(row) >= len(layout) + width for row in rows] if width else [], dtype=bool)
         if whole.any():
@@ -157,13 +160,6 @@ def _boundaries(cells: Array, opened: list[Listed], land: list[Listed]) -> tuple
     named = {name: np.vstack(parts) for name, parts in by_name.items() if name}
     open_names = [listed.name or f"open_{number}" for number, listed in enumerate(opened, start=1)]
     return named | by_place | named, tuple(dict.fromkeys(open_names))
-
-
-def _weirs(land: list[Listed]) -> list[str]:
-    if not (numbers := [number for number, listed in enumerate(land, start=1) if listed.kind in _VALUES_OF_A_WEIR]):
-        return []
-    names = f"land_{numbers[0]}{f' and {len(numbers) - 1} more' * (len(numbers) > 1)}"
-    return [f"the mesh lists ADCIRC's weirs; {names} will be walls unless model.weirs names this file"]
 
 
 def _not_modelled(land: list[Listed]) -> list[str]:
@@ -197,22 +193,34 @@ def write(mesh: Mesh, path: Path) -> list[str]:
 def _write_boundaries(mesh: Mesh, file: TextIO) -> list[str]:
     """Every boundary edge once, with the water on its left. Returns the boundaries that lost edges to others."""
     rim = with_water_on_the_left(mesh, mesh.edges.vertices[mesh.edges.cell_count == 1])
-    free, hidden = np.ones(len(rim), dtype=bool), []
-    lists: dict[str, list[tuple[str, list[int]]]] = {"open": [], "land": []}
+    on_weirs = [is_among(rim, np.vstack([along(side) for side in weir.vertices.T])) for weir in mesh.weirs]
+    is_weir = np.any([np.zeros(len(rim), dtype=bool), *on_weirs], axis=0)
+    weirs, free, hidden = [Listed(None, *weir) for weir in mesh.weirs], ~is_weir, []
+    lists: dict[str, list[Listed]] = {"open": [], "land": []}
     for boundary in named_boundaries(mesh):
-        named = is_among(rim, boundary.pairs)
+        named, name = is_among(rim, boundary.pairs), boundary.names[0]
         chosen = named & free
-        hidden += boundary.names[:1] * bool((named != chosen).any())
         free &= ~chosen
-        lists["open" if boundary.is_open else "land"] += [(f' "{boundary.names[0]}"', c) for c in chains(rim[chosen])]
-    lists["land"] += [("", chain) for chain in chains(rim[free])]
-    for kind, listed in lists.items():
-        # A loop is marked as such in place of repeating its first vertex.
-        parts = [(name, chain[0] == chain[-1], chain[: len(chain) - (chain[0] == chain[-1])]) for name, chain in listed]
+        lists["open" if boundary.is_open else "land"] += [_as_listed(name, chain) for chain in chains(rim[chosen])]
+        for number, edges in enumerate(on_weirs if (named & is_weir).any() and not boundary.is_open else []):
+            if weirs[number].name is None and edges.any() and named[edges].all():
+                weirs[number] = weirs[number]._replace(name=name)
+                chosen |= edges
+        hidden += [name] * bool((named != chosen).any())
+    lists["land"] += weirs + [_as_listed(None, chain) for chain in chains(rim[free])]
+    for kind, parts in lists.items():
         file.write(f"{len(parts)} = Number of {kind} boundaries\n")
-        file.write(f"{sum(len(chain) for *_, chain in parts)} = Total number of {kind} boundary nodes\n")
-        for number, (name, is_loop, chain) in enumerate(parts, start=1):
-            code = f" {int(is_loop)}" if kind == "land" else ""
-            file.write(f"{len(chain)}{code} = Number of nodes for {kind} boundary {number}{name}\n")
-            file.writelines(f"{vertex + 1}\n" for vertex in chain)
+        file.write(f"{sum(listed.vertices.size for listed in parts)} = Total number of {kind} boundary nodes\n")
+        for number, listed in enumerate(parts, start=1):
+            code, label = f" {listed.kind}" * (kind == "land"), f' "{listed.name}"' if listed.name else ""
+            file.write(f"{len(listed.vertices)}{code} = Number of nodes for {kind} boundary {number}{label}\n")
+            rows = zip((listed.vertices + 1).tolist(), listed.values.tolist(), strict=True)
+            file.writelines(" ".join(map(repr, vertices + values)) + "\n" for vertices, values in rows)
     return hidden
+
+
+def _as_listed(name: str | None, chain: list[int]) -> Listed:
+    """A loop is marked as such in place of repeating its first vertex."""
+    is_loop = chain[0] == chain[-1]
+    vertices = np.array(chain[: len(chain) - is_loop])[:, None]
+    return Listed(name, int(is_loop), vertices, np.zeros((len(vertices), 0)))

@@ -53,10 +53,11 @@ def read(path: Path) -> Content:
         vertex_ids=numbering.ids,
         cell_ids=table[:, 0].astype(np.int64),
     )
-    is_sphere, notes = projection.upper().startswith(("LONG/LAT", "GEOGCS")), numbering.notes
-    if not is_sphere and projection.upper() != "NON-UTM":
-        notes.append(f"the file's projection is {projection[:40]}; the key crs places a mesh on the Earth")
-    return Content("MIKE", mesh, "sphere" if is_sphere else "plane", notes)
+    if projection.upper().startswith(("LONG/LAT", "GEOGCS")):
+        return Content("MIKE", mesh, "sphere", numbering.notes)
+    if zone := re.fullmatch(r"UTM-(\d\d?)", projection.upper()):
+        projection = f"EPSG:{32600 + int(zone[1])}"
+    return Content("MIKE", mesh, "plane", numbering.notes, crs=None if "NON-UTM" in projection.upper() else projection)
 
 
 def _edges_by_code(cells: Array, codes: Array) -> dict[int, Array]:

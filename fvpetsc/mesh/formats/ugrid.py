@@ -12,11 +12,13 @@ from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.gridded.coordinates import is_in_degrees, is_positive_down, role_of
 from fvpetsc.gridded.netcdf import attribute, find_variable, numbers
+from fvpetsc.gridded.projection import grid_mapping_of
 from fvpetsc.mesh.formats.boundaries import named_boundaries, numbered, stretches
 from fvpetsc.mesh.formats.content import Content, on_vertices
 from fvpetsc.mesh.formats.polygons import as_cells
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.surface import Geometry, Surface
+from fvpetsc.mesh.weirs import VALUES_OF_KIND, Weir
 from fvpetsc.text.units import size_in
 
 _BEFORE_UGRID = {"NetElemNode": "NetNode_x NetNode_y", "nv": "lon lat x y"}
@@ -64,8 +66,19 @@ def read(file: Any) -> Content:
         open_boundaries=opened,
         vertex_ids=np.arange(len(x)) + first,
         cell_ids=cell_ids,
+        weirs=find_weirs(file, len(x)),
     )
-    return Content("UGRID", mesh, geometry, notes, warnings)
+    return Content("UGRID", mesh, geometry, notes, warnings, crs=stated_crs(file, topology, coordinates, geometry))
+
+
+def stated_crs(file: Any, topology: Any, coordinates: list[Any], geometry: Geometry | None) -> str | None:
+    """That of another program's file: its grid mapping, or FVCOM's definition for PROJ."""
+    if geometry == "sphere" or attribute(topology, "fvpetsc_crs"):
+        return None
+    if "=" in (definition := attribute(file, "CoordinateProjection")):
+        return " ".join(f"+{word.lstrip('+')}" for word in definition.split())
+    on_nodes = [variable for variable in file.variables.values() if coordinates[0].dimensions[0] in variable.dimensions]
+    return grid_mapping_of(file, [*coordinates, topology, *on_nodes, *file.variables.values()])
 
 
 def find_topology(file: Any) -> tuple[Any, Any, list[Any], list[str]]:
@@ -160,6 +173,26 @@ def find_boundaries(file: Any, topology: Any, vertex_count: int) -> tuple[dict[s
     return boundaries, tuple(opened)
 
 
+def find_weirs(file: Any, vertex_count: int) -> tuple[Weir, ...]:
+    """Those that `write` stores."""
+    weirs = []
+    for variable in file.variables.values():
+        if kind := attribute(variable, "weir_type"):
+            vertices, values = (
+                indices(variable, vertex_count)[0],
+                numbers(find_variable(file, f"{variable.name}_values")),
+            )
+            width = VALUES_OF_KIND.get(int(kind)) if kind.isdecimal() else None
+            if (
+                values.shape[1:] != (width,)
+                or vertices.shape != (len(values), 1 if width == 2 else 2)
+                or not len(values)
+            ):
+                raise InputError(f"{variable.name} and its values do not fit a weir of the type {kind}")
+            weirs.append(Weir(int(kind), vertices, values))
+    return tuple(weirs)
+
+
 def write(mesh: Mesh, path: Path) -> list[str]:
     """The names are those of a run's output. Returns what the format cannot hold, which is nothing."""
     with netCDF4.Dataset(path, "w") as file:
@@ -220,4 +253,16 @@ def write(mesh: Mesh, path: Path) -> list[str]:
                 boundary_type="open" if boundary.is_open else "closed",
                 **from_zero,
             )
+        for number, weir in enumerate(mesh.weirs, start=1):
+            name = f"weir_{number}"
+            add(
+                name,
+                (f"{name}_row", f"{name}_side"),
+                weir.vertices.astype(np.int32),
+                long_name="nodes on each side of a weir",
+                weir_type=np.int32(weir.kind),
+                **from_zero,
+            )
+            meaning = "crest height, coefficients and pipe of a weir, as in ADCIRC's fort.14"
+            add(f"{name}_values", (f"{name}_row", f"{name}_value"), weir.values, long_name=meaning)
     return []

@@ -9,6 +9,7 @@ from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.gridded.netcdf import attribute, is_netcdf, opened
 from fvpetsc.mesh.formats import mpas, ugrid
+from fvpetsc.mesh.formats.placing import crs_beside
 from fvpetsc.mesh.formats.polygons import without_repeats
 from fvpetsc.mesh.surface import Geometry
 
@@ -25,8 +26,9 @@ class Slab(NamedTuple):
     sources: tuple[str, ...]
     """The variables that were chosen. Those that are empty in one slab may not be in another."""
     geometry: Geometry | None
+    crs: str | None
     details: dict[str, Any]
-    """Keywords of `Mesh`. The boundaries are read for the first slab only."""
+    """Keywords of `Mesh`. The boundaries and the weirs are read for the first slab only."""
     warnings: list[str]
 
 
@@ -90,12 +92,14 @@ def read_slab(path: Path, number: int, slabs: int) -> Slab:
             first,
             tuple(name for name, window in windows.variables.items() if window.was_read),
             geometry,
+            ugrid.stated_crs(file, topology, coordinates, geometry) or crs_beside(path),
             {
                 **details,
                 "levels": ugrid.find_levels(file),
                 "crs": attribute(topology, "fvpetsc_crs") or None,
                 "boundaries": boundaries,
                 "open_boundaries": open_ones,
+                "weirs": ugrid.find_weirs(file, counts[0]) if number == 0 else (),
             },
             warnings,
         )

@@ -9,6 +9,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from fvpetsc.arrays import Array
+from fvpetsc.choices import Choice
 from fvpetsc.errors import InputError
 from fvpetsc.mesh.edges import Edges
 from fvpetsc.mesh.generators.land import Coast, Land
@@ -18,6 +19,9 @@ from fvpetsc.mesh.mesh import Mesh, MeshSource
 from fvpetsc.options import InputPath, NonNegative, Positive, about
 
 _HIGHEST_LATITUDE = 88.0
+
+USUAL_MINIMUM_DEPTH = 5.0
+"""Metres, for a deep sea with cells that are too coarse to hold its flats and channels."""
 
 
 class Ground(NamedTuple):
@@ -46,8 +50,9 @@ class SeaMesh(MeshSource):
     """The (lon, lat) corners of a polygon, or the south-western and north-eastern corners of a box."""
     resolution: Positive
     """The side of a cell where nothing refines it, in metres."""
-    minimum_depth: Positive = 5.0
-    """Shallower water is deepened to this. With a `floodplain` it is not, unless this key is given."""
+    minimum_depth: Positive | None = None
+    """Shallower water is deepened to this. By default the least of 5 m, a tenth of the median depth and 1/2000 of the
+    median side of a cell. With a `floodplain` nothing is deepened, unless this key is given."""
     coast_depth: NonNegative = 0.0
     """The isobath that serves as the coast."""
     open_boundaries: dict[str, Point] | None = None
@@ -77,11 +82,6 @@ class SeaMesh(MeshSource):
             raise InputError("an isobath cannot be the coast beside coast or floodplain; leave it out", "coast_depth")
         return self
 
-    @property
-    def least_depth(self) -> float | None:
-        """That to which the sea is deepened. The shore of a floodplain keeps its slope unless a depth is asked for."""
-        return self.minimum_depth if self.floodplain is None or "minimum_depth" in self.model_fields_set else None
-
     def _ground(self) -> Ground:
         limits, unknown = bounds(self.outline), 0.0 if self.floodplain is None else 2 * self.floodplain
         seabed = Seabed(
@@ -90,10 +90,17 @@ class SeaMesh(MeshSource):
         land = None if self.coast is None else self.coast.within(*limits)
         return Ground(seabed, land, self.coast_depth, self.floodplain)
 
-    def _deepened(self, depth: Array, is_sea: Array) -> Array:
-        if self.least_depth is None:
-            return depth
-        return np.where(is_sea | (self.floodplain is None), depth.clip(self.least_depth), depth)
+    def _deepened(self, mesh: Mesh, depth: Array, is_sea: Array) -> Mesh:
+        """`mesh` with this depth. The shore of a floodplain keeps its slope unless a least depth is asked for."""
+        if self.minimum_depth is not None:
+            is_deepened = is_sea | (self.floodplain is None)
+            return replace(mesh, depth=np.where(is_deepened, depth.clip(self.minimum_depth), depth))
+        if self.floodplain is not None:
+            return replace(mesh, depth=depth)
+        side = np.sqrt(np.median(np.abs(mesh.shapes.area)))
+        least = max(round(float(min(USUAL_MINIMUM_DEPTH, np.median(depth) / 10, side / 2000)), 1), 0.1)
+        choice = Choice("mesh.minimum_depth", least, "it suits the depth of this sea and the size of its cells")
+        return replace(mesh, depth=depth.clip(least), choices=(choice,))
 
     def _no_sea(self) -> InputError:
         cause = "there is no sea inside it that is a few cells wide; heights must be negative under water"

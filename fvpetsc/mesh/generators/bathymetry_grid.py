@@ -37,12 +37,8 @@ class BathymetryGrid(SeaMesh):
         mesh = without_unused_vertices(self._opened(mesh, _cuts(mesh, closed(cells), wet & ~inside), ground))
         if self.patches:
             mesh = with_relaxed_triangles(mesh)
-        return replace(
-            mesh,
-            cells=halved(mesh.cells, self.cells == "triangles"),
-            depth=self._deepened(*ground.at(mesh.x, mesh.y)[:2]),
-            vertex_ids=None,
-        )
+        mesh = self._deepened(mesh, *ground.at(mesh.x, mesh.y)[:2])
+        return replace(mesh, cells=halved(mesh.cells, self.cells == "triangles"), vertex_ids=None)
 
     def _lattice(self) -> tuple[Array, Array, Array, Array]:
         """Vertices and cells that reach one row beyond the outline, and which vertices lie inside it."""

@@ -1,6 +1,5 @@
 """A graded mesh of triangles that follows the coast of a real sea."""
 
-from dataclasses import replace
 from importlib import import_module
 from typing import Annotated, Literal
 
@@ -10,7 +9,7 @@ from scipy import ndimage
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.mesh.generators.bathymetry import Ground, SeaMesh
+from fvpetsc.mesh.generators.bathymetry import USUAL_MINIMUM_DEPTH, Ground, SeaMesh
 from fvpetsc.mesh.generators.lattice import ROW_HEIGHT, check_count
 from fvpetsc.mesh.generators.raster import Raster, averaged, sampled
 from fvpetsc.mesh.generators.regions import Region, bounds, contains, corners
@@ -83,8 +82,8 @@ class BathymetryTriangles(SeaMesh):
         # Each vertex has the mean depth of the water around it.
         position = raster.position(mesh.x, mesh.y)
         volume, area = (sampled(averaged(values, size), position) for values in (depth * wet, wet))
-        depth = self._deepened(volume / area.clip(min=1e-9), ground.at(mesh.x, mesh.y)[1])
-        return replace(mesh, depth=depth.clip(self.coast_depth or -np.inf))
+        depth = (volume / area.clip(min=1e-9)).clip(self.coast_depth or -np.inf)
+        return self._deepened(mesh, depth, ground.at(mesh.x, mesh.y)[1])
 
     def _fields(self, ground: Ground) -> tuple[Raster, Array, Array, Array]:
         """A raster that resolves both the file and the mesh; on it the depth, the sea and the size in metres."""
@@ -112,7 +111,7 @@ class BathymetryTriangles(SeaMesh):
 
     def _size(self, raster: Raster, depth: Array, wet: Array, sea: Array) -> Array:
         formula = Formula(self.relative_size, _VARIABLES)
-        values = {"lon": raster.lon, "lat": raster.lat, "depth": depth.clip(self.minimum_depth)}
+        values = {"lon": raster.lon, "lat": raster.lat, "depth": depth.clip(self.minimum_depth or USUAL_MINIMUM_DEPTH)}
         if "coast_distance" in formula.variables:
             values["coast_distance"] = raster.distance_from(sea & ndimage.binary_dilation(~wet))
         relative = np.broadcast_to(formula(values), raster.shape)

@@ -9,6 +9,7 @@ from fvpetsc.forcing.fields import Constant
 from fvpetsc.forcing.tide import OpenSea
 from fvpetsc.models.defaults import BARE_PLANE, choose_at_boundaries, choose_drag, choose_drying
 from fvpetsc.models.model import Model
+from fvpetsc.models.ocean.input_defaults import choose_for_inputs, require_storms
 from fvpetsc.models.prospect import Prospect
 from fvpetsc.physics.wetting_drying import WettingDrying
 
@@ -30,6 +31,9 @@ def choose_defaults(model: Model, prospect: Callable[[], Prospect]) -> None:
     for name, boundary in sea.boundaries.items():
         if isinstance(boundary, Discharge):
             model.choose(f"inflow.{name}.salinity", 0.0, "a discharge is fresh")
+    choose_for_inputs(model, options.forcing, sea.mesh)
+    if sea.clock is not None:
+        require_storms(options.forcing, sea.mesh)
     model.choose("vertical_mixing", *_closure(options, sea))
     if options.grid != "cell-vertex":
         return

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, model_validator
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.fields import ZERO, Constant, FieldOption
 from fvpetsc.models.initial_table import InitialTable, filled_from_run, given_keys
+from fvpetsc.models.mesh_features import MeshFeatures
 from fvpetsc.models.ocean.forcing import OceanForcing
 from fvpetsc.models.tracer_names import tracer_name
 from fvpetsc.options import MOST_OF_A_COUNT, ByType, Count, Options, Positive
@@ -69,7 +70,7 @@ class Transports(Options):
         return self
 
 
-class OceanOptions(Options):
+class OceanOptions(MeshFeatures):
     levels: Annotated[list[float], AfterValidator(checked_levels)] | None = None
     """The depths of the layer interfaces, from 0. By default the mesh's. Sigma layers scale them to the bed."""
     layers: Count | None = None

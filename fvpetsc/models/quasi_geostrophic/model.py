@@ -14,7 +14,6 @@ from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.boundaries import wall_edges
 from fvpetsc.forcing.sampling import initial_values
 from fvpetsc.mesh.distribution import AnyMesh, distribute
 from fvpetsc.messages import log
@@ -51,7 +50,6 @@ class QuasiGeostrophic(Model):
         self.mesh = mesh = distribute(mesh)
         self._choose_to_keep_energy()
         options = self.options
-        wall_edges(mesh, {})  # Warns of those that the mesh marks as open.
         self.basin = basin = Basin(mesh, options)
         self.tendency = Tendency(basin)
         self.stream_function = Field(basin.space)

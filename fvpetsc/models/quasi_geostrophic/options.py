@@ -8,7 +8,8 @@ from fvpetsc.errors import InputError
 from fvpetsc.forcing.fields import FieldOption
 from fvpetsc.forcing.surface import WindForcing
 from fvpetsc.models.initial_table import InitialTable, filled_from_run, given_keys
-from fvpetsc.options import ByType, Options, Positive
+from fvpetsc.models.mesh_features import MeshFeatures
+from fvpetsc.options import ByType, Positive
 from fvpetsc.physics.drag import LinearDrag
 from fvpetsc.physics.viscosity import Harmonic
 
@@ -34,7 +35,7 @@ class InitialFlow(InitialTable):
         return self
 
 
-class QuasiGeostrophicOptions(Options):
+class QuasiGeostrophicOptions(MeshFeatures):
     scheme: Scheme | None = None
     """By default "vsfv2" with a viscosity and "ivfv2" without."""
     corner_weights: Literal["equal", "kite-areas"] | None = None

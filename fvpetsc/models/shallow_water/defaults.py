@@ -30,6 +30,8 @@ def choose_defaults(model: Model, sea: Prospect) -> None:
     choose_drag(model)
     choose_at_boundaries(model, sea)
     if is_cell_vertex:
+        if sea.mesh.weirs:
+            model.choose("weirs", True, "the mesh lists them")
         _choose_fresh_rivers(model, sea)
         _choose_for_the_deep_sea(model, sea)
     if options.linear:

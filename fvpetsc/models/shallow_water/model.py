@@ -18,10 +18,11 @@ from fvpetsc.forcing.sampling import coefficient
 from fvpetsc.forcing.surface import SurfaceForcing
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.models.initial_table import InitialTable, filled_from_run, given_keys
+from fvpetsc.models.mesh_features import MeshFeatures
 from fvpetsc.models.model import Model
 from fvpetsc.models.tracer_names import tracer_name
 from fvpetsc.operators.cell_neighbours import WallCondition
-from fvpetsc.options import Options, Positive
+from fvpetsc.options import Positive
 from fvpetsc.physics.drag import Drag
 from fvpetsc.physics.wetting_drying import WettingDrying, WettingDryingOption
 from fvpetsc.timestepping.ts import takes_own_steps
@@ -40,7 +41,7 @@ class InitialState(InitialTable):
     """Passive tracers, by their names."""
 
 
-class ShallowWaterOptions(Options):
+class ShallowWaterOptions(MeshFeatures):
     depth: FieldOption | None = None
     """Metres below the datum. By default the mesh's."""
     coriolis: FieldOption | None = None

@@ -39,7 +39,7 @@ def test_a_drawn_coast_replaces_the_isobath(shelf, tmp_path, name):
         file.field("name")
         file.poly([[(lon + 360, lat) for lon, lat in ISLAND]])
         file.record("island")
-    mesh = shelf(coast={"file": tmp_path / name})
+    mesh = shelf(coast={"file": tmp_path / name}, minimum_depth=5)
     assert mesh.shapes.area.sum() / DEGREE**2 == pytest.approx(56, abs=1.5)
     assert not ((np.abs(mesh.x + 2) < 0.85) & (np.abs(mesh.y) < 0.85)).any()
     assert (mesh.depth[mesh.x > 2] == 5).all()

@@ -93,9 +93,8 @@ def rivers(path):
 def test_runoff_reaches_the_nearest_sea_whole(tmp_path):
     inside, beside = fv.parallel.world.bcast(rivers(tmp_path / "rivers.nc") if fv.parallel.world.rank == 0 else None)
     mesh = fv.Rectangle(x=(0, 10), y=(40, 50), nx=20, ny=20, geometry="sphere")
-    model = fv.Ocean(
-        mesh, levels=[0, 10, 100], forcing={"runoff": {"file": tmp_path / "rivers.nc", "variable": "runoff"}}
-    )
+    forcing = {"runoff": {"file": tmp_path / "rivers.nc", "variable": "runoff"}, "runoff_distance": 500e3}
+    model = fv.Ocean(mesh, levels=[0, 10, 100], forcing=forcing)
     with messages() as said:
         run(model, 600, 600)
     vertices, flux = model.mesh.vertices, next(v for v in model.variables() if v.name == "surface_water_flux").owned

@@ -33,7 +33,7 @@ def smooth_mesh(mesh: Mesh, *, iterations: int = 20, keep_coast: bool = False, s
 
     Inner vertices move, in `iterations` of Lloyd's steps, and a few are added or removed. Depths are
     interpolated, and boundaries keep their names. The coast gives way a little where a cramped bay leaves no other
-    choice; with `keep_coast` such a bay gets smaller triangles instead. Open boundaries never move.
+    choice; with `keep_coast` such a bay gets smaller triangles instead. Open boundaries and weirs never move.
     """
     if mesh.quads and not split_quads:
         advice = "--split-quads, in Python split_quads=True, halves them"
@@ -47,6 +47,8 @@ def smooth_mesh(mesh: Mesh, *, iterations: int = 20, keep_coast: bool = False, s
         triangles.freedom[triangles.freedom == FIXED] = HELD
         for name in mesh.open_boundaries:
             triangles.freedom[mesh.boundaries[name]] = FIXED
+        for weir in mesh.weirs:
+            triangles.freedom[weir.vertices] = FIXED
     relax(triangles, iterations)
     # Halved squares are centroidal already, and would keep their right angles.
     if blunt(triangles).mean() > 0.25:

@@ -80,7 +80,8 @@ class SurfaceFluxes(Process):
             if part is exchange.light:
                 sampled.require(lambda values: values > -20, "is negative, but should count into the sea,")
         if forcing.runoff is not None:
-            runoff = runoff_at(forcing.runoff, forcing.runoff_distance, points, water.area.values[:, 0], clock)
+            area, opened = water.area.values[:, 0], getattr(water.options, "boundaries", {})
+            runoff = runoff_at(forcing.runoff, forcing.runoff_distance, points, area, opened, clock)
             runoff.require(lambda values: np.abs(values) < 1, "is too large for m/s of water")
             self._given.append((runoff, exchange.water))
         self._light = Light(water, clock) if forcing.atmosphere or forcing.shortwave else None

@@ -103,6 +103,7 @@ class FastMode:
             forcing=SurfaceForcing(**forcing),
             **{key: getattr(options, key) for key in ("coriolis", "gravity", "density", "walls", "entrance")},
             boundaries=options.boundaries,
+            weirs=False,
         )
         model.cell_depth[:] = geometry.cell_depth
         cells, corners = Space(mesh, "cell"), model.neighbourhood.corners

@@ -13,7 +13,7 @@ from fvpetsc.models.shallow_water.cell_vertex.viscosity import CellViscosity
 from fvpetsc.models.shallow_water.model import ShallowWaterOptions
 from fvpetsc.options import Options
 from fvpetsc.physics.internal_tides import InternalTideDrag
-from fvpetsc.physics.weirs import Weirs
+from fvpetsc.physics.weirs import WeirsOption
 
 _FLUX_FORMS = ("upwind", "upwind-limited", "upwind-first-order", "scalar-volumes")
 _BLIND_TO_WALLS = "none", "upwind-first-order", "scalar-volumes"
@@ -45,7 +45,8 @@ class CellVertexOptions(ShallowWaterOptions):
     meshes, whose cells are over 50 km wide."""
     internal_tide_drag: InternalTideDrag | None = None
     """A global tide needs it, and gets it by default where the cells are over 80 km wide."""
-    weirs: Weirs | None = None
+    weirs: WeirsOption | None = None  # type: ignore[assignment]
+    """By default water passes those that the mesh lists. false takes them as walls."""
     inflow: dict[str, Inflow] = {}
     """The tracers outside the open boundaries, by the names of those."""
 

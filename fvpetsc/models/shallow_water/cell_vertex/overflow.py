@@ -3,12 +3,11 @@
 import numpy as np
 
 from fvpetsc.arrays import Array, positions_in
-from fvpetsc.errors import InputError
 from fvpetsc.mesh.points import broadcast, star_forest
 from fvpetsc.models.shallow_water.cell_vertex.parts import Parts
 from fvpetsc.options import about
-from fvpetsc.parallel import MPI, collective, on_first_rank
-from fvpetsc.physics.weirs import Crests, Weirs
+from fvpetsc.parallel import MPI
+from fvpetsc.physics.weirs import Crests, Weirs, crests_of
 
 _LEVELLING = 0.25
 """A step closes at most this part of the gap between two levels, since the drowned law is stiff."""
@@ -19,19 +18,12 @@ class Overflow:
     """Each rank works out the crests that touch its vertices, from levels that their owners send it. So both sides
     of a weir find the same flow, though they may lie on ranks that are no neighbours. All of it is collective."""
 
-    def __init__(self, weirs: Weirs, parts: Parts) -> None:
+    def __init__(self, weirs: bool | Weirs, parts: Parts) -> None:
         self._parts, mesh = parts, parts.mesh
         vertices, comm = mesh.vertices, mesh.comm
         with about("weirs"):
-            crests = on_first_rank(lambda: weirs.crests(mesh.surface), comm)
-            row = positions_in(vertices.index[: vertices.owned], crests.ends)
-            with collective(comm):
-                mine = row[:, 0] >= 0
-                gap = mesh.surface.distance(
-                    vertices.x[row[mine, 0]], vertices.y[row[mine, 0]], crests.x[mine], crests.y[mine]
-                )
-                if crests.ends.max() >= vertices.total or gap.max(initial=0) > 1:
-                    raise InputError(f"{weirs.file} has other vertices than the mesh", "file")
+            crests = crests_of(weirs, mesh)
+        row = positions_in(vertices.index[: vertices.owned], crests.ends)
         # A vertex on several crests gives each of them an equal part of its control volume.
         _, inverse, count = np.unique(crests.ends.ravel(), return_inverse=True, return_counts=True)
         facts = np.stack([np.full(row.shape, comm.rank), row, mesh.dual_area[row], parts.depth[row]]) * (row >= 0)

@@ -40,7 +40,7 @@ class Sources:
     def __init__(self, parts: Parts, clock: Clock, with_weirs: bool = True) -> None:
         self._parts, forcing = parts, parts.options.forcing
         self.all: list[WaterSource] = []
-        if with_weirs and parts.options.weirs is not None:
+        if with_weirs and parts.options.weirs:
             self.all.append(_over_weirs(Overflow(parts.options.weirs, parts)))
         if forcing.fresh_water_flux is not None:
             self.all.append(_rain(forcing.fresh_water_flux, parts, clock))

@@ -14,7 +14,7 @@ def spill(path, west, east, duration):
     """The m³/s that enter the eastern basin, the gains of volume and dye, and the last state."""
     initial = {"elevation": f"where(x < 1010, {west}, {east})", "tracers": {"dye": "x < 1010"}}
     mesh = fv.read_mesh(path, geometry="plane")
-    model = fv.ShallowWater(mesh, weirs={"file": path}, wetting_drying=True, initial=initial, drag=fv.QuadraticDrag(1))
+    model = fv.ShallowWater(mesh, wetting_drying=True, initial=initial, drag=fv.QuadraticDrag(1))
     before, vertices = model.diagnostics(1.0), model.mesh.vertices
     fv.Simulation(model, duration, step=min(duration, 5), output=None).run()
     gained = model.total(
