@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from fvpetsc.choices import is_open
 from fvpetsc.forcing.boundaries import Discharge, Elevation
 from fvpetsc.forcing.fields import Constant
@@ -17,6 +19,7 @@ _DEEPEST_FOR_SIGMA = 100.0
 """Metres. Over deeper water the slopes are too steep for layers that follow the bed, unless a case asks for them."""
 _SHELF = 200.0
 """The mean depth down to which the weather raises surges and seiches that matter."""
+_LAYERS_OF_A_BOUNDARY_LAYER = 4
 _GALE = 1.0
 """N/m²."""
 
@@ -34,9 +37,13 @@ def choose_defaults(model: Model, prospect: Callable[[], Prospect]) -> None:
     choose_for_inputs(model, options.forcing, sea.mesh)
     if sea.clock is not None:
         require_storms(options.forcing, sea.mesh)
-    model.choose("vertical_mixing", *_closure(options, sea))
-    if options.grid != "cell-vertex":
-        return
+    if options.grid == "cell-vertex":
+        _choose_layers_and_surface(model, sea, prospect)
+    model.choose("vertical_mixing", *_closure(model.options, sea))
+
+
+def _choose_layers_and_surface(model: Model, sea: Prospect, prospect: Callable[[], Prospect]) -> None:
+    options: Any = model.options
     model.choose("vertical_coordinate", *_coordinate(options, sea))
     if model.options.vertical_coordinate == "sigma":  # type: ignore[attr-defined]
         choose_drying(model, sea := prospect(), _against_drying(options))
@@ -51,19 +58,31 @@ def _closure(options: Any, sea: Prospect) -> tuple[str, str]:
     forcing, boundaries, is_real = options.forcing, sea.boundaries.values(), sea.mesh.surface.is_on_earth
     has_tide = any(isinstance(one, OpenSea) and one.constituents for one in boundaries)
     has_gauge = any(isinstance(one, Elevation) and not isinstance(one.level, Constant) for one in boundaries)
+    stirred = "k-epsilon", "tides or rivers stir the water from the bed"
+    if _deepest_count(options, sea) < _LAYERS_OF_A_BOUNDARY_LAYER:
+        stirred = "pacanowski-philander", "there are too few layers to resolve the turbulence over the bed"
     if has_tide or has_gauge:
-        return "k-epsilon", "tides stir the water from the bed"
+        return stirred
     if forcing.atmosphere is not None:
         return "tke", "an atmosphere makes a mixed layer"
     if forcing.tidal_potential is not None:
-        return "k-epsilon", "tides stir the water from the bed"
+        return stirred
     if not is_real:
         return "pacanowski-philander", BARE_PLANE
     if any(isinstance(one, Discharge) for one in boundaries):
-        return "k-epsilon", "a river stirs the water from the bed"
+        return stirred
     if forcing.wind or forcing.wind_stress or forcing.cyclone:
         return "tke", "the wind makes a mixed layer"
     return "pacanowski-philander", "neither tides nor the wind stir the water"
+
+
+def _deepest_count(options: Any, sea: Prospect) -> int:
+    """The number of layers in the deepest water."""
+    levels = sea.mesh.levels if options.levels is None else np.array(options.levels)
+    if options.layers or levels is None:
+        return options.layers or 0
+    deepest = np.inf if options.vertical_coordinate == "sigma" else sea.points.largest(sea.depth)[0]
+    return int((levels[:-1] < deepest).sum())
 
 
 def _coordinate(options: Any, sea: Prospect) -> tuple[str, str]:
