@@ -39,6 +39,7 @@ model = fv.Ocean(
     grid=arguments.grid,
     levels=levels,
     vertical_coordinate=arguments.coordinate,
+    partial_cells=False,
     coriolis=1e-4,
     drag=fv.QuadraticDrag(0.0025),
     momentum_advection="scalar-volumes",

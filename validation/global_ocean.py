@@ -54,12 +54,8 @@ def ocean():
     air = {name: given("monthly_forcing_2deg.nc", name) for name in [*WEATHER, "snow", "taux", "tauy"]}
     return fv.Ocean(
         fv.read_mesh(data / "meshes/fesom2-pi"),
-        vertical_coordinate="z-star",
-        partial_cells=True,
         equation_of_state={"type": "teos10", "input_temperature": "in-situ", "input_salinity": "practical"},
         viscosity=[{"type": "biharmonic-filter", "timescale": "5 d"}],
-        drag="quadratic",
-        vertical_mixing="tke",
         eddies={"coefficient": 1000, "isoneutral": 1000, "reference_size": 100e3},
         sea_ice={"dynamics": "evp"},
         initial={

@@ -39,7 +39,7 @@ CASES = {
     ),
 }
 LAYERS = {
-    "z-star": {"vertical_coordinate": "z-star"},
+    "z-star": {"vertical_coordinate": "z-star", "partial_cells": False},
     "z-star partial cells": {"vertical_coordinate": "z-star", "partial_cells": True},
     "sigma": {"vertical_coordinate": "sigma"},
 }
@@ -70,6 +70,7 @@ def growth(case: str, layers: str, viscosity: float, changes: dict[str, object])
     keys = (
         {
             "levels": np.linspace(0, depth, count + 1),
+            "free_surface": "implicit",
             "density": 1000,
             "equation_of_state": fv.LinearEquationOfState(2e-4, 0),
             "vertical_mixing": fv.ConstantMixing(1e-4, 0),

@@ -60,6 +60,8 @@ def run(closure, forcing):
     model = fv.Ocean(
         fv.Rectangle(x=(0, 4e6), y=(0, 4e6), nx=4, ny=4, periodic="xy"),
         levels=LEVELS.tolist(),
+        vertical_coordinate="z",
+        free_surface="implicit",
         coriolis=1.119e-4,
         viscosity=[],
         momentum_advection="none",

@@ -101,4 +101,4 @@ class NoDrag(Options):
         return ()
 
 
-Drag = Annotated[QuadraticDrag | ManningDrag | LinearDrag | NoDrag, ByType()]
+Drag = Annotated[QuadraticDrag | ManningDrag | LinearDrag | NoDrag, ByType(default="quadratic")]

@@ -31,7 +31,7 @@ class LogarithmicDrag(Options):
         return roughness
 
 
-BedDrag = Annotated[QuadraticDrag | ManningDrag | LinearDrag | LogarithmicDrag | NoDrag, ByType()]
+BedDrag = Annotated[QuadraticDrag | ManningDrag | LinearDrag | LogarithmicDrag | NoDrag, ByType(default="quadratic")]
 
 
 class Bed:

@@ -26,6 +26,7 @@ KEYS = [
     for name in table.model_fields
     if name not in NOT_SWEPT
 ]
+LACKING = r'use grid = "cell-vertex"|grid = "cell-vertex" has|is not offered here|is not known; |unknown key'
 
 
 def outcome(model, case, folder):
@@ -46,14 +47,14 @@ def outcome(model, case, folder):
 
 def assert_each_value_tells(model, case, key, values, folder):
     """Returns how many of them the grid accepts."""
-    found = {}
+    found, accepted = {}, 0
     for value in values:
         with suppress(fv.InputError):
             result, warnings = outcome(model, case if value is None else with_settings(case, {key: value}), folder)
             if not any(key.rpartition(".")[2] in text for text in warnings):
                 assert result not in found, f"{key} = {value} gives the result of {found[result]}, with no warning"
-            found[result] = value
-    return len(found)
+            found[result], accepted = value, accepted + 1
+    return accepted
 
 
 def test_every_key_has_a_case_to_try_it_in():
@@ -64,10 +65,11 @@ def test_every_key_has_a_case_to_try_it_in():
 @pytest.mark.parametrize(("model", "table", "name"), KEYS)
 def test_every_key_has_its_effect(model, table, name, tmp_path):
     case, key, values = variations(model, table, name)
-    if assert_each_value_tells(model, case, key, values, tmp_path) == 0:
-        with pytest.raises(fv.InputError) as caught:
-            outcome(model, with_settings(case, {key: values[-1]}), tmp_path)
-        pytest.skip(f"refused: {caught.value}")
+    if assert_each_value_tells(model, case, key, values, tmp_path) < 2 <= len(values):
+        # Nothing was compared. That is right only where the grid says that it lacks what the case asks for.
+        with pytest.raises(fv.InputError, match=LACKING):
+            for value in values:
+                outcome(model, case if value is None else with_settings(case, {key: value}), tmp_path)
 
 
 WITHOUT = {

@@ -1,18 +1,20 @@
-"""A run may be refused or may fail, but one that completes keeps its budgets and bounds and has sane currents."""
+"""No case that is drawn at random is wrong in silence, and only one that is known to be bad ends with an error."""
 
 import numpy as np
 import pytest
 
 import fvpetsc as fv
+from tests.support.first_cases import first_case
 from tests.support.random_cases import random_case
 
-SEEDS = [*range(12), *(pytest.param(seed, marks=pytest.mark.validation) for seed in range(12, 300))]
+
+def seeds(quick, count):
+    return [*range(quick), *(pytest.param(seed, marks=pytest.mark.validation) for seed in range(quick, count))]
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize("seed", SEEDS)
-def test_no_random_case_is_wrong_in_silence(seed):
-    case, faults = random_case(seed), []
+def run_and_check(case, boldness):
+    """A run that completes keeps its budgets and bounds, and has sane currents."""
+    faults = []
 
     def look(simulation):
         fields = {variable.name: variable for variable in simulation.model.variables()}
@@ -24,25 +26,64 @@ def test_no_random_case_is_wrong_in_silence(seed):
             if not least - 1e-9 <= values.min() <= values.max() <= most + 1e-9:
                 faults.append(f"{name} from {values.min():.10g} to {values.max():.10g} at {simulation.time:.0f} s")
 
-    try:
-        model = case.kind(case.mesh, **case.options)
-        simulation = fv.Simulation(model, case.duration, output=None)
-        if case.boldness:
-            simulation = fv.Simulation(
-                model, case.duration, step=case.boldness * simulation.step_limit.seconds, output=None
-            )
-        before = model.diagnostics(1)
-        simulation.add_callback(look, every=7 * simulation.clock.step)
-        summary = simulation.run()
-    except (fv.InputError, fv.RunError) as error:
-        print(f"OUTCOME {seed} {'bold' if case.boldness else 'automatic'} {type(error).__name__}: {error}")
-        assert case.boldness or "top layer" in str(error), "the automatic step should serve"
-        return
-    print(f"OUTCOME {seed} completed")
+    model = case.kind(case.mesh, **case.options)
+    simulation = fv.Simulation(model, case.duration, output=None)
+    if boldness:
+        simulation = fv.Simulation(model, case.duration, step=boldness * simulation.step_limit.seconds, output=None)
+    before = model.diagnostics(1)
+    simulation.add_callback(look, every=7 * simulation.clock.step)
+    summary = simulation.run()
     after = model.diagnostics(1)
     assert faults[:3] == [], summary["warnings"]
-    if case.inflow is not None and not any("is not collected" in text for text in summary["warnings"]):
+    if case.inflow is not None:
         assert after["volume"] == pytest.approx(before["volume"] + case.inflow * summary["time"], rel=1e-11)
     if not case.options.get("boundaries"):
         for name in after.keys() & {"salt_content", "dye_content"}:
             assert after[name] == pytest.approx(before[name], rel=1e-11), name
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("seed", seeds(12, 300))
+def test_no_random_case_is_wrong_in_silence(seed):
+    case = random_case(seed)
+    try:
+        run_and_check(case, case.boldness)
+    except (fv.InputError, fv.RunError) as error:
+        if case.bares_top_layer and "top layer" in str(error):
+            return
+        if not (case.boldness and isinstance(error, fv.RunError) and "shorten the time step" in str(error)):
+            raise
+        try:  # The step is known to be the cause only if the automatic one serves.
+            run_and_check(case, None)
+        except fv.RunError as second:
+            assert case.bares_top_layer and "top layer" in str(second), second
+
+
+def course(case, keys, step):
+    """The levels and the currents at eight times, and the step."""
+    model, levels, currents = case.kind(case.mesh, **keys), [], []
+
+    def note(simulation):
+        levels.append(model.field("elevation"))
+        currents.append(np.nan_to_num(model.field("u") + 1j * model.field("v")))
+
+    simulation = fv.Simulation(model, case.duration, step=step, output=None)
+    if step == "auto":  # The next shorter step that meets the eight times, as output at those would make it.
+        step = case.duration / 8 / np.ceil(case.duration / 8 / simulation.clock.step)
+        simulation = fv.Simulation(model, case.duration, step=step, output=None)
+    simulation.add_callback(note, every=case.duration / 8)
+    simulation.run()
+    return np.array(levels), np.array(currents), step
+
+
+@pytest.mark.parametrize("seed", seeds(5, 100))
+def test_a_case_with_no_numerical_key_comes_within_a_tenth_of_a_careful_run(seed):
+    case = first_case(seed)
+    *plain, step = course(case, case.plain, "auto")
+    short = case.duration / 8 / np.ceil(case.duration / 8 / min(step / 3, case.careful_step))
+    *careful, _ = course(case, case.careful, short)
+    for name, ours, right in zip(("levels", "currents"), plain, careful, strict=True):
+        anomaly = right - right.mean() if name == "levels" else right
+        error = np.linalg.norm(ours - right) / np.linalg.norm(anomaly)
+        print(f"ERROR {seed} {name} {error:.3f}")
+        assert error < 0.1, f"the {name} of {case.plain}"

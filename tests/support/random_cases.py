@@ -28,6 +28,8 @@ class Case(NamedTuple):
     """m³/s, unless a boundary lets the sea in and out."""
     bounds: dict
     fastest: float
+    bares_top_layer: bool
+    """Whether the sea may fall through layers that cannot follow it, so that the case is known to be bad."""
 
 
 def random_case(seed):
@@ -70,6 +72,8 @@ def random_case(seed):
         if grid == "cell-vertex":
             options["vertical_coordinate"] = pick("z", "z-star", "sigma")
             shoal = pick(shoal, 1.3) if options["vertical_coordinate"] == "sigma" else shoal
+        else:
+            options["partial_cells"] = False
         if grid == "c-grid":
             options["divergence_filter"] = "none" if cells == "quads" else "in2"
     else:
@@ -85,11 +89,17 @@ def random_case(seed):
                 options["inflow"] = {"west": {"salinity": pick(0, 20, 35)}}
         if tide := up_to(1.5):
             waves = {"constituents": {pick("M2", "M4"): {"amplitude": tide}}, "ramp": pick(0, 3600)}
-            boundaries["east"], inflow = {"type": pick("tide", "flather"), **waves}, None
+            boundaries["east"], inflow = pick({"type": "tide"}, {"type": "flather", "currents": {}}) | waves, None
 
     # No flood outruns the collapse of the whole depth. A linear surface has a meaning only far below the waves' speed.
     fastest = 2 * (G * (1.4 * depth + tide)) ** 0.5 if kind is fv.ShallowWater else 0.5 * (G * depth) ** 0.5
     if kind is fv.Ocean and grid == "cell-vertex" and shoal > 1:
         fastest *= 4
     duration = 3600.0 * (6 if kind is fv.ShallowWater else 30)
-    return Case(kind, mesh, options, duration, pick(None, None, None, 1.5, 3), inflow, bounds, fastest)
+    # A bay doubles the tide, and its sudden start adds as much. The wind tilts the surface by τ L / (ρ g H).
+    fall = 4 * tide + 2 * wind * LENGTH / (1025 * G * depth * max(1 - shoal, 0.1))
+    is_fixed = kind is fv.Ocean and options.get("vertical_coordinate", "z") == "z"
+    boldness = pick(None, None, None, 1.5, 3)
+    return Case(
+        kind, mesh, options, duration, boldness, inflow, bounds, fastest, is_fixed and fall > options["levels"][1]
+    )
