@@ -18,6 +18,7 @@ from fvpetsc.parallel import on_first_rank
 
 STEERING = "add_callback with a function that sets a field"
 
+_MADE_IN_STEPS = [*(f"output.{name}.every" for name in ("fields", "means", "stations", "diagnostics")), "output.maxima"]
 _BYTES_AT_EACH_END = 2**20
 
 
@@ -70,6 +71,16 @@ def changes_since(checkpoint: Checkpoint, case: dict[str, Any], now: Entries, ke
     return found
 
 
+def require_same_record(checkpoint: Checkpoint, case: dict[str, Any], step: float, changes: list[str]) -> None:
+    """For a run with no step left, whose summary would credit the new `case` with what the old one has made."""
+    keys = changed_keys(stored(checkpoint, "case"), case, _MADE_IN_STEPS)
+    keys += ["time.step"] * (step != checkpoint["time_step"])
+    for change in changes + [f"another {key}" for key in keys]:
+        raise InputError(
+            f"the run is complete, so it cannot go on with {change}; make it longer, or start again with --overwrite"
+        )
+
+
 def require_same_calls(before: list[str] | None, now: list[str], path: Path) -> None:
     """Of the calls by which a script has added to the equations. Earlier releases did not store those `before`."""
     if before is None:
@@ -84,9 +95,13 @@ def require_same_calls(before: list[str] | None, now: list[str], path: Path) -> 
 
 
 def changed_keys(before: dict[str, Any], now: dict[str, Any], tables: Sequence[str]) -> list[str]:
-    """The dotted keys in those tables in which two cases differ. A key that is new and empty was not offered before."""
+    """The dotted keys in those tables in which two cases differ.
+
+    A key that is new and empty was not offered before, and one that was false and is gone is now chosen where needed.
+    """
     old, new = dict(leaves(before)), dict(leaves(now))
     keys = [key for key in old | new if old.get(key) != new.get(key) and (key in old or new[key])]
+    keys = [key for key in keys if key in new or old[key] is not False]
     return [key for key in keys if any(f"{key}.".startswith(f"{table}.") for table in tables)]
 
 

@@ -249,13 +249,11 @@ class Simulation:
         self.clock = self.timing.resumed_clock(checkpoint["time_step"], checkpoint["steps"], checkpoint["origin"])
         restart.require_same_run(checkpoint, model, self.clock)
         kept = [choice.key for choice in self.choices if choice.key in self._choices.kept]
-        for change in changes.changes_since(checkpoint, self.case(), self._fingerprints, kept):
-            if self.clock.first == self.clock.steps:
-                raise InputError(
-                    f"the run is complete, so it cannot go on with {change}; make it longer, or start again "
-                    "with --overwrite",
-                    self.timing.length_key,
-                )
+        found = changes.changes_since(checkpoint, self.case(), self._fingerprints, kept)
+        if self.clock.first == self.clock.steps:
+            with about(self.timing.length_key):
+                changes.require_same_record(checkpoint, self.case(), self.clock.step, found)
+        for change in found:
             log.warning(f"the run goes on with {change}")
         self.step_limit = at_first = self._find_step_limit(self.clock.origin)
         self.writers = self._writers()

@@ -5,6 +5,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
+from fvpetsc.errors import InputError
 from fvpetsc.parallel import PETSc
 
 _ITERATIONS = 40
@@ -23,6 +24,8 @@ def largest_eigenvalue(matrix: PETSc.Mat, space: Space) -> float:
         diagonal.append(product.dot(vector))
         product.maxpy([-diagonal[-1], -off_diagonal[-1]], [vector, previous])
         off_diagonal.append(product.norm())
+        if not np.isfinite(off_diagonal[-1]):
+            raise InputError("the waves are too fast for any time step; check the depth and the gravity, in SI units")
         if off_diagonal[-1] <= 1e-12 * max(diagonal):
             break
         product.scale(1 / off_diagonal[-1])

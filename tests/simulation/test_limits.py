@@ -30,6 +30,7 @@ def case(tmp_path):
         ({"model": SIGMA | {"layers": 10**6}}, r"model\.layers: should be less than or equal to 10000"),
         ({"model": SIGMA | {"layers": 9000}, "mesh.nx": 100}, "5,000 cells with 9,000 layers need"),
         ({"model": SIGMA | {"layers": 2, "surface_steps": 10**8}}, r"surface_steps: should be less"),
+        ({"model.depth": 1e300}, "too fast for any time step"),
         ({"time.duration": 1e300}, r"time\.duration: .*100,000 years"),
         ({"time.duration": "90000 y"}, r"time\.duration: .*1,000,000,000 steps"),
         ({"time.duration": "9000 y", "time.start": "2000-01-01"}, r"time\.duration: .*before the year 9999"),

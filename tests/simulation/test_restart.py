@@ -150,6 +150,8 @@ def from_a_later_release(directory):
         ({"model.depth": 60}, "another depth"),
         ({"time.duration": 10000}, r"time\.duration: the run has done 3.472 h already"),
         ({"time.duration": 12500, "model.gravity": 9}, r"the run is complete, .*model\.gravity \(it was 9\.81\)"),
+        ({"time.duration": 12500, "time.step": 250}, r"the run is complete, .*another time\.step"),
+        ({"time.duration": 12500, "output.means.every": 500}, r"the run is complete, .*output\.means\.every"),
         ({"time.step": 400}, r"time\.step: a new step must divide the 12500 s"),
         ({"time.start": "2020-01-01"}, r"time\.start"),
         ({"output.fields.precision": "single"}, r"output\.fields\.precision: .* 'double', and this case 'single'"),

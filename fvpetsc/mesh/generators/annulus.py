@@ -64,6 +64,7 @@ class Annulus(MeshSource):
 
 def _rings(inner: float, outer: float, degrees: float, side: float, *, quads: bool) -> Mesh:
     check_length(side, "resolution")
+    check_length(outer, "outer_radius" if inner else "radius")
     if side > outer - inner:
         raise InputError(f"this is more than the {outer - inner:g} m across the water", "resolution")
     angle, is_closed, height = np.radians(degrees), degrees == 360, side * (1 if quads else ROW_HEIGHT)
