@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 import h5py
@@ -48,7 +49,7 @@ class Stations:
     def on(cls, mesh: DistributedMesh, options: StationOutput) -> "Stations":
         with about("output.stations.file"):
             table = on_first_rank(lambda: read_table(options.file), mesh.comm)
-            names, (x, y) = table.names(), mesh.surface.positions_of(table)
+            names, (x, y) = _told_apart(table.names(), options), mesh.surface.positions_of(table)
             probes = Probes.at(mesh, x, y)
             reach = options.max_distance
             too_far = probes.distance > (_CELLS_TO_MOVE_BY_DEFAULT * probes.cell_size if reach is None else reach)
@@ -90,6 +91,19 @@ class Stations:
         names = [f"'{self.names[row]}'" for row in np.flatnonzero(chosen)]
         more = len(names) - _MOST_NAMES_IN_A_MESSAGE
         return ", ".join(names[:_MOST_NAMES_IN_A_MESSAGE]) + (f" and {more} more" if more > 0 else "")
+
+
+def _told_apart(names: list[str], options: StationOutput) -> list[str]:
+    """Lists of gauges repeat names. A repeated one gets a number, as in "Brest (2)"."""
+    listed, found = set(names), dict[str, None]()
+    for name in names:
+        if name in found:
+            if name in options.observations:
+                raise InputError(f"two stations are called '{name}', which has observations; rename one")
+            numbered = (f"{name} ({number})" for number in count(2))
+            name = next(other for other in numbered if other not in found and other not in listed)
+        found[name] = None
+    return list(found)
 
 
 class StationWriter(RecordWriter):

@@ -1,5 +1,6 @@
 """No name that a user chooses takes the place of another in the output."""
 
+import netCDF4
 import pytest
 
 import fvpetsc as fv
@@ -37,3 +38,11 @@ def test_two_sections_cannot_share_a_column():
     line = [(0.04, 49), (0.04, 51)]
     with pytest.raises(fv.InputError, match=r"sections\.strait_heat: two things .*'strait_heat_transport'"):
         ocean(transports={"sections": {"strait_heat": line, "strait": line}})
+
+
+def test_stations_of_one_name_are_told_apart(tmp_path):
+    (tmp_path / "list.csv").write_text("name,lon,lat\npier,0.01,50.01\npier,0.02,50.01\npier (2),0.03,50.01\n")
+    output = {"directory": tmp_path / "out", "stations": {"file": tmp_path / "list.csv"}}
+    fv.Simulation(fv.ShallowWater(MESH, depth=5), 10, output=output).run()
+    with netCDF4.Dataset(tmp_path / "out" / "stations.nc") as file:
+        assert list(file["station_name"][:]) == ["pier", "pier (3)", "pier (2)"]

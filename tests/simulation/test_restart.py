@@ -226,7 +226,7 @@ def test_output_keeps_its_fields_when_the_model_has_gained_one(tmp_path):
 
 
 def test_an_analysis_may_begin_with_the_longer_run(part, tmp_path):
-    longer = {"time.duration": 40000, "output.harmonics": {"constituents": ["M4"], "start": 12500}}
+    longer = {"time.duration": 60000, "output.harmonics": {"constituents": ["M4"], "start": 12500}}
     run(part, longer, resume=True)
     run(tmp_path / "whole", longer)
     assert_same_output(part, tmp_path / "whole")
