@@ -10,7 +10,6 @@ from fvpetsc.assembly.space import Space
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.sampling import coefficient
 from fvpetsc.mesh.distributed import DistributedMesh
-from fvpetsc.messages import log
 from fvpetsc.models.quasi_geostrophic.coasts import Coasts
 from fvpetsc.models.quasi_geostrophic.inversion import Inversion
 from fvpetsc.models.quasi_geostrophic.options import QuasiGeostrophicOptions
@@ -37,7 +36,8 @@ class Basin:
         self.f0, planetary = self._rotation()
         self.stretching = self.f0**2 / (options.gravity * self.mean_depth)
         """F = f₀² / (g H), the inverse square of the deformation radius."""
-        self.background = planetary + self.f0 * self._relief()
+        self.relief = self._relief()
+        self.background = planetary + self.f0 * self.relief
         """The potential vorticity of the sea at rest, β y + f₀ b / H."""
 
         self.drag, self.viscosity = np.zeros((2, len(mesh.vertices)))
@@ -118,11 +118,4 @@ class Basin:
             return np.zeros(len(self.depth))
         if self.f0 == 0:
             raise InputError("topography acts through f0, which is zero; give f0, or one number here", "depth")
-        relief = 1 - self.depth / self.mean_depth
-        most, place = self.mesh.vertices.largest(np.abs(relief))
-        if most > 0.5:
-            log.warning(
-                f"the depth departs from its mean by {most:.0%} at {place}, and quasi-geostrophy assumes little; "
-                "one number for depth gives a flat bottom"
-            )
-        return relief
+        return 1 - self.depth / self.mean_depth

@@ -33,6 +33,7 @@ from fvpetsc.timestepping.ts import create_ts
 
 _ROUND_OFF = 1e-9
 """The part of its range by which a field may miss a constraint before it is made to fit."""
+_STRONG_RELIEF = 0.5
 
 
 class QuasiGeostrophic(Model):
@@ -81,6 +82,15 @@ class QuasiGeostrophic(Model):
 
     def anticipate(self, clock: Clock) -> None:
         self._wind_driven_speed = stability.wind_driven_speed(self.basin, clock)
+
+    def foresee(self, clock: Clock) -> None:
+        most, place = self.mesh.vertices.largest(np.abs(self.basin.relief))
+        if most > _STRONG_RELIEF:
+            finding = f"the depth departs from its mean by {most:.0%} at {place}, and quasi-geostrophy assumes little"
+            if self.options.depth is None and clock.first == 0:
+                flat = f"{self.basin.mean_depth:.0f} for a flat bottom"
+                raise InputError(f"in the mesh {finding}; give {flat}, or a field of your own", "model.depth")
+            log.warning(f"{finding}; one number for depth gives a flat bottom")
 
     def step_limit(self) -> StepLimit:
         speed = max(self.mesh.cells.largest(np.abs(self._velocity()))[0], self._wind_driven_speed)

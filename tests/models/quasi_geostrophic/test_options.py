@@ -85,3 +85,12 @@ def test_a_wind_from_a_file_is_that_of_its_formula(tmp_path):
     winds = "(lat - 20) / 100", {"file": tmp_path / "wind.nc", "variable": "taux"}
     models = [steady_gyre(PATCH, beta=None, drag=2e-6, forcing={"wind_stress": {"x": wind}}) for wind in winds]
     assert relative_error(models[1], models[0].stream_function.owned) < 1e-6
+
+
+def test_the_shelves_of_a_mesh_are_refused_until_a_depth_is_given():
+    flat = fv.Rectangle((0, 1e6), (0, 1e6), 6).build()
+    mesh = fv.Mesh(flat.x, flat.y, flat.cells, depth=100 + flat.x / 250)
+    with pytest.raises(fv.InputError, match=r"model\.depth: .* give 2100 for a flat bottom"):
+        fv.Simulation(fv.QuasiGeostrophic(mesh, f0=1e-4), "1 d", output=None)
+    chosen = fv.QuasiGeostrophic(mesh, f0=1e-4, depth="100 + x / 250")
+    assert "assumes little" in fv.Simulation(chosen, 60, output=None).run()["warnings"][-1]
