@@ -1,4 +1,4 @@
-"""What a harmonic analysis must allow for: the ramps of the forcing, and the constituents that it drives."""
+"""What analyses and scores must allow for: the ramps of the forcing, and the constituents that it drives."""
 
 import math
 from collections.abc import Iterator
@@ -20,9 +20,8 @@ def with_harmonic_choices(output: Output, model: Model, clock: Clock, choices: C
     if output.harmonics is None:
         return output
     listed, tables = output.harmonics.constituents, dict(_forcing_tables(model))
-    ramps = {f"{key}.ramp": getattr(table, "ramp", 0.0) - clock.origin for key, table in tables.items()}
-    if (end := max(ramps.values(), default=0.0)) > 0:
-        key = max(ramps, key=ramps.__getitem__)
+    ramp, key = _last_ramp(model)
+    if (end := ramp - clock.origin) > 0:
         output = choices.fill(output, "harmonics.start", end, f"{key} ends then", "output")
         assert output.harmonics is not None
         if clock.first == 0 and output.harmonics.start < end - clock.step:
@@ -37,6 +36,20 @@ def with_harmonic_choices(output: Output, model: Model, clock: Clock, choices: C
         reason = "they are forced, and would leak into the constituents that are listed"
         output = choices.fill(output, "harmonics.also_fitted", others, reason, "output")
     return output
+
+
+def with_score_choices(output: Output, model: Model, clock: Clock, choices: Choices) -> Output:
+    """`output` with scores that begin after the ramps, if the run outlasts those."""
+    end, key = _last_ramp(model)
+    if output.stations is None or not output.stations.observations or not clock.origin < end < clock.duration:
+        return output
+    return choices.fill(output, "stations.scores_from", end, f"{key} ends then", "output")
+
+
+def _last_ramp(model: Model) -> tuple[float, str]:
+    """Its end and its key."""
+    ramps = ((getattr(table, "ramp", 0.0), f"{key}.ramp") for key, table in _forcing_tables(model))
+    return max(ramps, default=(0.0, ""))
 
 
 def _forcing_tables(model: Model) -> Iterator[tuple[str, Options]]:

@@ -68,7 +68,8 @@ class ScoreWriter(Writer):
             with about(f"observations.{name}"):
                 if name not in stations.names:
                     raise InputError(f"{options.file} has no such station; {suggest(name, stations.names)}")
-                self._observed[name] = on_first_rank(partial(_during, clock, observation), self._comm)
+                start = options.scores_from if observation.start is None else observation.start
+                self._observed[name] = on_first_rank(partial(_during, clock, observation, start), self._comm)
 
     def next_due(self, number: int) -> int:
         return self.clock.steps + 1
@@ -119,7 +120,7 @@ class ScoreWriter(Writer):
         write_text(self._directory / name, text.getvalue(), self._comm)
 
 
-def _during(clock: Clock, observation: Observation) -> tuple[Array, Array]:
+def _during(clock: Clock, observation: Observation, start: float) -> tuple[Array, Array]:
     """The times in the run that have a value, and the levels then."""
     with about("time_zone"):
         zone = None if observation.time_zone is None else parse_zone(observation.time_zone)
@@ -128,7 +129,7 @@ def _during(clock: Clock, observation: Observation) -> tuple[Array, Array]:
         if clock.start is None:
             raise InputError(f"{observation.file} has dates, so the run needs time.start")
         times = times - (clock.start - datetime(1970, 1, 1)).total_seconds()
-    kept = np.isfinite(values) & (times >= max(clock.origin, observation.start)) & (times <= clock.duration)
+    kept = np.isfinite(values) & (times >= max(clock.origin, start)) & (times <= clock.duration)
     if not kept.any():
-        raise InputError(f"{observation.file} has no value within the time of the run")
+        raise InputError(f"{observation.file} has no value within the time of the run that is scored")
     return times[kept], values[kept] + observation.offset

@@ -67,8 +67,8 @@ class Observation(Options):
     """That of its dates, if the file does not say and they are not in UTC."""
     offset: float = 0.0
     """Metres added to its values, to bring them to the model's datum."""
-    start: Duration = 0.0
-    """The score covers the run from this time on."""
+    start: Duration | None = None
+    """The score covers the run from this time on. By default from `scores_from`."""
 
 
 class StationOutput(RecordOutput):
@@ -81,6 +81,8 @@ class StationOutput(RecordOutput):
     One that lies farther out gets missing values."""
     observations: dict[str, Observation] = {}
     """By the names of stations, whose elevation is scored against them in scores.csv."""
+    scores_from: Duration = 0.0
+    """The `start` of the observations that give none. By default the end of the last ramp."""
 
 
 class Output(Options):

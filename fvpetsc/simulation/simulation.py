@@ -18,7 +18,7 @@ from fvpetsc.models.model import Model, StepLimit, model_name
 from fvpetsc.options import about, duration_text, seconds
 from fvpetsc.output.checkpoint import Checkpoint
 from fvpetsc.output.disk import DiskError
-from fvpetsc.output.forced_tides import with_harmonic_choices
+from fvpetsc.output.forced_tides import with_harmonic_choices, with_score_choices
 from fvpetsc.output.names import require_distinct_names
 from fvpetsc.output.options import Output
 from fvpetsc.output.writer import Writer
@@ -275,7 +275,8 @@ class Simulation:
 
     def _writers(self) -> list[Writer]:
         if self.output is not None:
-            self.output = with_harmonic_choices(self.output, self.model, self.clock, self._choices)
+            for choose in (with_harmonic_choices, with_score_choices):
+                self.output = choose(self.output, self.model, self.clock, self._choices)
         return writers_for(self.model, self.clock, self.output)
 
     def _find_step_limit(self, origin: float) -> StepLimit:

@@ -128,3 +128,14 @@ def test_the_potential_counts_as_forcing():
     model = fv.ShallowWater(fv.Rectangle((0, 9), (30, 39), nx=3, geometry="sphere"), depth=20, forcing=forcing)
     harmonics = fv.Simulation(model, "4 d", output={"harmonics": {"constituents": ["M2"]}}).output.harmonics
     assert (harmonics.start, harmonics.also_fitted) == (2 * 86400, ["O1"])
+
+
+def test_a_score_against_a_gauge_leaves_out_the_ramp(tmp_path):
+    (tmp_path / "list.csv").write_text("name,x,y\nSt. Anne,0,2e4\n")
+    rows = "".join(f"{t},{0.5 * np.cos(M2 * t)}\n" for t in range(0, 43200, 1800))
+    (tmp_path / "gauge.csv").write_text("time,level\n" + rows)
+    tide = fv.Tide(constituents={"M2": {"amplitude": 0.5}}, ramp="6 h")
+    model = fv.ShallowWater(fv.Rectangle((0, 1.2e5), (0, 4e4), nx=3), depth=20, boundaries={"west": tide})
+    stations = {"file": tmp_path / "list.csv", "observations": {"St. Anne": {"file": tmp_path / "gauge.csv"}}}
+    summary = fv.Simulation(model, "12 h", output={"directory": tmp_path / "out", "stations": stations}).run()
+    assert summary["scores"]["St. Anne"]["rms"] < 0.005
