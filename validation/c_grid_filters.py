@@ -52,7 +52,7 @@ class Sheet:
 
     def of_velocity(self, name):
         options = {"levels": [0, 1], "divergence_filter": name, "filter_tolerance": 1e-9}
-        options["filter_timescale"] = 1e-3  # So a step of a second is one whole pass.
+        options["filter_timescale"] = 0  # A step is one whole pass.
         model = fv.Ocean(self.mesh, grid="c-grid", **options)
         flow = model.layout.edges.filled(self.jet[:, None])
         smoothing = divergence_filter(model.layout, model.options, step=1.0)

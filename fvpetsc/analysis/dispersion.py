@@ -89,7 +89,7 @@ def propagation_factors(model: Model, step: float, along: int = 4, across: int =
     system, found = _system(model), {}
     assert isinstance(model, CGridShallowWater | CellVertexShallowWater)
     rates, count = system.rates[np.ix_(system.free, system.free)], system.free[: system.directions.size].sum()
-    discrete = DiscreteWaves(system.energy[np.ix_(system.free, system.free)], rates, count, step, _weights(model))
+    discrete = DiscreteWaves(system.energy[np.ix_(system.free, system.free)], rates, count, step, _weights(model, step))
     for wave, shape in _waves(model, system, along, across).items():
         logarithm = np.log(discrete.amplification(wave.modelled, shape[system.free]))
         steps, lead = 2 * np.pi / (abs(wave.exact) * step), -np.sign(wave.exact) * logarithm.imag
@@ -97,10 +97,10 @@ def propagation_factors(model: Model, step: float, along: int = 4, across: int =
     return found
 
 
-def _weights(model: CGridShallowWater | CellVertexShallowWater) -> TimeWeights:
+def _weights(model: CGridShallowWater | CellVertexShallowWater, step: float) -> TimeWeights:
     if isinstance(model, CellVertexShallowWater):
         return TimeWeights.of_ab3_am4()
-    return TimeWeights.of_theta(model.options.theta, model.options.coriolis_is_implicit)
+    return TimeWeights.of_theta(model.theta(step), model.options.coriolis_is_implicit)
 
 
 def _waves(model: Model, system: _System, along: int, across: int) -> dict[Wave, Array]:

@@ -45,3 +45,16 @@ def test_a_stored_run_is_resumed_with_all_its_state_and_history(name, tmp_path):
         np.testing.assert_array_equal(ours[key], values, err_msg=key)
     summary = resumed.run()
     assert (summary["first_step"], summary["steps"]) == (4, 6)
+
+
+@pytest.mark.parametrize(
+    ("name", "schemes"),
+    [
+        ("shallow_water_c_grid", {"theta": 0.55, "conservative_bores": False}),
+        ("ocean_c_grid", {"theta": 0.55, "divergence_filter": "in2", "filter_timescale": 0}),
+        ("quasi_geostrophic_ivfv2", {"corner_weights": "kite-areas"}),
+    ],
+)
+def test_a_stored_run_keeps_the_schemes_that_are_no_longer_the_defaults(name, schemes, tmp_path):
+    options = simulation(name, shutil.copytree(STORED / name, tmp_path / "out"), 60, resume=True).model.options
+    assert {key: getattr(options, key) for key in schemes} == schemes

@@ -125,6 +125,7 @@ OTHERS = {
     "pressure_tolerance": (0.3, {"nonhydrostatic": True}),
     "filter_timescale": (600,),
     "diagonal_fluxes": (False, {"mesh": SEA.model_copy(update={"cells": "quads"})}),
+    "conservative_bores": (True, {"depth": 2}),
     "runge_kutta": (False, {"scheme": "vsfv1"}),
     "filter_sweeps": (2,),
     "filter_tolerance": (1e-3,),

@@ -12,14 +12,19 @@ from typing import Any
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.assembly.columns import Columns
 from fvpetsc.assembly.field import Field
 from fvpetsc.errors import InputError
 from fvpetsc.mesh.distribution import AnyMesh
+from fvpetsc.mesh.points import Points
+from fvpetsc.models._waves.sea import Sea
+from fvpetsc.models._waves.step import WaveStep, wave_step
 from fvpetsc.models.model import Model
 from fvpetsc.models.ocean import foresight
 from fvpetsc.models.ocean._layers import bottom
 from fvpetsc.models.ocean._processes.own import OwnForce, OwnWater
 from fvpetsc.models.ocean.defaults import choose_defaults
+from fvpetsc.models.ocean.fronts import pressure_range
 from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.models.ocean.process import Processes
 from fvpetsc.models.ocean.water import Water
@@ -42,6 +47,7 @@ class Ocean(Model):
     water: Water
     elevation: Field
     processes: Processes
+    _waves = WaveStep()
 
     def _lay_out(self, mesh: AnyMesh) -> bottom.Bottom:
         """The start of a constructor: distribute the mesh, make the choices, and meet the bed."""
@@ -84,6 +90,24 @@ class Ocean(Model):
         if variable.vertical != "layer":
             return super().heights(variable)
         return geometry.heights(geometry.cells if variable.points.location == "cell" else geometry.scalars)
+
+    def _anticipate_waves(
+        self, clock: Clock, columns: Columns, velocity: Field, theta: Callable[[float], float]
+    ) -> None:
+        """For an implicit surface, whose `velocity` lies in `columns`. Collective."""
+        mesh, water, options = self.mesh, self.water, self.water.options
+
+        def in_cells(values: Array, points: Points) -> Array:
+            return (values if points is mesh.cells else mesh.cell_mean(points.with_ghosts(values)))[: mesh.cells.owned]
+
+        thickness = np.diff(columns.levels.interfaces) * columns.is_wet
+        share = thickness / thickness.sum(axis=1, keepdims=True).clip(min=1e-9)
+        u, v = (in_cells((columns.layers(velocity.values[:, n]) * share).sum(axis=1), columns.points) for n in (0, 1))
+        depth, elevation = water.geometry.cells.height(), in_cells(self.elevation.values, water.columns.points)
+        water.update_pressure()
+        steric = pressure_range(water.columns, water.pressure.values) / options.gravity
+        sea = Sea(mesh, options, depth[: mesh.cells.owned], elevation, u + 1j * v)
+        self._waves = wave_step(sea, clock, theta, steric)
 
     def _require_water(self) -> None:
         """For a state from outside. Collective."""

@@ -181,6 +181,10 @@ class MedianDualOcean(Ocean):
             *(Variable(*entry, "of the last steps", role="history") for entry in history),
         ]
 
+    def anticipate(self, clock: Clock) -> None:
+        weight = (self.options.theta + self.options.alpha) / 2
+        self._anticipate_waves(clock, self.placement.columns, self.velocity, lambda _: weight)
+
     def step_limit(self) -> StepLimit:
         """The limit on each cell, from the fastest values at its corners."""
         mesh, water, columns = self.mesh, self.water, self.placement.columns
@@ -211,7 +215,7 @@ class MedianDualOcean(Ocean):
         }
         causes, fastest, damped = rates | damping, max(rates.values()), max(damping.values())
         advised = SAFETY * (1 / (max(fastest, rotation / ab3_am4.OSCILLATION_LIMIT) + damped))
-        return StepLimit(1 / (fastest + damped), max(causes, key=causes.__getitem__), advised)
+        return self._waves.applied_to(StepLimit(1 / (fastest + damped), max(causes, key=causes.__getitem__), advised))
 
     def _crossing_rate(self, speed: Array) -> Array:
         """One over the step that the present `speed` in each local cell allows."""

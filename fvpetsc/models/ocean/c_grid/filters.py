@@ -16,7 +16,6 @@ from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, kernel
 from fvpetsc.kernels.lanes import blocks, where
-from fvpetsc.messages import log
 from fvpetsc.models.ocean.c_grid import kinematics
 from fvpetsc.models.ocean.c_grid.layout import Layout
 from fvpetsc.models.ocean.c_grid.options import CGridOceanOptions
@@ -147,19 +146,5 @@ def divergence_filter(
 ) -> ImplicitFilter | ExplicitFilter | None:
     if options.divergence_filter == "none":
         return None
-    strength = 1.0 if options.filter_timescale is None else -math.expm1(-step / options.filter_timescale)
+    strength = -math.expm1(-step / options.filter_timescale) if options.filter_timescale else 1.0
     return (ImplicitFilter if options.divergence_filter[0] == "i" else ExplicitFilter)(layout, options, strength)
-
-
-def warn_of_harm(layout: Layout, options: CGridOceanOptions) -> None:
-    """Only layered triangles have the checkerboard. Elsewhere a filter in each step just damps the flow. Collective."""
-    if options.divergence_filter == "none" or options.filter_timescale is not None:
-        return
-    mesh = layout.mesh
-    has_quads = 10 * mesh.comm.allreduce(int(mesh.shapes.is_triangle[: mesh.cells.owned].sum())) < mesh.cells.total
-    if has_quads or layout.levels.layers == 1:
-        log.warning(
-            f"divergence_filter: {'quads have' if has_quads else 'a single layer has'} no checkerboard to remove, and "
-            f"'{options.divergence_filter}' damps the flow the more, the shorter the step; set it to \"none\", or give "
-            "a filter_timescale"
-        )

@@ -11,13 +11,14 @@ from fvpetsc.forcing.sampling import initial_values
 from fvpetsc.mesh.distribution import AnyMesh
 from fvpetsc.models._staggered.boundaries import OpenEdges
 from fvpetsc.models._staggered.grid import WAVE_COURANT, StaggeredGrid
+from fvpetsc.models._staggered.theta import theta_for
 from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
 from fvpetsc.models.ocean._layers.columns import Layers
 from fvpetsc.models.ocean._layers.geometry import Geometry
 from fvpetsc.models.ocean._processes.registry import processes_of
 from fvpetsc.models.ocean._tracers.step import SCHEMES
 from fvpetsc.models.ocean._viscosity.friction import Friction
-from fvpetsc.models.ocean.c_grid.filters import warn_of_harm
+from fvpetsc.models.ocean.c_grid.defaults import choose_schemes
 from fvpetsc.models.ocean.c_grid.friction import LayerDifferences, LinearElements
 from fvpetsc.models.ocean.c_grid.inflow import Outside
 from fvpetsc.models.ocean.c_grid.layout import Layout
@@ -84,9 +85,11 @@ class CGridOcean(Ocean):
         self.processes = processes_of(Setting(self.water, *flow))
         state = self.elevation, self.normal, self.velocity, self.w, self.tendency, self.water
         terms = self.coriolis, drag, self.viscosity, self.friction, self.vertical
-        self.parts = Parts(options, layout, *state, *terms, self.transport, self.outside, self.processes)
+        choose_schemes(self, layout, self.water, self.normal.values)
+        self.parts = Parts(self.options, layout, *state, *terms, self.transport, self.outside, self.processes)
         self._speed_to_come, self._head_to_come = np.zeros((2, self.mesh.cells.owned))
-        warn_of_harm(layout, options)
+        size = self.mesh.shapes.size[: cells.points.owned]
+        self._wave_rate = cells.points.largest(self._surface_wave_speed() / size)[0]
         self._refuse_taken_names()
         self.refresh()
 
@@ -119,6 +122,7 @@ class CGridOcean(Ocean):
         self.water.update_pressure()
         self.outside.begin(clock)
         self._head_to_come = self.outside.head(clock)
+        self._anticipate_waves(clock, self.layout.cells, self.velocity, self._theta)
 
     def step_limit(self) -> StepLimit:
         cells, size = self.mesh.cells, self.mesh.shapes.size[: self.mesh.cells.owned]
@@ -142,10 +146,10 @@ class CGridOcean(Ocean):
         found = {name: cells.largest(rate) for name, rate in rates.items()}
         name = max(found, key=lambda name: found[name][0])
         together, _ = cells.largest(np.maximum(rates["internal waves"], flow) + damping)
-        return StepLimit(1 / max(found[name][0], together), f"{name} in {found[name][1]}")
+        return self._waves.applied_to(StepLimit(1 / max(found[name][0], together), f"{name} in {found[name][1]}"))
 
     def begin(self, clock: Clock) -> PETSc.TS:
-        self._step = Step(self.parts, clock)
+        self._step = Step(self.parts, clock, self._theta(clock.step))
         self._restart(clock.first_time)
         return create_ts([self.elevation, self.normal, self.water.tracers], self._step)
 
@@ -227,6 +231,9 @@ class CGridOcean(Ocean):
             return False
         values = np.append(cells.layers(self.water.tracer(number))[cells.is_wet], self.outside.initial[number])
         return len(set().union(*self.mesh.comm.allgather({values.min(), values.max()} if len(values) else set()))) == 1
+
+    def _theta(self, step: float) -> float:
+        return theta_for(self.options.theta, step * self._wave_rate)
 
     def _top_layer(self) -> Array:
         return self.layout.levels.thickness[0] + self.elevation.owned

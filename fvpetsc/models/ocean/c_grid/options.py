@@ -6,10 +6,11 @@ from pydantic import Field, model_validator
 
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.boundaries import Boundary
+from fvpetsc.models._staggered.theta import Theta
 from fvpetsc.models.ocean.inflow import Inflow, check_names
 from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.operators.cell_neighbours import WallCondition
-from fvpetsc.options import ByType, Count, PositiveDuration
+from fvpetsc.options import ByType, Count, Duration
 from fvpetsc.physics.viscosity import Biharmonic, BiharmonicFilter, Filter, Harmonic
 
 Tolerance = Annotated[float, Field(gt=0, lt=1)]
@@ -23,17 +24,19 @@ class CGridOceanOptions(OceanOptions):
     or between centroids, which takes any mesh."""
     allow_non_orthogonal: bool = False
     """Run a circumcentre scheme on a mesh that is not orthogonal."""
-    theta: Annotated[float, Field(ge=0.5, le=1)] = 0.55
-    """The weight of the new time in the free surface. At 0.5 surface waves are not damped."""
+    theta: Theta = "auto"
+    """The weight of the new time in the free surface. At 0.5 waves are not damped. "auto" rises from there with the
+    step, and is 0.55 once a wave crosses five cells in it. Nonhydrostatic flow takes 0.55."""
     nonhydrostatic: bool = False
     """Solve for the vertical momentum and the pressure that it needs."""
     pressure_tolerance: Tolerance | None = None
     """The relative residual of the nonhydrostatic correction. By default 1e-5."""
     divergence_filter: Literal["none", "ep1", "ep2", "ie1", "ie2", "ie3", "in1", "in2", "in3"] = "in2"
-    """Against the checkerboard of w on triangles: explicit, or implicit by edges or by nodes, and its order."""
-    filter_timescale: PositiveDuration | None = None
-    """The time in which the filter damps the checkerboard by 1/e, so that results converge as the step shrinks. By
-    default it acts in full in every step, as in the paper."""
+    """Against the checkerboard of w on triangles: explicit, or implicit by edges or by nodes, and its order. By
+    default there is none on quads or in a single layer."""
+    filter_timescale: Duration | None = None
+    """The time in which the filter damps the checkerboard by 1/e. By default that in which currents and internal waves
+    cross a cell. With 0 it acts in full in every step, as in the paper, and so damps more as the step shrinks."""
     filter_sweeps: Count | None = None
     """The sweeps of an implicit filter's Poisson solve. By default four."""
     filter_tolerance: Tolerance | None = None

@@ -110,10 +110,10 @@ def _start(
 class PressureCorrection:
     """On a boundary with a given level q and φ are zero."""
 
-    def __init__(self, layout: Layout, options: CGridOceanOptions, step: float, mobility: Array) -> None:
+    def __init__(self, layout: Layout, options: CGridOceanOptions, step: float, theta: float, mobility: Array) -> None:
         mesh, grid, cells, levels = layout.mesh, layout.grid, layout.cells, layout.levels
-        self._layout, self._step, self._theta, self._gravity = layout, step, options.theta, options.gravity
-        half, implicit = levels.thickness[0] / 2, options.gravity * (options.theta * step) ** 2
+        self._layout, self._step, self._theta, self._gravity = layout, step, theta, options.gravity
+        half, implicit = levels.thickness[0] / 2, options.gravity * (theta * step) ** 2
         self._surface_share = implicit / (half + implicit)
 
         signs = (mesh.edge_cells[: mesh.edges.owned] >= 0) * [-1.0, 1.0]

@@ -31,7 +31,8 @@ class Step(Stepper):
 
     name = "semi-implicit theta method with AB3 (Wolfram & Fringer 2013)"
 
-    def __init__(self, parts: Parts, clock: Clock) -> None:
+    def __init__(self, parts: Parts, clock: Clock, theta: float) -> None:
+        self._theta = theta
         self._parts, layout, options, mesh = parts, parts.layout, parts.options, parts.layout.mesh
         self._scheme = momentum.Advection.named(options.momentum_advection)
         self._trajectories = Trajectories(layout) if options.follows_trajectories else None
@@ -45,11 +46,11 @@ class Step(Stepper):
         self._tendency_halo = Halo(self._acceleration, parts.water.viscosity)
         self._carrier, self._carrier_w = layout.edges.field(), layout.cells.field()
 
-        self.surface = FreeSurface(layout, options, clock)
+        self.surface = FreeSurface(layout, options, clock, theta)
         self._filter = divergence_filter(layout, options, clock.step)
         self._correction = None
         if options.nonhydrostatic:
-            self._correction = PressureCorrection(layout, options, clock.step, self.surface.mobility)
+            self._correction = PressureCorrection(layout, options, clock.step, theta, self.surface.mobility)
 
         parts.processes.begin(clock)
         parts.outside.begin(clock)
@@ -75,7 +76,7 @@ class Step(Stepper):
             parts.vertical.find_tendency(step, parts.normal.values, parts.w)
 
     def advance(self, time: float, step: float) -> None:
-        parts, layout, theta = self._parts, self._parts.layout, self._parts.options.theta
+        parts, layout, theta = self._parts, self._parts.layout, self._theta
         normal, elevation, carrier = parts.normal, parts.elevation.owned, self._carrier.values
         carrier[...] = normal.values
         parts.processes.prepare(time + step / 2)

@@ -45,7 +45,9 @@ class CellVertexOcean(MedianDualOcean):
         self._build(duals, _on_cells(duals, options))
 
     def anticipate(self, clock: Clock) -> None:
-        if self._fast is not None:
+        if self._fast is None:
+            super().anticipate(clock)
+        else:
             self._fast.model.anticipate(clock)
 
     def foresee(self, clock: Clock) -> None:

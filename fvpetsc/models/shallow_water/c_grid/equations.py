@@ -28,8 +28,8 @@ class Equations(Stepper):
 
     name = "semi-implicit theta method (Walters et al. 2009)"
 
-    def __init__(self, parts: Parts, open_edges: OpenEdges, clock: Clock) -> None:
-        self._parts, self._clock = parts, clock
+    def __init__(self, parts: Parts, open_edges: OpenEdges, clock: Clock, theta: float) -> None:
+        self._parts, self._clock, self._theta = parts, clock, theta
         mesh, grid, options = parts.mesh, parts.grid, parts.options
         owned = slice(mesh.edges.owned)
         self._gravity = options.gravity * options.forcing.attraction
@@ -45,7 +45,7 @@ class Equations(Stepper):
         self._mass, self._coriolis = (Product(mat, grid.edges, grid.edges) for mat in (mass, coriolis))
 
     def advance(self, time: float, step: float) -> None:
-        parts, theta = self._parts, self._parts.options.theta
+        parts, theta = self._parts, self._theta
         elevation, velocity, history = parts.elevation.owned, parts.velocity.owned, parts.velocity_history
         with _MOMENTUM:
             thickness, free, given = self._depths(parts.elevation.values, velocity, time, time + step)
@@ -64,7 +64,8 @@ class Equations(Stepper):
             carried = velocity if parts.trajectories is None else parts.trajectories.at_feet(velocity, step)
             if parts.front is not None:
                 column = parts.water_column(parts.elevation.values)
-                carried = free * parts.front.carry(step, column, thickness, velocity, carried) + ~free * carried
+                mixed = parts.front.carry(step, parts.elevation.values, column, thickness, velocity, carried)
+                carried = free * mixed + ~free * carried
             force += self._forces.stresses(time + step / 2, velocity, midway, parts.elevation.values)
             impulse = self._mass(carried * 2 / (2 + x)) + step * force
         with _FREE_SURFACE:
@@ -148,7 +149,7 @@ class Equations(Stepper):
         return self._open.radiating * np.sqrt(thickness / self._gravity)
 
     def _radiation(self, impedance: Array) -> Array:
-        return self._parts.options.theta * self._clock.step * self._gravity * self._length * impedance
+        return self._theta * self._clock.step * self._gravity * self._length * impedance
 
     def _sea_level(self, time: float, impedance: Array) -> Array:
         """The elevation on the open edges, without the part that their own velocity adds."""
@@ -168,7 +169,7 @@ class Equations(Stepper):
         change: Change = "none" if options.linear and not options.drag else "small"
         if parts.water.minimum is not None:
             change = "large"
-        shared = parts.grid, options.theta * self._clock.step, self._gravity, at_rest, change
+        shared = parts.grid, self._theta * self._clock.step, self._gravity, at_rest, change
         if options.scheme != "fe-fm" and not options.coriolis_is_implicit:
             return ElevationSystem(*shared)
         return CoupledSystem(*shared, self._mass.mat, self._coriolis.mat if options.coriolis_is_implicit else None)

@@ -1,4 +1,4 @@
-"""Advection that conserves momentum, where a flood runs faster than its waves: Kramer & Stelling (2008).
+"""Advection that conserves momentum, in bores and where a flood outruns its waves: Kramer & Stelling (2008).
 
 An edge that has just been flooded is at rest, so no trajectory or upwind difference brings it the speed of the water
 behind it. Here an edge stands for the water between its two cells' centres, and that is mixed with what flows in:
@@ -19,14 +19,19 @@ FRONT_COURANT = 0.5
 """How many cells a front may cross in a step. It floods one at most."""
 _FROUDE = 0.7
 """The scheme acts in cells whose inflow is faster than this part of √(g H)."""
+_JUMP = 0.01
+"""For bores, it also acts in cells whose level differs from a neighbour's by this part of the depth."""
+_LEAST_SQUEEZE = 0.25
+"""The speed there must jump by this part of what it would in a bore."""
 
 
 class Front:
     """`is_rapid` marks the cells in which it acts. `courant` gets the most cells that a front would cross in a step."""
 
-    def __init__(self, grid: StaggeredGrid, gravity: float, minimum_depth: float, courant: Array) -> None:
+    def __init__(self, grid: StaggeredGrid, gravity: float, minimum_depth: float, courant: Array, bores: bool) -> None:
         mesh, owned = grid.mesh, slice(grid.mesh.cells.owned)
         self._gravity, self._minimum, self._reconstruction = gravity, minimum_depth, grid.reconstruction
+        self._bores = bores
         self._edges, self._size = mesh.cell_edges[owned], mesh.shapes.size[owned]
         self._inward = -(c_grid.signed_length(mesh) / mesh.shapes.area[:, None])[owned]
         opposite, normal = mesh.opposite_side[owned], mesh.edge_sign * unit(mesh.shapes.normal)
@@ -42,12 +47,14 @@ class Front:
         self._halo = Halo(self._velocity, self._thickness, self._vectors)
         self.is_rapid, self._courant = self._intake.owned[:, 3], courant[owned]
 
-    def carry(self, step: float, column: Array, thickness: Array, velocity: Array, elsewhere: Array) -> Array:
-        """u* on the owned edges, which away from rapid cells is `elsewhere`. `column` is H in the local cells."""
+    def carry(
+        self, step: float, elevation: Array, column: Array, thickness: Array, velocity: Array, elsewhere: Array
+    ) -> Array:
+        """u* on the owned edges, which away from rapid cells is `elsewhere`. η and H lie in the local cells."""
         self._velocity.owned[:], self._thickness.owned[:] = velocity, thickness
         self._reconstruction.mult(self._velocity.vec, self._vectors.vec)
         self._halo.update()
-        self._find_intake(step, column[: len(self._size)])
+        self._find_intake(step, elevation, column[: len(self._size)])
         carried = elsewhere.copy()
         edges = np.flatnonzero(self._intake.values[self._cells, 3].any(axis=1))
         cells, reach = self._cells[edges], self._reach[edges]
@@ -60,13 +67,19 @@ class Front:
         carried[edges] += part * (velocity[edges] + change - elsewhere[edges])
         return carried
 
-    def _find_intake(self, step: float, column: Array) -> None:
+    def _find_intake(self, step: float, elevation: Array, column: Array) -> None:
         """For each cell Σ Q u_upstream and Σ Q, both per area, and whether it is rapid."""
         across, vectors = self._velocity.values[self._edges], as_complex(self._vectors.values)
         inflow = np.maximum(self._inward * across, 0) * self._thickness.values[self._edges]
         upstream = np.where(self._is_inside, self._turn * vectors[self._neighbour], across * self._side_normal)
         momentum, speed = (inflow * upstream).sum(axis=1), np.where(inflow > 0, np.abs(across), 0).max(axis=1)
         is_rapid = speed**2 > _FROUDE**2 * self._gravity * np.maximum(column, self._minimum)
+        if self._bores:
+            is_open = self._is_inside & (self._thickness.values[self._edges] > 0)
+            jump = np.abs(elevation[self._neighbour] - elevation[: len(column), None]) * is_open
+            # In a bore the speed jumps with the level, by √(g / H) times as much. In a balanced flow it does not.
+            squeeze = np.abs((self._inward * across).sum(axis=1)) * self._size * np.sqrt(column.clip(0) / self._gravity)
+            is_rapid |= np.minimum(jump.max(axis=1), squeeze / _LEAST_SQUEEZE) > _JUMP * column
         self._intake.owned[:] = np.column_stack([momentum.real, momentum.imag, inflow.sum(axis=1), is_rapid])
         self._intake.update_ghosts()
         behind = self._thickness.values[self._edges].max(axis=1, where=self._edges >= 0, initial=0)

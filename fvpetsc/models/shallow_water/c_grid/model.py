@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fvpetsc.arrays import Array
+from fvpetsc.arrays import Array, as_complex
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
 from fvpetsc.forcing.outlook import sea_levels
@@ -13,7 +13,10 @@ from fvpetsc.mesh.distribution import AnyMesh, distribute
 from fvpetsc.messages import log
 from fvpetsc.models._staggered.boundaries import OpenEdges
 from fvpetsc.models._staggered.grid import WAVE_COURANT, Product, StaggeredGrid
+from fvpetsc.models._staggered.theta import choose_theta, theta_for
 from fvpetsc.models._staggered.trajectories import MOST_LEGS, EulerianLagrangian
+from fvpetsc.models._waves.sea import Sea
+from fvpetsc.models._waves.step import WaveStep, wave_step
 from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
 from fvpetsc.models.prospect import Prospect
 from fvpetsc.models.shallow_water.c_grid import stability
@@ -27,7 +30,7 @@ from fvpetsc.models.shallow_water.c_grid.water import Water
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.models.shallow_water.cell_vertex.term_sum import TermSum
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import damping_rate, viscous_terms
-from fvpetsc.models.shallow_water.defaults import choose_defaults
+from fvpetsc.models.shallow_water.defaults import cause_of_bores, choose_defaults
 from fvpetsc.models.shallow_water.health import Latches, check_sea_levels
 from fvpetsc.models.shallow_water.model import (
     ShallowWater,
@@ -80,9 +83,9 @@ class CGridShallowWater(ShallowWater):
             self.water.edge_depth + (not options.linear) * self.elevation.values[grid.neighbours[:, 0]]
         )
         self.latches, self._outlook = Latches.of(mesh.cells, mesh.cells), stability.Outlook()
-        self.front = None
-        if self.water.minimum is not None and options.advection != "none":
-            self.front = Front(grid, options.gravity, self.water.minimum, self.latches.courant)
+        self.front, self._waves, minimum = None, WaveStep(), self.water.minimum
+        if options.conservative_bores or (minimum is not None and options.advection != "none"):
+            self.front = Front(grid, options.gravity, minimum or 0.0, self.latches.courant, options.conservative_bores)
         weights = self.depth
         if self.water.minimum is not None:
             np.maximum(self.elevation.values, -self.water.cell_depth, out=self.elevation.values)
@@ -93,6 +96,7 @@ class CGridShallowWater(ShallowWater):
 
         cell_velocity = Field(Space(mesh, "cell", 2))
         self.thickness = Field(grid.cells, np.maximum(self.water_column(self.elevation.values), 0))
+        self._wave_rate = mesh.cells.largest(np.sqrt(options.gravity * self.thickness.values) / mesh.shapes.size)[0]
         near = Neighbourhood(mesh, grid.walls, options.walls)
         terms = viscous_terms(options.viscosity, near, cell_velocity, options.gravity)
         self.viscosity = TermSum(terms, near, cell_velocity, self.thickness) if terms else None
@@ -100,7 +104,12 @@ class CGridShallowWater(ShallowWater):
         self.upwind = Upwind(near, self.thickness) if options.advection == "upwind" else None
 
     def choose_defaults(self, clock: Clock | None = None) -> None:
-        choose_defaults(self, Prospect(self, self.mesh.cells, self.mesh.cell_mean(self.depth), clock))
+        sea = Prospect(self, self.mesh.cells, self.mesh.cell_mean(self.depth), clock)
+        choose_defaults(self, sea)
+        choose_theta(self)
+        if self.options.advection != "none":
+            cause = cause_of_bores(sea, self.options.gravity)
+            self.choose("conservative_bores", bool(cause), f"{cause or 'nothing'} makes bores")
 
     def variables(self) -> list[Variable]:
         cells, edges = self.mesh.cells, self.mesh.edges
@@ -115,6 +124,9 @@ class CGridShallowWater(ShallowWater):
             *history_variables("normal_velocity", "m s-1", self.velocity_history),
         ]
 
+    def theta(self, step: float) -> float:
+        return theta_for(self.options.theta, step * self._wave_rate)
+
     def open_edges(self, clock: Clock) -> OpenEdges:
         options = self.options
         barometer = options.forcing.barometer(options.gravity, options.density)
@@ -123,6 +135,9 @@ class CGridShallowWater(ShallowWater):
     def anticipate(self, clock: Clock) -> None:
         if not self.options.linear:
             self._outlook = stability.Outlook.of(self.open_edges(clock), clock, self.mesh.comm)
+        if takes_own_steps():
+            sea = Sea(self.mesh, self.options, self._column(), self.elevation.owned, as_complex(self._cell_velocity()))
+            self._waves = wave_step(sea, clock, self.theta)
 
     def foresee(self, clock: Clock) -> None:
         options, edges = self.options, self.mesh.edges
@@ -149,11 +164,11 @@ class CGridShallowWater(ShallowWater):
             "viscosity": self._damping_rate,
         }
         cause = max(rates, key=rates.__getitem__)
-        return StepLimit(1 / rates[cause] if rates[cause] > 0 else np.inf, cause)
+        return self._waves.applied_to(StepLimit(1 / rates[cause] if rates[cause] > 0 else np.inf, cause))
 
     def begin(self, clock: Clock) -> PETSc.TS:
         parts = Parts(*(getattr(self, name) for name in Parts._fields))
-        self.equations = Equations(parts, self.open_edges(clock), clock)
+        self.equations = Equations(parts, self.open_edges(clock), clock, self.theta(clock.step))
         self.velocity_history.restart()
         refuse_other_steps_with_drying(self.water.minimum is not None)
         return create_ts([self.elevation, self.velocity], self.equations, self.equations.rates)

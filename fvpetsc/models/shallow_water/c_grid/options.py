@@ -1,11 +1,12 @@
 """The options of the C-grid shallow-water model."""
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from fvpetsc.errors import InputError
 from fvpetsc.models._staggered.grid import Scheme
+from fvpetsc.models._staggered.theta import Theta
 from fvpetsc.models.shallow_water.c_grid.matrices import TangentialVelocity
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import CellViscosity
 from fvpetsc.models.shallow_water.model import ShallowWaterOptions
@@ -17,14 +18,18 @@ class CGridOptions(ShallowWaterOptions):
     """RT0 elements with the full mass matrix, lumped by centroids or by circumcentres; or finite differences."""
     allow_non_orthogonal: bool = False
     """Run a circumcentre scheme on a mesh that is not orthogonal."""
-    theta: Annotated[float, Field(ge=0.5, le=1)] = 0.55
-    """The weight of the new time. At 0.5 waves are not damped."""
+    theta: Theta = "auto"
+    """The weight of the new time. At 0.5 waves are not damped. "auto" rises from there with the
+    step, and is 0.55 once a wave crosses five cells in it."""
     coriolis_stepping: Literal["implicit", "ab3"] | None = None
     """By default "implicit" for fe-fm, and else "ab3"."""
     tangential_velocity: TangentialVelocity | None = None
     """How fd-cc weights the depths in its Coriolis term. By default "kleptsova"."""
     momentum_advection: Literal["eulerian-lagrangian", "upwind", "none"] | None = None
     """By default "eulerian-lagrangian", or "none" in a linear model."""
+    conservative_bores: bool = False
+    """Advection conserves momentum where the surface jumps, so that bores have the right speed. By default it does
+    if the initial state or a boundary will make bores."""
     viscosity: list[CellViscosity] = []
     """The terms add up. An empty list means none."""
 
@@ -32,6 +37,8 @@ class CGridOptions(ShallowWaterOptions):
     def _check(self) -> Self:
         if self.linear and self.advection != "none":
             raise InputError("a linear model has no advection; leave this key out", "momentum_advection")
+        if self.conservative_bores and self.advection == "none":
+            raise InputError("this needs a momentum_advection", "conservative_bores")
         if self.tangential_velocity is not None and self.scheme != "fd-cc":
             raise InputError(f"only fd-cc reconstructs it, and the scheme is {self.scheme}", "tangential_velocity")
         if self.walls == "no-slip" and not self.viscosity:

@@ -13,7 +13,7 @@ BASIN = fv.Disc(500.0, 90.0, "unstructured")
 
 def filtered(depth="2 + 1.9 * sin(x / 60) * cos(y / 50)", **options):
     """A model, and the layers of a random flow before and after its filter."""
-    model = fv.Ocean(BASIN, grid="c-grid", levels=[0, 1, 2, 3], depth=depth, **options)
+    model = fv.Ocean(BASIN, grid="c-grid", levels=[0, 1, 2, 3], depth=depth, filter_timescale=0, **options)
     edges = model.layout.edges
     flow = edges.filled(noise(fv.Space(model.mesh, "edge", 3)).values)
     before = flow.values.copy()
@@ -78,7 +78,16 @@ def test_surface_iteration_converges_to_a_surface_that_fits_the_momentum():
 def test_noise_in_the_elevation_dies_unless_the_surface_follows_by_continuity_alone():
     def left(**options):
         initial = {"elevation": "1e-4 * sin(x * y)"}
-        model = fv.Ocean(BASIN, grid="c-grid", levels=[0, 20, 40], viscosity=[], initial=initial, **options)
+        model = fv.Ocean(
+            BASIN,
+            grid="c-grid",
+            levels=[0, 20, 40],
+            viscosity=[],
+            theta=0.55,
+            filter_timescale=0,
+            initial=initial,
+            **options,
+        )
         fv.Simulation(model, 1000, step=5, output=None).run()
         return np.std(model.elevation.values)
 

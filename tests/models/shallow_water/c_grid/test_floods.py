@@ -1,7 +1,8 @@
-"""A dam break onto a dry bed, against Ritter's solution."""
+"""Dam breaks, against the solutions of Ritter and Stoker."""
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import fvpetsc as fv
 
@@ -34,3 +35,20 @@ def test_a_step_that_holds_the_front_back_draws_a_warning():
 
 def test_ranks_agree(on_ranks):
     np.testing.assert_allclose(on_ranks(3, flood, "quads")[1], flood("quads")[1], atol=1e-7)
+
+
+@pytest.mark.ranks(1, 2)
+@pytest.mark.parametrize("cells", ["quads", "equilateral"])
+def test_a_bore_on_a_wet_bed_has_the_speed_and_height_of_stokers_solution(cells):
+    def speed_behind(h):
+        return 2 * (WAVE - (9.81 * h) ** 0.5)
+
+    height = brentq(lambda h: speed_behind(h) - (h - 2) * (9.81 * (h + 2) / (4 * h)) ** 0.5, 2, 10)
+    run = 30 * speed_behind(height) * height / (height - 2)
+    mesh = fv.Rectangle((0, 1000), (0, 12), 150, 2, cells=cells)
+    model = fv.ShallowWater(mesh, grid="c-grid", depth=2, initial={"elevation": "8 * (x < 500)"})
+    fv.Simulation(model, 30, output=None).run()
+    x, depth = model.mesh.cells.gather(model.mesh.cells.x) - 500, model.field("elevation") + 2
+    if len(x):
+        assert x[depth > (height + 2) / 2].max() == pytest.approx(run, rel=0.04)
+        assert depth[(x > run / 2) & (x < 0.8 * run)].mean() == pytest.approx(height, rel=0.04)

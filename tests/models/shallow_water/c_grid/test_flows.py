@@ -117,7 +117,7 @@ def test_zonal_flow_on_the_globe_stays_in_balance():
     initial = {"elevation": f"-{rise} * sin(lat * pi / 180)**2", "u": "38.6 * cos(lat * pi / 180)"}
     errors = []
     for advection in ("none", "eulerian-lagrangian", "upwind"):
-        options = {"scheme": "fe-fm", "depth": 3000, "momentum_advection": advection, "theta": 0.7}
+        options = {"scheme": "fe-fm", "depth": 3000, "momentum_advection": advection, "theta": 0.7, "drag": "none"}
         model = run(fv.Globe(960e3), 27000, 1800, initial=initial, **options)
         errors.append(np.std(model.elevation.values + rise * np.sin(np.radians(model.mesh.cells.y)) ** 2))
     assert max(errors[1:]) < 0.4 * errors[0]
