@@ -18,10 +18,10 @@ RECORDS = {"every": "2 h", "variables": ["u"], "precision": "single", "records_p
 CHANGES = {
     "fields": RECORDS | {"xdmf": False},
     "means": RECORDS | {"xdmf": False},
-    "stations": RECORDS | {"file": "other.csv", "max_distance": 0, "observations": {"buoy": {"file": "levels.csv"}}},
+    "stations": RECORDS | {"file": "other.csv", "max_distance": 0, "observations": {}, "scores_from": "2 h"},
     "checkpoint": {"every": "2 h", "keep": 1},
     "diagnostics": {"every": "2 h"},
-    "harmonics": {"constituents": ["M4"], "start": "1 h", "currents": True},
+    "harmonics": {"constituents": ["M4"], "start": "1 h", "also_fitted": ["M4"], "currents": True},
 }
 
 
@@ -32,6 +32,7 @@ def run(folder, table=None, **keys):
     (folder / "levels.csv").write_text("time,level\n" + "".join(f"{3600 * hour},1\n" for hour in range(16)))
     output = {name: {"every": "5 h"} for name in ("fields", "means", "stations", "checkpoint", "diagnostics")}
     output["harmonics"], output["stations"]["file"] = {"constituents": ["M2"]}, "list.csv"
+    output["stations"]["observations"] = {"buoy": {"file": "levels.csv"}}
     output.get(table, {}).update(keys)
     output = {"directory": folder / "out", **output}
     with messages() as said, paths_relative_to(folder):
