@@ -45,6 +45,7 @@ def fingerprint(directory):
     for path in directory.glob("*.nc"):
         with h5py.File(path) as file:
             found[path.name] = [(array.dtype, array.compression) for array in file.values()]
+    found |= {path.name: path.read_bytes() for path in directory.glob("scores.csv")}
     return found, sorted(path.name for path in directory.rglob("*"))
 
 
