@@ -13,7 +13,8 @@ from tests.support.ranks import ROOT
 def test_fronts_run_at_the_speed_of_an_energy_conserving_gravity_current(keys, tolerance):
     """Trajectories do not conserve momentum, so with them a front is slow."""
     case = ROOT / "examples" / "lock_exchange" / "case.toml"
-    model, fronts = fv.load_case(case, keys).model, []
+    paper = {"model.theta": 0.55, "model.divergence_filter": "in2", "model.filter_timescale": 0}
+    model, fronts = fv.load_case(case, paper | keys).model, []
     x = model.mesh.cells.gather(model.mesh.cells.x)
     for duration in (40, 80):
         fv.Simulation(model, duration, step=0.25, output=None).run()
