@@ -39,7 +39,19 @@ def choose_defaults(model: Model, prospect: Callable[[], Prospect]) -> None:
         require_storms(options.forcing, sea.mesh)
     if options.grid == "cell-vertex":
         _choose_layers_and_surface(model, sea, prospect)
+    elif options.grid == "a-grid":
+        _choose_implicit_weights(model, sea)
     model.choose("vertical_mixing", *_closure(model.options, sea))
+
+
+def _choose_implicit_weights(model: Model, sea: Prospect) -> None:
+    """With α < 1 the elevation lags behind the fresh water that has come in, so a sea that gains any keeps 1."""
+    options: Any = model.options
+    has_waves = sea.mean_column < _SHELF and (sea.has_weather or sea.head > 0)
+    gains_water = options.is_covered or options.forcing.fresh_water_flux or options.forcing.runoff
+    if has_waves and not gains_water and is_open(options, "theta") and is_open(options, "alpha"):
+        for key in ("theta", "alpha"):
+            model.choose(key, 0.55, "a fully implicit surface would damp surges and seiches")
 
 
 def _choose_layers_and_surface(model: Model, sea: Prospect, prospect: Callable[[], Prospect]) -> None:
