@@ -134,15 +134,15 @@ class Prospect:
 
     def steady_level(self) -> float | None:
         """The mean level outside the boundaries at the start, without the tide. None if none has a level."""
-        levels = []
+        if all(isinstance(boundary, Discharge) for boundary in self.boundaries.values()):
+            return None
+        levels = [np.empty(0)]
         for name, boundary in self.boundaries.items():
             if not isinstance(boundary, Discharge) and (self.clock or isinstance(boundary.level, Constant)):
                 with about(f"boundaries.{name}"), silenced():
                     levels.append(self._levels(name, boundary, with_air=True)[0])
-        if not levels:
-            return None
         everywhere = np.sort(np.concatenate(self.mesh.comm.allgather(np.concatenate(levels))))
-        return round(float(everywhere.mean()), 4) + 0.0 if len(everywhere) else None
+        return round(float(everywhere.mean()), 4) + 0.0 if len(everywhere) else 0.0
 
     def level_varies(self, name: str) -> bool:
         """In time, apart from its ramp and its tide."""

@@ -20,6 +20,7 @@ STEERING = "add_callback with a function that sets a field"
 
 _MADE_IN_STEPS = [*(f"output.{name}.every" for name in ("fields", "means", "stations", "diagnostics")), "output.maxima"]
 _BYTES_AT_EACH_END = 2**20
+_CHOSEN_WHERE_NEEDED = "false", '"arithmetic"', '"z"'
 
 
 def as_entry(value: Any) -> np.ndarray:
@@ -97,11 +98,11 @@ def require_same_calls(before: list[str] | None, now: list[str], path: Path) -> 
 def changed_keys(before: dict[str, Any], now: dict[str, Any], tables: Sequence[str]) -> list[str]:
     """The dotted keys in those tables in which two cases differ.
 
-    A key that is new and empty was not offered before, and one that was false and is gone is now chosen where needed.
+    A key that is new and empty was not offered before, and some that are gone are now chosen where needed.
     """
     old, new = dict(leaves(before)), dict(leaves(now))
     keys = [key for key in old | new if old.get(key) != new.get(key) and (key in old or new[key])]
-    keys = [key for key in keys if key in new or old[key] is not False]
+    keys = [key for key in keys if key in new or json.dumps(old[key]) not in _CHOSEN_WHERE_NEEDED]
     return [key for key in keys if any(f"{key}.".startswith(f"{table}.") for table in tables)]
 
 

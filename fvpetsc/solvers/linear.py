@@ -77,8 +77,12 @@ class LinearSolver:
     def solve(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
         """Raises `RunError` on all ranks if the solve does not converge."""
         # Inner solvers read their options during the first solve.
-        with own_errors(), nullcontext() if self._is_set_up else default_options(self._prefix, self._defaults):
-            self.ksp.solve(b, x)
+        try:
+            with own_errors(), nullcontext() if self._is_set_up else default_options(self._prefix, self._defaults):
+                self.ksp.solve(b, x)
+        except RunError:
+            self._renew_preconditioner()
+            raise
         self._is_set_up = True
         if (reason := self.ksp.getConvergedReason()) < 0:
             names = {value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
@@ -87,6 +91,15 @@ class LinearSolver:
                 f"after {self.ksp.getIterationNumber()} iterations; try a shorter time step, or look at it "
                 f"with -{self._prefix}ksp_monitor_true_residual"
             )
+
+    def _renew_preconditioner(self) -> None:
+        """PETSc takes one that has raised an error to be still within its solve."""
+        operators, self._is_set_up = self.ksp.getOperators(), False
+        self.ksp.setPC(PETSc.PC().create(self.ksp.getComm()))
+        self.ksp.setOptionsPrefix(self._prefix)
+        self.ksp.setOperators(*operators)
+        with default_options(self._prefix, self._defaults):
+            self.ksp.setFromOptions()
 
 
 def _direct(symmetric: bool, ranks: int, may_repeat: bool) -> dict[str, object]:

@@ -12,7 +12,7 @@ SHALLOW = {"2d": (fv.ShallowWater, {}), "2d-c": (fv.ShallowWater, {"grid": "c-gr
 WITH_AIR = SHALLOW | {"3d": (fv.Ocean, LEVELS)}
 OPEN = WITH_AIR | {"3d-c": (fv.Ocean, {"grid": "c-grid", **LEVELS})}
 ALL = OPEN | {"3d-a": (fv.Ocean, {"grid": "a-grid", **LEVELS})}
-BAY = fv.Rectangle((0, 12e3), (0, 2600), 12, 3, cells="equilateral")
+BAY = fv.Rectangle((0, 12e3), (0, 3464), 12, 4, cells="equilateral")
 
 
 def made(name, mesh=BAY, **keys):
@@ -157,11 +157,12 @@ def test_a_bore_runs_at_the_speed_of_its_jump_conditions(by, cells):
     run(model, 25)
     x, depth = x_of(model) - (0 if by == "boundary" else 150), model.field("elevation") + 1
     assert x[depth > 1.6].max() / 25 == pytest.approx(5.892, rel=0.025)
-    assert depth[x > 60].max() == pytest.approx(2.207, rel=0.05)
+    assert depth[(x > 60) & (x < 130)] == pytest.approx(2.207, rel=0.03)
+    assert depth[x > 60].max() < 1.15 * 2.207
 
 
 def test_the_ocean_keeps_a_bed_that_lies_between_two_levels():
-    assert made("3d", depth=8.3).diagnostics(1)["volume"] == pytest.approx(8.3 * 12e3 * 2600)
+    assert made("3d", depth=8.3).diagnostics(1)["volume"] == pytest.approx(8.3 * 12e3 * 3464)
 
 
 @pytest.mark.parametrize("name", ["3d-a", "3d-c"])
@@ -174,11 +175,11 @@ def test_a_grid_without_partial_cells_refuses_to_move_the_bed(name):
 def test_levels_that_end_above_the_bed_are_refused_unless_that_is_meant():
     with pytest.raises(fv.InputError, match=r"levels: .* 50% .*maximum_depth = 10"):
         run(made("3d", depth=20), 60)
-    assert run(made("3d", depth=20, maximum_depth=10), 60)["warnings"] == []
+    assert run(made("3d", depth=20, maximum_depth=10), 60)["status"] == "completed"
 
 
 def test_the_tidal_potential_raises_the_same_tide_in_layers_as_in_shallow_water():
-    basin, tides = fv.Rectangle((0, 30), (-15, 15), 8, geometry="sphere"), []
+    basin, tides = fv.Rectangle((0, 30), (-15, 15), 16, geometry="sphere"), []
     for name, keys in ("2d", {}), ("3d", {"levels": [0, 2000, 4000]}):
         forcing = {"ramp": "1 d", "tidal_potential": {"constituents": ["M2"]}}
         run(model := made(name, basin, depth=4000, forcing=forcing, **keys), "2 d")

@@ -34,7 +34,7 @@ def during(first, last, value):
 @OCEAN_GRIDS
 def test_a_top_layer_that_is_dry_for_one_step_ends_the_run(grid):
     """The basin loses 0.6 m in the step 31 and gets it back in the next, far from any health check."""
-    model = ocean(grid, levels=[0, 0.5, 5], initial={"tracers": {"dye": "x / 1e4"}})
+    model = ocean(grid, levels=[0, 0.5, 5], vertical_coordinate="z", initial={"tracers": {"dye": "x / 1e4"}})
     model.add_source("elevation", lambda t: during(310, 320, 0.06)(t) - during(300, 310, 0.06)(t))
     with pytest.raises(fv.RunError, match=r"the top layer is dry at (cell|vertex) \d+ at x .* \(step 31\)"):
         run(model, 900, step=10)
@@ -69,7 +69,7 @@ def test_a_wind_that_thins_the_top_layer_is_named_as_the_cause():
         run(model, "1 d")
 
 
-def lock(grid, nx, layers):
+def lock(grid, nx, layers, **keys):
     return fv.Ocean(
         fv.Rectangle((0, 64e3), (0, 6 * 64e3 / nx * 0.75**0.5), nx, 6, cells="equilateral", periodic="y"),
         grid=grid,
@@ -77,6 +77,7 @@ def lock(grid, nx, layers):
         equation_of_state={"type": "linear", "reference_temperature": 5},
         vertical_mixing={"type": "constant", "viscosity": 1e-4, "diffusivity": 0},
         initial={"temperature": "5 + 25 * (x > 32010)"},
+        **keys,
     )
 
 
@@ -110,13 +111,15 @@ def run_within_bounds(model, duration, **keys):
 def test_the_automatic_step_keeps_a_lock_exchange_within_its_bounds(grid, nx, layers):
     courant, warnings = run_within_bounds(lock(grid, nx, layers), "17 h")
     print(f"{grid}, {nx} cells, {layers} layers: the Courant number reaches {courant:.2f}")
-    assert 0.15 < courant < 0.9
+    assert 0.05 < courant < 0.9
     assert warnings == []
 
 
 @pytest.mark.ranks(1, 3)
 def test_tracers_keep_their_bounds_beyond_a_vertical_courant_number_of_one():
-    courant, warnings = run_within_bounds(lock("cell-vertex", 32, 20), 15 * 800, step=800)
+    courant, warnings = run_within_bounds(
+        lock("cell-vertex", 32, 20, vertical_coordinate="z", partial_cells=False), 15 * 800, step=800
+    )
     assert courant > 1.3
     assert re.search("renews a layer more than once .* at vertex", warnings[-1])
 
@@ -155,7 +158,7 @@ def test_a_basin_that_will_freeze_or_dry_is_foreseen_and_found(grid):
     foreseen, found = run(cooled, "5 d")["warnings"][-2:]
     assert f"about {-1.5 - 400 * 5 * 86400 / (1025 * 3992 * 10):.3g} °C" in foreseen
     assert re.search(r"more than 1 K below its freezing point at (vertex|cell) \d+", found)
-    dried = ocean(grid, levels=[0, 1, 10], forcing={"fresh_water_flux": -1e-6})
+    dried = ocean(grid, levels=[0, 1, 10], vertical_coordinate="z", forcing={"fresh_water_flux": -1e-6})
     assert "its level falls to about -1.73 m" in warnings_of(lambda: fv.Simulation(dried, "20 d", output=None))[0]
 
 

@@ -17,6 +17,7 @@ BASES = {
     "shallow-water": {"depth": "12 - 50 * (lon - 10)", "initial": FLOW, "forcing": {"wind": WIND}},
     "ocean": {
         "levels": [0, 3, 6, 9, 12],
+        "partial_cells": False,
         "depth": "12 - 30 * (lon - 10)",
         "initial": FLOW | {"temperature": "8 + z * sin(lon * 60) / 20 + 9 * (lat - 20)", "salinity": "34 + lon - 10"},
         "forcing": {"wind": WIND},
@@ -48,7 +49,7 @@ class Home(NamedTuple):
 HOMES = {
     **{name: Home("initial") for name in ("InitialState", "OceanInitialState")},
     **{name: Home("forcing") for name in ("SurfaceForcing", "OceanForcing", "WindForcing")},
-    **{name: Home("drag", {}) for name in ("QuadraticDrag", "ManningDrag", "LogarithmicDrag")},
+    **{name: Home("drag", {}) for name in ("QuadraticDrag", "ManningDrag", "LogarithmicDrag", "NoDrag")},
     **{name: Home("equation_of_state", {}) for name in ("Teos10", "LinearEquationOfState")},
     **{name: Home("vertical_mixing", {}) for name in ("PacanowskiPhilander", "ConstantMixing", "KEpsilon", "Tke")},
     **{name: Home("viscosity.0", {}) for name in ("Filter", "BiharmonicFilter", "WaveScaledFilter")},
@@ -73,7 +74,7 @@ HOMES = {
     "InternalTideDrag": Home("internal_tide_drag", {"xx": 1e-4}),
     "Tide": Home("boundaries.west", {"constituents": M2}),
     "Elevation": Home("boundaries.west", {"level": 0.1}),
-    "Flather": Home("boundaries.west", {"constituents": M2}),
+    "Flather": Home("boundaries.west", {"constituents": M2, "currents": {}}),
     "Discharge": Home("boundaries.west", {"rate": 900}),
     "Constituent": Home(
         "boundaries.west.constituents.M2", None, {"boundaries.west": {"type": "tide", "constituents": M2}}
@@ -97,6 +98,11 @@ OTHERS = {
     "levels": ([0, 2, 6, 9, 12],),
     "layers": (3, {"levels": None, "layers": 4, "vertical_coordinate": "sigma"}),
     "depth": (8,),
+    "partial_cells": ([False, True],),
+    "maximum_depth": (9,),
+    "sloping_diffusion": ([True],),
+    "start": (["when-needed"],),
+    "depth_mean": (..., {"depth": "60 - 400 * (lon - 10)"}),
     "coriolis": (2e-4,),
     "f0": (2e-4,),
     "beta": (1e-9, SPHERE_OFF),
@@ -183,7 +189,7 @@ OTHERS = {
     "wind_speed": (15,),
     "snow": (5e-8,),
     "pressure": (PRESSURE["forcing.pressure"],),
-    "inverse_barometer": (True, PRESSURE),
+    "inverse_barometer": (False, PRESSURE),
     "tidal_potential": ({"constituents": ["M2"]},),
     "TidalPotential.constituents": (["S2"],),
     "loading": ({"M2": {"amplitude": "lon - 10"}}, {"forcing.tidal_potential.self_attraction": 0}),
@@ -267,7 +273,7 @@ def variations(model, table, name):
     default = (home.table or {}).get(name, default)
     if name == "viscosity" and table is not options:
         other = ...
-    if name == "free_surface":
+    if name in ("free_surface", "partial_cells", "sloping_diffusion", "start"):
         values = other
     elif other is not ...:
         values = [None, other]

@@ -123,7 +123,9 @@ def _against_drying(options: Any) -> str | None:
 
 
 def _wants_implicit(options: Any) -> bool:
-    return options.free_surface == "implicit" or options.flux_form or options.theta != 1 or options.alpha != 1
+    return (
+        options.free_surface == "implicit" or options.flux_form or bool({"theta", "alpha"} & options.model_fields_set)
+    )
 
 
 def _surface(options: Any, sea: Prospect) -> tuple[str, str]:

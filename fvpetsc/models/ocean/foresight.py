@@ -31,14 +31,12 @@ _STRATIFIED = 1e-7
 def foresee(water: Water, elevation: Array, boundaries: Mapping[str, Boundary], clock: Clock) -> None:
     """`elevation` is that at the owned points. Collective."""
     mesh, top = water.columns.mesh, float(water.columns.levels.thickness[0])
-    if water.geometry.moves:
-        return
-    is_closed = True
-    for key, is_clamped, lowest, _ in sea_levels(boundaries, mesh, mesh.edges, clock, None):
-        (fall, place), is_closed = mesh.edges.largest(-lowest), False
-        _judge(fall, top, f"the level falls to {-fall:.3g} m at {place}", key, is_clamped)
-    if is_closed:
+    if all(isinstance(boundary, Discharge) for boundary in boundaries.values()):
         _check_budgets(water, elevation, boundaries, clock)
+    elif not water.geometry.moves:
+        for key, is_clamped, lowest, _ in sea_levels(boundaries, mesh, mesh.edges, clock, None):
+            fall, place = mesh.edges.largest(-lowest)
+            _judge(fall, top, f"the level falls to {-fall:.3g} m at {place}", key, is_clamped)
 
 
 def require_level_diffusion(water: Water) -> None:
@@ -96,7 +94,7 @@ def _check_budgets(water: Water, elevation: Array, boundaries: Mapping[str, Boun
                 inflow = boundary.inflow(mesh.edges, rows, clock, mesh.edge_length[rows], np.ones(len(rows)))
                 with collective(mesh.comm):
                     gains[f"boundaries.{name}"] = np.array([inflow(time).sum() for time in times])
-    if gains and not (forcing.atmosphere or forcing.runoff or forcing.balance_fresh_water):
+    if gains and not (water.geometry.moves or forcing.atmosphere or forcing.runoff or forcing.balance_fresh_water):
         totals = {key: running_total(rates) for key, rates in gains.items()}
         lowest = mesh.comm.allreduce(area @ elevation) + np.sum(list(totals.values()), axis=0).min()
         fall, key = -lowest / mesh.comm.allreduce(area.sum()), min(totals, key=lambda key: totals[key].min())

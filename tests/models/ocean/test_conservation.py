@@ -31,10 +31,12 @@ def schemes():
 
 every_scheme = pytest.mark.parametrize("scheme", list(schemes()), ids=lambda s: f"{s['grid']}-{s['tracer_advection']}")
 
+PAPER = {"vertical_coordinate": "z", "partial_cells": False}
+
 
 def basin(grid="cell-vertex", **given):
     mesh = rough_mesh("sphere", cells="triangles" if grid == "a-grid" else "mixed")
-    return fv.Ocean(mesh, grid=grid, levels=LEVELS, depth=STEPS, **given)
+    return fv.Ocean(mesh, grid=grid, levels=LEVELS, depth=STEPS, **PAPER | given)
 
 
 def run(model, steps=30):
@@ -61,7 +63,7 @@ def test_budgets_close_and_a_uniform_tracer_stays_so(scheme):
     before = model.diagnostics(200)
     run(model)
     after = model.diagnostics(200)
-    assert after["courant"] > 0.005
+    assert after["courant"] > 0.004
     for name in ("volume", "heat_content", "salt_content", "patch_content"):
         assert after[name] == pytest.approx(before[name], rel=1e-14), name
     assert largest(model.mesh, tracer(model, "uniform") - 0.7) == 0

@@ -14,13 +14,13 @@ from tests.support.samples import largest, rough_mesh
     [
         ({"levels": None}, "levels: the mesh has no levels"),
         ({"levels": [0, -10, -20]}, "levels: should be the depths of the layer interfaces"),
-        ({"depth": "20 - x / 4e3"}, r"depth: there is no water in cell \d+ at x"),
+        ({"depth": "20 - x / 4e3", "vertical_coordinate": "z"}, r"depth: there is no water in cell \d+ at x"),
         ({"grid": "a-grid"}, r"grid: the A-grid needs triangles, and cell \d+ at .* is a quad"),
         ({"grid": "a-grid", "momentum_advection": "upwind"}, "momentum_advection: 'upwind' is not known"),
         ({"grid": "a-grid", "stabilised": False, "gamma": 0.9}, "gamma: this belongs to the stabilisation"),
         ({"theta": 0.4}, "theta: should be greater than or equal to 0.5"),
         ({"diffusion": {"coefficient": "x - 5e4"}}, "diffusion.coefficient: is negative at cell"),
-        ({"initial": {"elevation": "-x / 5e3"}}, "initial.elevation: lies below the top layer at vertex"),
+        ({"vertical_coordinate": "z", "initial": {"elevation": "-x / 5e3"}}, "elevation: lies below the top layer at"),
         ({"initial": {"salinity": "z"}}, "initial.salinity: is negative at vertex"),
         ({"initial": {"tracers": {"w": 1}}}, "initial.tracers.w: the output files use this name"),
         ({"forcing": {"restoring": {"timescale": 9}}}, "forcing.restoring: give a target"),
@@ -77,7 +77,7 @@ def test_the_automatic_step_carries_a_front_over_steps(grid):
 
 
 def test_a_run_that_blows_up_says_where():
-    model = fv.Ocean(rough_mesh(), levels=[0, 10, 20], initial={"u": "5 * sin(y / 1e4)"})
+    model = fv.Ocean(rough_mesh(), levels=[0, 10, 20], free_surface="implicit", initial={"u": "5 * sin(y / 1e4)"})
     with pytest.raises(fv.RunError, match=r"crosses more than a cell in a step at cell \d+"):
         fv.Simulation(model, "10 d", step="2 h", output=None).run()
 

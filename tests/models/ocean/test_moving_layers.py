@@ -9,8 +9,8 @@ from tests.support.samples import largest, rough_mesh
 LEVELS = [0, 1, 3, 10, 20, 35, 50, 70, 100, 140, 190, 250, 320, 450]
 BED = "230 + 170 * sin(7 * lon) * cos(11 * lat) + 40 * sin(900 * lon * lat)"
 LAYERS = {
-    "partial-cells": {"partial_cells": True},
-    "z-star": {"vertical_coordinate": "z-star"},
+    "partial-cells": {"vertical_coordinate": "z"},
+    "z-star": {"partial_cells": False},
     "z-star-partial": {"vertical_coordinate": "z-star", "partial_cells": True},
     "sigma": {"vertical_coordinate": "sigma"},
 }
@@ -48,6 +48,8 @@ def check_budgets(layers, tracers, momentum, weights):
         momentum_advection=momentum,
         drag="quadratic",
         diffusion={"coefficient": 50},
+        sloping_diffusion=True,
+        free_surface="implicit",
         initial={
             "temperature": "12 + 0.02 * z + tanh(4 * (lon - 180))",
             "elevation": f"{height} * sin(3 * lon)",
@@ -178,7 +180,7 @@ def test_thin_layers_do_not_set_the_step(momentum):
         ({"grid": "a-grid", "vertical_coordinate": "z-star"}, "vertical_coordinate.*a-grid has fixed levels"),
         ({"grid": "c-grid", "partial_cells": True}, "partial_cells.*c-grid has fixed levels"),
         ({"vertical_coordinate": "sigma", "partial_cells": True}, "end at the bed already"),
-        ({"layers": 5}, "layers.*needs vertical_coordinate"),
+        ({"layers": 5, "vertical_coordinate": "z"}, "layers.*needs vertical_coordinate"),
         ({"vertical_coordinate": "sigma", "layers": 5}, "either layers or levels"),
         ({"vertical_coordinate": "sigma", "depth": "x - 1", "wetting_drying": False}, "no water at vertex"),
         ({"vertical_coordinate": "z-star", "theta": 0.5}, "theta.*0.55"),

@@ -71,24 +71,22 @@ def test_budgets_close_while_the_banks_flood_and_dry():
     "layers", [{"vertical_coordinate": "z-star", "partial_cells": True}, {"vertical_coordinate": "z"}]
 )
 def test_budgets_close_on_levels_too(layers):
-    boundaries = {"west": {**TIDE, "type": "flather"}, "east": {"type": "discharge", "rate": 50}}
+    boundaries = {"west": {**TIDE, "type": "flather", "currents": {}}, "east": {"type": "discharge", "rate": 50}}
     model = estuary(**layers, layers=None, levels=[0, 2, 4, 6, 9, 13], depth=f"5 + {BANKS}", boundaries=boundaries)
     before = model.diagnostics(1)
     run(model, 0.3 * PERIOD, step=20)
     check_budgets(model, before)
 
 
-def test_rain_and_heat_reach_the_water_and_not_the_dry_ground():
+def test_rain_falls_everywhere_and_heat_reaches_only_the_water():
     forcing = {"fresh_water_flux": 1e-5, "heat_flux": 500}
     model = estuary(boundaries={}, inflow={}, forcing=forcing, initial={"salinity": 30})
-    before, was_dry = model.diagnostics(1), model.field("water_depth") == 0
+    before = model.diagnostics(1)
     run(model, 1000, step=20)
     after, is_dry = model.diagnostics(1), model.field("depth") < -0.1
-    wet_area = model.mesh.vertices.gather(model.mesh.dual_area)[~was_dry].sum()
-    assert after["volume"] - before["volume"] == pytest.approx(0.01 * wet_area, rel=0.03)
+    assert after["volume"] - before["volume"] == pytest.approx(0.01 * 4e3 * 1200, rel=1e-10)
     assert after["salt_content"] == pytest.approx(before["salt_content"], rel=1e-13)
     assert is_dry.any() and not model.field("surface_heat_flux")[is_dry].any()
-    assert model.field("water_depth")[is_dry].max() < 1e-12
     # No top layer that feels the whole flux is thinner than 2 cm.
     assert 10.01 < model.field("temperature").max() < 10 + 500 * 1000 / (1025 * 3992 * 0.02)
 
@@ -250,7 +248,10 @@ def test_water_that_is_denser_than_the_reference_does_not_feed_surface_waves():
     [
         ({"vertical_coordinate": "z", "levels": [0, 0.5, 10], "layers": None}, "level falls to .*moving layers"),
         ({"depth": 0.5, "wetting_drying": False}, "below the bed.*wetting_drying = true"),
-        ({"vertical_coordinate": "z-star", "levels": [0, 0.5], "layers": None}, 'below the bed.*"sigma" and wetting'),
+        (
+            {"vertical_coordinate": "z-star", "levels": [0, 0.5], "layers": None, "depth": 0.5},
+            'below the bed.*"sigma" and wetting',
+        ),
         (
             {"vertical_coordinate": "z-star", "levels": [0, 5], "layers": None, "wetting_drying": True},
             "set vertical_co",

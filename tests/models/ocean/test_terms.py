@@ -73,7 +73,9 @@ def test_a_step_is_a_wall_like_the_coast(walls):
 )
 def test_the_viscosities_of_a_cubic_flow(keys, viscosity, component, power, expected):
     mesh = fv.Rectangle((0, 0.2), (1, 2), 6, 36, cells="equilateral", periodic="x")
-    model = fv.Ocean(mesh, **keys, levels=[0, 1], viscosity=[viscosity], initial={component: "y**3"})
+    model = fv.Ocean(
+        mesh, **keys, levels=[0, 1], vertical_coordinate="z", viscosity=[viscosity], initial={component: "y**3"}
+    )
     y, found = model.placement.columns.points.y, friction(model).values[:, "uv".index(component), 0]
     inside = abs(y - 1.5) < 0.3
     ratio = (found / (model.placement.area**power * expected(y)))[inside]
@@ -131,7 +133,14 @@ def test_momentum_advection_has_the_metric_term(scheme):
 @pytest.mark.ranks(1, 3)
 def test_w_is_the_divergence_mat_summed_from_the_bed():
     depth = "20 + 15 * sin(900 * lon * lat)"
-    model = fv.Ocean(rough_mesh("sphere"), levels=np.arange(0, 40, 3), depth=depth, initial=ROUGH)
+    model = fv.Ocean(
+        rough_mesh("sphere"),
+        levels=np.arange(0, 40, 3),
+        depth=depth,
+        initial=ROUGH,
+        vertical_coordinate="z",
+        partial_cells=False,
+    )
     mesh, divergence = model.mesh, cell_vertex.divergence(model.mesh)
     outflow = [3 * product(divergence, layer(model.velocity, k), model.elevation.space).owned for k in range(13)]
     expected = -np.cumsum(outflow[::-1], axis=0)[::-1].T * mesh.dual_area[: mesh.vertices.owned, None]

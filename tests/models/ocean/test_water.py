@@ -65,7 +65,7 @@ def test_mixing_follows_the_richardson_number(gradient, richardson):
     columns, velocity = water.columns, water.columns.field(2)
     columns.layers(velocity.values)[:] = np.outer([0.003, 0.004], columns.levels.centres)
     water.update_pressure()
-    AlgebraicMixing(water, water.options.vertical_mixing).mix(1.0, velocity)
+    AlgebraicMixing(water, fv.PacanowskiPhilander()).mix(1.0, velocity)
     inside = columns.is_wet & (np.arange(columns.levels.layers) > 0)
     viscosity = 0.01 / (1 + 5 * richardson) ** 2 + 1e-4
     diffusivity = viscosity / (1 + 5 * richardson) + 1e-5 + 0.1 * (gradient < 0)

@@ -42,6 +42,8 @@ from fvpetsc.timestepping import ab3_am4
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.ts import create_ts
 
+_SWING = 0.7
+"""AB3 changes the acceleration of its fastest stable oscillation by 0.56 times the speed over a step."""
 _WEAKEST_INSTABILITY = 0.05
 """m/s."""
 
@@ -202,10 +204,11 @@ class MedianDualOcean(Ocean):
         with silenced():
             coriolis = coriolis_parameter(self.options.coriolis, mesh.cells)
         overturning = overturning_rate(self.duals.cells, pressure_range(water.columns, pressure), spread, coriolis)
-        sinking, where_sinking = mesh.cells.largest(overturning * (self.transport.fast_rise is None))
+        sinking, where_sinking = mesh.cells.largest(overturning * (not self.geometry.follows_bed))
+        is_implicit = self.transport.fast_rise is not None  # Then the front limits the accuracy alone.
         rates = {
             f"internal waves and currents in {place}": signals,
-            f"the vertical flow at a front in {where_sinking}": sinking,
+            f"the vertical flow at a front in {where_sinking}": 0.0 if is_implicit else sinking,
             f"the Coriolis term in {where_rotating}": rotation / ab3_am4.ROTATION_LIMIT,
             f"advection at {where_emptying}": emptying / ab3_am4.DAMPING_LIMIT,
         }
@@ -214,7 +217,7 @@ class MedianDualOcean(Ocean):
             "diffusion": mesh.vertices.largest(self.tracer_step.damping_rate() + self.processes.damping_rate())[0] / 2,
         }
         causes, fastest, damped = rates | damping, max(rates.values()), max(damping.values())
-        advised = SAFETY * (1 / (max(fastest, rotation / ab3_am4.OSCILLATION_LIMIT) + damped))
+        advised = SAFETY * (1 / (max(fastest, sinking, rotation / ab3_am4.OSCILLATION_LIMIT) + damped))
         return self._waves.applied_to(StepLimit(1 / (fastest + damped), max(causes, key=causes.__getitem__), advised))
 
     def _crossing_rate(self, speed: Array) -> Array:
@@ -296,13 +299,12 @@ class MedianDualOcean(Ocean):
         ]
 
     def _unreasonable_flow(self, step: float) -> list[Symptom]:
-        """An oscillation that the steps resolve changes the acceleration by less than half the speed over a step."""
         speed, points = self._speed(), self.placement.columns.points
         newer, older = (past.owned for past in self.momentum.history)
         jerk = step * np.sqrt(((newer - older) ** 2).sum(axis=1).max(axis=1))
         if self.geometry.cell_exposure is not None:
             jerk *= self.geometry.cell_exposure[: len(jerk)] == 1
-        excess = jerk - max(points.largest(speed)[0], _WEAKEST_INSTABILITY)
+        excess = jerk - max(_SWING * points.largest(speed)[0], _WEAKEST_INSTABILITY)
         return [
             Symptom("the flow swings from one step to the next", points, excess, SHORTER_STEP),
             unnatural_current(points, speed, self.placement.layers.height()),

@@ -11,7 +11,9 @@ from tests.support.samples import largest, noise, product, rough_mesh
 
 def stirred(mesh, **options):
     """A model in a random state, and its ∂η/∂t and ∂u/∂t."""
-    model = fv.ShallowWater(mesh, **{"depth": "30 + 10 * sin(7 * x) * cos(11 * y)", "viscosity": [], **options})
+    model = fv.ShallowWater(
+        mesh, **{"depth": "30 + 10 * sin(7 * x) * cos(11 * y)", "viscosity": [], "drag": "none", **options}
+    )
     fv.Simulation(model, 1, step=1, output=None)
     for seed, field in enumerate([model.elevation, model.velocity]):
         field.values[...] = noise(field.space, seed).values

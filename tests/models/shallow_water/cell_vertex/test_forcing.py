@@ -163,11 +163,11 @@ def test_runge_kutta_feels_the_same_boundaries_and_pressure(request):
     def final():
         ends = {
             "west": fv.Discharge(2e3, ramp="20 min"),
-            "east": fv.Flather(level="0.1 * sin(t / 900)**2"),
+            "east": fv.Flather(level="0.1 * sin(t / 900)**2", currents={}),
             "north": fv.Elevation("0.05", ramp="30 min"),
         }
         forcing = {"pressure": "101325 - 0.1 * x", "ramp": "20 min"}
-        model = fv.ShallowWater(basin(6), depth=5, boundaries=ends, forcing=forcing)
+        model = fv.ShallowWater(basin(6), depth=5, boundaries=ends, forcing=forcing, wetting_drying=False)
         fv.Simulation(model, "1 h", step=10, output=None).run()
         return model.velocity.vectors
 

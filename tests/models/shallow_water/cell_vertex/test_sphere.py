@@ -20,7 +20,7 @@ def williamson_error(resolution, cells, tilt, scheme="upwind", duration="5 d"):
         "v": f"-{SPEED} * sin({lon}) * sin({tilt})",
     }
     options = {"depth": 2.94e4 / 9.81, "coriolis": f"{2 * ROTATION} * {axial}", "momentum_advection": scheme}
-    model = fv.ShallowWater(fv.Globe(resolution, cells), initial=initial, **options)
+    model = fv.ShallowWater(fv.Globe(resolution, cells), initial=initial, drag="none", wetting_drying=False, **options)
     exact, area = model.water_column(), model.mesh.dual_area
     fv.Simulation(model, duration, output=None).run()
     return np.sqrt((area * (model.water_column() - exact) ** 2).sum() / (area * exact**2).sum())

@@ -65,11 +65,11 @@ def test_a_wave_of_dye_is_carried_to_second_order():
 
 def test_a_river_brings_its_dye_and_the_sea_keeps_its_own():
     boundaries = {"west": fv.Discharge(2e3), "east": fv.Flather()}
-    initial, inflow = {"tracers": {"dye": 0, "salt": 35}}, {"west": {"tracers": {"dye": 2}}}
+    initial, inflow = {"tracers": {"dye": 0, "silt": 35}}, {"west": {"tracers": {"dye": 2}}}
     model = fv.ShallowWater(rough_mesh(), depth=10, boundaries=boundaries, initial=initial, inflow=inflow)
     fv.Simulation(model, 2e4, output=None).run()
     assert model.diagnostics(1.0)["dye_content"] == pytest.approx(2 * 2e3 * 2e4, rel=1e-9)
-    np.testing.assert_allclose(model.field("salt"), 35, rtol=1e-13)
+    np.testing.assert_allclose(model.field("silt"), 35, rtol=1e-13)
 
 
 @pytest.mark.parametrize(

@@ -84,7 +84,7 @@ def dam_break(count, cells, downstream, **options):
 
 
 def test_thackers_bowl():
-    assert thacker_error(40, "mixed") < 0.06
+    assert thacker_error(40, "mixed", momentum_advection="upwind") < 0.06
 
 
 @pytest.mark.parametrize("downstream", [0, 1])
@@ -117,7 +117,7 @@ def test_dry_ground_is_refused_when_the_shoreline_cannot_move():
         fv.ShallowWater(rough_mesh(), depth=-10)
 
 
-@pytest.mark.parametrize(("amplitude", "dries"), [(0.4, False), (0.6, True)])
+@pytest.mark.parametrize(("amplitude", "dries"), [(0.15, False), (0.4, True)])
 def test_a_tide_that_may_uncover_the_bed_turns_drying_on(amplitude, dries):
     tide = fv.Tide({"M2": fv.Constituent(amplitude=amplitude)})
     model = fv.ShallowWater(rough_mesh(), depth="10 - 9 * x / 1e5", boundaries={"west": tide})
