@@ -215,7 +215,7 @@ OTHERS = {
 }
 
 # These choose the model, or name a file. Its reader's tests hold the result to that file's content.
-NOT_SWEPT = {"type", "grid", "file", "track", "storm", "weirs", "closed_boundaries"}
+NOT_SWEPT = {"run", "type", "grid", "file", "track", "storm", "weirs", "closed_boundaries"}
 
 
 def classes_in(annotation):

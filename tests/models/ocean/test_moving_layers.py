@@ -185,7 +185,7 @@ def test_thin_layers_do_not_set_the_step(momentum):
         ({"vertical_coordinate": "sigma", "depth": "x - 1", "wetting_drying": False}, "no water at vertex"),
         ({"vertical_coordinate": "z-star", "theta": 0.5}, "theta.*0.55"),
         ({"vertical_coordinate": "z-star", "initial": {"elevation": -11}}, "below the bed"),
-        ({"vertical_coordinate": "z-star", "initial": {"tracers": {"layer_thickness": 1}}}, "has that name"),
+        ({"vertical_coordinate": "z-star", "initial": {"tracers": {"layer_thickness": 1}}}, "use this name"),
     ],
 )
 def test_bad_layers_are_refused(given, complaint):

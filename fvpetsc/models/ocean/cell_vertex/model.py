@@ -38,6 +38,9 @@ class CellVertexOcean(MedianDualOcean):
         duals = Duals(bottom, options := self.options)
         self._at_vertices = duals.vertices.field(2)
         self._to_vertices = duals.stencil(median_dual.vectors_to_vertices(duals.mesh), "vertex", "cell")
+        self.geometry = duals.geometry
+        if options.free_surface == "split-explicit" and not self.geometry.follows_bed:
+            super()._initial_elevation()  # It refuses a surface that these layers cannot reach.
         self._fast = fast = FastMode(duals, options) if options.free_surface == "split-explicit" else None
         if fast is not None and fast.model.drying is not None and isinstance(duals.geometry, MovingGeometry):
             duals.geometry.let_dry(fast.model.drying.minimum_depth)
@@ -84,11 +87,7 @@ class CellVertexOcean(MedianDualOcean):
         return rate if self._fast is None else np.maximum(rate, self._fast.crossing_rate())
 
     def _initial_elevation(self) -> Field:
-        if self._fast is None:
-            return super()._initial_elevation()
-        if not self.geometry.follows_bed:  # A river's bed may lie above the datum.
-            super()._initial_elevation()
-        return self._fast.model.elevation
+        return super()._initial_elevation() if self._fast is None else self._fast.model.elevation
 
     def _surface(self) -> Surface:
         return super()._surface() if self._fast is None else SplitSurface(self.parts, self._fast, self.options)
