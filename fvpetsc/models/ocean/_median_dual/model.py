@@ -49,6 +49,9 @@ _WEAKEST_INSTABILITY = 0.05
 
 Implicitness = Annotated[float, pydantic.Field(ge=0.5, le=1, strict=True)]
 
+_FIRST_ORDER_ERROR = 0.075
+"""Even with θ = α = ½ a seiche has an error of first order in the step. This much more θ allows for it."""
+
 
 class MedianDualOptions(OceanOptions):
     tracer_advection: Literal["upwind", "lru", "miura", "qru", "muscl", "muscl-fct"] = "muscl-fct"
@@ -184,7 +187,7 @@ class MedianDualOcean(Ocean):
         ]
 
     def anticipate(self, clock: Clock) -> None:
-        weight = (self.options.theta + self.options.alpha) / 2
+        weight = (self.options.theta + self.options.alpha) / 2 + _FIRST_ORDER_ERROR
         self._anticipate_waves(clock, self.placement.columns, self.velocity, lambda _: weight)
 
     def step_limit(self) -> StepLimit:
