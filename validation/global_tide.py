@@ -33,7 +33,7 @@ RUNS = {
             "time.tidal_arguments": {},
             "forcing.ramp": "2 d",
             "time.duration": "22 d",
-            "output.harmonics": {"constituents": ["M2", "S2", "K1", "O1"], "start": "7 d"},
+            "output.harmonics": {"constituents": ["M2", "S2", "K1", "O1"], "start": "7 d", "also_fitted": []},
         },
         {"M2": 0.09, "S2": 0.035, "K1": 0.045, "O1": 0.025},
     ),

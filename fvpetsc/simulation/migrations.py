@@ -12,6 +12,7 @@ _IMPLIED = {
     "model.weirs": False,
     "forcing.runoff_distance": 500e3,
     "model.drag": "none",
+    "model.gamma": None,
     "model.corner_weights": "kite-areas",
     "model.diagonal_fluxes": False,
     "model.runge_kutta": False,

@@ -52,6 +52,8 @@ def _choose_implicit_weights(model: Model, sea: Prospect) -> None:
     if has_waves and not gains_water and is_open(options, "theta") and is_open(options, "alpha"):
         for key in ("theta", "alpha"):
             model.choose(key, 0.55, "a fully implicit surface would damp surges and seiches")
+        if options.stabilised:
+            model.choose("gamma", 0.3, "the short steps of such waves need more to suppress noise in the elevation")
 
 
 def _choose_layers_and_surface(model: Model, sea: Prospect, prospect: Callable[[], Prospect]) -> None:

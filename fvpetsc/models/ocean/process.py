@@ -1,5 +1,6 @@
 """What a process sees of the ocean, and the hooks by which a step calls it."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -65,6 +66,10 @@ class Process:
         """A bound on the eigenvalues of its explicit diffusion near each owned point, in 1/s."""
         return 0.0
 
+    def accurate_step(self) -> float:
+        """The longest step that follows it well, where longer ones would be stable. Collective."""
+        return math.inf
+
     def refresh(self) -> None:
         """Rebuild ghosts and derived fields after the owned rows of its own were written to."""
 
@@ -124,6 +129,9 @@ class Processes:
 
     def damping_rate(self) -> Array | float:
         return sum(member.damping_rate() for member in self._members)
+
+    def accurate_step(self) -> float:
+        return min(member.accurate_step() for member in self._members)
 
     def refresh(self) -> None:
         for member in self._members:

@@ -221,6 +221,7 @@ class MedianDualOcean(Ocean):
         }
         causes, fastest, damped = rates | damping, max(rates.values()), max(damping.values())
         advised = SAFETY * (1 / (max(fastest, sinking, rotation / ab3_am4.OSCILLATION_LIMIT) + damped))
+        advised = min(advised, self.processes.accurate_step())
         return self._waves.applied_to(StepLimit(1 / (fastest + damped), max(causes, key=causes.__getitem__), advised))
 
     def _crossing_rate(self, speed: Array) -> Array:

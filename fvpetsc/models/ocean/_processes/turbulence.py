@@ -38,6 +38,8 @@ from fvpetsc.solvers.tridiagonal import ColumnSolver
 # The flux of ε is taken this part of a layer from the wall, not half, so that the law of the wall solves the
 # discrete equation on the first interface.
 _WALL = 4 / 7
+# Turbulence fills a column of the depth H in about H / u*, and u* is near 1 cm/s. A dozen steps must resolve that.
+_SECONDS_PER_METRE, _SHORTEST_NEED = 8.0, 120.0
 
 
 def processes(setting: Setting) -> list[Process]:
@@ -94,6 +96,11 @@ class Turbulence(Process):
             "turbulence_previous", columns.points, state.view, "1", "k and epsilon", role="history", is_handed_on=True
         )
         return [history, *(replace(output, on_request=True) for output in outputs)]
+
+    def accurate_step(self) -> float:
+        area, volume = self._water.area.owned[:, 0].sum(), self._water.volume.owned.sum()
+        comm = self._water.columns.points.comm
+        return max(float(f"{_SECONDS_PER_METRE * comm.allreduce(volume) / comm.allreduce(area):.3g}"), _SHORTEST_NEED)
 
     def mix(self, step: float, velocity: Field) -> None:
         columns, masses, coupling = self._columns, self._masses, self._coupling

@@ -146,7 +146,10 @@ class CGridOcean(Ocean):
         found = {name: cells.largest(rate) for name, rate in rates.items()}
         name = max(found, key=lambda name: found[name][0])
         together, _ = cells.largest(np.maximum(rates["internal waves"], flow) + damping)
-        return self._waves.applied_to(StepLimit(1 / max(found[name][0], together), f"{name} in {found[name][1]}"))
+        limit = StepLimit(
+            1 / max(found[name][0], together), f"{name} in {found[name][1]}", self.processes.accurate_step()
+        )
+        return self._waves.applied_to(limit)
 
     def begin(self, clock: Clock) -> PETSc.TS:
         self._step = Step(self.parts, clock, self._theta(clock.step))
