@@ -36,7 +36,8 @@ class AGridOceanOptions(MedianDualOptions):
     stabilised: bool = True
     """Whether the corrector acts on cells, which suppresses noise in the elevation."""
     gamma: Annotated[float, pydantic.Field(ge=0, le=1, strict=True)] | None = None
-    """γ of the stabilisation, by default 0.97, or 0.3 on a shelf with surges and seiches. A smaller one stabilises more."""
+    """γ of the stabilisation, by default 0.97, or 0.3 on a shelf with surges and seiches. A smaller one
+    stabilises more."""
 
     @pydantic.model_validator(mode="after")
     def _check(self) -> Self:
