@@ -24,8 +24,8 @@ def write(path: Path, rows: int) -> None:
 
 
 def measure(path: Path, rows: int) -> None:
-    from fvpetsc.forcing.file_field import FileField
-    from fvpetsc.forcing.source import Places
+    from fvpetsc.inputs.file_field import FileField
+    from fvpetsc.inputs.source import Places
     from fvpetsc.mesh.surface import Surface
     from fvpetsc.timestepping.clock import Clock
 

@@ -11,10 +11,10 @@ from typing import Annotated, Literal, Union, get_args, get_origin, get_type_hin
 
 from pydantic import BeforeValidator
 
-from fvpetsc.forcing.file_field import FileField
-from fvpetsc.forcing.source import Source
+from fvpetsc.inputs.file_field import FileField
+from fvpetsc.inputs.source import Source
 from fvpetsc.mesh.sources import AnyMeshSource
-from fvpetsc.models.model import all_models
+from fvpetsc.models.catalogue import all_models
 from fvpetsc.options import Options, positive_seconds, seconds
 from fvpetsc.output.options import Output
 from fvpetsc.simulation.time_step import Time

@@ -14,7 +14,7 @@ from typing import Literal, get_args, get_origin, get_type_hints
 import fvpetsc as fv
 from fvpetsc.case.load import Case
 from fvpetsc.cli.main import _parser
-from fvpetsc.models.model import all_models
+from fvpetsc.models.catalogue import all_models
 from fvpetsc.options import Options
 
 PINNED = Path(__file__).with_name("public_api.txt")

@@ -19,8 +19,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import fvpetsc as fv
-from fvpetsc.output.plots.canvas import Canvas
 from fvpetsc.parallel import world
+from fvpetsc.results.plots.canvas import Canvas
 
 parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
 parser.add_argument("folder", type=Path, metavar="DIR")

@@ -6,8 +6,8 @@ usage: validation/c_grid_dispersion.py PICTURE.png
 import sys
 
 import fvpetsc as fv
-from fvpetsc.analysis.dispersion import dispersion
-from fvpetsc.output.plots.dispersion import dispersion_figure
+from fvpetsc.models.shallow_water.dispersion import dispersion
+from fvpetsc.results.plots.dispersion import dispersion_figure
 
 mesh = fv.distribute(fv.Rectangle((0, 1e6), (0, 1e6), 12, 14, cells="unstructured", periodic="x"))
 grids = {name: {"grid": "c-grid", "scheme": name} for name in ("fe-fm", "fe-npi", "fe-cc", "fd-cc")}

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 
 import fvpetsc as fv
 from fvpetsc.arrays import as_pairs
-from fvpetsc.models._staggered.grid import Product
-from fvpetsc.models.ocean.c_grid.filters import divergence_filter
+from fvpetsc.models.ocean.grids.c_grid.filters import divergence_filter
+from fvpetsc.models.staggered.grid import Product
 from fvpetsc.operators import c_grid, shapiro
 
 PASSES, SIGMA, HALF = 10, 10.0, 55

@@ -15,7 +15,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import fvpetsc as fv
-from fvpetsc.output.plots.canvas import Canvas
+from fvpetsc.results.plots.canvas import Canvas
 from fvpetsc.solvers.linear import default_options
 
 CASE = Path(__file__).parent.parent / "examples" / "double_gyre" / "case.toml"

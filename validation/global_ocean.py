@@ -21,7 +21,7 @@ from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
 import fvpetsc as fv
-from fvpetsc.analysis.stored import StoredSeries, filled
+from fvpetsc.output.stored import StoredSeries, filled
 from fvpetsc.parallel import world
 
 parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)

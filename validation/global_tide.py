@@ -16,9 +16,9 @@ from matplotlib.figure import Figure
 
 import fvpetsc as fv
 from fvpetsc.cli.main import main
-from fvpetsc.forcing.constituents import Phasors
-from fvpetsc.forcing.tide import complex_amplitude
-from fvpetsc.output.plots.canvas import Canvas
+from fvpetsc.forcing.tides.constants import complex_amplitude
+from fvpetsc.forcing.tides.constituents import Phasors
+from fvpetsc.results.plots.canvas import Canvas
 
 folder, atlases, output = (Path(word).resolve() for word in sys.argv[1:4])
 wanted = sys.argv[4:] or ["imported", "eight", "slopes"]

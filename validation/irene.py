@@ -13,7 +13,7 @@ import numpy as np
 
 import fvpetsc as fv
 from fvpetsc.cli.main import main
-from fvpetsc.forcing.cyclone import Storm
+from fvpetsc.forcing.atmosphere.cyclone import Storm
 
 folder, output = Path(sys.argv[1]), Path(sys.argv[2])
 assert main(["import", "adcirc", str(folder), str(output), "--overwrite"]) == 0

@@ -16,9 +16,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import fvpetsc as fv
-from fvpetsc.analysis.circulation import OceanOutput
-from fvpetsc.output.plots.canvas import Canvas
 from fvpetsc.parallel import world
+from fvpetsc.results.circulation import OceanOutput
+from fvpetsc.results.plots.canvas import Canvas
 
 parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
 parser.add_argument("folder", type=Path, metavar="DIR")

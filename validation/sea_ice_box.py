@@ -15,7 +15,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 import fvpetsc as fv
-from fvpetsc.models.ocean._sea_ice.model import Ice
+from fvpetsc.models.ocean.sea_ice.model import Ice
 
 parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
 parser.add_argument("picture", type=Path, metavar="PICTURE")

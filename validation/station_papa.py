@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import fvpetsc as fv
-from fvpetsc.physics.air_sea.air import EMISSIVITY, KELVIN, STEFAN_BOLTZMANN
+from fvpetsc.forcing.atmosphere.air import EMISSIVITY, KELVIN, STEFAN_BOLTZMANN
 
 parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
 parser.add_argument("folder", type=Path, metavar="FOLDER", help="the case OCSPapa of GOTM")

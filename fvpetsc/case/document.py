@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fvpetsc.errors import InputError
-from fvpetsc.text.decoding import read_bytes, read_text
+from fvpetsc.files.decoding import read_bytes, read_text
 
 _MOST_BYTES = 4_000_000
 _DEEPEST_NESTING = 32

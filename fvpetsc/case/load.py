@@ -9,9 +9,9 @@ from typing import Any
 
 from fvpetsc.case.document import Document
 from fvpetsc.errors import InputError
-from fvpetsc.gridded.netcdf import kept_open
+from fvpetsc.files.datasets.netcdf import kept_open
 from fvpetsc.mesh.sources import AnyMeshSource
-from fvpetsc.models.model import model_of_type
+from fvpetsc.models.catalogue import model_class
 from fvpetsc.options import Options, about, paths_relative_to
 from fvpetsc.output.options import Output
 from fvpetsc.parallel import collective, on_first_rank
@@ -56,11 +56,11 @@ def load_case(
         with about("model"):
             if "type" not in keys:
                 raise InputError("this key is required", "type")
-            model_class = model_of_type(keys.pop("type"))
+            kind = model_class(keys.pop("type"), keys)
             for name in keys.keys() & {"mesh", *_TABLES_OF_THE_MODEL}:
                 raise InputError(f"this belongs in a table of its own, [{name}]", name)
         keys |= {name: getattr(case, name) for name in _TABLES_OF_THE_MODEL if getattr(case, name) is not None}
-        model = model_class(case.mesh, **keys)  # type: ignore[call-arg]
+        model = kind(case.mesh, **keys)  # type: ignore[call-arg]
         return Simulation(model, **dict(case.time), output=case.output, overwrite=overwrite, resume=resume)
 
 

@@ -7,11 +7,11 @@ from pydantic import PlainValidator, model_validator
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.cyclone import StormStress
-from fvpetsc.forcing.fields import Constant, FieldOption
-from fvpetsc.forcing.file_field import FileField
+from fvpetsc.forcing.atmosphere.cyclone import StormStress
+from fvpetsc.forcing.atmosphere.wind import Wind
 from fvpetsc.forcing.surface import PressureForcing
-from fvpetsc.forcing.wind import Wind
+from fvpetsc.inputs.fields import Constant, FieldOption
+from fvpetsc.inputs.file_field import FileField
 from fvpetsc.mesh.points import Points
 from fvpetsc.options import Options, Positive
 from fvpetsc.timestepping.clock import Clock

@@ -7,13 +7,13 @@ from pydantic import model_validator
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.cyclone import Cyclone, StormStress
-from fvpetsc.forcing.fields import FieldOption, VectorField
-from fvpetsc.forcing.point_sources import PointSource
-from fvpetsc.forcing.potential import TidalPotential
-from fvpetsc.forcing.pressure import Barometer
+from fvpetsc.forcing.atmosphere.cyclone import Cyclone, StormStress
+from fvpetsc.forcing.atmosphere.pressure import Barometer
+from fvpetsc.forcing.atmosphere.wind import SurfaceStress, Wind
 from fvpetsc.forcing.ramp import ramp
-from fvpetsc.forcing.wind import SurfaceStress, Wind
+from fvpetsc.forcing.rivers import PointSource
+from fvpetsc.forcing.tides.potential import TidalPotential
+from fvpetsc.inputs.fields import FieldOption, VectorField
 from fvpetsc.mesh.points import Points
 from fvpetsc.options import Duration, Options
 from fvpetsc.timestepping.clock import Clock

@@ -7,8 +7,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array, cross
 from fvpetsc.errors import InputError
-from fvpetsc.mesh.mesh import Mesh
-from fvpetsc.mesh.weirs import renumbered_weirs
+from fvpetsc.mesh.mesh import Mesh, renumbered_weirs
 from fvpetsc.messages import log
 
 _FARTHEST = 1e12

@@ -8,11 +8,10 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.choices import Choice
 from fvpetsc.errors import InputError, suggest
-from fvpetsc.mesh.mesh import MeshSource
+from fvpetsc.mesh.mesh import MeshSource, Weir
 from fvpetsc.mesh.points import Location, Points
 from fvpetsc.mesh.shapes import CellShapes
 from fvpetsc.mesh.surface import Surface
-from fvpetsc.mesh.weirs import Weir
 from fvpetsc.parallel import MPI, PETSc
 
 

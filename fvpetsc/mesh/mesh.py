@@ -1,10 +1,10 @@
 """A whole mesh as plain arrays, in the order of its file."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property, wraps
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -12,13 +12,32 @@ from pydantic import Field
 from fvpetsc.arrays import Array, positions_in
 from fvpetsc.choices import Choice
 from fvpetsc.errors import InputError
-from fvpetsc.gridded.projection import is_projected
+from fvpetsc.files.datasets.projection import is_projected
 from fvpetsc.mesh.edges import Edges, edge_keys
 from fvpetsc.mesh.shapes import CellShapes
 from fvpetsc.mesh.stretches import Stretch
 from fvpetsc.mesh.surface import Geometry, Surface
-from fvpetsc.mesh.weirs import Weir
 from fvpetsc.options import Options, about
+
+VALUES_OF_KIND = {**dict.fromkeys([3, 13, 23], 2), **dict.fromkeys([4, 24, 64], 3), 5: 6, 25: 6}
+"""For each IBTYPE of a weir on the rim of the mesh, inside it, and inside it with pipes, the numbers at a vertex."""
+
+
+class Weir(NamedTuple):
+    kind: int
+    """ADCIRC's IBTYPE."""
+    vertices: Array
+    """A column of vertex indices for each side that has water, in their order along the crest."""
+    values: Array
+    """For each row, the height of the crest, the subcritical coefficient unless there is one side only, the
+    supercritical one, and for a pipe the height of its centre, its coefficient of loss and its diameter."""
+
+
+def renumbered_weirs(weirs: Iterable[Weir], numbers: Array) -> tuple[Weir, ...]:
+    """With the new `numbers` of the vertices. Rows with a vertex whose number is −1 are left out."""
+    kept = ((weir, (numbers[weir.vertices] >= 0).all(axis=1)) for weir in weirs)
+    return tuple(Weir(weir.kind, numbers[weir.vertices[rows]], weir.values[rows]) for weir, rows in kept if rows.any())
+
 
 NO_CRS = "none"
 

@@ -8,8 +8,7 @@ from scipy.spatial import KDTree
 
 from fvpetsc.errors import InputError
 from fvpetsc.mesh.checks import has_position, without_unused_vertices
-from fvpetsc.mesh.mesh import Mesh
-from fvpetsc.mesh.weirs import renumbered_weirs
+from fvpetsc.mesh.mesh import Mesh, renumbered_weirs
 
 _SAME_PLACE = 0.02
 """As a fraction of the shortest boundary edge at a vertex; files round their coordinates."""

@@ -8,9 +8,8 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.choices import Choice
 from fvpetsc.mesh.edges import edge_keys
-from fvpetsc.mesh.mesh import Mesh
+from fvpetsc.mesh.mesh import Mesh, Weir
 from fvpetsc.mesh.surface import Surface
-from fvpetsc.mesh.weirs import Weir
 from fvpetsc.parallel import MPI
 
 _NONE = np.zeros(0, dtype=np.int32)

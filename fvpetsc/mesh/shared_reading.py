@@ -18,10 +18,9 @@ from fvpetsc.mesh.edges import edge_keys
 from fvpetsc.mesh.formats import MeshFile
 from fvpetsc.mesh.formats.placing import geometry_by_crs, placed
 from fvpetsc.mesh.formats.ugrid_slabs import Slab, read_slab, slab_start
-from fvpetsc.mesh.mesh import Mesh
+from fvpetsc.mesh.mesh import Mesh, Weir, renumbered_weirs
 from fvpetsc.mesh.ordering import CURVE_BITS, hilbert_distance
 from fvpetsc.mesh.pieces import Delivery, Header, Piece
-from fvpetsc.mesh.weirs import Weir, renumbered_weirs
 from fvpetsc.options import about
 from fvpetsc.parallel import MPI, collective, on_first_rank
 

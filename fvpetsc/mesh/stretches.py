@@ -9,9 +9,9 @@ from scipy.sparse.csgraph import dijkstra
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
+from fvpetsc.files.formula import Formula
 from fvpetsc.mesh.surface import Surface
 from fvpetsc.options import Options
-from fvpetsc.text.formula import Formula
 
 _NAMES = ("x", "y", "lon", "lat")
 _FARTHEST_POINT = 3

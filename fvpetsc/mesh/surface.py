@@ -6,8 +6,8 @@ from typing import Any, Literal
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.gridded import projection
-from fvpetsc.text.table import Table
+from fvpetsc.files.datasets import projection
+from fvpetsc.files.tables.table import Table
 
 Geometry = Literal["plane", "sphere"]
 

@@ -1,1 +1,1 @@
-"""The models. A folder's name is a case file's `type`, and the names of its subfolders are the `grid`s."""
+"""The models, what they share, and the catalogue that finds one by the `type` and `grid` of a case."""

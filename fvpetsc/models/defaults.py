@@ -4,8 +4,8 @@ from typing import Any
 
 from fvpetsc.choices import is_open
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.boundaries import Discharge, Flather
-from fvpetsc.forcing.file_field import FileField
+from fvpetsc.forcing.boundaries.conditions import Discharge, Flather
+from fvpetsc.inputs.file_field import FileField
 from fvpetsc.models.model import Model
 from fvpetsc.models.prospect import Prospect
 

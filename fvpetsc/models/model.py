@@ -1,9 +1,8 @@
-"""What the run loop needs of a model, and how a name finds a model."""
+"""What the run loop needs of a model."""
 
 import inspect
-import pkgutil
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from functools import cached_property
 from importlib import import_module
@@ -19,10 +18,9 @@ from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.distribution import with_choices
 from fvpetsc.mesh.points import Points
 from fvpetsc.messages import silenced
-from fvpetsc.models._own.arguments import Arguments
-from fvpetsc.models._own.given_values import values_for
-from fvpetsc.models._own.reactions import Reactions
-from fvpetsc.models._own.terms import OwnTerms, Term
+from fvpetsc.models.user_terms.arguments import Arguments, values_for
+from fvpetsc.models.user_terms.reactions import Reactions
+from fvpetsc.models.user_terms.terms import OwnTerms, Term
 from fvpetsc.models.variables import Variable
 from fvpetsc.options import MOST_OF_A_COUNT, Options, about, duration_text
 from fvpetsc.parallel import MPI, PETSc
@@ -58,13 +56,11 @@ class Model(ABC):
     """Equations on a mesh. Every method is collective.
 
     The constructor checks the options, distributes the mesh and sets the initial state. `begin` adds what
-    depends on the times of a run. A family of grids has a `default_grid`, and calling it makes the subclass
-    that the subfolder named by `grid` exports as `MODEL`.
+    depends on the times of a run.
     """
 
     type: ClassVar[str] = "own"
     """What case files, messages and checkpoints call the model."""
-    default_grid: ClassVar[str | None] = None
     source_in_step: ClassVar[str | None] = None
     """The variable whose source the step takes from `own`, if it takes that and the force from there."""
 
@@ -82,8 +78,6 @@ class Model(ABC):
     _additions: list[Callable[[Any], None]]
 
     def __new__(cls, *given: Any, **options: Any) -> Self:
-        if "default_grid" in vars(cls) and cls.default_grid is not None:
-            cls = _exported(f"{__package__}.{_folder(cls.type)}", options.get("grid", cls.default_grid), "grid")
         model = super().__new__(cls)
         model.choices, model._keywords, model._additions = Choices(), options, []
         return model
@@ -204,7 +198,7 @@ class Model(ABC):
     def to_dataset(self, *, cut: bool | None = None) -> Any:
         """A copy of the present fields as a xugrid dataset, as from `open_output`, on the first rank; else None."""
         # The output lies above the models, and needs an extra.
-        return import_module("fvpetsc.output.datasets").to_dataset(self, cut=cut)
+        return import_module("fvpetsc.results.datasets").to_dataset(self, cut=cut)
 
     def set_field(self, name: str, value: Any) -> None:
         """Give a variable of the state new values: an array like that of `field`, a number, a formula or a function."""
@@ -310,30 +304,3 @@ class Model(ABC):
 
 def model_name(model: Model) -> str:
     return ", ".join(filter(None, [model.type, getattr(model.options, "grid", None)]))
-
-
-def model_of_type(name: object) -> type[Model]:
-    return _exported(str(__package__), name, "type")
-
-
-def all_models() -> Iterator[type[Model]]:
-    """The class of every model, and of every grid of a family."""
-    for name in _names_in(str(__package__)):
-        model, package = model_of_type(name), f"{__package__}.{_folder(name)}"
-        yield from [_exported(package, grid, "grid") for grid in _names_in(package)] if model.default_grid else [model]
-
-
-def _folder(name: str) -> str:
-    return name.replace("-", "_")
-
-
-def _names_in(package: str) -> list[str]:
-    folders = pkgutil.iter_modules(import_module(package).__path__)
-    return [folder.name.replace("_", "-") for folder in folders if folder.ispkg and folder.name[0] != "_"]
-
-
-def _exported(package: str, name: object, key: str) -> Any:
-    names = _names_in(package)
-    if name not in names:
-        raise InputError(f"{name!r} is not known; {suggest(str(name), names)}", key)
-    return import_module(f"{package}.{_folder(str(name))}").MODEL

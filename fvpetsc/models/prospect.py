@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.forcing.boundaries import Boundary, Discharge
-from fvpetsc.forcing.fields import Constant
-from fvpetsc.forcing.outlook import boundary_rows, scattered_times
-from fvpetsc.forcing.sampling import initial_values
-from fvpetsc.forcing.source import Source
-from fvpetsc.forcing.tide import OpenSea
+from fvpetsc.forcing.boundaries.conditions import Boundary, Discharge
+from fvpetsc.forcing.boundaries.outlook import boundary_rows, scattered_times
+from fvpetsc.forcing.tides.constants import OpenSea
+from fvpetsc.inputs.fields import Constant
+from fvpetsc.inputs.sampling import initial_values
+from fvpetsc.inputs.source import Source
 from fvpetsc.mesh.points import Points
 from fvpetsc.messages import silenced
 from fvpetsc.models.model import Model

@@ -1,8 +1,11 @@
 """How a model declares its fields. Output, checkpoints and health checks are generic over these."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
+
+from pydantic import AfterValidator
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
@@ -93,3 +96,22 @@ def history_variables(name: str, units: str, history: History) -> list[Variable]
         ),
         Variable(f"{name}_earlier", points, lambda: history.earlier.values, units, "two steps back", role="history"),
     ]
+
+
+_IN_ALL_FILES = (
+    "elevation|depth|u|v|time|corner|mesh|distance|bound|time_bounds|wet_fraction|water_depth|layer_thickness"
+    r"|(node|face|edge|station)(_\w+)?|\w+_(previous|earlier)"
+)
+
+
+def tracer_name(*taken: str) -> AfterValidator:
+    """The check of a name, for a model whose files hold the variables `taken` besides those that all hold."""
+
+    def checked(name: str) -> str:
+        if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
+            raise InputError("a tracer's name is a letter followed by letters, digits and underscores")
+        if name in taken or re.fullmatch(_IN_ALL_FILES, name):
+            raise InputError("the output files use this name already; choose another for the tracer")
+        return name
+
+    return AfterValidator(checked)

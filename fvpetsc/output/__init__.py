@@ -1,1 +1,1 @@
-"""The files that a run writes, and pictures of them."""
+"""The files that a run writes."""

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from fvpetsc.analysis.dry_ground import DryGround
 from fvpetsc.arrays import Array
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model
 from fvpetsc.models.variables import Variable
+from fvpetsc.output.dry_ground import DryGround
 from fvpetsc.output.hdf5 import Rows
 from fvpetsc.output.netcdf import DIMENSION, Contents, description, masked, mesh_size
 from fvpetsc.output.options import FieldOutput

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from fvpetsc.analysis.dry_ground import DryGround
-from fvpetsc.analysis.harmonics import HarmonicFit, ellipse
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.tide import amplitude_and_phase
+from fvpetsc.files.tables.table import as_spreadsheet_text
+from fvpetsc.forcing.tides.constants import amplitude_and_phase
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model
 from fvpetsc.options import duration_text
 from fvpetsc.output.checkpoint import Checkpoint, Entries
 from fvpetsc.output.disk import write_text
+from fvpetsc.output.dry_ground import DryGround
+from fvpetsc.output.harmonic_analysis import HarmonicFit, ellipse
 from fvpetsc.output.netcdf import Contents, description, masked, mesh_size
 from fvpetsc.output.options import HarmonicOutput
 from fvpetsc.output.stations import Stations
 from fvpetsc.output.writer import Writer, chosen_variables, columns, require_unchanged
-from fvpetsc.text.table import as_spreadsheet_text
 from fvpetsc.timestepping.clock import Clock
 
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from fvpetsc.analysis.dry_ground import DryGround
 from fvpetsc.arrays import Array, aligned_zeros, as_complex
 from fvpetsc.assembly.batches import batch_from
 from fvpetsc.errors import InputError
@@ -15,6 +14,7 @@ from fvpetsc.messages import log
 from fvpetsc.models.model import Model
 from fvpetsc.options import duration_text
 from fvpetsc.output.checkpoint import Checkpoint, Entries
+from fvpetsc.output.dry_ground import DryGround
 from fvpetsc.output.netcdf import Contents, description, mesh_size, time_attributes
 from fvpetsc.output.writer import Writer
 from fvpetsc.timestepping.clock import Clock

@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fvpetsc.analysis.stored import StoredSeries
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, suggest
+from fvpetsc.files.tables.series import read_series
+from fvpetsc.files.tables.table import as_spreadsheet_text
+from fvpetsc.files.tables.zones import parse_zone
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model
 from fvpetsc.options import about
@@ -21,11 +23,9 @@ from fvpetsc.output.checkpoint import Checkpoint, Entries
 from fvpetsc.output.disk import write_text
 from fvpetsc.output.options import Observation, StationOutput
 from fvpetsc.output.stations import Stations
+from fvpetsc.output.stored import StoredSeries
 from fvpetsc.output.writer import Writer, chosen_variables
 from fvpetsc.parallel import on_first_rank
-from fvpetsc.text.series import read_series
-from fvpetsc.text.table import as_spreadsheet_text
-from fvpetsc.text.zones import parse_zone
 from fvpetsc.timestepping.clock import Clock
 
 

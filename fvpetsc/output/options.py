@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from fvpetsc.forcing.constituents import ConstituentName
+from fvpetsc.forcing.tides.constituents import ConstituentName
 from fvpetsc.options import Duration, InputPath, LargeCount, NonNegative, Options, OutputPath
 from fvpetsc.timestepping.interval import Interval, Months
 

@@ -1,24 +1,86 @@
-"""The writers that an `[output]` table asks for."""
+"""The writers that an `[output]` table asks for, with the checks of its keys and of the names in their files."""
 
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from fvpetsc.errors import InputError
+from fvpetsc.messages import log
 from fvpetsc.models.model import Model
-from fvpetsc.options import about
-from fvpetsc.output import idle_keys
+from fvpetsc.models.variables import NameTaken, distinct
+from fvpetsc.options import about, duration_text
 from fvpetsc.output.diagnostics import DiagnosticWriter
-from fvpetsc.output.fields import FieldWriter
+from fvpetsc.output.fields import FailureWriter, FieldWriter
 from fvpetsc.output.harmonics import HarmonicWriter
 from fvpetsc.output.maxima import MaximaWriter
 from fvpetsc.output.means import MeanWriter
 from fvpetsc.output.observations import ScoreWriter
 from fvpetsc.output.options import Output
+from fvpetsc.output.records import RecordWriter
 from fvpetsc.output.stations import Stations, StationWriter
-from fvpetsc.output.writer import Writer
+from fvpetsc.output.writer import Writer, chosen_variables
 from fvpetsc.timestepping.clock import Clock
+from fvpetsc.timestepping.interval import require_calendar
+
+_MOST_RECORDS = 10**7
+
+
+def check_schedules(output: Output, clock: Clock) -> None:
+    for name, table in output.scheduled().items():
+        with about(f"output.{name}"):
+            require_calendar(table.every, clock.start)
+            if table.every and (count := min(clock.length / table.every, clock.steps)) > _MOST_RECORDS:
+                raise InputError(f"this gives {count:.2g} records, and the limit is {_MOST_RECORDS:,}", "every")
+        if "every" in table.model_fields_set and table.every and table.every < clock.step * (1 - 1e-9):
+            log.warning(
+                f"output.{name}.every is shorter than the time step of {duration_text(clock.step)}, so each step "
+                "is written and no more"
+            )
+
+
+def check_views(output: Output, model: Model) -> None:
+    for name, table in (("fields", output.fields), ("means", output.means)):
+        if table is not None and table.xdmf and "xdmf" in table.model_fields_set:
+            variables = chosen_variables(model, table.variables, ("vertex", "edge", "cell"))
+            if all(variable.points.location == "edge" for variable in variables):
+                log.warning(f"output.{name}.xdmf has no effect, since XDMF cannot show fields on edges")
+
+
+def check_observations(output: Output, model: Model, stations: Stations) -> None:
+    """Observed constants in the station list should lead to a score."""
+    assert output.stations is not None
+    found = (re.fullmatch(r"(\w+)_(?:amplitude|phase)", column) for column in stations.table.header)
+    observed = dict.fromkeys(match[1].upper() for match in found if match)
+    analysed = [] if output.harmonics is None else [name.upper() for name in output.harmonics.constituents]
+    if analysed and all(variable.name != "elevation" for variable in model.variables()):
+        log.warning("output.harmonics gives no constants at the stations, since this model has no elevation")
+    elif unused := [name for name in observed if name not in analysed]:
+        log.warning(
+            f"{output.stations.file} has observed constants of {', '.join(unused)}, which are not scored, since "
+            "output.harmonics.constituents does not list them"
+        )
+
+
+def require_distinct_names(model: Model, clock: Clock, writers: Sequence[Writer]) -> None:
+    """Lays the files out in memory, which refuses a name that comes twice. The model must have begun."""
+    tracers = getattr(getattr(model.options, "initial", None), "tracers", {})
+    try:
+        distinct((variable.name, None) for variable in model.variables())
+        if writers:
+            distinct({"time": 0.0}, model.diagnostics(clock.step))
+        if writers and (tracers or model.type == Model.type):
+            for writer in [*writers, FailureWriter(model, clock, Path())]:
+                if isinstance(writer, RecordWriter):
+                    writer.contents().discard()
+    except NameTaken as error:
+        named = [name for name in tracers if f"{error.name}_".startswith(f"{name}_")]
+        raise InputError(error.cause, f"initial.tracers.{max(named, key=len)}" if named else "") from None
 
 
 def writers_for(model: Model, clock: Clock, output: Output | None) -> list[Writer]:
     if output is None:
         return []
-    idle_keys.check_schedules(output, clock)
+    check_schedules(output, clock)
     given, stations = (model, clock, output.directory), None
     with about("output.fields"):
         writers: list[Writer] = [FieldWriter(*given, output.fields), DiagnosticWriter(*given, output.diagnostics)]
@@ -37,7 +99,7 @@ def writers_for(model: Model, clock: Clock, output: Output | None) -> list[Write
     if output.maxima:
         with about("output.maxima"):
             writers.append(MaximaWriter(*given))
-    idle_keys.check_views(output, model)
+    check_views(output, model)
     if stations is not None:
-        idle_keys.check_observations(output, model, stations)
+        check_observations(output, model, stations)
     return writers

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.forcing.sampling import coefficient
-from fvpetsc.forcing.source import Source
+from fvpetsc.inputs.sampling import coefficient
+from fvpetsc.inputs.source import Source
 from fvpetsc.mesh.points import Points
 from fvpetsc.options import about
 from fvpetsc.parallel import collective

@@ -10,8 +10,8 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.forcing.fields import Constant, FieldOption
-from fvpetsc.forcing.sampling import coefficient
+from fvpetsc.inputs.fields import Constant, FieldOption
+from fvpetsc.inputs.sampling import coefficient
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Points
 from fvpetsc.options import ByType, NonNegative, Options, Positive, PositiveDuration

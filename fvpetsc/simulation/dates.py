@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.record_dates import RecordDates, dates_in, files_in
+from fvpetsc.inputs.record_dates import RecordDates, dates_in, files_in
 from fvpetsc.models.model import Model
 
 

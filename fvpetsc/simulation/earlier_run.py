@@ -10,17 +10,17 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from fvpetsc.analysis.cell_search import CellSearch
-from fvpetsc.analysis.stored import StoredSeries, opened
-from fvpetsc.analysis.transfer import Transfer, at_heights
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.source import Places, Sampler, Source
+from fvpetsc.inputs.source import Places, Sampler, Source
+from fvpetsc.mesh.locator import CellSearch
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.shapes import closed
+from fvpetsc.mesh.transfer import Transfer, at_heights
 from fvpetsc.models.model import Model
-from fvpetsc.models.ocean._layers.bottom import SMALLEST_PART
+from fvpetsc.models.ocean.layers.bottom import SMALLEST_PART
 from fvpetsc.options import about
+from fvpetsc.output.stored import StoredSeries, opened
 from fvpetsc.parallel import MPI, collective
 from fvpetsc.simulation.changes import stored
 from fvpetsc.simulation.restart import named_checkpoint

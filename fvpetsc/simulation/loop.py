@@ -3,25 +3,41 @@
 import signal
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fvpetsc.errors import Error, InputError, RunError, UsersError
+from fvpetsc.errors import Error, InputError, RunError, UsersError, running_users_code
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model
 from fvpetsc.options import duration_text
 from fvpetsc.output.disk import DiskError
 from fvpetsc.output.writer import Writer
 from fvpetsc.parallel import MPI, PETSc, all_ranks_failed, own_errors, seconds_since_start
-from fvpetsc.simulation.callbacks import Callback
 from fvpetsc.simulation.health import STEPS_BETWEEN_CHECKS, Snapshot, diagnosis, fastest_flow, moment, warn_of_doubts
 from fvpetsc.simulation.progress import Progress
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.interval import next_due
 from fvpetsc.timestepping.ts import rehearse
+
+
+@dataclass
+class Callback:
+    name: str
+    call: Callable[[], object]
+    every: float | None
+    due: int = 0
+
+    def schedule(self, clock: Clock, number: int) -> None:
+        """For the first step after `number` that it is due at."""
+        self.due = number + 1 if self.every is None else next_due(clock, number, self.every)
+
+    def run(self, when: str) -> None:
+        with running_users_code(f"the callback {self.name}", when):
+            self.call()
+
 
 _OUTPUT, _HEALTH, _CHECKPOINT = (PETSc.Log.Event(name) for name in ("Output", "HealthCheck", "Checkpoint"))
 

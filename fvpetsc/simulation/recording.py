@@ -1,13 +1,18 @@
-"""A run's use of its output directory."""
+"""A run's use of its output directory, and the software that it records there."""
 
 import json
+import platform
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
+from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
+from fvpetsc import __version__
 from fvpetsc.errors import InputError
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model
@@ -16,9 +21,21 @@ from fvpetsc.output.checkpoint import Checkpoint
 from fvpetsc.output.disk import DiskError, write_text
 from fvpetsc.output.fields import FailureWriter
 from fvpetsc.output.writer import Writer
-from fvpetsc.parallel import MPI, on_first_rank
+from fvpetsc.parallel import MPI, PETSc, on_first_rank
 from fvpetsc.simulation import restart
 from fvpetsc.timestepping.clock import Clock
+
+
+@cache
+def versions() -> dict[str, str]:
+    return {
+        "fvpetsc": __version__,
+        "python": platform.python_version(),
+        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        "mpi": " ".join(MPI.Get_library_version().strip("\0").replace(",", "\n").splitlines()[0].split()),
+        "h5py": h5py.__version__,
+        **{name: metadata.version(name) for name in ("numpy", "scipy", "numba")},
+    }
 
 
 class Recording:

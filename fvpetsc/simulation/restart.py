@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from fvpetsc import __version__
-from fvpetsc.analysis.stored import read_summary
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.mesh.distributed import DistributedMesh
@@ -21,6 +20,7 @@ from fvpetsc.output import directory
 from fvpetsc.output.checkpoint import Checkpoint, DamagedCheckpoint, Entries, checksum, write_checkpoint
 from fvpetsc.output.disk import writing
 from fvpetsc.output.netcdf import description
+from fvpetsc.output.stored import read_summary
 from fvpetsc.output.writer import Writer
 from fvpetsc.parallel import MPI, on_first_rank
 from fvpetsc.simulation.changes import as_entry

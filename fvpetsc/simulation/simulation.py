@@ -11,27 +11,24 @@ from typing import Any
 
 from fvpetsc.choices import Choice, Choices
 from fvpetsc.errors import Error, InputError
-from fvpetsc.gridded.netcdf import kept_open
+from fvpetsc.files.datasets.netcdf import kept_open
 from fvpetsc.messages import claim_warnings, log, silenced
-from fvpetsc.models.mesh_features import MeshFeatures
 from fvpetsc.models.model import Model, StepLimit, model_name
+from fvpetsc.models.options import MeshFeatures
 from fvpetsc.options import about, duration_text, seconds
 from fvpetsc.output.checkpoint import Checkpoint
 from fvpetsc.output.disk import DiskError
-from fvpetsc.output.forced_tides import with_harmonic_choices, with_score_choices
-from fvpetsc.output.names import require_distinct_names
+from fvpetsc.output.harmonic_analysis import with_harmonic_choices, with_score_choices
 from fvpetsc.output.options import Output
 from fvpetsc.output.writer import Writer
-from fvpetsc.output.writers import writers_for
+from fvpetsc.output.writers import require_distinct_names, writers_for
 from fvpetsc.parallel import MPI
 from fvpetsc.simulation import changes, dates, hot_start, restart
-from fvpetsc.simulation.callbacks import Callback
 from fvpetsc.simulation.earlier_run import earlier_run_of, hand_on
-from fvpetsc.simulation.environment import versions
 from fvpetsc.simulation.health import moment, warn_of_doubts
-from fvpetsc.simulation.loop import BlowUp, Loop, Saving
+from fvpetsc.simulation.loop import BlowUp, Callback, Loop, Saving
 from fvpetsc.simulation.migrations import stored_choices
-from fvpetsc.simulation.recording import Recording
+from fvpetsc.simulation.recording import Recording, versions
 from fvpetsc.simulation.stopping import Stopped, noting_signals
 from fvpetsc.simulation.time_step import Instant, Time, utc, warn_if_beyond
 from fvpetsc.timestepping.interval import interval, require_calendar

@@ -9,11 +9,11 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, model_validator
 
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.constituents import ConstituentName
+from fvpetsc.files.tables.dates import parse_date
+from fvpetsc.forcing.tides.constituents import ConstituentName
 from fvpetsc.messages import log
 from fvpetsc.models.model import SAFETY, StepLimit
 from fvpetsc.options import InputPath, Options, Positive, PositiveDuration, duration_text
-from fvpetsc.text.dates import parse_date
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.interval import span
 

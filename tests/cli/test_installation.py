@@ -8,7 +8,8 @@ import tomllib
 import numpy as np
 import pytest
 
-from fvpetsc.cli import cures, installation
+from fvpetsc.cli import installation
+from fvpetsc.cli.installation import DISTRIBUTIONS, cure
 from tests.support.commands import fvpetsc, only_error
 from tests.support.ranks import ENVIRONMENT, ROOT
 from tests.support.runs import TIDE
@@ -61,7 +62,7 @@ def test_the_way_back_names_the_hidden_numpy_and_all_that_must_fit_it(tmp_path, 
     record(tmp_path / "env", "rich", "15.0", "numpy; extra == 'all'", "numpydoc")
     record(tmp_path / "env", "fvpetsc", "0.1.0", "numpy>=1.24")
     monkeypatch.setattr(sys, "path", [str(tmp_path / "env"), str(tmp_path / "system"), *sys.path[1:4]])
-    assert cures.cure("petsc4py", OTHER_NUMPY).endswith("-m pip install numpy==1.24.2 scipy")
+    assert cure("petsc4py", OTHER_NUMPY).endswith("-m pip install numpy==1.24.2 scipy")
 
 
 def test_a_version_out_of_range_is_a_fault(tmp_path, monkeypatch):
@@ -74,12 +75,12 @@ def test_a_version_out_of_range_is_a_fault(tmp_path, monkeypatch):
 
 def test_a_missing_petsc4py_is_built_for_the_petsc_of_petsc_dir(tmp_path, monkeypatch):
     monkeypatch.setenv("PETSC_DIR", str(tmp_path))
-    assert cures.cure("petsc4py", "ModuleNotFoundError").endswith("unset PETSC_DIR")
+    assert cure("petsc4py", "ModuleNotFoundError").endswith("unset PETSC_DIR")
     (tmp_path / "include").mkdir()
     (tmp_path / "include/petscversion.h").write_text("#define PETSC_VERSION_MAJOR 3\n#define PETSC_VERSION_MINOR  21\n")
-    assert cures.cure("petsc4py", "ModuleNotFoundError").endswith("'petsc4py==3.21.*'")
+    assert cure("petsc4py", "ModuleNotFoundError").endswith("'petsc4py==3.21.*'")
 
 
 def test_every_dependency_is_tried():
     needs = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
-    assert {re.match(r"\w+", need)[0].lower() for need in needs} == {*cures.DISTRIBUTIONS.values(), "tzdata"}
+    assert {re.match(r"\w+", need)[0].lower() for need in needs} == {*DISTRIBUTIONS.values(), "tzdata"}

@@ -3,7 +3,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from fvpetsc.forcing.constituents import LINES, NAMES, Phasors, frequency
+from fvpetsc.forcing.tides.constituents import LINES, NAMES, Phasors, frequency
 from fvpetsc.timestepping.clock import Clock
 
 MAIN = ["M2", "S2", "N2", "K2", "K1", "O1", "P1", "Q1"]
@@ -35,7 +35,7 @@ def test_frequencies_agree_with_utide():
 
 
 def test_astronomical_arguments_agree_with_utide(monkeypatch):
-    monkeypatch.setattr("fvpetsc.forcing.astronomy.modulations", lambda moment: dict.fromkeys(LINES, 1))
+    monkeypatch.setattr("fvpetsc.forcing.tides.constituents.modulations", lambda moment: dict.fromkeys(LINES, 1))
     names = shared_names()
     for date in DATES:
         ratio = Phasors(names, Clock(1.0, 1, date))(0.0) / from_utide(names, date)[1]

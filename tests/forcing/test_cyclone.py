@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.forcing.cyclone import Cyclone, Storm
+from fvpetsc.forcing.atmosphere.cyclone import Cyclone, Storm
+from fvpetsc.forcing.atmosphere.tracks import read_track
 from fvpetsc.forcing.surface import SurfaceForcing
-from fvpetsc.forcing.tracks import read_track
 from fvpetsc.timestepping.clock import Clock
 from tests.support.data import public_data
 from tests.support.messages import warnings_of

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.forcing.constituents import LINES
 from fvpetsc.forcing.surface import SurfaceForcing
+from fvpetsc.forcing.tides.constituents import LINES
 from fvpetsc.timestepping.clock import Clock
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.models.model import all_models
+from fvpetsc.models.catalogue import all_models
 from tests.support.keys import BASES, NOT_SWEPT, SEA, choices_in, tables_of, variations, with_settings
 from tests.support.netcdf_files import write_netcdf
 

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
+from fvpetsc.files.tables.table import read_table
 from fvpetsc.parallel import on_first_rank
-from fvpetsc.text.table import read_table
 from tests.support.messages import messages
 from tests.support.prescribed import Prescribed, basin
 from tests.support.runs import assert_same_output, written

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
+from fvpetsc.files.tables.table import read_table
 from fvpetsc.parallel import on_first_rank
-from fvpetsc.text.table import read_table
 from tests.support.prescribed import Prescribed, basin, wet_layers
 from tests.support.runs import written
 

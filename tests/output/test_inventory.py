@@ -6,9 +6,9 @@ import pytest
 
 import fvpetsc as fv
 from fvpetsc.output import inventory
-from fvpetsc.output.plots import plot_directory
-from fvpetsc.output.report import write_report
 from fvpetsc.parallel import on_first_rank
+from fvpetsc.results.plots import plot_directory
+from fvpetsc.results.report import write_report
 from tests.simulation.test_stored_checkpoints import STORED
 
 MINE = ["observed.csv", "means.nc", "maxima.nc", "plots/mine.png", ".notes.draft", "checkpoints/notes.txt"]

@@ -6,7 +6,7 @@ import pytest
 
 import fvpetsc as fv
 from fvpetsc.output.observations import Score
-from fvpetsc.output.plots import plot_directory
+from fvpetsc.results.plots import plot_directory
 
 
 def beach(folder, duration, grid="cell-vertex", step=10, resume=False, **output):

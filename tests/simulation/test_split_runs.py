@@ -5,20 +5,17 @@ the tolerance, relative to the largest value of a field, for a run that changes 
 """
 
 import math
-import pkgutil
 import shutil
 import tomllib
-from importlib import import_module
 from unittest import mock
 
 import numpy as np
 import pytest
 
-import fvpetsc.models
-from fvpetsc.forcing import astronomy
-from fvpetsc.forcing.constituents import frequency
+from fvpetsc.forcing.tides import constituents
+from fvpetsc.forcing.tides.constituents import frequency
 from fvpetsc.mesh import plex
-from fvpetsc.models.model import model_of_type
+from fvpetsc.models.catalogue import all_models, model_class
 from fvpetsc.options import seconds
 from fvpetsc.parallel import world
 from fvpetsc.solvers import linear
@@ -27,18 +24,9 @@ from tests.support.runs import CASES, assert_same_output, load, run_until, writt
 ALL = sorted(CASES.glob("*.toml"))
 
 
-def folders(package):
-    names = [found.name for found in pkgutil.iter_modules(package.__path__) if found.ispkg]
-    return [name.replace("_", "-") for name in names if not name.startswith("_")]
-
-
 def test_every_model_and_grid_has_a_case():
     models = [tomllib.loads(path.read_text())["model"] for path in ALL]
-    covered = {(model["type"], model.get("grid", model_of_type(model["type"]).default_grid)) for model in models}
-    for name in folders(fvpetsc.models):
-        package = import_module(f"fvpetsc.models.{name.replace('-', '_')}")
-        for grid in folders(package) if package.MODEL.default_grid else [None]:
-            assert (name, grid) in covered, f"add a case for {name}, {grid} to {CASES}"
+    assert {model_class(model["type"], model) for model in models} == set(all_models()), f"add a case to {CASES}"
 
 
 def run(case, directory, stop=None, **flags):
@@ -55,7 +43,7 @@ def run(case, directory, stop=None, **flags):
     }
     # The sums of the analysis are what is tested, so the tide is made as fast as the case is short.
     speed = 4 * math.pi / duration
-    with mock.patch.object(astronomy, "SPEEDS", astronomy.SPEEDS * speed / frequency("M2")):
+    with mock.patch.object(constituents, "SPEEDS", constituents.SPEEDS * speed / frequency("M2")):
         simulation = load(case, directory, settings, **flags)
         return run_until(simulation, middle) if stop else simulation.run()
 

@@ -4,8 +4,8 @@ from datetime import datetime
 
 import numpy as np
 
-from fvpetsc.forcing.file_field import FileField
-from fvpetsc.forcing.source import Places
+from fvpetsc.inputs.file_field import FileField
+from fvpetsc.inputs.source import Places
 from fvpetsc.mesh.surface import Surface
 from fvpetsc.timestepping.clock import Clock
 from tests.support.netcdf_files import lon_lat, write_netcdf

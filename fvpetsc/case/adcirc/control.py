@@ -10,9 +10,9 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.text.dates import parse_date
-from fvpetsc.text.decoding import read_text
-from fvpetsc.text.lines import leading_numbers
+from fvpetsc.files.decoding import read_text
+from fvpetsc.files.lines import leading_numbers
+from fvpetsc.files.tables.dates import parse_date
 
 WITH_TRACK = (8, 19, 20)
 """The values of NWS for which fort.22 is a storm's track."""

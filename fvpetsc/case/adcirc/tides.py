@@ -10,12 +10,12 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.case.adcirc.control import Control, Wave
 from fvpetsc.case.adcirc.draft import Draft, duration
-from fvpetsc.forcing.constituents import LINES, NAMES, frequency
-from fvpetsc.forcing.tide import amplitude_and_phase, complex_amplitude
+from fvpetsc.files.lines import Lines
+from fvpetsc.forcing.tides.constants import amplitude_and_phase, complex_amplitude
+from fvpetsc.forcing.tides.constituents import LINES, NAMES, frequency
 from fvpetsc.mesh.formats.content import Numbering, blame, required
 from fvpetsc.mesh.formats.gr3 import Listed
 from fvpetsc.mesh.mesh import Mesh
-from fvpetsc.text.lines import Lines
 
 _SAME_FREQUENCY = 1e-9
 """Radians a second, which is a third of a degree in two months."""

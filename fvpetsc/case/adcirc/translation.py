@@ -10,12 +10,11 @@ from fvpetsc.case.adcirc.control import WITH_TRACK, Control
 from fvpetsc.case.adcirc.draft import Draft, duration
 from fvpetsc.case.adcirc.tides import Tides
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.tracks import read_track
+from fvpetsc.files.lines import leading_numbers
+from fvpetsc.forcing.atmosphere.tracks import read_track
 from fvpetsc.mesh.formats.content import companion, required
 from fvpetsc.mesh.formats.gr3 import Listed, listed_boundaries
-from fvpetsc.mesh.mesh import NO_CRS
-from fvpetsc.mesh.weirs import VALUES_OF_KIND
-from fvpetsc.text.lines import leading_numbers
+from fvpetsc.mesh.mesh import NO_CRS, VALUES_OF_KIND
 
 _WITH_FLOW = (2, 12, 22, 32, 52)
 _GLOBAL_SPAN = 350.0

@@ -5,7 +5,7 @@ import sys
 from argparse import Namespace
 from typing import TYPE_CHECKING
 
-from fvpetsc.cli.case_arguments import add_case_arguments, settings
+from fvpetsc.cli.arguments import add_case_arguments, settings
 from fvpetsc.messages import log
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ add_arguments = add_case_arguments
 
 
 def _floor_of(model: "Model") -> str | None:
-    from fvpetsc.mesh.floor import floor_remark
+    from fvpetsc.mesh.quality import floor_remark
 
     mesh = model.mesh
     if mesh.depth is None or getattr(model.options, "depth", None) is not None:

@@ -12,14 +12,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> None:
-    from fvpetsc.cli.cures import parallel_hdf5_cure
-    from fvpetsc.cli.installation import require_packages
+    from fvpetsc.cli.installation import parallel_hdf5_cure, require_packages
 
     require_packages()
 
     from fvpetsc.mesh.plex import graph_partitioner
     from fvpetsc.parallel import PETSc, require_real_doubles, world
-    from fvpetsc.simulation.environment import versions
+    from fvpetsc.simulation.recording import versions
 
     found = versions()
     for name, version in found.items():

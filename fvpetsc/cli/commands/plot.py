@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from fvpetsc.cli.result_arguments import add_result_arguments
+from fvpetsc.cli.arguments import add_result_arguments
 from fvpetsc.errors import InputError
 
 
@@ -38,7 +38,7 @@ def execute(arguments: Namespace) -> None:
         raise InputError("--format is that of a film; add --animate")
     if arguments.region and arguments.section and not arguments.depth:
         raise InputError("--region is for maps, and --section draws none")
-    from fvpetsc.output.plots import animate_directory, plot_directory
+    from fvpetsc.results.plots import animate_directory, plot_directory
 
     given = arguments.directory, arguments.output or arguments.directory / "plots", arguments.depth
     chosen = {"variables": arguments.variable, "region": arguments.region, "means": arguments.means}

@@ -6,8 +6,8 @@ On the plane the grid is in x and y. Fields with layers are given at fixed depth
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from fvpetsc.cli.arguments import add_result_arguments
 from fvpetsc.cli.mesh.arguments import require_free
-from fvpetsc.cli.result_arguments import add_result_arguments
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -29,7 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> None:
-    from fvpetsc.output.regular import regrid
+    from fvpetsc.results.regular import regrid
 
     require_free(arguments.output, arguments.overwrite)
     grid = regrid(

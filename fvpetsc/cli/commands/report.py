@@ -13,7 +13,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> None:
-    from fvpetsc.output.report import write_report
+    from fvpetsc.results.report import write_report
 
     write_report(arguments.directory, path := arguments.output or arguments.directory / "report.html")
     print(path)

@@ -6,7 +6,7 @@ Options with one dash, such as -log_view or -ts_type rk, go to PETSc.
 
 from argparse import ArgumentParser, Namespace
 
-from fvpetsc.cli.case_arguments import add_case_arguments, settings
+from fvpetsc.cli.arguments import add_case_arguments, settings
 from fvpetsc.simulation.stopping import holding_signals
 
 TAKES_PETSC_OPTIONS = True

@@ -31,8 +31,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> None:
-    from fvpetsc.mesh.floor import floor_remark
     from fvpetsc.mesh.formats import format_for, write_mesh
+    from fvpetsc.mesh.quality import floor_remark
     from fvpetsc.mesh.sources import Generator
 
     generators = {cls.model_fields["type"].default: cls for cls in get_args(Generator)}

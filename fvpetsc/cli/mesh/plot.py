@@ -14,7 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> None:
     from fvpetsc.mesh.checks import faults, has_position
-    from fvpetsc.output.plots.mesh import mesh_figure
+    from fvpetsc.results.plots.mesh import mesh_figure
 
     source = mesh_file(arguments)
     path = arguments.output or Path(f"{source.file.stem}.png")

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from fvpetsc.errors import InputError
-from fvpetsc.gridded.netcdf import is_netcdf, opened
+from fvpetsc.files.datasets.netcdf import is_netcdf, opened
+from fvpetsc.files.decoding import first_text
+from fvpetsc.files.signatures import is_grib, is_tiff, refuse_known_format
 from fvpetsc.mesh.formats import fesom, fvcom, gmsh, gr3, mike, mpas, selafin, sms, suntans, ugrid
 from fvpetsc.mesh.formats.content import Content
-from fvpetsc.text.decoding import first_text
-from fvpetsc.text.signatures import is_grib, is_tiff, refuse_known_format
 
 # Each has `recognises(path, start of the text)` and `read(path)`. The least distinctive comes last.
 _FORMATS = (selafin, gmsh, sms, fvcom, fesom, suntans, mike, gr3)

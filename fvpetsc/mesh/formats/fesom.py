@@ -6,11 +6,10 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
+from fvpetsc.files.lines import Lines, leading_numbers
 from fvpetsc.mesh.formats.boundaries import numbered, rim_among, stretches
-from fvpetsc.mesh.formats.content import Content, Numbering, blame, companion, on_vertices, required
-from fvpetsc.mesh.formats.polygons import without_repeats
+from fvpetsc.mesh.formats.content import Content, Numbering, blame, companion, on_vertices, required, without_repeats
 from fvpetsc.mesh.mesh import Mesh
-from fvpetsc.text.lines import Lines, leading_numbers
 
 _OPEN = 2
 

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.files.lines import LARGEST_COUNT, Lines
 from fvpetsc.mesh.formats.boundaries import numbered, open_edges, rim_among, stretches
 from fvpetsc.mesh.formats.content import Content, Numbering, blame, companion
 from fvpetsc.mesh.mesh import Mesh
-from fvpetsc.text.lines import LARGEST_COUNT, Lines
 
 _COUNT = re.compile(r"\s*(?:obc\s+)?(node|cell)\s+number\s*=\s*(\d{1,30})", re.IGNORECASE)
 

@@ -8,6 +8,8 @@ from typing import NamedTuple, TextIO
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.files.decoding import first_text
+from fvpetsc.files.lines import Lines, leading_numbers
 from fvpetsc.mesh.formats.boundaries import (
     along,
     chains,
@@ -17,12 +19,17 @@ from fvpetsc.mesh.formats.boundaries import (
     rim_among,
     with_water_on_the_left,
 )
-from fvpetsc.mesh.formats.content import Content, Numbering, blame, crs_in, padded, stated_surface, surface_text
-from fvpetsc.mesh.formats.polygons import without_repeats
-from fvpetsc.mesh.mesh import Mesh
-from fvpetsc.mesh.weirs import VALUES_OF_KIND, Weir
-from fvpetsc.text.decoding import first_text
-from fvpetsc.text.lines import Lines, leading_numbers
+from fvpetsc.mesh.formats.content import (
+    Content,
+    Numbering,
+    blame,
+    crs_in,
+    padded,
+    stated_surface,
+    surface_text,
+    without_repeats,
+)
+from fvpetsc.mesh.mesh import VALUES_OF_KIND, Mesh, Weir
 
 # ADCIRC's IBTYPE. Its tens and hundreds mostly choose the numerical form of the same condition.
 _NOT_MODELLED = {

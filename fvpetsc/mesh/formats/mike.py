@@ -6,11 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.files.lines import Lines, leading_numbers
 from fvpetsc.mesh.formats.boundaries import numbered, rim_among
-from fvpetsc.mesh.formats.content import Content, Numbering, blame
-from fvpetsc.mesh.formats.polygons import without_repeats
+from fvpetsc.mesh.formats.content import Content, Numbering, blame, without_repeats
 from fvpetsc.mesh.mesh import Mesh
-from fvpetsc.text.lines import Lines, leading_numbers
 
 _HEADER = re.compile(r"\s*(?:(\d{6})\s+(\d{1,5})\s+)?(\d+)[ \t]+([A-Za-z].*)")
 """Newer files start with the codes of the quantity and of its unit."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fvpetsc.errors import InputError
-from fvpetsc.gridded.netcdf import attribute, find_variable, numbers
+from fvpetsc.files.datasets.netcdf import attribute, find_variable, numbers
 from fvpetsc.mesh.formats.content import Content
 from fvpetsc.mesh.mesh import Mesh
 

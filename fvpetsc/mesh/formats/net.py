@@ -6,7 +6,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array, positions_in
 from fvpetsc.errors import InputError
-from fvpetsc.gridded.netcdf import attribute
+from fvpetsc.files.datasets.netcdf import attribute
 from fvpetsc.mesh.edges import edge_keys
 from fvpetsc.mesh.formats.ugrid import face_dimension_of, find_topology, indices, positions
 from fvpetsc.mesh.surface import Geometry

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from fvpetsc.choices import Choice
 from fvpetsc.errors import InputError
-from fvpetsc.gridded import projection
+from fvpetsc.files.datasets import projection
+from fvpetsc.files.decoding import read_text
 from fvpetsc.mesh.checks import has_position
 from fvpetsc.mesh.formats.content import companion
 from fvpetsc.mesh.mesh import NO_CRS, Mesh
 from fvpetsc.mesh.surface import Geometry
 from fvpetsc.options import about
-from fvpetsc.text.decoding import read_text
 
 _LARGEST_DISTORTION = 0.1
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.text.decoding import first_text
-from fvpetsc.text.lines import Lines
+from fvpetsc.files.decoding import first_text
+from fvpetsc.files.lines import Lines
 
 _MOST_VALUES_OF_A_VERTEX = 100
 _START = re.compile(r"([ \t]*\d+[ \t]*([!=][^\n]*|[ \t][A-Za-z][^\n]*)?\n){2}[ \t]*[A-Za-z]\w*[ \t]*(!|$)")

@@ -7,11 +7,11 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
+from fvpetsc.files.decoding import read_bytes
+from fvpetsc.files.lines import Lines
 from fvpetsc.mesh.formats.boundaries import numbered, rim_among, stretches
 from fvpetsc.mesh.formats.content import Content, Numbering, blame, companion
 from fvpetsc.mesh.mesh import Mesh
-from fvpetsc.text.decoding import read_bytes
-from fvpetsc.text.lines import Lines
 
 _TITLE = 80
 _BED = (b"BOTTOM", b"FOND")

@@ -7,11 +7,10 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
+from fvpetsc.files.lines import Lines
 from fvpetsc.mesh.formats.boundaries import along, is_called_open
-from fvpetsc.mesh.formats.content import Content, Numbering, blame, padded
-from fvpetsc.mesh.formats.polygons import without_repeats
+from fvpetsc.mesh.formats.content import Content, Numbering, blame, padded, without_repeats
 from fvpetsc.mesh.mesh import Mesh
-from fvpetsc.text.lines import Lines
 
 # The nodes of each kind of element, and which are corners. Quadratic ones alternate corners and midpoints.
 _ELEMENTS = {"E3T": (3, 1), "E4Q": (4, 1), "E6T": (6, 2), "E8Q": (8, 2), "E9Q": (8, 2)}

@@ -8,13 +8,12 @@ from scipy.spatial import KDTree
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
+from fvpetsc.files.decoding import read_text
+from fvpetsc.files.lines import Lines
 from fvpetsc.mesh.formats.boundaries import numbered, rim_among, stretches
-from fvpetsc.mesh.formats.content import Content, Numbering, companion, padded, required
-from fvpetsc.mesh.formats.polygons import MOST_CORNERS, as_cells
+from fvpetsc.mesh.formats.content import MOST_CORNERS, Content, Numbering, as_cells, companion, padded, required
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.surface import Surface
-from fvpetsc.text.decoding import read_text
-from fvpetsc.text.lines import Lines
 
 _OPEN_MARKS = (2, 3)
 """For a given velocity and a given elevation. 1 is a wall, and 4 one without slip."""

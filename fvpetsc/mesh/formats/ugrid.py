@@ -10,16 +10,14 @@ import numpy as np
 from fvpetsc import __version__
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.gridded.coordinates import is_in_degrees, is_positive_down, role_of
-from fvpetsc.gridded.netcdf import attribute, find_variable, numbers
-from fvpetsc.gridded.projection import grid_mapping_of
+from fvpetsc.files.datasets.coordinates import is_in_degrees, is_positive_down, role_of
+from fvpetsc.files.datasets.netcdf import attribute, find_variable, numbers
+from fvpetsc.files.datasets.projection import grid_mapping_of
+from fvpetsc.files.units import size_in
 from fvpetsc.mesh.formats.boundaries import named_boundaries, numbered, stretches
-from fvpetsc.mesh.formats.content import Content, on_vertices
-from fvpetsc.mesh.formats.polygons import as_cells
-from fvpetsc.mesh.mesh import Mesh
+from fvpetsc.mesh.formats.content import Content, as_cells, on_vertices
+from fvpetsc.mesh.mesh import VALUES_OF_KIND, Mesh, Weir
 from fvpetsc.mesh.surface import Geometry, Surface
-from fvpetsc.mesh.weirs import VALUES_OF_KIND, Weir
-from fvpetsc.text.units import size_in
 
 _BEFORE_UGRID = {"NetElemNode": "NetNode_x NetNode_y", "nv": "lon lat x y"}
 _LEVELS = ("interface", "nz")

@@ -7,10 +7,10 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.gridded.netcdf import attribute, is_netcdf, opened
+from fvpetsc.files.datasets.netcdf import attribute, is_netcdf, opened
 from fvpetsc.mesh.formats import mpas, ugrid
+from fvpetsc.mesh.formats.content import without_repeats
 from fvpetsc.mesh.formats.placing import crs_beside
-from fvpetsc.mesh.formats.polygons import without_repeats
 from fvpetsc.mesh.surface import Geometry
 
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.gridded import projection
-from fvpetsc.gridded.extras import library
+from fvpetsc.files.datasets import projection
+from fvpetsc.files.datasets.extras import library
+from fvpetsc.files.decoding import read_text
 from fvpetsc.mesh.generators.seabed import Limits
 from fvpetsc.options import InputPath, Options, about
-from fvpetsc.text.decoding import read_text
 
 
 class Coast(Options):

@@ -8,8 +8,8 @@ from scipy.interpolate import RegularGridInterpolator
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.gridded.grid import Grid, read_window
-from fvpetsc.gridded.netcdf import attribute, find_variable, opened
+from fvpetsc.files.datasets.grid import Grid, read_window
+from fvpetsc.files.datasets.netcdf import attribute, find_variable, opened
 from fvpetsc.options import InputPath, Options, about
 
 Limits = tuple[float, float]

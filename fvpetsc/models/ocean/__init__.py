@@ -1,5 +1,1 @@
 """The three-dimensional ocean on z-levels."""
-
-from fvpetsc.models.ocean.model import Ocean
-
-MODEL = Ocean

@@ -6,12 +6,17 @@ from typing import Any
 import numpy as np
 
 from fvpetsc.choices import is_open
-from fvpetsc.forcing.boundaries import Discharge, Elevation
-from fvpetsc.forcing.fields import Constant
-from fvpetsc.forcing.tide import OpenSea
+from fvpetsc.errors import InputError
+from fvpetsc.forcing.air_sea import AirSeaForcing
+from fvpetsc.forcing.boundaries.conditions import Discharge, Elevation
+from fvpetsc.forcing.rivers import is_global
+from fvpetsc.forcing.tides.constants import OpenSea
+from fvpetsc.inputs.fields import Constant
+from fvpetsc.inputs.file_field import FileField
+from fvpetsc.inputs.record_dates import dates_in
+from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.models.defaults import BARE_PLANE, choose_at_boundaries, choose_drag, choose_drying
 from fvpetsc.models.model import Model
-from fvpetsc.models.ocean.input_defaults import choose_for_inputs, require_storms
 from fvpetsc.models.prospect import Prospect
 from fvpetsc.physics.wetting_drying import WettingDrying
 
@@ -146,3 +151,31 @@ def _surface(options: Any, sea: Prospect) -> tuple[str, str]:
     if sea.head > 0 and (is_on_shelf or not options.is_covered):
         return "split-explicit", "long implicit steps would damp the waves of the initial elevation"
     return "implicit", "nothing raises surface waves that matter"
+
+
+_LONGER_THAN_STORMS = 7 * 86400.0
+
+
+def choose_for_inputs(model: Model, forcing: AirSeaForcing, mesh: DistributedMesh) -> None:
+    """Collective."""
+    if isinstance(forcing.runoff, FileField) and not is_global(mesh):
+        model.choose("forcing.runoff_distance", "coast", "the rivers of other coasts do not enter a regional sea")
+    if forcing.atmosphere and forcing.atmosphere.wind_speed and _is_mean_wind(forcing, mesh):
+        model.choose("forcing.atmosphere.averaged_wind", True, "the wind's records are a week or more apart")
+
+
+def require_storms(forcing: AirSeaForcing, mesh: DistributedMesh) -> None:
+    """Collective."""
+    if forcing.atmosphere and not forcing.atmosphere.wind_speed and _is_mean_wind(forcing, mesh):
+        raise InputError(
+            "the wind's records are a week or more apart, so they lack the storms that drive evaporation and mixing; "
+            "give the mean speed here, or set averaged_wind = false to take the wind as it is",
+            "forcing.atmosphere.wind_speed",
+        )
+
+
+def _is_mean_wind(forcing: AirSeaForcing, mesh: DistributedMesh) -> bool:
+    """Whether its records say so, where the case does not."""
+    if forcing.atmosphere is None or not is_open(forcing.atmosphere, "averaged_wind"):
+        return False
+    return any(dates.spacing >= _LONGER_THAN_STORMS for dates in dates_in(forcing.wind, mesh).values())

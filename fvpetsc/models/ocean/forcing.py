@@ -6,8 +6,8 @@ from pydantic import model_validator
 
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.air_sea import AirSeaForcing
-from fvpetsc.forcing.fields import FieldOption
-from fvpetsc.forcing.source import Source
+from fvpetsc.inputs.fields import FieldOption
+from fvpetsc.inputs.source import Source
 from fvpetsc.models.ocean.inflow import RiverSource
 from fvpetsc.options import Options, PositiveDuration
 

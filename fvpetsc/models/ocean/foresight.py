@@ -1,16 +1,17 @@
-"""What the inputs of an ocean tell of its top layer, its temperature and its mixing, before it runs."""
+"""What the inputs of an ocean tell of its top layer, its temperature, its mixing and its fronts, before it runs."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.assembly.columns import Columns
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.boundaries import Boundary, Discharge
-from fvpetsc.forcing.outlook import boundary_rows, scattered_times, sea_levels
+from fvpetsc.forcing.boundaries.conditions import Boundary, Discharge
+from fvpetsc.forcing.boundaries.outlook import boundary_rows, scattered_times, sea_levels
 from fvpetsc.forcing.ramp import ramp
-from fvpetsc.forcing.sampling import Sampled
-from fvpetsc.forcing.source import Source
+from fvpetsc.inputs.sampling import Sampled
+from fvpetsc.inputs.source import Source
 from fvpetsc.mesh.shapes import closed
 from fvpetsc.messages import log, silenced
 from fvpetsc.models.ocean.water import HEAT_CAPACITY, Water
@@ -111,3 +112,31 @@ def _check_budgets(water: Water, elevation: Array, boundaries: Mapping[str, Boun
                 f"forcing.heat_flux: it will cool the whole sea to about {coldest:.3g} °C, far below freezing, and "
                 "forms no ice; add sea_ice, limit the cooling or restore the temperature"
             )
+
+
+# In lock exchanges of 5 to 60 layers this keeps the vertical Courant number of the cell-vertex grid below 0.8.
+_PEAK = 2.5
+
+
+def pressure_range(columns: Columns, pressure: Array) -> float:
+    """The largest difference of baroclinic pressure within a layer, in m²/s². Collective."""
+    pressure, is_wet = columns.layers(pressure), columns.is_wet
+    local = [np.where(is_wet, sign * pressure, -np.inf).max(axis=0, initial=-np.inf) for sign in (1, -1)]
+    return float(np.max(columns.points.comm.allgather(local), axis=0).sum(axis=0).max())
+
+
+def overturning_rate(cells: Columns, head: float, jump: Array, coriolis: Array | float) -> Array:
+    """The part of a layer that the vertical flow may replace in a second, in the first cells.
+
+    `head` is the `pressure_range`, and `jump` the difference across each of those cells. A front sharpens until a
+    cell holds all the difference within its radius of deformation, and then runs at U = ½ √difference. Its exchange
+    flow turns round within that cell, so w = U d (1 − d / H) / size at the depth d.
+    """
+    size, levels = cells.mesh.shapes.size[: len(jump)], cells.levels
+    depth, spacing = levels.interfaces[1:-1], np.diff(levels.centres)
+    by_layers = [(depth * (1 - depth / bed) / spacing).max(initial=0) for bed in np.maximum(levels.interfaces, 1e-30)]
+    per_radius = np.abs(coriolis) * size / max(head, 1e-30) ** 0.5
+    speed = np.sqrt(np.minimum(head, jump / np.clip(per_radius, 1e-9, 1))) / 2
+    # Rotation holds up a front whose Rossby number is small.
+    unbalanced = speed / np.maximum(np.hypot(speed, coriolis * size), 1e-30)
+    return _PEAK * unbalanced * speed * np.array(by_layers)[cells.wet[: len(jump)]] / size

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from fvpetsc.arrays import Array
-from fvpetsc.forcing.sampling import Sampled
-from fvpetsc.forcing.source import Places, Source
+from fvpetsc.inputs.sampling import Sampled
+from fvpetsc.inputs.source import Places, Source
 from fvpetsc.models.ocean.water import UNITS, Water
 from fvpetsc.timestepping.clock import Clock
 

@@ -5,11 +5,11 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.mesh.points import Points
 from fvpetsc.models.model import SHORTER_STEP, Symptom
-from fvpetsc.models.ocean._tracers.crowded_columns import Crowding
-from fvpetsc.models.ocean._tracers.step import Scheme
+from fvpetsc.models.ocean.equation_of_state import Teos10
+from fvpetsc.models.ocean.tracers.implicit_upwind import Crowding
+from fvpetsc.models.ocean.tracers.step import Scheme
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.parallel import MPI
-from fvpetsc.physics.equation_of_state import Teos10
 
 _FAR_BELOW_FREEZING = 1.0
 _NEGATIVE_SALINITY = -0.1

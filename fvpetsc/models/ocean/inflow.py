@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from fvpetsc.errors import InputError, suggest
-from fvpetsc.forcing.fields import ZERO, FieldOption
-from fvpetsc.forcing.point_sources import PointSource
-from fvpetsc.forcing.source import Source
+from fvpetsc.forcing.rivers import PointSource
+from fvpetsc.inputs.fields import ZERO, FieldOption
+from fvpetsc.inputs.source import Source
 from fvpetsc.options import Options
 
 

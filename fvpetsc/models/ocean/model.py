@@ -17,30 +17,25 @@ from fvpetsc.assembly.field import Field
 from fvpetsc.errors import InputError
 from fvpetsc.mesh.distribution import AnyMesh
 from fvpetsc.mesh.points import Points
-from fvpetsc.models._waves.sea import Sea
-from fvpetsc.models._waves.step import WaveStep, wave_step
 from fvpetsc.models.model import Model
 from fvpetsc.models.ocean import foresight
-from fvpetsc.models.ocean._layers import bottom
-from fvpetsc.models.ocean._processes.own import OwnForce, OwnWater
 from fvpetsc.models.ocean.defaults import choose_defaults
-from fvpetsc.models.ocean.fronts import pressure_range
+from fvpetsc.models.ocean.foresight import pressure_range
+from fvpetsc.models.ocean.layers import bottom
 from fvpetsc.models.ocean.options import OceanOptions
-from fvpetsc.models.ocean.process import Processes
+from fvpetsc.models.ocean.process import OwnForce, OwnWater, Processes
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.models.prospect import Prospect
 from fvpetsc.models.variables import Variable
+from fvpetsc.models.waves.sea import Sea
+from fvpetsc.models.waves.step import WaveStep, wave_step
 from fvpetsc.timestepping.clock import Clock
 
 
-class Ocean(Model):
-    """`Ocean(mesh, grid="cell-vertex", ...)`.
-
-    The keywords are the keys of a case file's `[model]` table, and `initial` and `forcing`.
-    """
+class OceanModel(Model):
+    """The base of the grids."""
 
     type = "ocean"
-    default_grid = "cell-vertex"
     source_in_step = "elevation"
 
     options: OceanOptions

@@ -7,17 +7,16 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, model_validator
 
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.fields import ZERO, Constant, FieldOption
-from fvpetsc.models.initial_table import InitialTable, filled_from_run, given_keys
-from fvpetsc.models.mesh_features import MeshFeatures
+from fvpetsc.inputs.fields import ZERO, Constant, FieldOption
+from fvpetsc.models.ocean.eddies import Eddies
+from fvpetsc.models.ocean.equation_of_state import EquationOfState, Teos10
 from fvpetsc.models.ocean.forcing import OceanForcing
-from fvpetsc.models.tracer_names import tracer_name
+from fvpetsc.models.ocean.mixing import VerticalMixing
+from fvpetsc.models.ocean.sea_ice.dynamics import SeaIce
+from fvpetsc.models.options import InitialTable, MeshFeatures, filled_from_run, given_keys
+from fvpetsc.models.variables import tracer_name
 from fvpetsc.options import MOST_OF_A_COUNT, ByType, Count, Options, Positive
-from fvpetsc.physics.eddies import Eddies
-from fvpetsc.physics.equation_of_state import EquationOfState, Teos10
-from fvpetsc.physics.log_layer import BedDrag
-from fvpetsc.physics.mixing.closures import VerticalMixing
-from fvpetsc.physics.sea_ice import SeaIce
+from fvpetsc.physics.drag import BedDrag
 from fvpetsc.physics.viscosity import Harmonic
 
 _TRACER_NAME = tracer_name(

@@ -1,4 +1,4 @@
-"""What a process sees of the ocean, and the hooks by which a step calls it."""
+"""What a process sees of the ocean, the hooks by which a step calls it, and a user's own terms as processes."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -10,8 +10,9 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import Columns
 from fvpetsc.assembly.field import Field
-from fvpetsc.models.ocean._tracers.step import Network
+from fvpetsc.models.ocean.tracers.step import Network
 from fvpetsc.models.ocean.water import Water
+from fvpetsc.models.user_terms.terms import OwnTerms
 from fvpetsc.models.variables import Variable, distinct
 from fvpetsc.timestepping.clock import Clock
 
@@ -165,3 +166,40 @@ class Processes:
     def react(self, step: float) -> None:
         for member in self._members:
             member.react(step)
+
+
+class OwnWater(Process):
+    """Like rain, it has the temperature of the sea surface and nothing else."""
+
+    changes_tracers = True
+
+    def __init__(self, water: Water, own: OwnTerms) -> None:
+        self._water, self._own = water, own
+
+    def prepare(self, time: float, fresh_water: Array) -> None:
+        assert self._own.source is not None
+        flux = self._own.source[: len(fresh_water)]
+        if (exposure := self._water.geometry.exposure) is not None:
+            self._exposure, rain = exposure[: len(flux)].copy(), flux.clip(min=0)
+            self._water.rain += rain
+            fresh_water += rain
+            flux = flux.clip(max=0) * self._exposure
+        fresh_water += flux
+        self._brought = self._water.tracers.owned[:, 1:, 0] * (flux * self._water.area.owned[:, 0])[:, None]
+
+    def react(self, step: float) -> None:
+        if self._water.geometry.exposure is not None:
+            self._brought *= self._water.geometry.still_exposed(self._exposure)[:, None]
+        volume = self._water.volume.owned[:, :1]
+        self._water.tracers.owned[:, 1:, 0] -= step * self._brought / np.where(volume > 0, volume, np.inf)
+
+
+class OwnForce(Process):
+    def __init__(self, own: OwnTerms) -> None:
+        self._own = own
+
+    def accelerate(self, acceleration: Array) -> None:
+        force = self._own.force
+        assert force is not None
+        acceleration[:, 0, : force.shape[1]] += force.real
+        acceleration[:, 1, : force.shape[1]] += force.imag

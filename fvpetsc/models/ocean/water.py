@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.forcing.sampling import Sampled, initial_values
-from fvpetsc.forcing.source import Places
+from fvpetsc.inputs.sampling import Sampled, initial_values
+from fvpetsc.inputs.source import Places
 from fvpetsc.kernels import kernel
 from fvpetsc.kernels.lanes import blocks
-from fvpetsc.models.ocean._layers.columns import Form, inverse_spacing
-from fvpetsc.models.ocean._layers.geometry import Geometry
-from fvpetsc.models.ocean._layers.pressure import Hydrostatics
+from fvpetsc.models.ocean.equation_of_state import Teos10
+from fvpetsc.models.ocean.layers.columns import Form, inverse_spacing
+from fvpetsc.models.ocean.layers.geometry import Geometry
+from fvpetsc.models.ocean.layers.pressure import Hydrostatics
+from fvpetsc.models.ocean.mixing.algebraic import Algebraic
 from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.models.variables import Variable, distinct
-from fvpetsc.physics.equation_of_state import Teos10
-from fvpetsc.physics.mixing.algebraic import Algebraic
 from fvpetsc.solvers.tridiagonal import ColumnSolver
 
 HEAT_CAPACITY = 3991.86795711963

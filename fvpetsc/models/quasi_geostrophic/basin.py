@@ -8,10 +8,9 @@ from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.sampling import coefficient
+from fvpetsc.inputs.sampling import coefficient
 from fvpetsc.mesh.distributed import DistributedMesh
-from fvpetsc.models.quasi_geostrophic.coasts import Coasts
-from fvpetsc.models.quasi_geostrophic.inversion import Inversion
+from fvpetsc.models.quasi_geostrophic.inversion import Coasts, Inversion
 from fvpetsc.models.quasi_geostrophic.options import QuasiGeostrophicOptions
 from fvpetsc.operators import primal_dual
 from fvpetsc.operators.voronoi import Voronoi

@@ -5,14 +5,85 @@ the island. The mainland's equation follows from the others, and the conservatio
 """
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from fvpetsc.arrays import Array
+from fvpetsc.arrays import Array, positions_in
 from fvpetsc.assembly.assemble import transposed_times
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
-from fvpetsc.models.quasi_geostrophic.coasts import Coasts
+from fvpetsc.errors import InputError
+from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.parallel import MPI, PETSc
 from fvpetsc.solvers.linear import LinearSolver, Method
+
+
+class Coasts:
+    """Coast 0, the longest, is the mainland, and the others are islands. Collective.
+
+    `with_neighbours` ties each coast's neighbouring vertices to it too, (54); coasts that then touch are one.
+    A surface without any coast takes its first vertex for the mainland.
+    """
+
+    def __init__(self, mesh: DistributedMesh, *, with_neighbours: bool = False) -> None:
+        self.mesh = mesh
+        vertices = mesh.vertices
+        self.shore = mesh.boundary_vertices()
+        """The owned vertices on the boundary itself."""
+        members, coast = _chains(mesh, mesh.on_boundary)
+        # By Euler's formula each basin adds 2 to this.
+        if vertices.total - mesh.edges.total + mesh.cells.total + coast.max() + 1 >= 4:
+            raise InputError("it has basins that are not connected; run each on a mesh of its own", "mesh")
+        if with_neighbours and len(members) > 1:
+            members, coast = _chains(mesh, np.isin(vertices.index, members)[mesh.edge_vertices].any(axis=1))
+
+        place = positions_in(members, vertices.index[: vertices.owned])
+        self.rows = np.flatnonzero(place >= 0)
+        """The owned vertices that are tied to a coast."""
+        self.coast = coast[place[self.rows]]
+        """The coast of each of them."""
+        self.count = int(coast.max()) + 1
+        first = np.unique(coast, return_index=True)[1]
+        leads = np.isin(place[self.rows], first[1:])
+        self.leaders, self.led = self.rows[leads], self.coast[leads]
+        """The owned vertices whose row stands for a whole island, and those islands."""
+
+    def sums(self, values: Array) -> Array:
+        """The sum over each coast."""
+        sums = np.bincount(self.coast, values[self.rows], minlength=self.count).astype(float)
+        self.mesh.comm.Allreduce(MPI.IN_PLACE, sums)
+        return sums
+
+    def unevenness(self, values: Array) -> float:
+        """The most by which a value departs from the mean of its coast."""
+        means = self.sums(values) / self.sums(np.ones(len(values)))
+        return self.mesh.comm.allreduce(np.abs(values[self.rows] - means[self.coast]).max(initial=0), op=MPI.MAX)
+
+    def tie(self) -> PETSc.Mat:
+        """Copies each leader's value to its island, zeroes the mainland, and keeps the other values."""
+        vertices = self.mesh.vertices
+        column = vertices.number[: vertices.owned]
+        leader = np.zeros(self.count, dtype=np.int64)
+        leader[self.led] = column[self.leaders]
+        column[self.rows] = self.mesh.comm.allreduce(leader)[self.coast]
+        kept = np.ones(vertices.owned, dtype=bool)
+        kept[self.rows[self.coast == 0]] = False
+        csr = np.cumsum([0, *kept], dtype=PETSc.IntType), column[kept].astype(PETSc.IntType), np.ones(kept.sum())
+        sizes = vertices.owned, vertices.total
+        return PETSc.Mat().createAIJ((sizes, sizes), csr=csr, comm=self.mesh.comm)
+
+
+def _chains(mesh: DistributedMesh, chosen: Array) -> tuple[Array, Array]:
+    """The file indices of all vertices of the `chosen` edges, and the group of each, numbered from the largest."""
+    owned = mesh.edge_vertices[np.flatnonzero(chosen[: mesh.edges.owned])]
+    pairs = np.concatenate(mesh.comm.allgather(mesh.vertices.index[owned]))
+    if len(pairs) == 0:
+        return np.zeros(1, dtype=int), np.zeros(1, dtype=int)
+    members, ends = np.unique(pairs.ravel(), return_inverse=True)
+    links = sparse.coo_matrix((np.ones(len(pairs)), (ends[::2], ends[1::2])), shape=(len(members),) * 2)
+    group = connected_components(links, directed=False)[1]
+    return members, np.argsort(np.argsort(-np.bincount(group), kind="stable"))[group]
+
 
 _EVENT = PETSc.Log.Event("StreamFunction")
 

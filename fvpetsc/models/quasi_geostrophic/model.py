@@ -14,17 +14,15 @@ from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.sampling import initial_values
+from fvpetsc.inputs.sampling import initial_values
 from fvpetsc.mesh.distribution import AnyMesh, distribute
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model, StepLimit, Symptom
 from fvpetsc.models.quasi_geostrophic import stability
 from fvpetsc.models.quasi_geostrophic.basin import Basin
-from fvpetsc.models.quasi_geostrophic.equations import Equations, SemiImplicitEuler
+from fvpetsc.models.quasi_geostrophic.equations import Equations, SemiImplicitEuler, solve_steady
 from fvpetsc.models.quasi_geostrophic.options import QuasiGeostrophicOptions
-from fvpetsc.models.quasi_geostrophic.steady import solve_steady
-from fvpetsc.models.quasi_geostrophic.tendency import Tendency
-from fvpetsc.models.quasi_geostrophic.wind import WindCurl
+from fvpetsc.models.quasi_geostrophic.tendency import Tendency, WindCurl
 from fvpetsc.models.variables import Variable, standard_variable
 from fvpetsc.operators import cell_vertex, primal_dual
 from fvpetsc.parallel import PETSc

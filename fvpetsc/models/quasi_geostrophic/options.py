@@ -5,10 +5,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.fields import FieldOption
 from fvpetsc.forcing.surface import WindForcing
-from fvpetsc.models.initial_table import InitialTable, filled_from_run, given_keys
-from fvpetsc.models.mesh_features import MeshFeatures
+from fvpetsc.inputs.fields import FieldOption
+from fvpetsc.models.options import InitialTable, MeshFeatures, filled_from_run, given_keys
 from fvpetsc.options import ByType, Positive
 from fvpetsc.physics.drag import LinearDrag
 from fvpetsc.physics.viscosity import Harmonic

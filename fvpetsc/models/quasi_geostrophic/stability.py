@@ -7,7 +7,7 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.models.model import StepLimit
 from fvpetsc.models.quasi_geostrophic.basin import Basin
-from fvpetsc.models.quasi_geostrophic.wind import WindCurl
+from fvpetsc.models.quasi_geostrophic.tendency import WindCurl
 from fvpetsc.timestepping.clock import Clock
 
 RK4_LIMIT = 2.78

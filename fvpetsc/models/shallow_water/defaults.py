@@ -6,7 +6,7 @@ import numpy as np
 
 from fvpetsc.choices import is_open
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.boundaries import Discharge
+from fvpetsc.forcing.boundaries.conditions import Discharge
 from fvpetsc.mesh.shapes import closed
 from fvpetsc.mesh.surface import EARTH_RADIUS
 from fvpetsc.models.defaults import choose_at_boundaries, choose_drag, choose_drying

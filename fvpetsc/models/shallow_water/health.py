@@ -7,7 +7,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.outlook import SeaLevel
+from fvpetsc.forcing.boundaries.outlook import SeaLevel
 from fvpetsc.mesh.points import Points
 from fvpetsc.messages import log
 from fvpetsc.models.model import SHORTER_STEP, Symptom

@@ -12,15 +12,14 @@ from pydantic import model_validator
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.boundaries import Boundary
-from fvpetsc.forcing.fields import ZERO, FieldOption
-from fvpetsc.forcing.sampling import coefficient
+from fvpetsc.forcing.boundaries.conditions import Boundary
 from fvpetsc.forcing.surface import SurfaceForcing
+from fvpetsc.inputs.fields import ZERO, FieldOption
+from fvpetsc.inputs.sampling import coefficient
 from fvpetsc.mesh.distributed import DistributedMesh
-from fvpetsc.models.initial_table import InitialTable, filled_from_run, given_keys
-from fvpetsc.models.mesh_features import MeshFeatures
 from fvpetsc.models.model import Model
-from fvpetsc.models.tracer_names import tracer_name
+from fvpetsc.models.options import InitialTable, MeshFeatures, filled_from_run, given_keys
+from fvpetsc.models.variables import tracer_name
 from fvpetsc.operators.cell_neighbours import WallCondition
 from fvpetsc.options import Positive
 from fvpetsc.physics.drag import Drag
@@ -86,14 +85,10 @@ class ShallowWaterOptions(MeshFeatures):
         return self
 
 
-class ShallowWater(Model):
-    """`ShallowWater(mesh, grid="cell-vertex", ...)`.
-
-    The keywords are the keys of a case file's `[model]` table, and `initial`, `forcing` and `boundaries`.
-    """
+class ShallowWaterModel(Model):
+    """The base of the grids."""
 
     type = "shallow-water"
-    default_grid = "cell-vertex"
     source_in_step = "elevation"
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from fvpetsc.forcing.cyclone import StormStress
+from fvpetsc.forcing.atmosphere.cyclone import StormStress
 from fvpetsc.forcing.surface import PressureForcing
 from fvpetsc.mesh.points import Points
 from fvpetsc.messages import silenced

@@ -5,8 +5,7 @@ import pytest
 from scipy.spatial import KDTree
 
 import fvpetsc as fv
-from fvpetsc.mesh.generators.smoothing import smooth_mesh
-from fvpetsc.mesh.generators.smoothing.lloyd import relax
+from fvpetsc.mesh.generators.smoothing import relax, smooth_mesh
 from fvpetsc.mesh.generators.smoothing.triangulation import FIXED, FREE, Triangulation
 from fvpetsc.mesh.sources import Annulus, Disc, Globe
 from tests.support.data import public_data

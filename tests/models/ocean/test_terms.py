@@ -8,7 +8,7 @@ from fvpetsc.arrays import as_complex
 from fvpetsc.kernels import kernel
 from fvpetsc.kernels.lanes import blocks
 from fvpetsc.mesh.surface import EARTH_RADIUS
-from fvpetsc.models.ocean._layers.profile import Profile, beyond_upwind
+from fvpetsc.models.ocean.layers.columns import Profile, beyond_upwind
 from fvpetsc.operators import cell_neighbours, cell_vertex, reconstruction
 from tests.support.duals import dual_means
 from tests.support.samples import largest, product, rough_mesh

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.physics.mixing import k_epsilon
+from fvpetsc.models.ocean.mixing import k_epsilon
 
 every_grid = pytest.mark.parametrize("grid", ["cell-vertex", "a-grid", "c-grid"])
 

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.models.ocean._layers.bottom import bottom_of, distributed, true_depth
-from fvpetsc.models.ocean._layers.columns import Layers
-from fvpetsc.models.ocean._layers.geometry import Geometry
-from fvpetsc.models.ocean._processes.mixing import AlgebraicMixing
-from fvpetsc.models.ocean._processes.relaxation import Zone
+from fvpetsc.models.ocean.layers.bottom import bottom_of, distributed, true_depth
+from fvpetsc.models.ocean.layers.columns import Layers
+from fvpetsc.models.ocean.layers.geometry import Geometry
+from fvpetsc.models.ocean.mixing.algebraic import AlgebraicMixing
 from fvpetsc.models.ocean.options import OceanOptions
+from fvpetsc.models.ocean.relaxation import Zone
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.solvers.tridiagonal import ColumnSolver
 from fvpetsc.timestepping.clock import Clock

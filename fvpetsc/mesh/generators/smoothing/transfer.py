@@ -8,8 +8,7 @@ from scipy.spatial import KDTree
 from fvpetsc.arrays import Array, cross, unit
 from fvpetsc.errors import InputError
 from fvpetsc.mesh.generators.smoothing.triangulation import following, preceding
-from fvpetsc.mesh.mesh import Mesh
-from fvpetsc.mesh.weirs import renumbered_weirs
+from fvpetsc.mesh.mesh import Mesh, renumbered_weirs
 
 _SAME_PLACE = 1e-4
 """Metres."""

@@ -7,11 +7,10 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
-from fvpetsc.models._staggered.boundaries import OpenEdges
-from fvpetsc.models._staggered.grid import Product
-from fvpetsc.models.shallow_water.c_grid.forces import Forces
-from fvpetsc.models.shallow_water.c_grid.parts import Parts
+from fvpetsc.models.shallow_water.c_grid.forces import Forces, Parts
 from fvpetsc.models.shallow_water.c_grid.systems import Change, Coefficients, CoupledSystem, ElevationSystem
+from fvpetsc.models.staggered.boundaries import OpenEdges
+from fvpetsc.models.staggered.grid import Product
 from fvpetsc.parallel import PETSc
 from fvpetsc.solvers.linear import LinearSolver
 from fvpetsc.timestepping.clock import Clock

@@ -1,19 +1,62 @@
-"""Drag, wind, viscosity, upwind advection, air pressure and the tidal potential on the C-grid.
+"""What the model hands to its step, and the forces on the edges: drag, wind, viscosity, pressure and the potential.
 
 Wind, viscosity and advection are accelerations of the reconstructed cell velocities. They reach the edges by the
 adjoint of that reconstruction, so a viscosity removes energy as it does on cells.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from fvpetsc.arrays import Array, as_complex, as_pairs
+from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
-from fvpetsc.models._staggered.grid import Product
-from fvpetsc.models.shallow_water.c_grid.parts import Parts
+from fvpetsc.mesh.distributed import DistributedMesh
+from fvpetsc.models.shallow_water.c_grid.advection import Front, Upwind
+from fvpetsc.models.shallow_water.c_grid.matrices import Matrices
+from fvpetsc.models.shallow_water.c_grid.options import CGridOptions
+from fvpetsc.models.shallow_water.c_grid.water import Water
+from fvpetsc.models.shallow_water.cell_vertex.sequence import TermSum
+from fvpetsc.models.shallow_water.health import Latches
+from fvpetsc.models.staggered.grid import Product, StaggeredGrid
+from fvpetsc.models.staggered.trajectories import EulerianLagrangian
+from fvpetsc.models.user_terms.terms import OwnTerms
 from fvpetsc.operators import c_grid, shapiro
 from fvpetsc.parallel import MPI
 from fvpetsc.physics.wetting_drying import SHELTERED_DEPTHS
+from fvpetsc.timestepping.ab3_am4 import History
 from fvpetsc.timestepping.clock import Clock
+
+
+class Parts(NamedTuple):
+    """The state, and all that does not depend on the times of a run."""
+
+    options: CGridOptions
+    grid: StaggeredGrid
+    water: Water
+    matrices: Matrices
+    elevation: Field
+    velocity_history: History
+    thickness: Field
+    """The one that the terms in cells see."""
+    drag: Any
+    viscosity: TermSum | None
+    trajectories: EulerianLagrangian | None
+    upwind: Upwind | None
+    front: Front | None
+    latches: Latches
+    own: OwnTerms
+
+    @property
+    def mesh(self) -> DistributedMesh:
+        return self.grid.mesh
+
+    @property
+    def velocity(self) -> Field:
+        return self.velocity_history.present
+
+    def water_column(self, elevation: Array) -> Array:
+        return self.water.column(elevation, self.options.linear)
 
 
 class Forces:

@@ -14,7 +14,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.assemble import assemble
-from fvpetsc.models._staggered.grid import Scheme, StaggeredGrid
+from fvpetsc.models.staggered.grid import Scheme, StaggeredGrid
 from fvpetsc.operators import c_grid
 from fvpetsc.parallel import PETSc
 

@@ -1,50 +1,84 @@
 """The C-grid shallow-water model: its fields, limits and diagnostics."""
 
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from fvpetsc.arrays import Array, as_complex
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
-from fvpetsc.forcing.outlook import sea_levels
-from fvpetsc.forcing.sampling import initial_values
+from fvpetsc.forcing.boundaries.outlook import sea_levels
+from fvpetsc.inputs.sampling import initial_values
 from fvpetsc.mesh.distribution import AnyMesh, distribute
+from fvpetsc.mesh.points import Points
 from fvpetsc.messages import log
-from fvpetsc.models._staggered.boundaries import OpenEdges
-from fvpetsc.models._staggered.grid import WAVE_COURANT, Product, StaggeredGrid
-from fvpetsc.models._staggered.theta import choose_theta, theta_for
-from fvpetsc.models._staggered.trajectories import MOST_LEGS, EulerianLagrangian
-from fvpetsc.models._waves.sea import Sea
-from fvpetsc.models._waves.step import WaveStep, wave_step
 from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
 from fvpetsc.models.prospect import Prospect
-from fvpetsc.models.shallow_water.c_grid import stability
+from fvpetsc.models.shallow_water.c_grid.advection import FRONT_COURANT, UPWIND_COURANT, Front, Upwind
 from fvpetsc.models.shallow_water.c_grid.equations import Equations
-from fvpetsc.models.shallow_water.c_grid.front import FRONT_COURANT, Front
+from fvpetsc.models.shallow_water.c_grid.forces import Parts
 from fvpetsc.models.shallow_water.c_grid.matrices import matrices
 from fvpetsc.models.shallow_water.c_grid.options import CGridOptions
-from fvpetsc.models.shallow_water.c_grid.parts import Parts
-from fvpetsc.models.shallow_water.c_grid.upwind import UPWIND_COURANT, Upwind
 from fvpetsc.models.shallow_water.c_grid.water import Water
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
-from fvpetsc.models.shallow_water.cell_vertex.term_sum import TermSum
+from fvpetsc.models.shallow_water.cell_vertex.sequence import TermSum
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import damping_rate, viscous_terms
 from fvpetsc.models.shallow_water.defaults import cause_of_bores, choose_defaults
 from fvpetsc.models.shallow_water.health import Latches, check_sea_levels
 from fvpetsc.models.shallow_water.model import (
-    ShallowWater,
+    ShallowWaterModel,
     keep_above_bed,
     refuse_other_steps_with_drying,
     vertex_depth,
 )
+from fvpetsc.models.staggered.boundaries import OpenEdges
+from fvpetsc.models.staggered.elevation import choose_theta, theta_for
+from fvpetsc.models.staggered.grid import WAVE_COURANT, Product, StaggeredGrid
+from fvpetsc.models.staggered.trajectories import MOST_LEGS, EulerianLagrangian
 from fvpetsc.models.variables import Variable, history_variables, standard_variable
-from fvpetsc.parallel import PETSc
+from fvpetsc.models.waves.sea import Sea
+from fvpetsc.models.waves.step import WaveStep, wave_step
+from fvpetsc.parallel import MPI, PETSc
 from fvpetsc.physics import wetting_drying
 from fvpetsc.physics.coriolis import coriolis_parameter
 from fvpetsc.timestepping import ab3_am4
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.ts import create_ts, takes_own_steps
+
+
+class Outlook(NamedTuple):
+    level: float = -np.inf
+    """The highest level outside the boundaries at the start."""
+    surge: float = 0.0
+    """The most by which such a level changes between two looks, in metres."""
+    transport: float = 0.0
+    """The strongest discharge, in m²/s."""
+
+    @classmethod
+    def of(cls, edges: OpenEdges, clock: Clock, comm: MPI.Comm) -> Self:
+        level = edges.level(clock.origin)
+        found = np.array([level[edges.has_level].max(initial=-np.inf), 0, 0])
+        for time in map(clock.time, range(clock.steps + 1) if edges.is_any else []):
+            before, level = level, edges.level(time)
+            changes = np.abs(level - before).max(initial=0), np.abs(edges.transport(time)).max(initial=0)
+            np.maximum(found[1:], changes, out=found[1:])
+        comm.Allreduce(MPI.IN_PLACE, found, op=MPI.MAX)
+        return cls(*found.tolist())
+
+
+def flood_speed(cells: Points, elevation: Array, column: Array, outlook: Outlook, gravity: float) -> Array:
+    """The speed that each owned cell may reach, beside its present one. Collective.
+
+    The highest water may collapse onto it like a dam, and then reaches 2 √(g (H + head)) − 2 √(g H). A river that
+    runs onto dry ground enters at its critical speed, and its front runs three times as fast.
+    """
+    column = np.maximum(column, 0)
+    highest, deepest = cells.largest(np.where(column > 0, elevation, -np.inf))[0], cells.largest(column)[0]
+    head = np.maximum(np.clip(highest - elevation, 0, deepest), outlook.level - elevation) + outlook.surge
+    critical = np.cbrt(outlook.transport**2 / gravity)
+    collapse = 2 * (np.sqrt(gravity * (column + head)) - np.sqrt(gravity * column))
+    return np.maximum(collapse, 3 * np.sqrt(gravity * np.maximum(critical - column, 0)))
+
 
 # Where ground can dry, the mass and Coriolis matrices weight no depth as less than this many metres.
 _LEAST_WEIGHT = 1.0
@@ -52,7 +86,7 @@ _LEAST_WEIGHT = 1.0
 _EXPLICIT_COURANT = 0.3
 
 
-class CGridShallowWater(ShallowWater):
+class CGridShallowWater(ShallowWaterModel):
     options: CGridOptions
 
     def __init__(self, mesh: AnyMesh, **given: Any) -> None:
@@ -82,7 +116,7 @@ class CGridShallowWater(ShallowWater):
         self._initial_thickness = (
             self.water.edge_depth + (not options.linear) * self.elevation.values[grid.neighbours[:, 0]]
         )
-        self.latches, self._outlook = Latches.of(mesh.cells, mesh.cells), stability.Outlook()
+        self.latches, self._outlook = Latches.of(mesh.cells, mesh.cells), Outlook()
         self.front, self._waves, minimum = None, WaveStep(), self.water.minimum
         if options.conservative_bores or (minimum is not None and options.advection != "none"):
             self.front = Front(grid, options.gravity, minimum or 0.0, self.latches.courant, options.conservative_bores)
@@ -134,7 +168,7 @@ class CGridShallowWater(ShallowWater):
 
     def anticipate(self, clock: Clock) -> None:
         if not self.options.linear:
-            self._outlook = stability.Outlook.of(self.open_edges(clock), clock, self.mesh.comm)
+            self._outlook = Outlook.of(self.open_edges(clock), clock, self.mesh.comm)
         if takes_own_steps():
             sea = Sea(self.mesh, self.options, self._column(), self.elevation.owned, as_complex(self._cell_velocity()))
             self._waves = wave_step(sea, clock, self.theta)
@@ -152,7 +186,7 @@ class CGridShallowWater(ShallowWater):
         waves, where_deep = cells.largest(self._wave_speed() / size)
         rotation, where_rotating = cells.largest(np.abs(self.coriolis))
         crossing, where_fast = cells.largest(self._speed() / size * (not self.options.linear))
-        flood = stability.flood_speed(cells, self.elevation.owned, self._column(), self._outlook, self.options.gravity)
+        flood = flood_speed(cells, self.elevation.owned, self._column(), self._outlook, self.options.gravity)
         flooding, where_flooding = cells.largest(flood / size * (not self.options.linear))
         # A shore that the tide floods or drains moves by one cell a step at most.
         courant = _EXPLICIT_COURANT if is_explicit else WAVE_COURANT if self.water.minimum is None else 2.0

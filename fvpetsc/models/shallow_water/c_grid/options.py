@@ -5,11 +5,11 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from fvpetsc.errors import InputError
-from fvpetsc.models._staggered.grid import Scheme
-from fvpetsc.models._staggered.theta import Theta
 from fvpetsc.models.shallow_water.c_grid.matrices import TangentialVelocity
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import CellViscosity
 from fvpetsc.models.shallow_water.model import ShallowWaterOptions
+from fvpetsc.models.staggered.elevation import Theta
+from fvpetsc.models.staggered.grid import Scheme
 
 
 class CGridOptions(ShallowWaterOptions):

@@ -12,8 +12,8 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
-from fvpetsc.models._staggered.elevation import PREFIX, ElevationEquation, solver_near
-from fvpetsc.models._staggered.grid import Product, StaggeredGrid
+from fvpetsc.models.staggered.elevation import PREFIX, ElevationEquation, solver_near
+from fvpetsc.models.staggered.grid import Product, StaggeredGrid
 from fvpetsc.parallel import PETSc
 from fvpetsc.solvers.linear import LinearSolver
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
-from fvpetsc.models._staggered.grid import Product, StaggeredGrid
+from fvpetsc.models.staggered.grid import Product, StaggeredGrid
 from fvpetsc.operators import c_grid
 
 

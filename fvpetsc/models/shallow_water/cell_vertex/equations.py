@@ -1,4 +1,9 @@
-"""The discrete equations, as an AB3-AM4 step and as a plain right-hand side."""
+"""The discrete equations, as an AB3-AM4 step and as a plain right-hand side.
+
+Advection alone lets it enter with the velocity that it finds, and so with kinetic energy that nothing paid for.
+Where the flow converges a jet then grows without bound. The term −|u·n| l u / (2 S_c) on the sides of inflow
+takes exactly that energy back.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -9,20 +14,50 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
+from fvpetsc.forcing.boundaries.conditions import Elevation
+from fvpetsc.forcing.tides.constants import Tide
+from fvpetsc.kernels import dot, kernel
 from fvpetsc.models.shallow_water.cell_vertex import advection, continuity, momentum
 from fvpetsc.models.shallow_water.cell_vertex.bores import limited_advection
-from fvpetsc.models.shallow_water.cell_vertex.entrance import Entrance
+from fvpetsc.models.shallow_water.cell_vertex.continuity import DepthWatch, SpeedWatch
 from fvpetsc.models.shallow_water.cell_vertex.flow import Stage
+from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
+from fvpetsc.models.shallow_water.cell_vertex.options import CellVertexOptions
 from fvpetsc.models.shallow_water.cell_vertex.parts import Parts
 from fvpetsc.models.shallow_water.cell_vertex.sequence import Sequencer
 from fvpetsc.models.shallow_water.cell_vertex.shore import Shore
 from fvpetsc.models.shallow_water.cell_vertex.sources import Sources, Transfer
 from fvpetsc.models.shallow_water.cell_vertex.tracers import TracerStep
-from fvpetsc.models.shallow_water.cell_vertex.watch import DepthWatch, SpeedWatch
 from fvpetsc.parallel import PETSc
 from fvpetsc.physics.wetting_drying import SHELTERED_DEPTHS
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.ts import Stepper
+
+
+@kernel
+def _subtract_loss(cells: Array, inward: Array, carrier: Array, factor: float, result: Array) -> None:
+    for j in range(len(cells)):
+        u = carrier[cells[j]]
+        result[cells[j]] -= factor * max(dot(inward[j], u), 0.0) * u
+
+
+class Entrance:
+    """It has a loop of its own, so that the other cells pay nothing."""
+
+    def __init__(self, near: Neighbourhood, options: CellVertexOptions) -> None:
+        mesh, marked = near.mesh, np.zeros(len(near.mesh.edges), dtype=bool)
+        if options.entrance == "from-rest" and options.advection != "none":
+            for name, boundary in options.boundaries.items():
+                marked[mesh.boundary_edges(name)] = isinstance(boundary, Tide | Elevation)
+        cells, sides = np.nonzero((marked[mesh.cell_edges] & (mesh.cell_edges >= 0))[: mesh.cells.owned])
+        self._cells = cells.astype(np.uint32)
+        self._inward = -mesh.shapes.normal[cells, sides] / (2 * mesh.shapes.area[cells])
+
+    def add_to(self, result: Array, factor: float, carrier: Array) -> None:
+        """Add `factor` times the term at the velocity `carrier`."""
+        if len(self._cells):
+            _subtract_loss(self._cells, self._inward, carrier, factor, result)
+
 
 _FORCING, _TRACERS = PETSc.Log.Event("Forcing"), PETSc.Log.Event("Tracers")
 

@@ -11,9 +11,9 @@ from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.space import Space
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.boundaries import wall_edges
-from fvpetsc.forcing.outlook import sea_levels
-from fvpetsc.forcing.sampling import initial_values
+from fvpetsc.forcing.boundaries.conditions import wall_edges
+from fvpetsc.forcing.boundaries.outlook import sea_levels
+from fvpetsc.inputs.sampling import initial_values
 from fvpetsc.kernels import kernel
 from fvpetsc.kernels.lanes import LANES
 from fvpetsc.mesh.distribution import AnyMesh, distribute
@@ -32,7 +32,7 @@ from fvpetsc.models.shallow_water.cell_vertex.waves import gravity_waves
 from fvpetsc.models.shallow_water.defaults import choose_defaults
 from fvpetsc.models.shallow_water.health import Latches, check_sea_levels
 from fvpetsc.models.shallow_water.model import (
-    ShallowWater,
+    ShallowWaterModel,
     keep_above_bed,
     refuse_other_steps_with_drying,
     vertex_depth,
@@ -61,7 +61,7 @@ def _tracer_variable(name: str, field: Field) -> Variable:
     return Variable(name, field.space.points, lambda: field.values, "1", f"passive tracer {name}")
 
 
-class CellVertexShallowWater(ShallowWater):
+class CellVertexShallowWater(ShallowWaterModel):
     options: CellVertexOptions
 
     def __init__(self, mesh: AnyMesh, **given: Any) -> None:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fvpetsc.arrays import Array, dot
-from fvpetsc.forcing.boundaries import Discharge, Flather
-from fvpetsc.forcing.tide import InTime
+from fvpetsc.forcing.boundaries.conditions import Discharge, Flather
+from fvpetsc.forcing.tides.constants import InTime
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.models.shallow_water.model import ShallowWaterOptions
 from fvpetsc.operators import cell_vertex

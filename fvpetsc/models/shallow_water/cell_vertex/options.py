@@ -6,14 +6,13 @@ from typing import Any, Literal, Self
 from pydantic import model_validator
 
 from fvpetsc.errors import InputError, suggest
-from fvpetsc.forcing.fields import FieldOption
+from fvpetsc.inputs.fields import FieldOption
 from fvpetsc.models.shallow_water.cell_vertex.advection import Advection
-from fvpetsc.models.shallow_water.cell_vertex.filters import WaveScaledFilter
-from fvpetsc.models.shallow_water.cell_vertex.viscosity import CellViscosity
+from fvpetsc.models.shallow_water.cell_vertex.internal_tides import InternalTideDrag
+from fvpetsc.models.shallow_water.cell_vertex.viscosity import CellViscosity, WaveScaledFilter
+from fvpetsc.models.shallow_water.cell_vertex.weirs import WeirsOption
 from fvpetsc.models.shallow_water.model import ShallowWaterOptions
 from fvpetsc.options import Options
-from fvpetsc.physics.internal_tides import InternalTideDrag
-from fvpetsc.physics.weirs import WeirsOption
 
 _FLUX_FORMS = ("upwind", "upwind-limited", "upwind-first-order", "scalar-volumes")
 _BLIND_TO_WALLS = "none", "upwind-first-order", "scalar-volumes"

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
 from fvpetsc.mesh.distributed import DistributedMesh
-from fvpetsc.models._own.terms import OwnTerms
 from fvpetsc.models.shallow_water.cell_vertex.flow import Term
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.models.shallow_water.cell_vertex.open_boundaries import OpenBoundaries
 from fvpetsc.models.shallow_water.cell_vertex.options import CellVertexOptions
 from fvpetsc.models.shallow_water.health import Latches
+from fvpetsc.models.user_terms.terms import OwnTerms
 from fvpetsc.physics.wetting_drying import WettingDrying
 from fvpetsc.timestepping.ab3_am4 import History
 from fvpetsc.timestepping.clock import Clock

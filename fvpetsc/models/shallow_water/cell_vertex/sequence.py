@@ -1,16 +1,20 @@
 """Puts the stages of the terms in order, with the halo exchanges between them."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly import sweep
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.passing import PassingSides
+from fvpetsc.kernels.lanes import Batch
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Location
-from fvpetsc.models.shallow_water.cell_vertex.flow import Flow, Stage
+from fvpetsc.models.shallow_water.cell_vertex.flow import Flow, Stage, Term, acceleration
+from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.parallel import PETSc
 
 _INTERIOR, _RIM = PETSc.Log.Event("Interior"), PETSc.Log.Event("Rim")
@@ -67,3 +71,27 @@ class Sequencer:
 def _location(stage: Stage) -> Location:
     """A cell writes its sides."""
     return "vertex" if stage.fields[0].space.location == "vertex" else "cell"
+
+
+class Summing(NamedTuple):
+    terms: tuple[Any, ...]
+    total: Array
+
+    def run(self, c: Batch, flow: Flow) -> float:
+        self.total[c] = acceleration(self.terms, c, flow)
+        return 0.0
+
+
+class TermSum:
+    def __init__(self, terms: Sequence[Term], near: Neighbourhood, velocity: Field, thickness: Field) -> None:
+        self._velocity, self._step = velocity, near.step
+        stages = [stage for term in terms for stage in term.stages]
+        self._sequencer = Sequencer(near.mesh, near.flow(velocity, thickness), [velocity], stages)
+        self._summing = Summing(tuple(term.compiled for term in terms), np.zeros(near.mesh.cells.owned, dtype=complex))
+
+    def __call__(self, step: float, velocity: Array) -> Array:
+        """∂u/∂t in the owned cells, from their (u, v). The ghosts of the thickness must be current."""
+        self._step[0], self._velocity.owned[:] = step, velocity
+        self._sequencer.start(((), ()), ((), self._summing))
+        self._sequencer.finish()
+        return self._summing.total

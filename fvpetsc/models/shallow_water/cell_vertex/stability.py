@@ -14,9 +14,9 @@ from fvpetsc.models.shallow_water.cell_vertex.sources import Sources
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import damping_rate
 from fvpetsc.operators import cell_vertex
 from fvpetsc.parallel import MPI
+from fvpetsc.solvers.spectrum import largest_eigenvalue
 from fvpetsc.timestepping import ab3_am4
 from fvpetsc.timestepping.clock import Clock
-from fvpetsc.timestepping.spectrum import largest_eigenvalue
 from fvpetsc.timestepping.ts import takes_implicit_steps
 
 _SURFACE_SAMPLES = 16

@@ -15,7 +15,7 @@ from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
-from fvpetsc.forcing.sampling import Sampled
+from fvpetsc.inputs.sampling import Sampled
 from fvpetsc.kernels import dot, inlined, kernel
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.models.shallow_water.cell_vertex.flow import Flow

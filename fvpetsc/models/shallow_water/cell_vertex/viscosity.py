@@ -1,7 +1,7 @@
-"""Viscosities on the corrected Laplacian: Danilov & Androsov (2015), section 2.4."""
+"""Filters of the velocity, and viscosities on the corrected Laplacian: Danilov & Androsov (2015), section 2.4."""
 
 from collections.abc import Sequence
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,6 @@ from fvpetsc.assembly.space import Space
 from fvpetsc.kernels import inlined, length
 from fvpetsc.kernels.lanes import Batch, Lanes, any_lane, where
 from fvpetsc.mesh.distributed import DistributedMesh
-from fvpetsc.models.shallow_water.cell_vertex import filters
-from fvpetsc.models.shallow_water.cell_vertex.filters import WaveScaledFilter
 from fvpetsc.models.shallow_water.cell_vertex.flow import (
     Corners,
     Flow,
@@ -24,6 +22,7 @@ from fvpetsc.models.shallow_water.cell_vertex.flow import (
     around_dual,
     between_wet,
     jump,
+    jumps,
     mirrored,
     on_both_sides,
     passed,
@@ -33,7 +32,7 @@ from fvpetsc.models.shallow_water.cell_vertex.flow import (
 )
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.operators import cell_neighbours, cell_vertex
-from fvpetsc.options import ByType, about
+from fvpetsc.options import ByType, Options, Positive, about
 from fvpetsc.physics.viscosity import (
     Biharmonic,
     BiharmonicFilter,
@@ -45,6 +44,83 @@ from fvpetsc.physics.viscosity import (
     ModifiedLeith,
     Smagorinsky,
 )
+
+
+class WaveScaledFilter(Options):
+    """A biharmonic filter that suits any cell size and depth, since it keeps time by the gravity waves."""
+
+    type: Literal["wave-scaled-filter"] = "wave-scaled-filter"
+    crossings: Positive = 10.0
+    """The checkerboard of the velocity decays by 1/e while a wave crosses this many cells."""
+
+
+@inlined
+def sum_of_jumps(flow: Flow, vectors: Array, c: Batch) -> Lanes:
+    """L u = Σ (u_n − u_c). A no-slip wall adds −2 u_c; any other boundary adds nothing."""
+    total, differences = 0j, jumps(flow, vectors, c)
+    for k in range(len(flow.slots)):
+        total += differences[k]
+    return total
+
+
+class Filtering(NamedTuple):
+    """L u / τ."""
+
+    rate: Array
+
+    def acceleration(self, c: Batch, flow: Flow) -> Lanes:
+        return self.rate[c] * sum_of_jumps(flow, flow.velocity, c)
+
+
+class BiharmonicFiltering(NamedTuple):
+    """−L(L u / τ)."""
+
+    rate: Array
+    once: Array
+
+    def run(self, c: Batch, flow: Flow) -> float:
+        self.once[c] = self.rate[c] * sum_of_jumps(flow, flow.velocity, c)
+        return 0.0
+
+    def acceleration(self, c: Batch, flow: Flow) -> Lanes:
+        return -sum_of_jumps(flow, self.once, c)
+
+
+class WaveScaledFiltering(NamedTuple):
+    """−L(L u / τ), with 1/τ = `scale` √H."""
+
+    scale: Array
+    once: Array
+
+    def run(self, c: Batch, flow: Flow) -> float:
+        self.once[c] = self.scale[c] * np.sqrt(abs(flow.thickness[c])) * sum_of_jumps(flow, flow.velocity, c)
+        return 0.0
+
+    def acceleration(self, c: Batch, flow: Flow) -> Lanes:
+        return -sum_of_jumps(flow, self.once, c)
+
+
+def harmonic_filter(mesh: DistributedMesh, rate: Array) -> Term:
+    return Term(Filtering(rate), (), _checkerboard(mesh) * rate)
+
+
+def biharmonic_filter(mesh: DistributedMesh, rate: Array) -> Term:
+    once = Field(Space(mesh, "cell", 2))
+    scheme = BiharmonicFiltering(rate, once.vectors)
+    return Term(scheme, (Stage(scheme, (once,)),), _checkerboard(mesh) ** 2 * rate)
+
+
+def wave_scaled_filter(mesh: DistributedMesh, options: WaveScaledFilter, gravity: float) -> Term:
+    once = Field(Space(mesh, "cell", 2))
+    scale = np.sqrt(gravity / mesh.shapes.area) / (options.crossings * _checkerboard(mesh) ** 2)
+    scheme = WaveScaledFiltering(scale, once.vectors)
+    return Term(scheme, (Stage(scheme, (once,)),), damping_per_crossing=1 / options.crossings)
+
+
+def _checkerboard(mesh: DistributedMesh) -> Array:
+    """The largest eigenvalue of −L."""
+    return np.where(mesh.shapes.is_triangle, 6.0, 8.0)
+
 
 CellViscosity = Annotated[
     Harmonic
@@ -183,14 +259,14 @@ def viscous_terms(
     terms = []
     for number, scheme in enumerate(schemes):
         if isinstance(scheme, WaveScaledFilter):
-            terms.append(filters.wave_scaled_filter(near.mesh, scheme, gravity))
+            terms.append(wave_scaled_filter(near.mesh, scheme, gravity))
             continue
         with about(f"viscosity[{number}]"):
             strength = scheme.strength(near.mesh)
         if isinstance(scheme, Filter):
-            terms.append(filters.harmonic_filter(near.mesh, strength))
+            terms.append(harmonic_filter(near.mesh, strength))
         elif isinstance(scheme, BiharmonicFilter):
-            terms.append(filters.biharmonic_filter(near.mesh, strength))
+            terms.append(biharmonic_filter(near.mesh, strength))
         else:
             terms.append(_on_laplacian(scheme, strength, near, velocity, by_thickness))
     return terms

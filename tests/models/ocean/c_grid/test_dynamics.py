@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.models.ocean.c_grid.trajectories import Trajectories
+from fvpetsc.models.ocean.grids.c_grid.momentum import Trajectories
 from tests.support.samples import product
 
 G = 9.81

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.models.ocean.c_grid.filters import divergence_filter
+from fvpetsc.models.ocean.grids.c_grid.filters import divergence_filter
 from fvpetsc.operators import c_grid, shapiro
 from tests.support.samples import largest, noise, product
 

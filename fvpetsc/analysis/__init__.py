@@ -1,1 +1,0 @@
-"""What is computed from the fields of a run."""

@@ -1,0 +1,1 @@
+"""Reads the files that people and agencies write: datasets, tables, units and formulas."""

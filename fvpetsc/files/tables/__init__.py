@@ -1,0 +1,1 @@
+"""Tables with named columns: station lists, tide tables and the time series of gauge agencies."""

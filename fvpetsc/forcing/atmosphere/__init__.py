@@ -1,0 +1,1 @@
+"""The weather over the sea: wind, air pressure, cyclones, and the bulk formulae of the exchange with it."""

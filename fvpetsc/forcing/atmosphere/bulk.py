@@ -1,0 +1,124 @@
+"""The fields of an atmosphere through a run, and the fluxes that they give over open water.
+
+If the wind u scatters about its mean U as a Gaussian of variance σ² in each component, its speed has the Rice
+distribution with a mean S(|U|), and by Stein's lemma the mean of |u| u is (S + σ² S′ / |U|) U. That is S U times a
+factor which depends only on the steadiness |U| / S, and falls from 1.5 to 1.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import i0e, i1e
+
+from fvpetsc.arrays import Array
+from fvpetsc.forcing.air_sea import Atmosphere
+from fvpetsc.forcing.atmosphere import air as moist
+from fvpetsc.forcing.atmosphere.coare import coare
+from fvpetsc.forcing.atmosphere.ncar import ncar
+from fvpetsc.forcing.atmosphere.pressure import STANDARD_PRESSURE
+from fvpetsc.inputs.sampling import Sampled
+from fvpetsc.inputs.source import Source
+from fvpetsc.mesh.points import Points
+from fvpetsc.timestepping.clock import Clock
+
+
+def _table() -> tuple[Array, Array]:
+    mean = np.append(0, np.geomspace(0.05, 100, 200))  # in units of σ
+    x = mean**2 / 4
+    slope = np.sqrt(np.pi / 8) * (i0e(x) + i1e(x))  # S′ / |U|
+    speed = np.sqrt(np.pi / 2) * i0e(x) + mean**2 * slope
+    return mean / speed, 1 + slope / speed
+
+
+_STEADINESS, _FACTOR = _table()
+
+
+def storm_factor(mean_wind: Array, mean_speed: Array) -> Array:
+    return np.interp(np.abs(mean_wind) / np.maximum(mean_speed, 1e-10), _STEADINESS, _FACTOR, right=1.0)
+
+
+FRESH_WATER_DENSITY = 1000.0
+_FORMULAE = {"ncar": ncar, "coare": coare}
+
+
+class _Range(NamedTuple):
+    """What a field's values can be on Earth, and the likely cause of those below and above."""
+
+    units: str | None
+    least: float
+    most: float
+    below: str
+    above: str
+
+
+_TEMPERATURE = _Range("degC", -100, 70, "is below -100 °C", "seems to be in K, not in °C,")
+_FALL = _Range("m s-1", -1e-7, 1e-4, "is negative, as if evaporation had been taken off,", "is not in m/s of water")
+_ACCUMULATED = "is too large for W/m², as if it were accumulated in J/m²,"
+_RANGES = {
+    "air_temperature": _TEMPERATURE,
+    "dew_point": _TEMPERATURE,
+    "specific_humidity": _Range("kg kg-1", -1e-3, 0.06, "is negative", "is not in kg/kg, but perhaps in g/kg or %,"),
+    "wind_speed": _Range("m s-1", 0, 120, "is negative", "is too large for m/s"),
+    "shortwave_down": _Range("W m-2", -20, 1500, "is negative, but should count downwards,", _ACCUMULATED),
+    "longwave_down": _Range("W m-2", 40, 700, "seems to be the net flux, not the downward one,", _ACCUMULATED),
+    "precipitation": _FALL,
+    "snow": _FALL,
+    "albedo": _Range(None, 0, 1, "is negative", "is above 1"),
+    "pressure": _Range("Pa", 5e4, 1.2e5, "is not the whole pressure in Pa", "is too large for Pa"),
+}
+
+
+class OpenWater(NamedTuple):
+    """Fluxes into a sea without ice, in W/m² and in m/s of water."""
+
+    heat: Array
+    """All but the shortwave, and but the melting of the snow."""
+    shortwave: Array
+    evaporation: Array
+    rain: Array
+    snow: Array
+    drag: Array
+    """The stress over the wind's speed."""
+
+
+class Weather:
+    """At the owned `points`. `air` is that of the last `over_water`."""
+
+    def __init__(self, options: Atmosphere, pressure: Source | None, points: Points, clock: Clock) -> None:
+        self._formula: Callable[..., None] = _FORMULAE[options.formula]
+        self._fields, self._is_averaged = {}, options.averaged_wind
+        for name, (units, least, most, below, above) in _RANGES.items():
+            source, table = (pressure, "") if name == "pressure" else (getattr(options, name), "atmosphere.")
+            if source is not None:
+                field = Sampled(source, points, f"forcing.{table}{name}", clock, units=units, rows=slice(points.owned))
+                field.require(partial(np.less_equal, least), below)
+                field.require(partial(np.greater_equal, most), above)
+                self._fields[name] = field
+        self.air = moist.Air(*np.zeros((6, points.owned)), options.height, options.wind_height)  # type: ignore[call-arg]
+        self._fluxes = moist.TurbulentFluxes.zeros(points.owned)
+
+    def over_water(self, time: float, sea: Array, wind: Array | None) -> OpenWater:
+        """`sea` is its temperature, and `wind` the velocity relative to it."""
+        given: dict[str, Any] = {name: field.update(time) for name, field in self._fields.items()}
+        air, fluxes = self.air, self._fluxes
+        air.temperature[:], air.longwave[:] = given["air_temperature"], given["longwave_down"]
+        air.pressure[:] = pressure = given.get("pressure", STANDARD_PRESSURE)
+        air.speed[:] = given["wind_speed"] if "wind_speed" in given or wind is None else np.abs(wind)
+        if "dew_point" in given:
+            air.humidity[:] = moist.specific_humidity(moist.vapour_pressure(given["dew_point"], pressure), pressure)
+        else:
+            np.maximum(given["specific_humidity"], 0, out=air.humidity)
+        np.maximum(given["shortwave_down"], 0, out=air.shortwave)
+        self._formula(air, sea, fluxes)
+        longwave = moist.net_longwave(air.longwave, fluxes.skin_temperature)  # type: ignore[arg-type]
+        evaporation = -fluxes.latent / (FRESH_WATER_DENSITY * moist.heat_of_vaporisation(sea))  # type: ignore[arg-type]
+        fall = np.maximum(given["precipitation"], 0)
+        snow = np.clip(given["snow"], 0, fall) if "snow" in given else np.where(air.temperature < 0, fall, 0.0)
+        heat, shortwave = longwave + fluxes.sensible + fluxes.latent, (1 - given["albedo"]) * air.shortwave
+        return OpenWater(heat, shortwave, evaporation, fall - snow, snow, fluxes.drag)
+
+    def stress(self, drag: Array, wind: Array) -> Array:
+        """Of the `wind` relative to the sea, for the `drag` of the last `over_water`."""
+        return drag * wind * (storm_factor(wind, self.air.speed) if self._is_averaged else 1.0)

@@ -1,0 +1,1 @@
+"""Tides: their constituents, the constants of atlases and tables, and the potential."""

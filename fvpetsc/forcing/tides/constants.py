@@ -1,0 +1,191 @@
+"""Tidal constants, their sum in time, and the boundary that it drives."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from fvpetsc.arrays import Array
+from fvpetsc.errors import InputError, suggest
+from fvpetsc.files.datasets.components import Direction
+from fvpetsc.files.datasets.netcdf import is_netcdf
+from fvpetsc.files.tables.table import read_table
+from fvpetsc.forcing.atmosphere.pressure import Barometer, boundary_rise
+from fvpetsc.forcing.ramp import ramp
+from fvpetsc.forcing.tides.atlas import read_atlas
+from fvpetsc.forcing.tides.constituents import ConstituentName, Phasors
+from fvpetsc.inputs import scattered
+from fvpetsc.inputs.fields import ZERO, FieldOption
+from fvpetsc.inputs.sampling import Sampled, report
+from fvpetsc.inputs.source import Remark
+from fvpetsc.kernels import kernel
+from fvpetsc.mesh.points import Points
+from fvpetsc.mesh.surface import Surface
+from fvpetsc.options import Duration, InputPath, Options, about
+from fvpetsc.parallel import collective
+from fvpetsc.timestepping.clock import Clock
+
+_CONSTITUENT = ("constituent", "constituent_name", "con", "const", "wave", "component", "tide")
+
+InTime = Callable[[float], Array]
+
+
+class Constituent(Options):
+    """The amplitude A (m) and the phase lag φ (degrees) of A cos(ωt − φ), given in one of three ways."""
+
+    amplitude: FieldOption | None = None
+    phase: FieldOption | None = None
+    """With `amplitude`; zero if left out."""
+    file: InputPath | None = None
+    """A netCDF atlas, or a table with the columns lon, lat (or x, y), amplitude and phase, and with the column
+    constituent if it has several."""
+    points: Annotated[list[tuple[float, float, float, float]], Field(min_length=1)] | None = None
+    """The rows of such a table."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        ways = sum(way is not None for way in (self.amplitude, self.file, self.points))
+        if ways != 1 or (self.phase is not None and self.amplitude is None):
+            raise InputError("give either amplitude and phase, or file, or points")
+        return self
+
+    def at(
+        self,
+        name: str,
+        points: Points,
+        rows: Array,
+        units: str = "m",
+        direction: Direction | None = None,
+        depth: Array | None = None,
+    ) -> Array:
+        """A exp(−iφ). Tables are interpolated in this form, which is smooth across 360° and amphidromes.
+
+        An atlas gives the current in a `direction`, east or north, and needs the `depth` if it has transports.
+        """
+        if self.amplitude is not None:
+            amplitude = Sampled(self.amplitude, points, "amplitude", None, units=units, rows=rows)
+            phase = Sampled(self.phase or ZERO, points, "phase", None, units="degree", rows=rows)
+            if not (amplitude.steady and phase.steady):
+                raise InputError("amplitude and phase cannot change in time")
+            return complex_amplitude(amplitude.values, phase.values)
+        at = points.x[rows], points.y[rows]
+        remarks: list[Remark] = []
+        with collective(points.comm):
+            if self.file is not None and is_netcdf(self.file):
+                if units != "m" and direction is None:
+                    raise InputError("an atlas gives elevations only; give amplitude and phase as fields", "file")
+                values, *remarks = read_atlas(self.file, name, points.surface, *at, direction, depth)
+            else:
+                given = self.file and _columns(self.file, name, units, points.surface)
+                x, y, *constants = given or np.array(self.points).T
+                values = scattered.interpolate(points.surface, x, y, complex_amplitude(*constants), *at)
+        report(remarks, f"the atlas of {name}", points.comm)
+        return values
+
+
+def _columns(path: InputPath, name: str, units: str, surface: Surface) -> tuple[Array, ...]:
+    table = read_table(path)
+    # Some agencies call the column of constituents "name".
+    has_names = table.has("name") and name in [text.upper() for text in table.text("name")]
+    if has_names or table.has(*_CONSTITUENT):
+        names = np.char.upper(table.text(*_CONSTITUENT, "name"))
+        if name not in names:
+            raise InputError(f"{path} has no rows of {name}; {suggest(name, names.tolist())}")
+        table = table.only(names == name)
+    amplitude = table.numbers(f"{name}_amplitude", "amplitude", f"{name}_amp", "amp", optional=True, units=units)
+    phase = table.numbers(f"{name}_phase", "phase", f"{name}_pha", "pha", optional=True, units="degree")
+    if not (known := ~np.isnan(amplitude + phase)).any():
+        raise InputError(f"{path} has no constants of {name}")
+    table, amplitude, phase = table.only(known), amplitude[known], phase[known]
+    x, y = surface.positions_of(table)
+    _, first, which = np.unique(x + 1j * y, return_index=True, return_inverse=True)
+    if (differs := np.abs((values := complex_amplitude(amplitude, phase)) - values[first[which]]) > 1e-9).any():
+        lines = table.lines[[first[which[differs.argmax()]], differs.argmax()]]
+        cure = "if the rows are of several constituents, give them a column 'constituent'"
+        raise InputError(f"{path}, line {lines[1]}: this position has other constants in line {lines[0]}; {cure}")
+    return x, y, amplitude, phase
+
+
+def complex_amplitude(amplitude: Array, phase: Array) -> Array:
+    return amplitude * np.exp(-1j * np.radians(phase))
+
+
+def amplitude_and_phase(values: Array) -> tuple[Array, Array]:
+    """The inverse of `complex_amplitude`, with phases from 0 to 360."""
+    return np.abs(values), -np.degrees(np.angle(values)) % 360
+
+
+class TidalSum:
+    """Σ Re(a z) at some points, for `amplitudes` a with one row a constituent."""
+
+    def __init__(self, amplitudes: Array, phasors: Phasors) -> None:
+        self.amplitudes, self._phasors = amplitudes, phasors
+
+    @classmethod
+    def of(
+        cls,
+        constituents: Mapping[str, Constituent],
+        points: Points,
+        rows: Array,
+        clock: Clock,
+        units: str = "m",
+        direction: Direction | None = None,
+        depth: Array | None = None,
+    ) -> Self:
+        """At the `rows` of `points`. Collective."""
+        amplitudes = np.zeros((len(constituents), len(rows)), dtype=complex)
+        for row, (name, constituent) in zip(amplitudes, constituents.items(), strict=True):
+            with about(name):
+                row[:] = constituent.at(name, points, rows, units, direction, depth)
+        return cls(amplitudes, Phasors(constituents, clock))
+
+    def add_to(self, total: Array, time: float, factor: float = 1.0) -> None:
+        if self._phasors.names:
+            _add_constituents(self.amplitudes, factor * self._phasors(time), total)
+
+
+@kernel
+def _add_constituents(amplitudes: Array, phasors: Array, total: Array) -> None:
+    for k in range(len(phasors)):
+        for point in range(len(total)):
+            total[point] += (amplitudes[k, point] * phasors[k]).real
+
+
+class OpenSea(Options):
+    """The level of the sea outside a boundary."""
+
+    constituents: dict[ConstituentName, Constituent] = {}
+    """The tide."""
+    ramp: Duration = 0.0
+    """The tide grows from zero over this time, along half a cosine."""
+    level: FieldOption = ZERO
+    """Metres added to the tide, such as a mean level or a surge. It is not ramped."""
+    inverse_barometer: bool | None = None
+    """Add the rise under the air pressure of `[forcing]`. By default wherever there is one."""
+
+    def amplitude(self, points: Points, rows: Array) -> Array:
+        """The sum of the tide's amplitudes."""
+        with about("constituents"):
+            return np.abs(TidalSum.of(self.constituents, points, rows, Clock(1.0, 1)).amplitudes).sum(axis=0)
+
+    def elevation(self, points: Points, rows: Array, clock: Clock, barometer: Barometer | None = None) -> InTime:
+        """The elevation outside the boundary."""
+        with about("constituents"):
+            tide = TidalSum.of(self.constituents, points, rows, clock)
+        level = Sampled(self.level, points, "level", clock, units="m", rows=rows)
+        rise = boundary_rise(self.inverse_barometer, barometer, points, rows, clock)
+
+        def at(time: float) -> Array:
+            total = level.update(time) + rise(time)
+            tide.add_to(total, time, ramp(time, self.ramp))
+            return total
+
+        return at
+
+
+class Tide(OpenSea):
+    """A boundary whose elevation is a sum of constituents."""
+
+    type: Literal["tide"] = "tide"
+    constituents: Annotated[dict[ConstituentName, Constituent], Field(min_length=1)]

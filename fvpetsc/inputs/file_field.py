@@ -1,0 +1,258 @@
+"""Fields that are read from files."""
+
+import glob
+from datetime import date, datetime
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, PrivateAttr, model_validator
+
+from fvpetsc.arrays import Array
+from fvpetsc.errors import InputError
+from fvpetsc.files.datasets.coordinates import only_variable
+from fvpetsc.files.datasets.netcdf import can_be_opened, kept_open, opened
+from fvpetsc.files.tables.dates import parse_date
+from fvpetsc.files.tables.zones import parse_zone
+from fvpetsc.inputs.gridded_records import GriddedRecords, Selection
+from fvpetsc.inputs.layout import Interpolation, Layout
+from fvpetsc.inputs.playback import Playback
+from fvpetsc.inputs.property_records import PlacedRecords, Property, is_property_file
+from fvpetsc.inputs.records import Records, TableRecords
+from fvpetsc.inputs.source import Places, Remark, Sampler, Source
+from fvpetsc.inputs.timeline import Timeline
+from fvpetsc.inputs.vectors import Part, turned_records
+from fvpetsc.mesh.points import Points
+from fvpetsc.mesh.surface import Surface
+from fvpetsc.options import NonNegative, Options, PositiveDuration, existing, positive_seconds
+from fvpetsc.parallel import MPI, collective
+from fvpetsc.timestepping.clock import Clock
+
+_KEYS_OF_GRIDS = ("depth", "extend_down", "accumulation", "partner", "along_grid")
+
+
+def _paths(given: Any) -> tuple[Path, ...]:
+    names = given if isinstance(given, list | tuple) and given else [given]
+    paths = []
+    for name in names:
+        if not isinstance(name, str | PathLike):
+            raise InputError(f"should be a path, a pattern such as 'wind_*.nc' or a list of paths, not {given!r}")
+        parts = Path(name).parts
+        plain = next((count for count, part in enumerate(parts) if glob.has_magic(part)), len(parts))
+        found = sorted(existing(Path(*parts[:plain])).glob(str(Path(*parts[plain:])))) if plain < len(parts) else []
+        paths += found or [existing(Path(name))]
+    return tuple(paths)
+
+
+def _date(given: Any) -> datetime:
+    try:
+        return parse_date(given.isoformat() if isinstance(given, date) else str(given))
+    except InputError as error:
+        raise InputError(f"'{given}' is {error}") from None
+
+
+def _cycle(given: Any) -> bool | float:
+    return given if isinstance(given, bool) else positive_seconds(given)
+
+
+def _zone(given: str) -> str:
+    parse_zone(given)
+    return given
+
+
+Paths = Annotated[tuple[Path, ...], BeforeValidator(_paths)]
+
+
+class Partner(Options):
+    """The other component of a vector."""
+
+    file: Paths
+    variable: str
+
+
+class FileField(Options, Source):
+    """A variable on a grid or a mesh, or a column of a table of times or of positions.
+
+    It is interpolated linearly in space and time, and converted to the model's units.
+    """
+
+    file: Paths
+    """A path; for a series of files in time, a pattern such as "wind_*.nc" or a list."""
+    variable: str | None = None
+    """The variable, column or attribute. It may be left out where the file has only one."""
+    units: str | None = None
+    """The units of the values, where the file states none or wrong ones."""
+    scale: float | None = None
+    """Multiplies the converted values. By default 1, and -1 for heights as a depth and for an upward flux."""
+    offset: float = 0.0
+    """Is added after `scale`."""
+    minimum: float | None = None
+    """Smaller results are raised to this."""
+    maximum: float | None = None
+    depth: NonNegative | None = None
+    """Takes the values at this depth alone, in metres."""
+    extend_down: bool = False
+    """Whether the file's deepest level also stands for all below it."""
+    time: Annotated[datetime, PlainValidator(_date)] | None = None
+    """Takes the values at this date for the whole run."""
+    cyclic: Annotated[bool | float, PlainValidator(_cycle)] | None = None
+    """True if the records repeat every year, or else their period. By default a climatology repeats."""
+    component: Annotated[int, Field(ge=0, strict=True)] | None = None
+    """Which of the values at a vertex to take from an attribute in fort.13, counted from 0."""
+    time_zone: Annotated[str, AfterValidator(_zone)] | None = None
+    """That of a table's dates, such as "UTC+10" or "Europe/Berlin", where it states none or a wrong one."""
+    max_gap: PositiveDuration | None = None
+    """Records that are missing for up to this long are bridged without a word, and for longer are an error."""
+    accumulation: PositiveDuration | None = None
+    """For a flux that is given as a sum: the time before each record over which it was summed."""
+    partner: Partner | None = None
+    """The other component of a vector that must be turned, where it is not found by its name."""
+    along_grid: bool | None = None
+    """Whether such a component lies along the axes of its grid, or else east or north, where the file does not say."""
+
+    _beside: Part | None = PrivateAttr(None)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.minimum is not None and self.maximum is not None and self.minimum > self.maximum:
+            raise InputError("this must not be above the maximum", "minimum")
+        return self
+
+    def as_written(self) -> dict[str, Any]:
+        keys = {name: value for name, value in self if value != type(self).model_fields[name].default}
+        keys["file"] = str(self.file[0]) if len(self.file) == 1 else [str(path) for path in self.file]
+        keys |= {"partner": self.partner.model_dump(mode="json")} if self.partner else {}
+        return keys | ({"time": self.time.isoformat()} if self.time else {})
+
+    def beside(self, other: "FileField") -> Self:
+        """This field as a component of a vector whose other component is `other`."""
+        paired = self.model_copy()
+        paired._beside = None if other.variable is None else Part(other.file, other.variable)
+        return paired
+
+    def sampler(self, places: Places, clock: Clock | None) -> Sampler:
+        with kept_open():
+            records = self._records(places)
+            return self._limited(self._unlimited(records, places, clock, records.is_height is not False))
+
+    def on(self, points: Points, rows: Array | slice, places: Places, clock: Clock | None) -> Sampler:
+        comm = points.comm
+        with collective(comm):
+            given = self._property()
+        placed = given and given.on(points)
+        with kept_open():
+            with collective(comm):
+                records = self._records(places) if placed is None else PlacedRecords(placed[rows], places, self.units)
+            is_height, remark = self._is_height(records, places, comm)
+            with collective(comm):
+                sampler = self._unlimited(records, places, clock, is_height)
+            clipped = self._all_clipped(sampler, places, clock, comm)
+        return self._limited(sampler._replace(remarks=[*sampler.remarks, remark, clipped]))
+
+    @property
+    def _name(self) -> str:
+        files = f"{self.file[0]}{f' and {len(self.file) - 1} more' * (len(self.file) > 1)}"
+        return files if self.variable is None else f"{self.variable} in {files}"
+
+    def _property(self) -> Property | None:
+        if can_be_opened(self.file[0]) or not is_property_file(self.file[0]):
+            self._refuse(["component"], "has no nodal attributes")
+            return None
+        self._refuse([*_KEYS_OF_GRIDS, "time_zone"], "has one value at each point")
+        return Property.read(self.file[0], self.variable, self.component)
+
+    def _refuse(self, keys: list[str], cause: str) -> None:
+        for key in keys:
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise InputError(f"{self.file[0]} {cause}", key)
+
+    def _records(self, places: Places) -> Records:
+        if given := self._property():
+            return PlacedRecords(given.at(places), places, self.units)
+        if not can_be_opened(self.file[0]):
+            self._refuse(list(_KEYS_OF_GRIDS), "is a table, which has no levels, sums or axes")
+            zone = parse_zone(self.time_zone) if self.time_zone else None
+            return TableRecords(self.file, self.variable, places, self.units, self.scale, zone)
+        self._refuse(["time_zone"], "is no table, and has the zone in the units of its time")
+        partner = Part(self.partner.file, self.partner.variable) if self.partner else self._beside
+        selection = self._selection()
+        turned = turned_records(self.file, selection, places, partner, self.along_grid)
+        return turned or GriddedRecords(self.file, selection, places, self._interpolation)
+
+    def _interpolation(self, layout: Layout, model: Surface, x: Array, y: Array) -> Interpolation:
+        return Interpolation(layout, model, x, y)
+
+    def _selection(self) -> Selection:
+        with opened(self.file[0]) as file:
+            name = self.variable or only_variable(file)
+        return Selection(name, self.units, self.depth, self.extend_down, self.accumulation)
+
+    def _is_height(self, records: Records, places: Places, comm: MPI.Comm) -> tuple[bool, Remark]:
+        """A name such as z suggests heights, but a mesh lies mostly in the water. Collective."""
+        if records.is_height is not None or not places.is_depth or self.scale is not None:
+            return bool(records.is_height), Remark()
+        with collective(comm):
+            is_negative = np.broadcast_to(records.values(0, 0), places.shape) < 0
+        if 2 * comm.allreduce(int(is_negative.sum())) >= comm.allreduce(is_negative.size):
+            return True, Remark()
+        cause = "is called like a height, but is taken as a depth since it is mostly positive on the mesh"
+        return False, Remark(1, f"{self._name} {cause}; scale = -1 or scale = 1 says which it is")
+
+    def _unlimited(self, records: Records, places: Places, clock: Clock | None, is_height: bool) -> Sampler:
+        timeline = self._timeline(records, clock)
+        if records.is_upward and self.scale is not None and self.scale > 0 and self.scale != 1:
+            cure = f"a given scale must turn its sign itself, as {-self.scale:g} does"
+            raise InputError(f"{self._name} is positive upward, out of the ocean, and {cure}", "scale")
+        sign = -1.0 if (places.is_depth and is_height) or records.is_upward else 1.0
+        playback = Playback(self._name, records, timeline, sign if self.scale is None else self.scale, self.offset)
+        remarks = [playback.begin(clock.first_time if clock and not self.time else 0.0), *records.remarks()]
+        if timeline and (when := timeline.assumed_start):
+            text = f"has dates and the run has no time.start, so the run starts at {when}"
+            remarks.append(Remark(1, text if clock else f"is taken at {when}; the key 'time' chooses another date"))
+        if timeline and timeline.gap:
+            remarks.append(Remark(1, timeline.gap))
+        remarks = [Remark(weight, f"{self._name} {text}") for weight, text in remarks]
+        if timeline is None or self.time is not None:
+            return Sampler(lambda time: playback(0.0), True, remarks)
+        return Sampler(playback, False, remarks, playback.span)
+
+    def _limited(self, sampler: Sampler) -> Sampler:
+        if self.minimum is None and self.maximum is None:
+            return sampler
+        return sampler._replace(at=lambda time: np.clip(sampler.at(time), self.minimum, self.maximum), span=None)
+
+    def _all_clipped(self, sampler: Sampler, places: Places, clock: Clock | None, comm: MPI.Comm) -> Remark:
+        """If no value is left, the sign or the units are wrong. A series may be so on purpose. Collective."""
+        if (self.minimum is None and self.maximum is None) or not comm.allreduce(places.x.size):
+            return Remark()
+        times = [0.0] if clock is None else np.linspace(clock.first_time, clock.duration, 1 if sampler.steady else 8)
+        low, high = np.inf, -np.inf
+        for time in times:
+            with collective(comm):
+                values = np.broadcast_to(sampler.at(time), places.shape)
+            if comm.allreduce(bool((np.clip(values, self.minimum, self.maximum) == values).any()), op=MPI.LOR):
+                return Remark()
+            low, high = values.min(initial=low), values.max(initial=high)
+        low, high = comm.allreduce(low, op=MPI.MIN), comm.allreduce(high, op=MPI.MAX)
+        if len({*np.clip([low, high], self.minimum, self.maximum)}) == 2:
+            return Remark()
+        cause = f"{self._name} runs from {low:.6g} to {high:.6g} on the mesh, so every value is clipped"
+        if sampler.steady:
+            key = "minimum" if self.minimum is not None and high < self.minimum else "maximum"
+            raise InputError(f"{cause}; check its sign and its units, or give a number", key)
+        return Remark(1, f"{cause} at the times that were tried")
+
+    def _timeline(self, records: Records, clock: Clock | None) -> Timeline | None:
+        if len(records.axes) < len(self.file):
+            keys = {"file": len(self.file) > 1, "time": self.time, "cyclic": self.cyclic, "max_gap": self.max_gap}
+            for key in (key for key, given in keys.items() if given):
+                raise InputError(f"{self._name} has no series of times", key)
+            return None
+        if self.time and not records.axes[0].is_dated:
+            raise InputError(f"{self._name} has no dates", "time")
+        try:
+            clock = clock if clock and not self.time else Clock(1, 0, self.time)
+            return Timeline.of(records.axes, clock, self.cyclic, self.max_gap)
+        except InputError as error:
+            raise InputError(f"{self._name}: {error.cause}", error.key) from None

@@ -1,0 +1,211 @@
+"""The records of a variable in netCDF, GRIB or GeoTIFF files, read when they are asked for."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.errors import InputError
+from fvpetsc.files.datasets import coordinates
+from fvpetsc.files.datasets.components import Component
+from fvpetsc.files.datasets.grid import Grid, no_axes
+from fvpetsc.files.datasets.netcdf import attribute, find_variable, numbers, opened
+from fvpetsc.files.datasets.record_times import RecordTimes, record_times, time_dimensions
+from fvpetsc.files.datasets.terrain import terrain_of
+from fvpetsc.inputs import fluxes, land, levels
+from fvpetsc.inputs.layout import Interpolation, Layout, layout_of
+from fvpetsc.inputs.records import Records, converted, is_called_height
+from fvpetsc.inputs.source import Hole, Places, Remark
+from fvpetsc.inputs.turning import Turning
+
+_LAST_REGULAR_LATITUDE = 60
+
+
+class Selection(NamedTuple):
+    """What a field asks of its files."""
+
+    name: str
+    units: str | None = None
+    depth: float | None = None
+    extend_down: bool = False
+    accumulation: float | None = None
+    component: Component | None = None
+    """If given, the values are the vector that this component makes, as x + iy in the model's axes."""
+
+
+class GriddedRecords(Records):
+    """A variable with any of time, levels and a horizontal layout."""
+
+    def __init__(
+        self,
+        paths: Sequence[Path],
+        selection: Selection,
+        places: Places,
+        interpolation: Callable[..., Interpolation] = Interpolation,
+    ) -> None:
+        self._paths, self._selection, self._places, self._interpolation = paths, selection, places, interpolation
+        self._times: list[RecordTimes | None] = []
+        self._remarks = dict.fromkeys(["below", "sums"], Remark())
+        self._hole, lengths = Hole(), []
+        for number, path in enumerate(paths):
+            with opened(path) as file:
+                variable = find_variable(file, selection.name)
+                layout = layout_of(variable, places.surface)
+                taken = () if layout is None else layout.points.dimensions
+                times = record_times(variable, taken, alone=len(paths) == 1 and not self._is_summed(variable))
+                self._times.append(times)
+                taken += time_dimensions(variable, taken)
+                if number == 0:
+                    self._layout = layout
+                    self._prepare(variable, taken)
+                elif not self._is_like_the_first(variable, layout, taken):
+                    raise InputError(f"the grid of {selection.name} is not that in {paths[0].name}")
+                if self._is_summed(variable):
+                    length, self._remarks["sums"] = fluxes.lengths_of_sums(variable, times, selection.accumulation)
+                    lengths.append(length)
+                elif selection.accumulation:
+                    raise InputError(f"{variable.name} is no sum over time of {places.units}", "accumulation")
+        self._set_axes(lengths)
+
+    def _units(self, variable: Any) -> str:
+        return self._selection.units or attribute(variable, "units")
+
+    def _is_summed(self, variable: Any) -> bool:
+        return fluxes.is_summed(self._units(variable), self._places.units)
+
+    def _set_axes(self, lengths: list[Array]) -> None:
+        timed = [times for times in self._times if times is not None]
+        self.axes, self._sums = [times.axis for times in timed], None
+        if 0 < len(lengths) < len(self._paths):
+            raise InputError(
+                f"{self._selection.name} is a sum in some files like {self._paths[0]} and a rate in others"
+            )
+        if lengths and len(timed) == len(lengths):
+            self.axes, self._sums = fluxes.as_rates(timed, lengths)
+        elif lengths:
+            self._sums = [[fluxes.Sum(0, lengths[0][0], None)]]
+        if len(self._paths) == 1 and self.axes and len(self.axes[0].seconds) == 1:
+            self.axes = []
+        if self._layout is None and self._level_dimension is None and self.axes and not lengths:
+            self._leave_out_missing_records()
+
+    def _leave_out_missing_records(self) -> None:
+        """Of a series that holds everywhere, as from a gauge."""
+        for number, (path, times) in enumerate(zip(self._paths, self._times, strict=True)):
+            if times is not None and len(times.indices) == 1:
+                with opened(path) as file:
+                    variable = find_variable(file, self._selection.name)
+                    index = tuple(slice(None) if name in times.indices else 0 for name in variable.dimensions)
+                    has_value = ~np.isnan(self._read.without_markers(numbers(variable, index)))
+                    if "expver" not in variable.dimensions and not has_value.all():
+                        self.axes[number] = times.axis.only(has_value)
+                        self._times[number] = times._replace(
+                            indices={n: i[has_value] for n, i in times.indices.items()}
+                        )
+
+    def _prepare(self, variable: Any, taken: tuple[str, ...]) -> None:
+        places, layout = self._places, self._layout
+        down = coordinates.is_positive_down(variable)
+        self.is_height = is_called_height(variable.name, attribute(variable, "long_name")) if down is None else not down
+        self.is_upward = not places.is_depth and fluxes.is_upward(variable, places.units)
+        self._read = land.SeaValues(variable, layout, places, self._is_summed(variable))
+        self._terrain = terrain_of(variable, taken)
+        self._depths = self._depths_of(variable, taken)
+        self._choose_levels(variable, taken)
+        sizes = zip(variable.dimensions, variable.shape, strict=True)
+        if layout is None and any(n > 1 and name not in (*taken, self._level_dimension, "expver") for name, n in sizes):
+            no_axes(variable)
+        at = places.surface, places.x.ravel(), places.y.ravel()
+        self._to_places = self._depths_to_places = layout and self._interpolation(layout, *at)
+        self._turning = None
+        if component := self._selection.component:
+            self._turning = Turning(variable.group(), component, layout, *at)
+        if self._terrain is not None:
+            if (anchor := layout_of(variable.group()[self._terrain.anchor], places.surface)) is None or layout is None:
+                raise InputError(f"the levels of {variable.name} follow the bed, which lies on no grid")
+            self._depths_to_places = self._to_places if anchor.is_like(layout) else Interpolation(anchor, *at)
+        if layout and isinstance(layout.points, Grid) and layout.surface.is_sphere:
+            x, _ = coordinates.horizontal_coordinates(variable, True) or no_axes(variable)
+            latitude = places.surface.geographic(*at[1:])[1].max(initial=0)
+            if coordinates.is_nominal(x) and latitude > _LAST_REGULAR_LATITUDE:
+                cause = "has only nominal axes, which a tripolar grid leaves in the north"
+                raise InputError(f"{variable.name} {cause}; copy geolon and geolat into its file")
+
+    def _depths_of(self, variable: Any, taken: tuple[str, ...]) -> Array:
+        coordinate = None if self._terrain else coordinates.vertical_coordinate(variable, taken)
+        return np.zeros(1) if coordinate is None or coordinate.size == 1 else coordinates.depths_of(coordinate)
+
+    def _is_like_the_first(self, variable: Any, layout: Layout | None, taken: tuple[str, ...]) -> bool:
+        has_same_points = layout.is_like(self._layout) if layout and self._layout else layout is self._layout
+        return has_same_points and np.array_equal(self._depths_of(variable, taken), self._depths)
+
+    def _choose_levels(self, variable: Any, taken: tuple[str, ...]) -> None:
+        """Those to read, from the top down, and the depths at which values are wanted."""
+        (name, _, chosen, extend_down, *_), z = self._selection, self._places.z
+        self._level_dimension, self._levels, self._wanted = None, np.zeros(1, dtype=int), np.zeros((1, 1))
+        if self._terrain is None and len(self._depths) == 1:
+            if chosen is not None:
+                raise InputError(f"{name} has no levels to choose from", "depth")
+            return
+        depths = np.sort(self._depths)
+        if chosen is None and z is None:
+            span = "that follow the bed" if self._terrain else f"from {depths[0]:g} to {depths[-1]:g} m"
+            raise InputError(f"{name} has levels {span}; choose one", "depth")
+        self._wanted = np.atleast_2d(-np.asarray(z) if chosen is None else chosen)
+        if self._terrain is not None:
+            self._level_dimension, self._levels = self._terrain.dimension, self._terrain.order
+            return
+        coordinate, deepest = coordinates.vertical_coordinate(variable, taken), self._wanted.max(initial=0)
+        levels.require_top(name, depths[None], self._wanted)
+        if not extend_down:
+            self._remarks["below"] = levels.below_bottom(name, max(depths[-1], levels.bottom_of(coordinate)), deepest)
+        self._level_dimension = coordinate.dimensions[0]
+        self._levels = np.argsort(self._depths)[: int(np.searchsorted(depths, deepest)) + 1]
+
+    def values(self, file: int, record: int) -> Any:
+        if self._sums is None:
+            return self._record(file, record)
+        record, seconds, earlier = self._sums[file][record]
+        return (self._record(file, record) - (0 if earlier is None else self._record(*earlier))) / seconds
+
+    def _record(self, file: int, record: int) -> Array:
+        times = self._times[file]
+        when = {} if times is None else times.at(record)
+        slabs = [when | {self._level_dimension or "": int(level)} for level in self._levels]
+        with opened(self._paths[file]) as dataset:
+            variable = find_variable(dataset, self._selection.name)
+            readers = [partial(self._read, variable, at) for at in slabs]
+            if self._to_places is None:
+                columns = np.array([[read() for read in readers]])
+                if np.isnan(columns).any():
+                    raise InputError(f"{variable.name} has a missing value in record {record + 1}")
+                columns = columns if self._turning is None else self._turning.of_uniform(columns)
+            else:
+                columns, self._hole = self._columns(variable, when, readers, self._to_places), self._to_places.hole
+            if self._terrain and self._depths_to_places:
+                like = readers if self._depths_to_places is self._to_places else None
+                depths = levels.terrain_depths(dataset, self._terrain, when, self._depths_to_places, like)
+                levels.require_top(variable.name, depths - depths[:, :1].clip(max=0), self._wanted.clip(min=0))
+            else:
+                depths = self._depths[None, self._levels]
+            units = self._units(variable)
+            columns = converted(columns, units if self._sums is None else fluxes.rate_of(units), self._places)
+        values = levels.at_depths(columns, depths, self._wanted)
+        return values[:, 0] if self._places.z is None else values
+
+    def _columns(self, variable: Any, when: dict[str, int], readers: list[Any], to_places: Interpolation) -> Array:
+        if self._turning:
+            return self._turning(to_places, readers)
+        if land.has_dry_ground(variable):
+            return land.level_beside_dry_ground(variable, when, to_places)
+        return to_places(readers)
+
+    @property
+    def hole(self) -> Hole:
+        return self._hole
+
+    def remarks(self) -> list[Remark]:
+        return [self._to_places.beyond if self._to_places else Remark(), *self._remarks.values()]

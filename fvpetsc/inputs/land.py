@@ -1,0 +1,89 @@
+"""What in a file is no value of the sea, besides what it declares missing: markers, masked land and dry ground."""
+
+import re
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.files.datasets.netcdf import attribute, numbers
+from fvpetsc.inputs.curvilinear import staggered
+from fvpetsc.inputs.layout import Interpolation, Layout
+from fvpetsc.inputs.source import Places
+
+_MARKERS = [-9999, -32767, -32768, -99999, -999999, -9.99e8, -1e9, -9e9, -1e10]
+"""Customary for a missing value, also where a file does not declare them."""
+_BUT_FOR_A_BED = [-9999.9, -999, -999.9, -999.99, -99.99, -99.9999]
+_AMONG_SMALL_VALUES = [9999, 32767, 99999]
+_UNITS_OF_SMALL_VALUES = ("m", "m s-1", "degC", "1e-3", "W m-2", "N m-2")
+
+
+class SeaValues:
+    """Reads a variable with NaN for all that is land or missing."""
+
+    def __init__(self, variable: Any, layout: Layout | None, places: Places, is_summed: bool) -> None:
+        names = f"{variable.name} {attribute(variable, 'long_name')} {attribute(variable, 'standard_name')}".lower()
+        is_relief = re.search(r"^z |band|elev|height|altitude|relief|topo|bathy", names) and variable.ndim == 2
+        is_bed = places.is_depth or (is_relief and not re.search("sea.surface|sea.level", names))
+        others = _BUT_FOR_A_BED + _AMONG_SMALL_VALUES * (places.units in _UNITS_OF_SMALL_VALUES)
+        self._markers = np.array([] if is_summed else _MARKERS if is_bed else _MARKERS + others, dtype=np.float32)
+        self._layout, self._is_water = layout, layout and _water_of(variable, layout)
+
+    def __call__(self, variable: Any, at: dict[str, int], *window: Array) -> Array:
+        values = self.without_markers(values_in(self._layout, variable, at, *window))
+        if self._layout is None or self._is_water is None:
+            return values
+        return np.where(self._layout.picked(self._is_water, *window), values, np.nan)
+
+    def without_markers(self, values: Array) -> Array:
+        low = np.fmin.reduce(values, axis=None, initial=np.inf) - 1e-2
+        high = np.fmax.reduce(values, axis=None, initial=-np.inf) + 1e-2
+        for marker in self._markers[(low <= self._markers) & (self._markers <= high)]:
+            values = np.where(values.astype(np.float32) == marker, np.nan, values)
+        return values
+
+
+def values_in(layout: Layout | None, variable: Any, at: dict[str, int], *window: Array) -> Array:
+    """With no layout, the one value `at` an index."""
+    if "expver" in variable.dimensions and "expver" not in at:
+        # ERA5 has each record either in its final or in its preliminary version.
+        count = min(variable.shape[variable.dimensions.index("expver")], 2)
+        final, *others = (values_in(layout, variable, at | {"expver": version}, *window) for version in range(count))
+        for other in others:
+            final = np.where(np.isnan(final), other, final)
+        return final
+    if layout is None:
+        return numbers(variable, tuple(at.get(name, 0) for name in variable.dimensions))
+    return layout.read(variable, at, *window)
+
+
+def _water_of(variable: Any, layout: Layout) -> Array | None:
+    """ROMS and CROCO write zeros on land, and a mask beside them. A constant such as h holds on land too."""
+    mask, dimensions = variable.group().variables.get("mask_rho"), layout.points.dimensions
+    if mask is None or mask.ndim != 2 or len(dimensions) != 2 or variable.ndim == 2:
+        return None
+    shape = tuple(variable.shape[variable.dimensions.index(name)] for name in dimensions)
+    is_water = numbers(mask) > 0.5
+    return staggered(is_water.T if dimensions[0].startswith("xi_") else is_water, shape, np.logical_and)
+
+
+def has_dry_ground(variable: Any) -> bool:
+    """Whether it is the elevation in the output of a run that dries, where dry ground has the height of its bed."""
+    file = variable.group()
+    is_of_such_a_run = variable.name == "elevation" and attribute(file, "dry_depth") and "depth" in file.variables
+    return bool(is_of_such_a_run and file["depth"].dimensions == variable.dimensions[-1:])
+
+
+def level_beside_dry_ground(variable: Any, at: dict[str, int], to_places: Interpolation) -> Array:
+    """The level of the nearest water, so that a bank raises no sea beside it. Ground below that level stays dry."""
+    file, layout = variable.group(), to_places.layout
+
+    def where_wet(nodes: Array) -> Array:
+        level = layout.read(variable, at, nodes)
+        return np.where(level + layout.read(file["depth"], {}, nodes) > float(file.dry_depth), level, np.nan)
+
+    of_water = np.inf
+    if len(to_places.x) and not np.isnan(where_wet(np.arange(file["depth"].size))).all():
+        of_water = to_places([where_wet])
+    return np.minimum(of_water, to_places([partial(layout.read, variable, at)]))

@@ -1,0 +1,111 @@
+"""The records of a field in its files, each brought to the places where it is wanted."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import tzinfo
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.errors import InputError
+from fvpetsc.files.datasets.calendars import TimeAxis
+from fvpetsc.files.tables.series import series_of, unit_of, value_column
+from fvpetsc.files.tables.table import Table, read_table
+from fvpetsc.files.tables.times import is_series
+from fvpetsc.files.units import conversion, size_in
+from fvpetsc.inputs import scattered
+from fvpetsc.inputs.source import Hole, Places, Remark
+from fvpetsc.messages import log
+
+
+class Records(ABC):
+    axes: list[TimeAxis]
+    """The times in each file; none if the variable does not change."""
+    is_height: bool | None = False
+    """Whether the variable, if it is a position of the bed, is measured upwards. None if only its name suggests so."""
+    is_upward: bool = False
+    """Whether it is a flux that is counted out of the ocean."""
+
+    @abstractmethod
+    def values(self, file: int, record: int) -> Any:
+        """One record in the units of the places, in a shape that broadcasts to them."""
+
+    @property
+    def hole(self) -> Hole:
+        """In the record that was read last."""
+        return Hole()
+
+    def remarks(self) -> list[Remark]:
+        """What had to be assumed."""
+        return []
+
+
+def is_called_height(name: str, description: str = "") -> bool | None:
+    """None for the names that GMT and GDAL give to any grid, and that mostly hold heights."""
+    words = f"{name} {description}".lower()
+    if re.search("height|altitude|elevation|relief|topo", words) and not re.search("depth|bathy", words):
+        return True
+    return None if re.fullmatch(r"z|band_?(\d+|data)|elev|dem|dtm", name.lower()) and "depth" not in words else False
+
+
+def converted(values: Array, given: str | None, places: Places) -> Array:
+    try:
+        factor, offset = conversion(given, places.units)
+    except InputError as error:
+        raise InputError(f"{error}; the key 'units' can say what they are") from None
+    return values if (factor, offset) == (1, 0) else values * factor + offset
+
+
+class TableRecords(Records):
+    """A time series that holds everywhere, or values at scattered points."""
+
+    def __init__(
+        self,
+        paths: Sequence[Path],
+        name: str | None,
+        places: Places,
+        units: str | None,
+        scale: float | None,
+        zone: tzinfo | None,
+    ) -> None:
+        self._places, self._units, self._scale = places, units, scale
+        self.axes, self._values = [], []
+        for table in map(read_table, paths):
+            column = value_column(table, name)
+            self.is_height = is_called_height(table.header[column])
+            if is_series(table):
+                seconds, values, is_dated = series_of(table, column, zone)
+                if not (has_value := ~np.isnan(values)).any():
+                    raise InputError(f"{table.path} has no value under {table.header[column]}")
+                axis, values = TimeAxis(seconds, is_dated, (seconds[0], seconds[-1])).only(has_value), values[has_value]
+                self.axes.append(replace(axis, is_held=np.append(np.diff(values) == 0, False)))
+                self._values.append(self._converted(table, column, values))
+            elif zone is not None:
+                raise InputError(f"{table.path} has no series of times", "time_zone")
+            else:
+                self._values.append(self._between_points(table, column).reshape(1, *places.x.shape))
+
+    def _between_points(self, table: Table, column: int) -> Array:
+        places, values = self._places, table.as_written(column, optional=True)
+        if not (known := ~np.isnan(values) & ~np.isin(values, (-32767, -32768, -99999, -999999))).any():
+            raise InputError(f"{table.path} has no value under {table.header[column]}")
+        x, y = places.surface.positions_of(table.only(known))
+        values = self._converted(table, column, values[known])
+        return scattered.interpolate(places.surface, x, y, values, places.x.ravel(), places.y.ravel())
+
+    def _converted(self, table: Table, column: int, values: Array) -> Array:
+        if self._units:
+            return converted(values, self._units, self._places)
+        stated, wanted = unit_of(table, column, self._places.units), self._places.units
+        size = size_in(stated, wanted) if wanted else None
+        if size and self._scale and abs(size - 1) > 0.1 and abs(abs(self._scale) / size - 1) < 0.02:
+            log.warning(f"{table.path}: scale is taken to be the conversion from {stated}, which needs no scale")
+            return values
+        return table.converted(values, column, stated, wanted)
+
+    def values(self, file: int, record: int) -> Any:
+        return self._values[file][record]

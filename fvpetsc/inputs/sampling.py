@@ -1,0 +1,106 @@
+"""Evaluates fields on a mesh, and refuses values that a model cannot use. All of it is collective."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.errors import InputError
+from fvpetsc.files.datasets.components import Direction
+from fvpetsc.inputs.source import Places, Remark, Sampler, Source, Span
+from fvpetsc.mesh.mesh import Mesh
+from fvpetsc.mesh.points import Points
+from fvpetsc.messages import log
+from fvpetsc.options import about
+from fvpetsc.parallel import MPI, collective
+from fvpetsc.timestepping.clock import Clock
+
+_DIRECTIONS: dict[str, Direction] = {".x": "x", ".u": "x", ".y": "y", ".v": "y"}
+"""By the end of a key."""
+
+
+class Sampled:
+    """A field at the local `points`, or at those in `rows`, and at the heights `z` in 3D.
+
+    `values` holds it at the first time of `clock`, and `update` moves it on. `key` names the option in messages.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        points: Points,
+        key: str,
+        clock: Clock | None,
+        *,
+        units: str | None = None,
+        z: Array | None = None,
+        rows: Array | slice = slice(None),
+        out: Array | None = None,
+    ) -> None:
+        x, y = points.x[rows], points.y[rows]
+        x, y = (x, y) if z is None else (x[:, None], y[:, None])
+        direction = _DIRECTIONS.get(key[-2:]) if units else None
+        places = Places(points.surface, x, y, z, units, key == "depth", direction=direction)
+        self.values = np.zeros(places.shape) if out is None else out
+        with about(key):
+            self._sampler: Sampler = source.on(points, rows, places, clock)
+        with collective(points.comm), about(key):
+            self.values[...] = first = self._sampler.at(clock.first_time if clock else 0.0)
+        self._span = self._sampler.span if np.shape(first) == self.values.shape else None
+        report(self._sampler.remarks, key, points.comm)
+        self.steady = self._sampler.steady
+        self._points, self._rows, self._key = points, rows, key
+        self.require(np.isfinite, "is not a finite number")
+
+    def update(self, time: float) -> Array:
+        """The values at `time`. This does not communicate."""
+        if self._span is not None:
+            start, change, weight = self._span(time)
+            np.add(np.multiply(change, weight, out=self.values), start, out=self.values)
+        elif not self.steady:
+            self.values[...] = self._sampler.at(time)
+        return self.values
+
+    def span(self, time: float) -> Span:
+        """The values at `time` for a kernel, which spares a pass over them. `values` may be left as it was."""
+        if self._span is not None:
+            return self._span(time)
+        values = np.ascontiguousarray(self.update(time))
+        return Span(values, values, 0.0)
+
+    def require(self, holds: Callable[[Array], Array], complaint: str) -> None:
+        fails = np.zeros(len(self._points))
+        fails[self._rows] = (~holds(self.values)).any(axis=tuple(range(1, self.values.ndim)))
+        worst, place = self._points.largest(fails)
+        if worst > 0:
+            raise InputError(f"{complaint} at {place}", self._key)
+
+
+def report(remarks: Sequence[Remark], key: str, comm: MPI.Comm) -> None:
+    """Warn of each remark once, in the words of the rank where it weighs most."""
+    for alike in zip(*comm.allgather(remarks), strict=True):
+        if max(alike).weight > 0:
+            log.warning(f"{key}: {max(alike).text}")
+
+
+def initial_values(
+    source: Source, points: Points, key: str, *, units: str | None = None, z: Array | None = None
+) -> Array:
+    """A field at time zero."""
+    return Sampled(source, points, key, None, units=units, z=z).values
+
+
+def depth_of_cells(source: Source, mesh: Mesh) -> Array:
+    """The depth at the cells of a whole mesh, for weighing them before it is distributed. This does not communicate."""
+    places = Places(mesh.surface, mesh.shapes.x, mesh.shapes.y, None, "m", is_depth=True, cells_of=mesh)
+    return np.broadcast_to(source.sampler(places, None).at(0.0), places.shape)
+
+
+def coefficient(source: Source, points: Points, key: str, *, units: str | None = None, signed: bool = False) -> Array:
+    """A field that is constant in time and, unless `signed`, nowhere negative."""
+    sampled = Sampled(source, points, key, None, units=units)
+    if not sampled.steady:
+        raise InputError("this field cannot change in time", key)
+    if not signed:
+        sampled.require(lambda values: values >= 0, "is negative")
+    return sampled.values

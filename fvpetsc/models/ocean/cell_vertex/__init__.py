@@ -1,5 +1,0 @@
-"""Scalars at vertices and the velocity on cells, the quasi-B-grid: Danilov (2012), section 4."""
-
-from fvpetsc.models.ocean.cell_vertex.model import CellVertexOcean
-
-MODEL = CellVertexOcean

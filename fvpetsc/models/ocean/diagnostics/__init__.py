@@ -1,0 +1,1 @@
+"""What is computed for the output alone. Each is a process that changes nothing."""

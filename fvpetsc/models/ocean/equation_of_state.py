@@ -1,0 +1,167 @@
+"""The density of sea water.
+
+Each equation's `term` is the form for kernels, which call `relative_density(term, k, (temperature, salinity,
+depth))` for a block of layers k. That is (ρ − ρ₀) / ρ₀, less any part that depends on depth alone. A term that is made
+for the `depths` of level layers is cheaper, and does not look at the depth.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.inputs.source import Places
+from fvpetsc.kernels import inlined, summed_method
+from fvpetsc.kernels.lanes import Block, Lanes
+from fvpetsc.options import ByType, Options
+
+relative_density = summed_method("relative_density")
+
+
+class Conversion(NamedTuple):
+    """From the temperature and salinity that the user gives at some places to the model's own."""
+
+    salinity: Callable[[Array], Array] = lambda given: given
+    temperature: Callable[[Array, Array], Array] = lambda given, salinity: given
+    """Its second argument is the model's salinity."""
+
+
+class LinearDensity(NamedTuple):
+    alpha: float
+    beta: float
+    temperature: float
+    salinity: float
+
+    def relative_density(self, k: Block, water: tuple[Lanes, Lanes, Lanes]) -> Lanes:
+        return self.beta * (water[1] - self.salinity) - self.alpha * (water[0] - self.temperature)
+
+
+class LinearEquationOfState(Options):
+    """ρ = ρ₀ (1 − α (T − T₀) + β (S − S₀))."""
+
+    type: Literal["linear"] = "linear"
+    thermal_expansion: float = 2e-4
+    """α, in 1/K."""
+    haline_contraction: float = 7.6e-4
+    """β, in kg/g."""
+    reference_temperature: float = 10.0
+    reference_salinity: float = 35.0
+
+    def term(self, depths: Array | None, density: float) -> LinearDensity:
+        reference = self.reference_temperature, self.reference_salinity
+        return LinearDensity(self.thermal_expansion, self.haline_contraction, *reference)
+
+    def conversion(self, places: Places) -> Conversion:
+        return Conversion()
+
+
+# Roquet, Madec, McDougall & Barker (2015), polyTEOS10-bsq. _DENSITY[k][j][i], in kg/m³, multiplies s^i τ^j ζ^k,
+# with s = √((S_A + 32 g/kg) / _SALINITY_UNIT), τ = Θ / 40 °C and ζ = depth / 10 km.
+_SALINITY_UNIT = 40 * 35.16504 / 35
+_DEGREE = 6
+_DENSITY = [
+    [
+        [801.89615746, 866.72408165, -1786.4682637, 2037.5295546, -1284.9161071, 432.27585684, -60.579916612],
+        [26.010145068, -65.281885265, 81.770425108, -56.888046321, 17.681814114, -1.9193502195],
+        [-37.074170417, 61.548258127, -60.362551501, 29.130021253, -5.4723692739],
+        [21.661789529, -33.449108469, 19.717078466, -3.1742946532],
+        [-8.3627885467, 11.311538584, -5.3563304045],
+        [0.54048723791, 0.48169980163],
+        [-0.19083568888],
+    ],
+    [
+        [19.681925209, -42.549998214, 50.774768218, -30.938076334, 6.6051753097],
+        [-13.336301113, -4.4870114575, 5.0042598061, -0.65399043664],
+        [6.7080479603, 3.5063081279, -1.8795372996],
+        [-2.4649669534, -0.55077101279],
+        [0.55927935970],
+    ],
+    [[2.0660924175, -4.9527603989, 2.5019633244], [2.0564311499, -0.21311365518], [-1.2419983026]],
+    [[-0.023342758797, -0.018507636718], [0.37969820455]],
+]
+
+
+class PolynomialDensity(NamedTuple):
+    coefficient: Array
+    """Row 7 j + i multiplies s^i τ^j, and has a column for each depth."""
+
+    def relative_density(self, k: Block, water: tuple[Lanes, Lanes, Lanes]) -> Lanes:
+        tau, s = water[0] * (1 / 40), math.sqrt(max(water[1] + 32, 0.0) * (1 / _SALINITY_UNIT))
+        total = 0.0
+        for j in range(_DEGREE, -1, -1):
+            in_s = 0.0
+            for i in range(_DEGREE - j, -1, -1):
+                in_s = in_s * s + self.coefficient[(_DEGREE + 1) * j + i, k]
+            total = total * tau + in_s
+        return total
+
+
+class DensityAtAnyDepth(NamedTuple):
+    coefficient: Array
+    """Entry (n, j, i) multiplies s^i τ^j ζ^n."""
+
+    def relative_density(self, k: Block, water: tuple[Lanes, Lanes, Lanes]) -> Lanes:
+        tau, s = water[0] * (1 / 40), math.sqrt(max(water[1] + 32, 0.0) * (1 / _SALINITY_UNIT))
+        zeta, table = water[2] * 1e-4, self.coefficient
+        deep = _in_s_and_tau(table, 2, 2, s, tau) + zeta * _in_s_and_tau(table, 3, 1, s, tau)
+        return _in_s_and_tau(table, 0, _DEGREE, s, tau) + zeta * (_in_s_and_tau(table, 1, 4, s, tau) + zeta * deep)
+
+
+@inlined
+def _in_s_and_tau(table: Array, n: int, degree: int, s: Lanes, tau: Lanes) -> Lanes:
+    total = 0.0
+    for j in range(degree, -1, -1):
+        in_s = 0.0
+        for i in range(degree - j, -1, -1):
+            in_s = in_s * s + table[n, j, i]
+        total = total * tau + in_s
+    return total
+
+
+class Teos10(Options):
+    """The polynomial of Roquet et al. (2015) for Boussinesq models, in Conservative Temperature and Absolute
+    Salinity, which are then the model's temperature and salinity."""
+
+    type: Literal["teos10"] = "teos10"
+    input_temperature: Literal["conservative", "potential", "in-situ"] = "conservative"
+    """What the initial and restoring temperatures are, in °C. They are converted."""
+    input_salinity: Literal["absolute", "practical"] = "absolute"
+    """Likewise. On the plane, practical salinity becomes Reference Salinity."""
+
+    def term(self, depths: Array | None, density: float) -> PolynomialDensity | DensityAtAnyDepth:
+        if depths is None:
+            table = np.zeros((len(_DENSITY), _DEGREE + 1, _DEGREE + 1))
+            for k, plane in enumerate(_DENSITY):
+                for j, line in enumerate(plane):
+                    table[k, j, : len(line)] = line
+            table[0, 0, 0] -= density
+            return DensityAtAnyDepth(table / density)
+        table = np.zeros((_DEGREE + 1, _DEGREE + 1, len(depths)))
+        for k, plane in enumerate(_DENSITY):
+            for j, line in enumerate(plane):
+                table[j, : len(line)] += np.outer(line, (depths / 1e4) ** k)
+        table[0, 0] -= density
+        return PolynomialDensity(table.reshape(-1, len(depths)) / density)
+
+    def conversion(self, places: Places) -> Conversion:
+        import gsw
+
+        pressure = gsw.p_from_z(places.z, places.y if places.surface.is_sphere else 45.0)
+        temperature = {
+            "conservative": Conversion().temperature,
+            "potential": lambda given, salinity: gsw.CT_from_pt(salinity, given),
+            "in-situ": lambda given, salinity: gsw.CT_from_t(salinity, given, pressure),
+        }[self.input_temperature]
+        if self.input_salinity == "absolute":
+            return Conversion(temperature=temperature)
+        # At any place the conversion is linear, so the slow atlas of anomalies is consulted only here.
+        offset, slope = 0.0, gsw.SR_from_SP(1.0)
+        if places.surface.is_sphere:
+            fresh, salty = (gsw.SA_from_SP(value, pressure, places.x, places.y.clip(min=-86)) for value in (0, 35))
+            offset, slope = fresh, (salty - fresh) / 35
+        return Conversion(lambda given: offset + slope * given, temperature)
+
+
+EquationOfState = Annotated[Teos10 | LinearEquationOfState, ByType()]

@@ -1,0 +1,1 @@
+"""The placements of the ocean's variables, each with its dynamics."""

@@ -1,0 +1,185 @@
+"""What the layers exchange with the world outside, through open boundaries and point sources.
+
+The short steps say how much enters a column, and its layers share that by their volumes. Where the level is given,
+internal waves leave by Flather's condition for the first mode. With primes for departures from the depth mean, n
+outward, and c that mode's speed, u'·n = u'_out·n + (p' − p'_out) / c. That can only take energy from a disturbance.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fvpetsc.arrays import Array, dot
+from fvpetsc.assembly.columns import TINY
+from fvpetsc.forcing.boundaries.conditions import Discharge, Flather
+from fvpetsc.forcing.ramp import ramp
+from fvpetsc.inputs.fields import ZERO
+from fvpetsc.inputs.sampling import Sampled
+from fvpetsc.models.ocean.given_water import GivenWater
+from fvpetsc.models.ocean.grids.cell_vertex.options import CellVertexOceanOptions, OuterWater
+from fvpetsc.models.ocean.inflow import by_keys
+from fvpetsc.models.ocean.tracers.implicit_upwind import Exchange
+from fvpetsc.models.ocean.water import Water
+from fvpetsc.models.variables import Variable
+from fvpetsc.operators import cell_vertex
+from fvpetsc.options import about
+from fvpetsc.parallel import MPI
+from fvpetsc.timestepping.clock import Clock
+
+
+@dataclass
+class _Opening:
+    """The owned vertices of a boundary, as `rows` of the mesh and `among` those of all boundaries and sources."""
+
+    name: str
+    boundary: Any
+    rows: Array
+    among: Array
+    length: Array
+    normal: Array
+    mean_current: Array
+    raised: Array
+
+
+class Outside:
+    """It must be made while `water` has its initial state. `entered` sums the m³ of water, and m³ times each tracer,
+    that have come in less what has gone out."""
+
+    def __init__(self, water: Water, options: CellVertexOceanOptions) -> None:
+        self._water, self._options, mesh = water, options, water.columns.mesh
+        self._source_rows = {}
+        for name, source in options.forcing.point_sources.items():
+            with about(f"forcing.point_sources.{name}"):
+                self._source_rows[name] = source.rows(mesh)
+        # Where two boundaries meet, the water is that of the later one here.
+        names = sorted(options.boundaries, key=lambda name: not isinstance(options.boundaries[name], Discharge))
+        on_boundaries = [mesh.boundary_vertices(name) for name in names]
+        self.rows = rows = np.unique(np.concatenate([np.empty(0, int), *on_boundaries, *self._source_rows.values()]))
+        self._openings = []
+        for name, own in zip(names, on_boundaries, strict=True):
+            faces, work = cell_vertex.boundary_faces(mesh, name), (np.zeros(len(own), complex), np.zeros(len(own)))
+            self._openings.append(_Opening(name, options.boundaries[name], own, rows.searchsorted(own), *faces, *work))
+        self.boundary_rows = np.unique(np.concatenate([np.empty(0, int), *on_boundaries]))
+        self._is_open = np.isin(rows, self.boundary_rows)[:, None]
+        self._initial, self._values = water.tracers.values[rows], water.tracers.values[rows]
+        self._share = water.geometry.shares(rows)
+        self._area = water.area.values[rows, 0]
+        self.entered = np.zeros((mesh.vertices.owned, 1 + len(water.names)))
+
+    def variables(self) -> list[Variable]:
+        points, meaning = self._water.columns.points, "what has entered from outside"
+        return [Variable("entered_previous", points, self.entered.view, "1", meaning, role="history")]
+
+    @property
+    def additions(self) -> dict[str, tuple[Array, Array]]:
+        """To the level and the current that the short steps find outside each boundary."""
+        return {opening.name: (opening.raised, opening.mean_current) for opening in self._openings}
+
+    def begin(self, clock: Clock) -> None:
+        water, options, points = self._water, self._options, self._water.columns.points
+        self._given, self._rivers = [], []
+        self._currents: dict[str, list[Sampled]] = {}
+        for opening in self._openings:
+            key, rows, outer = f"inflow.{opening.name}", opening.rows, options.inflow.get(opening.name, OuterWater())
+            self._given.append(GivenWater(water, by_keys(outer), key, rows, clock))
+            if outer.u or outer.v:
+                self._currents[opening.name] = [
+                    Sampled(
+                        source or ZERO, points, f"{key}.{axis}", clock, units="m s-1", z=water.heights(rows), rows=rows
+                    )
+                    for axis, source in [("u", outer.u), ("v", outer.v)]
+                ]
+            opening.raised[:] = opening.mean_current[:] = 0
+        for name, source in options.forcing.point_sources.items():
+            key, rows = f"forcing.point_sources.{name}", self._source_rows[name]
+            rate = Sampled(source.rate, points, f"{key}.rate", clock, units="m3 s-1", rows=rows)
+            self._rivers.append((rows, rate, GivenWater(water, by_keys(source), key, rows, clock)))
+
+    def prepare(self, time: float, sources: Array) -> None:
+        """Look outside at `time`, and add the m/s of the point sources to `sources`. Collective."""
+        water, layers = self._water, self._water.columns.layers
+        self._poured, self._carried = np.zeros((len(self.rows), 1)), np.zeros_like(self._values)
+        for rows, rate, given in self._rivers:
+            flow, brought = ramp(time, self._options.forcing.ramp) * rate.update(time), water.tracers.values[rows]
+            brought[:, 2:] = 0
+            given.put(time, layers(brought))
+            sources[rows] += flow / water.area.values[rows, 0]
+            among, flow = self.rows.searchsorted(rows), flow.clip(min=0)
+            self._poured[among, 0] += flow
+            self._carried[among] += flow[:, None, None] * (brought - water.tracers.values[rows])
+        for opening, given in zip(self._openings, self._given, strict=True):
+            self._values[opening.among] = self._initial[opening.among]
+            given.put(time, layers(self._values), opening.among)
+        self._radiated = np.zeros_like(self._share)
+        if any(not isinstance(opening.boundary, Discharge) for opening in self._openings):
+            self._radiate(time)
+
+    def exchange(self, total: Array) -> Exchange:
+        """From the m³/s that have entered each of `rows` in all, in the water's new volumes."""
+        inside = self._water.tracers.values[self.rows]
+        poured = self._share * self._poured
+        rest = self._share * total[:, None] - poured + self._radiated
+        from_sea = rest.clip(min=0) * self._is_open
+        entering = poured + from_sea
+        # As differences, so that a uniform tracer stays so exactly.
+        gain = self._share[:, None] * self._carried + from_sea[:, None] * (self._values - inside)
+        return Exchange(self.rows, entering, from_sea - rest, inside + gain / entering.clip(min=TINY)[:, None])
+
+    def count(self, step: float, exchange: Exchange) -> None:
+        """The water's tracers must be those of the outflows."""
+        rows, entering, leaving, brought = exchange
+        carried = entering[:, None] * brought - leaving[:, None] * self._water.tracers.values[rows]
+        self.entered[rows] += step * np.column_stack([(entering - leaving).sum(axis=1), carried.sum(axis=2)])
+
+    def _radiate(self, time: float) -> None:
+        water, share, rows = self._water, self._share, self.rows
+        (inner, inner_n2), (outer, outer_n2) = (
+            water.hydrostatics.of_columns(rows, values) for values in (water.tracers.values[rows], self._values)
+        )
+        mean = ((outer - inner) * share).sum(axis=1)
+        excess = (outer - inner - mean[:, None]) * (share > 0)
+        column = water.volume.values[rows].sum(axis=1) / self._area
+        # At a front the waves are no faster than a gravity current, ½ √(g' H).
+        speed = np.sqrt(_first_mode((inner_n2 + outer_n2) / 2, share, column) + 2 * np.abs(excess).max(axis=1))
+        inward = excess / speed.clip(min=TINY)[:, None]
+        if water.geometry.exposure is not None:
+            column = column * water.geometry.exposure[rows]
+        clamped = []
+        for opening in self._openings:
+            among = opening.among
+            if isinstance(opening.boundary, Discharge):
+                continue
+            flow = opening.length[:, None] * inward[among]
+            if opening.name in self._currents:
+                u, v = (water.columns.levels.stored(given.update(time)) for given in self._currents[opening.name])
+                opening.mean_current[:] = ((u + 1j * v) * share[among]).sum(axis=1)
+                flow -= dot(opening.normal[:, None], u + 1j * v - opening.mean_current[:, None])
+            self._radiated[among] += flow * share[among] * column[among, None]
+            if not isinstance(opening.boundary, Flather):
+                clamped.append(opening)
+        if clamped:
+            self._level_the_weight(clamped, mean, column)
+
+    def _level_the_weight(self, clamped: list[_Opening], excess: Array, column: Array) -> None:
+        """Let the mean pressure on boundaries of given level vary along them as that outside does. Else a stretch that
+        dense water has entered would press more in, and feed a jet."""
+        sums = np.zeros(2)
+        for opening in clamped:
+            section = opening.length * column[opening.among]
+            sums += section @ excess[opening.among], section.sum()
+        self._water.columns.points.comm.Allreduce(MPI.IN_PLACE, sums)
+        for opening in clamped:
+            raised = (excess[opening.among] - sums[0] / max(sums[1], TINY)) / self._options.gravity
+            opening.raised[:] = np.where(column[opening.among] > 0, raised, 0)
+
+
+def _first_mode(stratification: Array, share: Array, column: Array) -> Array:
+    """c² of the first internal wave: the Rayleigh quotient of w = c⁻² ∫ G N² w dz for w = sin(π d / H), where G is
+    the Green's function of −∂²/∂z². That is exact for a uniform N and for two layers."""
+    part = share.cumsum(axis=1)[:, :-1]
+    shape = np.sin(np.pi * part)
+    load = stratification[:, 1:].clip(min=0) * (share[:, 1:] + share[:, :-1]) / 2 * shape
+    moment = load * part
+    response = (load * (1 - part) * (2 * moment.cumsum(axis=1) - moment)).sum(axis=1)
+    return column**2 * response.clip(min=0) / (load * shape).sum(axis=1).clip(min=TINY)

@@ -1,0 +1,114 @@
+"""The options of the cell-vertex ocean."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from fvpetsc.errors import InputError
+from fvpetsc.forcing.boundaries.conditions import Boundary, Discharge, Flather
+from fvpetsc.inputs.fields import FieldOption
+from fvpetsc.models.ocean.grids.median_dual.model import MedianDualOptions
+from fvpetsc.models.ocean.inflow import Inflow, check_names, check_tracers
+from fvpetsc.operators.cell_neighbours import WallCondition
+from fvpetsc.options import Count, Options, Positive, PositiveDuration
+from fvpetsc.physics.wetting_drying import WettingDrying, WettingDryingOption
+
+_BLIND_TO_WALLS = "none", "scalar-volumes", "reprojected"
+
+
+class Sponge(Options):
+    """A zone along the boundary in which the tracers are relaxed to those outside."""
+
+    width: Positive
+    """Metres. The rate falls to zero over this distance, along half a cosine."""
+    timescale: PositiveDuration
+    """That at the boundary."""
+
+
+class OuterWater(Inflow):
+    """The water outside a boundary. What is left out keeps the initial state there, and is at rest; but a discharge
+    is fresh."""
+
+    u: FieldOption | None = None
+    v: FieldOption | None = None
+    """The current outside a Flather boundary, which may depend on z. Its depth mean adds to that boundary's own."""
+    sponge: Sponge | None = None
+
+
+class CellVertexOceanOptions(MedianDualOptions):
+    grid: Literal["cell-vertex"] = "cell-vertex"
+    momentum_advection: Literal["upwind", "reprojected", "scalar-volumes", "vector-invariant", "none"] = (
+        "scalar-volumes"
+    )
+    """The first four are MA, MB, MC and MD."""
+    flux_form: bool = False
+    """MA and MB as the plain divergence of their fluxes, as in the paper. They then keep the momentum, but not a
+    uniform flow. It needs fixed levels and the implicit surface."""
+    viscous_flux: Literal["jumps", "stresses"] = "jumps"
+    """A viscosity acts on the jump across each side or, as in the paper, on the mean of the two cells' gradients.
+    The latter hardly damps the scale of the cells."""
+    walls: WallCondition = "free-slip"
+    """At the coast and at the steps of the bottom."""
+    free_surface: Literal["auto", "implicit", "split-explicit"] = "auto"
+    """The surface is solved for, or takes short steps of the shallow-water model. "auto" takes those where there are
+    open boundaries, point sources or ground that dries, and wherever tides, surges or seiches matter."""
+    surface_steps: Count | None = None
+    """How many short steps make one step. By default as few as are stable."""
+    wetting_drying: WettingDryingOption = "auto"
+    """On sigma layers: true, false or a table. "auto" turns it on wherever the sea could fall to its bed."""
+    entrance: Literal["from-rest", "unchanged"] = "from-rest"
+    """How water enters where the elevation is given, as in shallow water."""
+    boundaries: dict[str, Boundary] = {}
+    """A condition for each open boundary, by its name. "open" means all that the mesh marks as open."""
+    inflow: dict[str, OuterWater] = {}
+    """The water outside each of those, by the same name."""
+
+    @model_validator(mode="after")
+    def _check_surface(self) -> Self:
+        dries, is_implicit = isinstance(self.wetting_drying, WettingDrying), self.free_surface == "implicit"
+        if dries and self.vertical_coordinate not in (None, "sigma"):
+            raise InputError(
+                'only layers that follow the bed can dry; set vertical_coordinate = "sigma"', "wetting_drying"
+            )
+        if is_implicit and (dries or self.boundaries or self.forcing.point_sources):
+            cause = "open boundaries, point sources and drying need the split-explicit surface; leave this key out"
+            raise InputError(cause, "free_surface")
+        check_names(self.inflow, self.boundaries, self.initial.tracers)
+        for name, source in self.forcing.point_sources.items():
+            check_tracers(f"forcing.point_sources.{name}", source, self.initial.tracers)
+        for name, water in self.inflow.items():
+            if (water.u or water.v) and not isinstance(self.boundaries[name], Flather):
+                raise InputError('only a boundary of the type "flather" takes a current', f"inflow.{name}.u")
+            if water.sponge and isinstance(self.boundaries[name], Discharge):
+                raise InputError("a discharge has no sea outside to relax to", f"inflow.{name}.sponge")
+        return self
+
+    def idle_keys(self) -> dict[str, str]:
+        idle, has_level = {}, any(boundary.type in ("tide", "elevation") for boundary in self.boundaries.values())
+        if self.walls == "no-slip" and not self.viscosity and self.momentum_advection in _BLIND_TO_WALLS:
+            idle["walls"] = "no-slip walls act through a viscosity, and there is none"
+        if self.viscous_flux == "stresses" and all("filter" in term.type for term in self.viscosity):
+            idle["viscous_flux"] = "it acts on a viscosity, and not on a filter"
+        if "entrance" in self.model_fields_set and not (has_level and self.momentum_advection != "none"):
+            idle["entrance"] = "it acts on the momentum that is advected through a tide or elevation boundary"
+        return idle
+
+    def check_surface(self, is_split: bool, dries: bool) -> None:
+        """What depends on the depth too."""
+        has_fluxes = self.momentum_advection in ("upwind", "reprojected")
+        is_plain = self.vertical_coordinate == "z" and not (self.partial_cells or is_split)
+        not_dry = "this cannot be combined with wetting and drying"
+        for key, is_wrong, cause in [
+            ("sea_ice", dries and self.sea_ice, not_dry),
+            ("forcing.runoff", dries and self.forcing.runoff, f"{not_dry}; give rivers as point_sources"),
+            ("forcing.balance_fresh_water", dries and self.forcing.balance_fresh_water, not_dry),
+            ("flux_form", self.flux_form and not has_fluxes, 'this needs the advection "upwind" or "reprojected"'),
+            ("flux_form", self.flux_form and not is_plain, "this needs whole, fixed levels and the implicit surface"),
+            ("theta", is_split and self.theta != 1, "this belongs to the implicit surface"),
+            ("alpha", is_split and self.alpha != 1, "this belongs to the implicit surface"),
+            ("surface_steps", not is_split and self.surface_steps, 'this needs free_surface = "split-explicit"'),
+            ("entrance", not self.boundaries and self.entrance != "from-rest", "this needs an open boundary"),
+            ("tracer_advection", dries and not self.tracer_scheme.keeps_bounds, 'drying needs "muscl-fct" or "upwind"'),
+        ]:
+            if is_wrong:
+                raise InputError(cause, key)

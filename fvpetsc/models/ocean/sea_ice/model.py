@@ -1,0 +1,120 @@
+"""The fields of the ice, and its step: drift, advection, and growth."""
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.assembly.field import Field
+from fvpetsc.assembly.space import Space
+from fvpetsc.errors import InputError
+from fvpetsc.forcing.atmosphere.air import Air
+from fvpetsc.inputs.sampling import Sampled
+from fvpetsc.mesh.points import Points
+from fvpetsc.messages import silenced
+from fvpetsc.models.ocean.options import OceanOptions
+from fvpetsc.models.ocean.sea_ice import growth
+from fvpetsc.models.ocean.sea_ice.dynamics import Advection, Drift, SeaIce
+from fvpetsc.models.ocean.sea_ice.growth import CONCENTRATION, FUSION, ICE_DENSITY, SALT, SNOW, SNOW_DENSITY, THICKNESS
+from fvpetsc.models.ocean.tracers.step import Spokes
+from fvpetsc.models.variables import Variable
+from fvpetsc.physics.coriolis import coriolis_parameter
+
+EXTENT_THRESHOLD = 0.15
+
+_FIELDS = [
+    ("ice_concentration", "1", "part of the sea that ice covers", "sea_ice_area_fraction"),
+    ("ice_thickness", "m", "volume of ice per area of sea", None),
+    ("snow_thickness", "m", "volume of snow per area of sea", None),
+    ("ice_salt", "g m-2", "salt in the ice per area of sea", None),
+]
+
+
+class Ice:
+    """On the points of `space`, whose control volumes have this `area`, over water of this `salinity`."""
+
+    def __init__(self, space: Space, area: Array, spokes: Spokes, salinity: Array, ocean: OceanOptions) -> None:
+        assert ocean.sea_ice is not None
+        self.options: SeaIce = ocean.sea_ice
+        options, mesh, self._points, self._area = self.options, space.mesh, space.points, area
+        self._state = Field(Space(mesh, space.location, 4), _initial_state(space.points, salinity, ocean, options))
+        albedos = options.ice_albedo, options.snow_albedo
+        self._material = growth.Material(options.lead_closing, options.salinity, *albedos, ocean.density)
+        self._yield = growth.Yield(*np.zeros((5, space.points.owned)))
+        self._drift = None
+        if options.dynamics == "evp":
+            with silenced():
+                self._drift = Drift(mesh, options, coriolis_parameter(ocean.coriolis, space.points), ocean.density)
+            self._advection = Advection(mesh, spokes)
+
+    @property
+    def cover(self) -> Array:
+        return self._state.owned[:, CONCENTRATION]
+
+    def variables(self) -> list[Variable]:
+        points, state, drift = self._points, self._state.values, self._drift
+        found = [Variable(name, points, state[:, n].view, *described) for n, (name, *described) in enumerate(_FIELDS)]  # type: ignore[arg-type]
+        if drift is not None:
+            for axis, (name, way) in enumerate([("ice_u", "eastward"), ("ice_v", "northward")]):
+                described = "m s-1", f"{way} velocity of the ice", f"{way}_sea_ice_velocity"
+                found.append(Variable(name, points, drift.velocity.values[:, axis].view, *described))
+            cells, stress = drift.stress.space.points, drift.stress.values.view
+            found.append(Variable("ice_shear", cells, drift.shear, "s-1", "shear of the ice", role="diagnostic"))
+            found.append(
+                Variable(
+                    "ice_stress_previous", cells, stress, "N m-1", "of the last step", role="history", is_handed_on=True
+                )
+            )
+        return found
+
+    def refresh(self) -> None:
+        if self._drift is not None:
+            self._drift.velocity.update_ghosts()
+            self._drift.stress.update_ghosts()
+
+    def diagnostics(self) -> dict[str, float]:
+        """The masses are in kg, and the heat is that of the same water at 0 °C less."""
+        points, state = self._points, self._state.owned
+        mass = ICE_DENSITY * state[:, THICKNESS] + SNOW_DENSITY * state[:, SNOW]
+        parts = {"ice_mass": mass, "ice_heat_content": -FUSION * mass, "ice_salt_content": state[:, SALT] / 1000}
+        is_north = points.y[: points.owned] > 0
+        for half, inside in (
+            {"_north": is_north, "_south": ~is_north} if points.surface.is_sphere else {"": 1}
+        ).items():
+            parts[f"ice_extent{half}"] = inside * (self.cover > EXTENT_THRESHOLD)
+            parts[f"ice_volume{half}"] = inside * state[:, THICKNESS]
+        totals = points.comm.allreduce(np.array([self._area @ values for values in parts.values()]))
+        return dict(zip(parts, totals.tolist(), strict=True))
+
+    def move(self, step: float, wind: Array, current: Array, most_drag: Array) -> Array:
+        """Under the stress of the `wind`. Returns the stress of a closed cover on the water, which is at most
+        `most_drag` times their slip. Ice that stays where it is passes the wind's on."""
+        if self._drift is None:
+            return wind
+        self._state.update_ghosts()
+        self._drift.advance(step, self._state.values, wind, current, most_drag)
+        self._advection.advance(step, self._drift.velocity, self._state)
+        return self._drift.drag(current)
+
+    def grow(
+        self, step: float, strength: float, air: Air | None, snowfall: Array, sea: growth.Underside
+    ) -> growth.Yield:
+        growth.grow(self._material, step, strength, air, snowfall, sea, self._state.values, self._yield)
+        return self._yield
+
+
+def _initial_state(points: Points, salinity: Array, ocean: OceanOptions, options: SeaIce) -> Array:
+    state = np.zeros((len(points), 4))
+    for number, (name, units, *_) in enumerate(_FIELDS[:SALT]):
+        if (source := getattr(ocean.initial, name)) is not None:
+            given = Sampled(source, points, f"initial.{name}", None, units=units, out=state[:, number])
+            given.require(lambda values: values >= 0, "is negative")
+    if ocean.initial.ice_concentration is None:
+        state[:, CONCENTRATION] = state[:, THICKNESS] > 0
+    most, place = points.largest(state[:, CONCENTRATION])
+    if most > 1:
+        raise InputError(f"is {most:.3g} at {place}; give a part from 0 to 1", "initial.ice_concentration")
+    most, place = points.largest(state[:, THICKNESS] * (state[:, CONCENTRATION] == 0))
+    if most > 0:
+        raise InputError(f"is {most:.3g} m at {place}, where the concentration is zero", "initial.ice_thickness")
+    state[state[:, THICKNESS] == 0] = 0
+    state[:, SALT] = ICE_DENSITY * state[:, THICKNESS] * np.minimum(options.salinity, salinity / 2)
+    return state

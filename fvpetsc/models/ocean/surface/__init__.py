@@ -1,0 +1,1 @@
+"""How momentum, heat and water cross the surface."""

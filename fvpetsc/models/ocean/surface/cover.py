@@ -1,0 +1,146 @@
+"""What an atmosphere and sea ice together do to the water below them."""
+
+from typing import NamedTuple
+
+import gsw
+import numpy as np
+
+from fvpetsc.arrays import Array, as_complex, as_pairs
+from fvpetsc.assembly.field import Field
+from fvpetsc.assembly.space import Space
+from fvpetsc.forcing.atmosphere.air import air_density
+from fvpetsc.forcing.atmosphere.bulk import FRESH_WATER_DENSITY, OpenWater, Weather
+from fvpetsc.forcing.atmosphere.wind import Wind
+from fvpetsc.models.ocean.equation_of_state import Teos10
+from fvpetsc.models.ocean.process import Setting
+from fvpetsc.models.ocean.sea_ice.growth import FUSION, Underside
+from fvpetsc.models.ocean.sea_ice.model import Ice
+from fvpetsc.models.ocean.water import HEAT_CAPACITY
+from fvpetsc.operators import cell_vertex, median_dual
+from fvpetsc.timestepping.clock import Clock
+
+
+class SurfaceVectors:
+    """The two differ on the cell-vertex grid alone."""
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting, flow, scalars = setting, setting.flow, setting.water.columns
+        self._on_flow = self._on_scalars = Field(Space(flow.mesh, flow.location, 2))
+        self._differ = flow.location != scalars.location
+        if self._differ:
+            self._on_scalars = Field(Space(flow.mesh, scalars.location, 2))
+            self._to_scalars = median_dual.vectors_to_vertices(flow.mesh)
+            self._to_flow = cell_vertex.vectors_to_cells(flow.mesh)
+
+    def current(self) -> Array:
+        """The top layer's velocity at the owned points of the scalars."""
+        self._on_flow.owned[...] = self._setting.velocity.owned[:, :, 0]
+        if self._differ:
+            self._to_scalars.mult(self._on_flow.vec, self._on_scalars.vec)
+        return np.array(as_complex(self._on_scalars.owned))
+
+    def set_stress(self, stress: Array) -> None:
+        """From its values at the owned points of the scalars."""
+        self._on_scalars.owned[...] = as_pairs(stress)
+        if self._differ:
+            self._to_flow.mult(self._on_scalars.vec, self._on_flow.vec)
+        self._on_flow.update_ghosts()
+        self._setting.stress[:] = self._on_flow.vectors
+
+
+_STANTON, _LEAST_FRICTION_VELOCITY = 0.006, 0.005
+"""The sea gives the ice ρ₀ c_p St u* (T − T_f): McPhee (1992)."""
+_FREEZING_SLOPE = -0.054
+"""K per g/kg, with a linear equation of state."""
+
+
+class Exchange(NamedTuple):
+    """Into the sea at the owned points, in W/m², m/s and g/(m² s)."""
+
+    heat: Array
+    """Into the top layer."""
+    light: Array
+    water: Array
+    """At the sea's temperature."""
+    melt: Array
+    """At 0 °C."""
+    salt: Array
+    heat_to_ice: Array
+    water_to_ice: Array
+    """What the ice gains from the air and the sea together."""
+
+
+class Cover:
+    """The air and the `ice` over the sea, of which either may be missing."""
+
+    def __init__(self, setting: Setting, ice: Ice | None, clock: Clock) -> None:
+        self._setting, self._ice, self._step = setting, ice, clock.step
+        water, forcing = setting.water, setting.water.options.forcing
+        points, self._owned = water.columns.points, slice(water.columns.points.owned)
+        self._vectors, self._wind = SurfaceVectors(setting), forcing.wind_velocity(points, clock)
+        self._stress = None if self._wind and forcing.atmosphere else forcing.stress(points, clock)
+        self._weather = None
+        if forcing.atmosphere is not None:
+            self._weather = Weather(forcing.atmosphere, getattr(forcing, "pressure", None), points, clock)
+
+    def add_to(self, exchange: Exchange, time: float, strength: float, kept_at_top: Array | float) -> None:
+        """Advance the ice, and set the stress. `exchange` holds the given fluxes, and `strength` is the ramp."""
+        water, ice, step = self._setting.water, self._ice, self._step
+        density, (temperature, salinity) = water.options.density, water.tracers.owned[:, :2, 0].T
+        thickness = water.volume.owned[:, 0] / water.area.owned[:, 0]
+        current, salinity = self._vectors.current(), np.maximum(salinity, 0)
+        wind = None if self._wind is None else self._wind(time)[self._owned]
+        if isinstance(water.options.equation_of_state, Teos10):
+            sea, freezing = gsw.pt_from_CT(salinity, temperature), gsw.CT_freezing_poly(salinity, 0, 0)
+        else:
+            sea, freezing = np.array(temperature), _FREEZING_SLOPE * salinity
+        warmth = (density * HEAT_CAPACITY / step) * thickness * (temperature - freezing)
+
+        fluxes = OpenWater(*np.zeros((6, len(sea))))
+        if self._weather is not None:
+            fluxes = self._weather.over_water(time, sea, None if wind is None else wind - current)
+            fluxes = OpenWater(*(strength * values for values in fluxes))
+        if self._stress is not None:
+            stress = self._stress.update(time)[self._owned]
+        elif self._weather is not None and wind is not None:
+            stress = self._weather.stress(fluxes.drag, wind - current)
+        else:
+            stress = 0 * current
+        # A mean stress hides the storms that stir the sea, and a mean speed does not.
+        stirring = np.maximum(np.abs(stress), 0 if self._weather is None else fluxes.drag * self._weather.air.speed)
+
+        leads: Array | float = 1.0
+        if ice is not None:
+            on_ice = (
+                stress if wind is None else strength * self._air_density() * ice.options.air_drag * abs(wind) * wind
+            )
+            under_ice = ice.move(step, on_ice, current, density * thickness / step)
+            leads = 1 - ice.cover
+            stress, stirring = leads * stress + ice.cover * under_ice, leads * stirring + ice.cover * np.abs(under_ice)
+        self._vectors.set_stress(stress)
+        self._setting.friction[:] = stirring / density
+
+        from_air = leads * (fluxes.heat - FUSION * FRESH_WATER_DENSITY * fluxes.snow)
+        exchange.light[:] += leads * fluxes.shortwave
+        exchange.water[:] += fluxes.rain - leads * fluxes.evaporation
+        exchange.melt[:] += leads * fluxes.snow
+        heating = exchange.heat + from_air + kept_at_top * exchange.light
+        if ice is None:
+            # The air takes no more than brings the top layer to its freezing point.
+            exchange.heat[:] += from_air + np.clip(-(warmth + heating), 0, np.maximum(-from_air, 0))
+            return
+        speed = np.maximum(np.sqrt(np.abs(under_ice) / density), _LEAST_FRICTION_VELOCITY)
+        below = Underside(freezing, salinity, warmth, heating, -np.expm1(-_STANTON * speed * step / thickness))
+        air = None if self._weather is None else self._weather.air
+        grown = ice.grow(step, strength, air, FRESH_WATER_DENSITY * fluxes.snow, below)
+        exchange.heat[:] += from_air + grown.heat
+        exchange.melt[:] += grown.water / FRESH_WATER_DENSITY
+        exchange.salt[:] = grown.salt
+        exchange.heat_to_ice[:] = grown.heat_from_air - grown.heat
+        exchange.water_to_ice[:] = (grown.water_from_air - grown.water) / FRESH_WATER_DENSITY
+
+    def _air_density(self) -> Array | float:
+        if self._weather is None:
+            return (self._setting.water.options.forcing.wind or Wind()).air_density
+        air = self._weather.air
+        return air_density(air.temperature, air.humidity, air.pressure)  # type: ignore[arg-type]

@@ -1,0 +1,165 @@
+"""All that crosses the surface: the wind's stress, given fluxes, runoff, sunlight, an atmosphere and sea ice."""
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.assembly.columns import TINY
+from fvpetsc.assembly.space import Space
+from fvpetsc.forcing.ramp import ramp
+from fvpetsc.forcing.rivers import runoff_at
+from fvpetsc.inputs.sampling import Sampled
+from fvpetsc.kernels import kernel
+from fvpetsc.models.ocean.mixing.tke import Tke
+from fvpetsc.models.ocean.process import Process, Setting
+from fvpetsc.models.ocean.sea_ice.model import Ice
+from fvpetsc.models.ocean.surface.cover import Cover, Exchange
+from fvpetsc.models.ocean.surface.sunlight import Light
+from fvpetsc.models.ocean.water import HEAT_CAPACITY
+from fvpetsc.models.variables import Variable
+from fvpetsc.timestepping.clock import Clock
+
+
+def given_wind(setting: Setting) -> list[Process]:
+    options, forcing = setting.water.options, setting.water.options.forcing
+    return (
+        [GivenWind(setting)]
+        if (forcing.wind or forcing.wind_stress or forcing.cyclone) and not options.is_covered
+        else []
+    )
+
+
+class GivenWind(Process):
+    gives_stress = True
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting = setting
+
+    def begin(self, clock: Clock) -> None:
+        water = self._setting.water
+        self._stress = water.options.forcing.stress(self._setting.flow.points, clock)
+        stirs = isinstance(water.options.vertical_mixing, Tke)
+        self._at_scalars = water.options.forcing.stress(water.columns.points, clock) if stirs else None
+
+    def prepare(self, time: float, fresh_water: Array) -> None:
+        setting = self._setting
+        if self._stress is not None:
+            setting.stress[:] = self._stress.update(time)
+        if self._at_scalars is not None:
+            setting.friction[:] = np.abs(self._at_scalars.update(time)[: len(fresh_water)])
+            setting.friction[:] /= setting.water.options.density
+
+
+def processes(setting: Setting) -> list[Process]:
+    options, forcing = setting.water.options, setting.water.options.forcing
+    given = forcing.heat_flux, forcing.fresh_water_flux, forcing.shortwave, forcing.runoff
+    return [SurfaceFluxes(setting)] if options.is_covered or any(given) else []
+
+
+class SurfaceFluxes(Process):
+    """Fresh water is advected with the top layer's tracers, so its salt and passive tracers are taken out again."""
+
+    changes_tracers = True
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting, self._water = setting, (water := setting.water)
+        columns, self._area, self.gives_stress = water.columns, water.area.owned[:, 0], water.options.is_covered
+        self._flux = np.zeros((columns.points.owned, len(water.names)))
+        self._parts = np.zeros((len(Exchange._fields), columns.points.owned))
+        self._exchange = Exchange(*self._parts)
+        self._ledger = np.zeros((columns.points.owned, 4))
+        """The last step's fluxes of heat and water into the sea, and all that has come to the sea and its ice."""
+        self._ice = None
+        if water.options.sea_ice is not None:
+            where = Space(columns.mesh, columns.location), self._area, setting.network.spokes
+            self._ice = Ice(*where, water.tracer(1)[:, 0], water.options)
+
+    def variables(self) -> list[Variable]:
+        points, ledger = self._water.columns.points, self._ledger
+        heat = "W m-2", "heat flux into the sea", "surface_downward_heat_flux_in_sea_water"
+        water = "m s-1", "flux of fresh water into the sea"
+        found = [
+            Variable("surface_heat_flux", points, ledger[:, 0].view, *heat, role="diagnostic"),
+            Variable("surface_water_flux", points, ledger[:, 1].view, *water, role="diagnostic"),
+        ]
+        if self._water.options.is_covered:
+            found.append(Variable("surface_previous", points, ledger.view, "1", "of the last steps", role="history"))
+        return found + ([] if self._ice is None else self._ice.variables())
+
+    def diagnostics(self) -> dict[str, float]:
+        if not self._water.options.is_covered:
+            return {}
+        heat, water = self._water.columns.points.comm.allreduce(self._area @ self._ledger[:, 2:]).tolist()
+        return {"heat_input": heat, "water_input": water} | ({} if self._ice is None else self._ice.diagnostics())
+
+    def refresh(self) -> None:
+        if self._ice is not None:
+            self._ice.refresh()
+
+    def begin(self, clock: Clock) -> None:
+        water, forcing, points = self._water, self._water.options.forcing, self._water.columns.points
+        exchange, owned = self._exchange, slice(points.owned)
+        self._given = [
+            (Sampled(source, points, f"forcing.{key}", clock, units=units, rows=owned), part)
+            for key, units, part in [
+                ("heat_flux", "W m-2", exchange.heat),
+                ("shortwave", "W m-2", exchange.light),
+                ("fresh_water_flux", "m s-1", exchange.water),
+            ]
+            if (source := getattr(forcing, key)) is not None
+        ]
+        for sampled, part in self._given:
+            if part is exchange.light:
+                sampled.require(lambda values: values > -20, "is negative, but should count into the sea,")
+        if forcing.runoff is not None:
+            area, opened = water.area.values[:, 0], getattr(water.options, "boundaries", {})
+            runoff = runoff_at(forcing.runoff, forcing.runoff_distance, points, area, opened, clock)
+            runoff.require(lambda values: np.abs(values) < 1, "is too large for m/s of water")
+            self._given.append((runoff, exchange.water))
+        self._light = Light(water, clock) if forcing.atmosphere or forcing.shortwave else None
+        self._cover = Cover(self._setting, self._ice, clock) if water.options.is_covered else None
+        self._whole_area = points.comm.allreduce(self._area.sum())
+
+    def prepare(self, time: float, fresh_water: Array) -> None:
+        water, exchange, forcing = self._water, self._exchange, self._water.options.forcing
+        strength, top = ramp(time, forcing.ramp), water.tracers.owned[:, :, 0]
+        self._parts.fill(0.0)
+        for sampled, part in self._given:
+            part += sampled.update(time) * strength
+        if self._light is not None:
+            self._light.update(time)
+        if self._cover is not None:
+            self._cover.add_to(exchange, time, strength, 0.0 if self._light is None else self._light.kept_at_top())
+        rain = 0.0
+        if (exposure := water.geometry.exposure) is not None:
+            self._exposure, rain = exposure[: len(fresh_water)].copy(), exchange.water.clip(min=0)
+            self._parts *= self._exposure
+            exchange.water[:] = rain + exchange.water.clip(max=0)
+            water.rain += rain
+        if forcing.balance_fresh_water:
+            gain = self._area @ (exchange.water + exchange.melt + exchange.water_to_ice)
+            exchange.water[:] -= water.columns.points.comm.allreduce(gain) / self._whole_area
+        fresh_water += (entering := exchange.water + exchange.melt)
+        self._flux[:, 0] = exchange.heat / (water.options.density * HEAT_CAPACITY) - exchange.melt * top[:, 0]
+        np.multiply(top[:, 1:], (rain - entering)[:, None], out=self._flux[:, 1:])
+        self._flux[:, 1] += exchange.salt / water.options.density
+        self._carried = water.options.density * HEAT_CAPACITY * top[:, 0] * exchange.water
+
+    def react(self, step: float) -> None:
+        water, exchange, ledger = self._water, self._exchange, self._ledger
+        if water.geometry.exposure is not None:
+            part = water.geometry.still_exposed(self._exposure)
+            for values in (self._flux.T, exchange.heat, exchange.light):
+                values *= part
+        _add_to_top(self._flux, step, water.area.values, water.volume.values, water.tracers.values)
+        if self._light is not None:
+            self._light.absorb(exchange.light * (step / (water.options.density * HEAT_CAPACITY)))
+        ledger[:, 0], ledger[:, 1] = exchange.heat + exchange.light, exchange.water + exchange.melt
+        ledger[:, 2] += step * (ledger[:, 0] + exchange.heat_to_ice + self._carried)
+        ledger[:, 3] += step * (ledger[:, 1] + exchange.water_to_ice)
+
+
+@kernel
+def _add_to_top(flux: Array, step: float, area: Array, volume: Array, tracers: Array) -> None:
+    for p in range(len(flux)):
+        for number in range(flux.shape[1]):
+            tracers[p, number, 0] += step * flux[p, number] * area[p, 0] / max(volume[p, 0], TINY)

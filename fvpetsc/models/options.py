@@ -1,0 +1,78 @@
+"""The keys that every model has: those for what its mesh marks along the boundary, and `[initial] run`."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from fvpetsc.errors import InputError
+from fvpetsc.mesh.distributed import DistributedMesh
+from fvpetsc.messages import log
+from fvpetsc.options import InputPath, Options, about, existing
+
+_CREEK = 0.01
+"""An opening that is a smaller part of the length of all open boundaries is taken for a river that has no flow."""
+
+
+class MeshFeatures(Options):
+    """The keys of every model for the weirs and the open boundaries of its mesh."""
+
+    weirs: Literal[False] | None = None
+    """false takes the weirs that the mesh lists as walls. Only the cell-vertex shallow-water model lets water pass."""
+    closed_boundaries: list[str] = []
+    """Those that the mesh marks as open, and that are walls wherever they have no condition. "open" means all."""
+
+    def require_use_of(self, mesh: DistributedMesh, conditions: Mapping[str, object]) -> None:
+        """Collective."""
+        if mesh.weirs and self.weirs is None:
+            raise InputError(
+                "the mesh has weirs, and only the cell-vertex shallow-water model lets water over them; "
+                "weirs = false takes them as walls",
+                "weirs",
+            )
+        length = np.zeros(len(mesh.edges))
+        for name in mesh.open_boundaries:
+            length[mesh.boundaries[name]] = mesh.edge_length[mesh.boundaries[name]]
+        length[mesh.edges.owned :] = 0
+        whole = mesh.comm.allreduce(length.sum())
+        with about("closed_boundaries"):
+            for name in [*conditions, *self.closed_boundaries]:
+                length[mesh.boundary_edges(name)] = 0
+        for name in mesh.open_boundaries:
+            if left := mesh.comm.allreduce(length[mesh.boundaries[name]].sum()):
+                cause = f"the mesh marks '{name}' as open, but it has no condition"
+                if conditions and left > _CREEK * whole:
+                    raise InputError(f"{cause}; give it one, or list it here to make it a wall", "closed_boundaries")
+                log.warning(f"{cause} and acts as a wall")
+
+
+class InitialTable(Options):
+    run: Annotated[InputPath | None, Field(kw_only=True)] = None
+    """The output directory of another run, on any mesh and levels. Each field that is not given here comes from its
+    last state. The clock is this case's own."""
+
+
+def given_keys(table: Any) -> dict[str, Any]:
+    """Those that are not None, of a table that has not been validated yet or of one that has."""
+    if isinstance(table, Options):
+        table = {name: value for name, value in table if name in table.model_fields_set}
+    return {name: value for name, value in table.items() if value is not None} if isinstance(table, Mapping) else {}
+
+
+def filled_from_run(options: Any, names: list[str], tracers: bool = False) -> Any:
+    """The keys of a model, with those of the fields `names`, and the `tracers`, that `initial.run` has to add."""
+    initial = given_keys(given_keys(options).get("initial"))
+    if (path := initial.get("run")) is None:
+        return options
+    with about("initial.run"):
+        if not isinstance(path, str | Path):
+            raise InputError(f"should be the output directory of a run, not {path!r}")
+        # The reader of checkpoints lies above the models.
+        run = import_module("fvpetsc.simulation.earlier_run").EarlierRun.at(existing(Path(path)))
+        found = {name: run.field(name) for name in names if name not in initial and run.has(name)}
+        if tracers and isinstance(given := initial.get("tracers", {}), Mapping):
+            initial["tracers"] = {name: run.field(name) for name in run.tracers} | dict(given)
+    return {**options, "initial": found | initial}

@@ -1,1 +1,0 @@
-"""The exchange of momentum, heat and water between the air and the sea."""

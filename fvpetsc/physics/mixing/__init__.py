@@ -1,1 +1,0 @@
-"""The closures that give the vertical viscosity and diffusivity."""

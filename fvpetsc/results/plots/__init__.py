@@ -1,0 +1,131 @@
+"""Pictures of a run, drawn from its output files alone."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+
+import matplotlib
+
+from fvpetsc.errors import InputError
+from fvpetsc.output.inventory import enter_picture
+from fvpetsc.output.stored import StoredSeries, series_files
+from fvpetsc.results.circulation import OceanOutput, Position
+from fvpetsc.results.plots import animation, circulation, maps, series, tides
+from fvpetsc.results.plots.canvas import Pictures, showing
+from fvpetsc.results.plots.circulation import transports
+from fvpetsc.results.plots.series import comparisons
+from fvpetsc.results.regridding import Region
+
+# Each takes the output directory and yields (name, figure) for what it finds there. They show the whole run.
+MAPS_OF_A_RUN = (tides.charts, maps.maxima)
+CURVES_OF_A_RUN = (tides.gauge_comparisons, comparisons, transports, series.diagnostics)
+
+_MOST_TELLING = ("temperature", "stream_function", "elevation", "speed")
+
+
+def plot_directory(
+    directory: Path,
+    destination: Path,
+    depths: Sequence[float] = (),
+    sections: Sequence[tuple[Position, Position]] = (),
+    *,
+    variables: Sequence[str] = (),
+    time: str | None = None,
+    region: Region | None = None,
+    means: bool = False,
+) -> Iterator[Path]:
+    """Draw all that the run in `directory` allows, and yield each file as it is written.
+
+    The other arguments are those of `fvpetsc plot`. With any of them, only the pictures that they bear on are drawn.
+    """
+    with drawing(directory, region):
+        is_narrowed = bool(depths or sections or variables or time or means)
+        pictures = [] if is_narrowed else [painter(directory) for painter in MAPS_OF_A_RUN]
+        at_stations = _at_stations(directory) if not (depths or sections or time or region or means) else []
+        if is_narrowed or region or series_files(directory, "fields"):
+            stored = StoredSeries(directory, "means" if means else "fields")
+            mapped = [name for name in variables if name in stored.fields or name not in at_stations]
+            if mapped or not variables:
+                pictures.append(_of_a_record(stored, time, mapped, depths, sections))
+        if at_stations:
+            pictures.append(series.stations(directory, variables))
+        if not (is_narrowed or region):
+            pictures += [painter(directory) for painter in CURVES_OF_A_RUN]
+        for name, figure in chain(*pictures):
+            destination.mkdir(parents=True, exist_ok=True)
+            enter_picture(directory, path := destination / f"{_file_name(name)}.png")
+            figure.savefig(path, dpi=130)
+            figure.clear()
+            yield path
+
+
+def animate_directory(
+    directory: Path,
+    destination: Path,
+    depths: Sequence[float] = (),
+    *,
+    variables: Sequence[str] = (),
+    region: Region | None = None,
+    means: bool = False,
+    format: str | None = None,
+) -> Iterator[Path]:
+    """Write a film of each of `variables`, by default of the one that tells most, and yield each file."""
+    with drawing(directory, region):
+        suffix, stored = animation.film_format(format), StoredSeries(directory, "means" if means else "fields")
+        sheets = maps.sheets(stored, variables or main_fields(stored, bool(depths))[:1], depths)
+        canvas = maps.canvas_of(stored)
+        destination.mkdir(parents=True, exist_ok=True)
+        for name, sheet in sheets.items():
+            enter_picture(directory, path := destination / f"{_file_name('mean_' * means + name)}.{suffix}")
+            animation.write_film(sheet, canvas, path)
+            yield path
+
+
+def main_fields(stored: StoredSeries, layered: bool = False) -> list[str]:
+    """The fields that most people would look at first."""
+    names = [field.name for field in maps.chosen(stored, (), layered) if field.changes]
+    return [name for name in _MOST_TELLING if name in names] or names[:1]
+
+
+@contextmanager
+def drawing(directory: Path, region: Region | None = None) -> Iterator[None]:
+    """A block in which to draw a run. A dollar in a user's name starts no formula there."""
+    if not any((directory / name).exists() for name in ("summary.json", "diagnostics.csv", "fields.nc")):
+        raise InputError(f"{directory} holds no output of a run")
+    try:
+        with matplotlib.rc_context({"text.parse_math": False, "axes.formatter.limits": (-4, 5)}), showing(region):
+            yield
+    except OSError as error:
+        raise InputError(f"{error.filename or directory}: {error.strerror or error}") from None
+
+
+def _at_stations(directory: Path) -> list[str]:
+    return list(StoredSeries(directory, "stations").fields) if series_files(directory, "stations") else []
+
+
+def _of_a_record(
+    stored: StoredSeries,
+    time: str | None,
+    names: Sequence[str],
+    depths: Sequence[float],
+    sections: Sequence[tuple[Position, Position]],
+) -> Pictures:
+    record, means = -1 if time is None else stored.record_at(time), stored.stem == "means"
+    pictures = [maps.maps(stored, record, names, depths)] if depths or not sections else []
+    if sections or (stored.levels is not None and not (names or depths)):
+        output = OceanOutput(stored.paths[0].parent, record, means=means)
+        pictures += [circulation.sections(output, *ends, number, names) for number, ends in enumerate(sections, 1)]
+        pictures += [] if sections else [circulation.stream_functions(output)]
+    when = (
+        ""
+        if time is None
+        else "_" + re.sub("[ :]", "", stored.moment(stored.times[record]).replace(" ", "T" * bool(stored.start)))
+    )
+    for name, figure in chain(*pictures):
+        yield f"{'mean_' * means}{name}{when}", figure
+
+
+def _file_name(name: str) -> str:
+    return re.sub(r"[^\w.+-]", "_", name)

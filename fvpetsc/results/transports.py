@@ -1,0 +1,132 @@
+"""Overturning, heat transport and sections from the flows that an ocean model itself moved across its edges."""
+
+from collections.abc import Sequence
+from os import PathLike
+
+import gsw
+import numpy as np
+from matplotlib.path import Path
+
+from fvpetsc.arrays import Array
+from fvpetsc.errors import InputError, suggest
+from fvpetsc.mesh.crossings import crossings
+from fvpetsc.mesh.mesh import Mesh
+from fvpetsc.output.stored import StoredSeries, opened
+
+Line = Sequence[tuple[float, float]]
+
+BASINS = ("atlantic", "indo-pacific")
+"""Both begin at 34°S. The Atlantic includes the Arctic and the Mediterranean."""
+_SOUTHERN_END = -34
+_ATLANTIC = [
+    *[(-65, -34), (-70, -10), (-76, 5), (-77.5, 8.3), (-79.5, 9.15), (-81, 8.5), (-83, 9.3), (-85, 11.5), (-87, 14.5)],
+    *[(-92, 16.5), (-95, 17.2), (-100, 19.5), (-105, 30), (-105, 66), (-181, 66), (-181, 91), (181, 91), (181, 66)],
+    *[(60, 66), (45, 40), (33, 30.5), (25, -34)],
+]
+
+
+def edge_nodes(series: StoredSeries) -> Array:
+    with opened(series.paths[-1]) as file:
+        return np.array(file["edge_nodes"][:])
+
+
+def northward(mesh: Mesh, ends: Array, flows: Array, y: Array) -> Array:
+    """The sums of each row of `flows` over the links that cross each y. `ends` has the y of a link's start and end."""
+    if mesh.periodic_y:
+        flows = flows * (np.ptp(ends, axis=1) < mesh.periodic_y / 2)
+    return np.transpose([flows @ np.diff((ends > at).astype(float))[:, 0] for at in y])
+
+
+class OceanTransports:
+    """The mean over some `records` of the output in `directory`, by default the last; with `means`, of the time means.
+
+    The run must have had `transports`. A `basin` is "atlantic", "indo-pacific" or the corners of a polygon.
+    """
+
+    def __init__(self, directory: str | PathLike[str], records: int | slice = -1, *, means: bool = False) -> None:
+        self._series = series = StoredSeries(directory, "means" if means else "fields")
+        if "volume_transport" not in series.fields or series.levels is None:
+            raise InputError(f"{series.paths[-1]} has no volume_transport; a run writes it with model.transports")
+        numbers = np.arange(len(series.times))
+        if (isinstance(records, int) and not -len(numbers) <= records < len(numbers)) or not numbers[records].size:
+            raise InputError(f"{series.stem}*.nc has {len(numbers)} records, and none of them is {records}")
+        self._records, self.levels, self.mesh = np.atleast_1d(numbers[records]), series.levels, series.mesh
+        lengths = np.ones(len(numbers)) if series.bounds is None else np.ptp(series.bounds, axis=1)
+        self._weights = lengths[self._records] / lengths[self._records].sum()
+        self._ends = edge_nodes(series)
+        self._x, self._y = self.mesh.x[self._ends], self.mesh.y[self._ends]
+
+    def mean(self, name: str) -> Array:
+        """Of any field, with the point as its last axis."""
+        return np.asarray(
+            sum(w * self._series.read(name, n) for n, w in zip(self._records, self._weights, strict=True))
+        )
+
+    def section(self, line: Line) -> tuple[Array, Array]:
+        """The positions (edge, 2) where a line crosses edges, and the m³/s to its left there as (layer, edge)."""
+        sign, place = crossings(self.mesh.surface, self._x, self._y, line)
+        edges = np.flatnonzero(sign)
+        if len(edges) == 0:
+            raise InputError(f"the section {line} does not cross the mesh")
+        edges = edges[np.argsort(place[edges])]
+        position = np.column_stack([np.interp(place[edges], np.arange(len(line)), axis) for axis in np.transpose(line)])
+        return position, sign[edges] * self.mean("volume_transport")[:, edges]
+
+    def overturning(self, basin: str | Line | None = None, y: Array | None = None) -> tuple[Array, Array]:
+        """Values of `y`, and the northward m³/s above each interface as (interface, y)."""
+        y, flows = self._northward(self.mean("volume_transport"), basin, y)
+        return y, np.pad(flows.cumsum(axis=0), ((1, 0), (0, 0)))
+
+    def overturning_in_density(
+        self, basin: str | Line | None = None, y: Array | None = None, densities: Array | None = None
+    ) -> tuple[Array, Array, Array]:
+        """Values of `y` and of σ₂, and the northward m³/s of lighter water as (density, y).
+
+        Each record's flow is sorted by that record's density, so what varies within a mean is left out.
+        """
+        series = self._series
+        if "conservative" not in series.field("temperature").attributes.get("standard_name", ""):
+            raise InputError("σ₂ needs a run with the equation of state teos10")
+        densities = np.append(np.arange(30, 36, 0.2), np.arange(36, 37.61, 0.04)) if densities is None else densities
+        count, classes = len(self._ends), np.zeros((len(densities) + 1) * len(self._ends))
+        for number, weight in zip(self._records, self._weights, strict=True):
+            sigma = gsw.sigma2(series.read("salinity", number), series.read("temperature", number))
+            place = np.searchsorted(densities, sigma[:, self._ends].mean(axis=2)) * count + np.arange(count)
+            flows = np.nan_to_num(series.read("volume_transport", number))
+            classes += weight * np.bincount(place.ravel(), flows.ravel(), len(classes))
+        y, flows = self._northward(classes.reshape(-1, count), basin, y)
+        return y, densities, flows.cumsum(axis=0)[:-1]
+
+    def heat_transport(self, basin: str | Line | None = None, y: Array | None = None) -> tuple[Array, Array]:
+        """Values of `y`, and the northward W of heat above 0 °C."""
+        y, flows = self._northward(self.mean("heat_transport")[None], basin, y)
+        return y, flows[0]
+
+    def _northward(self, flows: Array, basin: str | Line | None, y: Array | None) -> tuple[Array, Array]:
+        """Sums the rows of `flows` over the basin's edges that cross each y."""
+        inside = self._edges_in(basin)
+        ends, flows = self._y[inside], np.nan_to_num(flows[:, inside])
+        if y is None:
+            # Near its ends a basin has only some of the edges that cross a parallel.
+            outside, low, high = self._y[~inside], ends.min(), ends.max()
+            low = outside[outside.mean(axis=1) <= _SOUTHERN_END].max(initial=low) if isinstance(basin, str) else low
+            y = np.linspace(low, high, 122)[1:-1]
+        return np.atleast_1d(y), northward(self.mesh, ends, flows, np.atleast_1d(y))
+
+    def _edges_in(self, basin: str | Line | None) -> Array:
+        if basin is None:
+            return np.ones(len(self._x), dtype=bool)
+        surface, x, y = self.mesh.surface, self._x, self._y
+        if isinstance(basin, str) and (basin not in BASINS or not surface.is_sphere):
+            raise InputError(f"this mesh has no basin '{basin}'; {suggest(basin, BASINS)}, on the sphere")
+        corners = np.array(_ATLANTIC if isinstance(basin, str) else basin, dtype=float)
+        x, y = surface.moved(x[:, 0], y[:, 0], surface.offset(x[:, 0], y[:, 0], x[:, 1], y[:, 1]) / 2)
+        if surface.is_sphere:
+            west = (corners[:, 0].min() + corners[:, 0].max()) / 2 - 180
+            x = (x - west) % 360 + west
+        inside = Path(corners).contains_points(np.column_stack([x, y]))
+        if isinstance(basin, str) and basin == "indo-pacific":
+            inside = ~inside & (y > _SOUTHERN_END)
+        if not inside.any():
+            raise InputError(f"the basin {basin} holds nothing of the mesh")
+        return np.asarray(inside)

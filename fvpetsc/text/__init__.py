@@ -1,1 +1,0 @@
-"""Reads the text files that people save or type."""
