@@ -39,6 +39,13 @@ class UsersError(RunError):
     """An exception in a function of the user's, which is its `__cause__`."""
 
 
+def refuse(*checks: tuple[str, object, str]) -> None:
+    """Each check is a key, whether it is wrong, and the cause. The first that is wrong raises `InputError`."""
+    for key, is_wrong, cause in checks:
+        if is_wrong:
+            raise InputError(cause, key)
+
+
 @contextmanager
 def running_users_code(what: str, when: str) -> Iterator[None]:
     """An unexpected exception in this block becomes a short message with the line of the user's function."""

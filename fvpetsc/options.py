@@ -12,7 +12,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import timedelta
+from functools import reduce
 from itertools import pairwise
+from operator import or_
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
@@ -148,6 +150,17 @@ class ByType:
             key = "" if isinstance(given, str) else "type"
             raise InputError(f"{name!r} is not known; {suggest(str(name), classes)}", key)
         return classes[name](**table)
+
+
+def kinds_of(base: type[Options]) -> Any:
+    """The type of a key that takes any subclass of `base` which has a `type`, among those imported so far."""
+
+    def descendants(cls: type[Options]) -> Iterator[type[Options]]:
+        for child in cls.__subclasses__():
+            yield from (child, *descendants(child))
+
+    kinds = [cls for cls in dict.fromkeys(descendants(base)) if "type" in cls.model_fields]
+    return Annotated[reduce(or_, kinds), ByType()]
 
 
 _SECONDS = {

@@ -33,7 +33,9 @@ ocean = fv.Ocean(
     initial={"ice_thickness": "0.3 + 0.005 * (sin(6e-5 * x) + sin(3e-5 * y))"},
 )
 mesh = ocean.mesh
-ice = Ice(ocean.elevation.space, mesh.dual_area, ocean.duals.spokes, ocean.water.tracer(1)[:, 0], ocean.options)
+ice = Ice(
+    ocean.elevation.space, mesh.dual_area, ocean.duals.spokes, ocean.water.tracer(1)[:, 0], ocean.options, fv.SeaIce()
+)
 place, before = mesh.vertices.x + 1j * mesh.vertices.y, ice.diagnostics()["ice_volume"]
 current = -0.01j * (2 * place / SIZE - 1 - 1j)
 for time in np.arange(STEP, 2 * 86400 + 1, STEP):

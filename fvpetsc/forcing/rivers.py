@@ -1,9 +1,10 @@
 """Rivers and outfalls: water that enters at a point, and the runoff of a grid, which is brought to the nearest sea."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
+import pydantic
 from scipy import sparse
 from scipy.spatial import KDTree
 
@@ -12,7 +13,8 @@ from fvpetsc.errors import InputError
 from fvpetsc.files.datasets.axis import Axis
 from fvpetsc.files.datasets.grid import Grid
 from fvpetsc.files.datasets.nodes import Nodes
-from fvpetsc.inputs.fields import FieldOption
+from fvpetsc.forcing.boundaries.water import SeaWater, TracedWater
+from fvpetsc.inputs.fields import ZERO, FieldOption
 from fvpetsc.inputs.file_field import FileField
 from fvpetsc.inputs.layout import Interpolation, Layout, Reader
 from fvpetsc.inputs.sampling import Sampled
@@ -20,7 +22,6 @@ from fvpetsc.inputs.source import Hole, Remark, Source
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Points
 from fvpetsc.mesh.surface import EARTH_RADIUS, Surface
-from fvpetsc.options import Options
 from fvpetsc.parallel import MPI
 from fvpetsc.timestepping.clock import Clock
 
@@ -28,14 +29,14 @@ _REACH = 3.0
 """How far a source may lie from the nearest vertex, in lengths of that vertex's longest edge."""
 
 
-class PointSource(Options):
+class PointSource(TracedWater):
     """A flow of water into the control volume of the nearest vertex. It brings no momentum."""
 
     position: tuple[float, float]
     """(x, y), or (lon, lat)."""
     rate: FieldOption
     """m³/s into the sea: a number, a formula in t or a time series. A negative rate takes water as it finds it."""
-    tracers: dict[str, FieldOption] = {}
+    tracers: Annotated[dict[str, FieldOption], pydantic.Field(kw_only=True)] = {}
     """The concentrations of the water that enters. What is left out is zero."""
 
     def rows(self, mesh: DistributedMesh) -> Array:
@@ -50,6 +51,14 @@ class PointSource(Options):
         if gap > _REACH * edge:
             raise InputError(f"{mesh.surface.describe(x, y)} lies {gap / 1000:.3g} km outside the mesh", "position")
         return nearest[vertices.index[nearest] == index]
+
+
+class RiverSource(PointSource, SeaWater):
+    """A flow of water into the whole column of the nearest vertex. It brings no momentum."""
+
+    temperature: FieldOption | None = None
+    """By default that of the water which it meets."""
+    salinity: FieldOption = ZERO
 
 
 Reach = float | Literal["coast"] | None

@@ -37,6 +37,10 @@ class WindForcing(Options):
             raise InputError("this is a velocity; give it as wind", "wind_stress")
         return self
 
+    @property
+    def has_wind(self) -> bool:
+        return self.wind is not None or self.wind_stress is not None
+
     def stress(self, points: Points, clock: Clock | None) -> SurfaceStress | None:
         """The stress at `points`, if there is any."""
         given = self.wind or self.wind_stress
@@ -68,6 +72,10 @@ class PressureForcing(WindForcing):
     def attraction(self) -> float:
         """1 − β: what self-attraction leaves of gravity."""
         return 1.0 if self.tidal_potential is None else 1 - self.tidal_potential.self_attraction
+
+    @property
+    def has_wind(self) -> bool:
+        return super().has_wind or self.cyclone is not None
 
     @property
     def has_pressure(self) -> bool:

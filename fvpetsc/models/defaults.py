@@ -3,13 +3,22 @@
 from typing import Any
 
 from fvpetsc.choices import is_open
-from fvpetsc.errors import InputError
-from fvpetsc.forcing.boundaries.conditions import Discharge, Flather
+from fvpetsc.errors import InputError, refuse
 from fvpetsc.inputs.file_field import FileField
 from fvpetsc.models.model import Model
 from fvpetsc.models.prospect import Prospect
 
 BARE_PLANE = "a plane without a projection is an idealised experiment"
+
+
+_GAUGE_OR_MODEL = (
+    "the level of a file may hold the sea's response to the air pressure already; set this to false if it does, as a "
+    "gauge's record does, and to true if it does not, as with most ocean reanalyses"
+)
+_HALF_A_WAVE = (
+    "a Flather boundary lets in only half of a wave whose level is given without its currents; give those, or set "
+    'currents = {} if the water outside is at rest, as off a short bay, or take the type "tide" or "elevation"'
+)
 
 
 def choose_drag(model: Model) -> None:
@@ -23,44 +32,19 @@ def choose_at_boundaries(model: Model, sea: Prospect) -> None:
     """This sets the initial elevation, so it comes before all that asks `sea` about its water."""
     options: Any = model.options
     for name, boundary in sea.boundaries.items():
-        if isinstance(boundary, Discharge):
+        if not boundary.gives_level:
             continue
         key = f"boundaries.{name}"
         is_timed = sea.clock is not None and sea.level_varies(name)
         if is_timed and options.forcing.has_pressure and isinstance(boundary.level, FileField):
-            _require(model, f"{key}.inverse_barometer", _GAUGE_OR_MODEL)
+            refuse((f"{key}.inverse_barometer", boundary.inverse_barometer is None, _GAUGE_OR_MODEL))
         if options.forcing.has_pressure:
             model.choose(f"{key}.inverse_barometer", True, "the sea outside feels the air pressure too")
-        if sea.clock is not None and isinstance(boundary, Flather):
-            _require_currents(model, name, boundary, is_timed)
+        has_layered_current = not all(is_open(options, f"inflow.{name}.{axis}") for axis in "uv")
+        if sea.clock is not None and (lacking := boundary.lacking_current(is_timed and not has_layered_current)):
+            raise InputError(_HALF_A_WAVE, f"{key}.{lacking}")
     if is_open(options, "initial.elevation") and (level := sea.steady_level()) is not None:
         model.choose("initial.elevation", level, "the sea starts at the mean level of its open boundaries")
-
-
-_GAUGE_OR_MODEL = (
-    "the level of a file may hold the sea's response to the air pressure already; set this to false if it does, as a "
-    "gauge's record does, and to true if it does not, as with most ocean reanalyses"
-)
-_HALF_A_WAVE = (
-    "a Flather boundary lets in only half of a wave whose level is given without its currents; give those, or set "
-    'currents = {} if the water outside is at rest, as off a short bay, or take the type "tide" or "elevation"'
-)
-
-
-def _require(model: Model, key: str, cause: str) -> None:
-    if is_open(model.options, key):
-        raise InputError(cause, key)
-
-
-def _require_currents(model: Model, name: str, boundary: Flather, has_timed_level: bool) -> None:
-    key, given = f"boundaries.{name}", boundary.model_fields_set
-    if "currents" in given and not boundary.currents:
-        return
-    for constituent in boundary.constituents:
-        _require(model, f"{key}.currents.{constituent}", _HALF_A_WAVE)
-    in_layers = not all(is_open(model.options, f"inflow.{name}.{axis}") for axis in "uv")
-    if has_timed_level and not in_layers:
-        _require(model, f"{key}.velocity", _HALF_A_WAVE)
 
 
 def choose_drying(model: Model, sea: Prospect, obstacle: str | None = None, waiting: Any = True) -> None:

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.forcing.boundaries.conditions import Boundary, Discharge
+from fvpetsc.forcing.atmosphere.pressure import boundary_rise
+from fvpetsc.forcing.boundaries import Boundary
 from fvpetsc.forcing.boundaries.outlook import boundary_rows, scattered_times
-from fvpetsc.forcing.tides.constants import OpenSea
 from fvpetsc.inputs.fields import Constant
 from fvpetsc.inputs.sampling import initial_values
 from fvpetsc.inputs.source import Source
@@ -120,7 +120,7 @@ class Prospect:
     def is_drained(self) -> bool:
         """Whether evaporation, a pump or a discharge may take water out."""
         forcing = self._options.forcing
-        rates = [one.rate for one in self.boundaries.values() if isinstance(one, Discharge)]
+        rates = [one.rate for one in self.boundaries.values() if not one.gives_level]
         rates += [one.rate for one in forcing.point_sources.values()]
         return any(map(_may_be_negative, filter(None, [*rates, forcing.fresh_water_flux])))
 
@@ -134,11 +134,11 @@ class Prospect:
 
     def steady_level(self) -> float | None:
         """The mean level outside the boundaries at the start, without the tide. None if none has a level."""
-        if all(isinstance(boundary, Discharge) for boundary in self.boundaries.values()):
+        if all(not boundary.gives_level for boundary in self.boundaries.values()):
             return None
         levels = [np.empty(0)]
         for name, boundary in self.boundaries.items():
-            if not isinstance(boundary, Discharge) and (self.clock or isinstance(boundary.level, Constant)):
+            if boundary.gives_level and (self.clock or isinstance(boundary.level, Constant)):
                 with about(f"boundaries.{name}"), silenced():
                     levels.append(self._levels(name, boundary, with_air=True)[0])
         everywhere = np.sort(np.concatenate(self.mesh.comm.allgather(np.concatenate(levels))))
@@ -172,7 +172,7 @@ class Prospect:
         inside = rows if points.location == "vertex" else mesh.edge_cells[rows].max(axis=1)
         columns = np.sort(np.concatenate(mesh.comm.allgather(self.column[inside])))
         opening = Opening(float(columns.mean()) if len(columns) else 0.0)
-        if isinstance(boundary, Discharge):
+        if not boundary.gives_level:
             if self.clock is None:
                 return opening
             inflow = boundary.inflow(points, rows, self.clock, np.ones(len(rows)), np.ones(len(rows)))
@@ -180,22 +180,21 @@ class Prospect:
                 rates = np.array([inflow(time).sum() for time in scattered_times(self.clock, _LOOKS)])
             length = self._model.total(mesh.edge_length[boundary_rows(mesh, mesh.edges, name)])
             return opening._replace(flow=np.abs(mesh.comm.allreduce(rates)).max() / length)
-        if isinstance(boundary, OpenSea):
-            opening = opening._replace(tide=self._most(boundary.amplitude(points, rows)))
+        opening = opening._replace(tide=self._most(boundary.tidal_amplitude(points, rows)))
         if self.clock or isinstance(boundary.level, Constant):
             outside = np.maximum(self._levels(name, boundary), -self.depth[inside])
             opening = opening._replace(swing=self._most(np.abs(outside - self.elevation[inside])))
         return opening
 
-    def _levels(self, name: str, boundary: Any, with_air: bool = False) -> Array:
+    def _levels(self, name: str, boundary: Boundary, with_air: bool = False) -> Array:
         """(time, owned point of the boundary), without the tide."""
         clock, options = self.clock or Clock(1.0, 1), self._options
         with_air = with_air and self.clock is not None and bool(boundary.inverse_barometer)
-        calm = boundary.model_copy(update={"constituents": {}, "inverse_barometer": with_air})
-        barometer = options.forcing.barometer(options.gravity, options.density)
-        level = calm.elevation(self._on_boundary, self._rows(name), clock, barometer)
+        barometer, place = options.forcing.barometer(options.gravity, options.density), self._on_boundary
+        level = boundary.mean_level(place, rows := self._rows(name), clock)
+        rise = boundary_rise(with_air, barometer, place, rows, clock)
         with collective(self.mesh.comm):
-            return np.array([level(time) for time in scattered_times(clock, _LOOKS)])
+            return np.array([level(time) + rise(time) for time in scattered_times(clock, _LOOKS)])
 
     def _rows(self, name: str) -> Array:
         with collective(self.mesh.comm):

@@ -9,7 +9,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.files.tables.table import as_spreadsheet_text
+from fvpetsc.files.tables.cells import as_spreadsheet_text
 from fvpetsc.forcing.tides.constants import amplitude_and_phase
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model

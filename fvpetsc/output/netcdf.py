@@ -178,7 +178,7 @@ class Contents:
         """Marks the vertices beyond which lies more sea, so that maps do not show land there."""
         mesh, is_open = model.mesh, np.zeros(model.mesh.vertices.owned, dtype=np.int8)
         for name, boundary in getattr(model.options, "boundaries", {}).items():
-            is_open[mesh.boundary_vertices(name)] |= boundary.type != "discharge"
+            is_open[mesh.boundary_vertices(name)] |= boundary.gives_level
         flags = {"flag_values": np.int8([0, 1]), "flag_meanings": "elsewhere on_a_boundary_with_the_sea"}
         self._add_rows("open_boundary", mesh.vertices, is_open, long_name="open boundary", **flags, **_NOT_FOR_CDO)
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, suggest
+from fvpetsc.files.tables.cells import as_spreadsheet_text
 from fvpetsc.files.tables.series import read_series
-from fvpetsc.files.tables.table import as_spreadsheet_text
 from fvpetsc.files.tables.zones import parse_zone
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.boundaries.conditions import Boundary
+from fvpetsc.forcing.boundaries import Boundary
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.messages import log
 from fvpetsc.output.checkpoint import Checkpoint, Entries, checksum

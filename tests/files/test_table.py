@@ -7,8 +7,9 @@ from numpy.testing import assert_allclose
 
 from fvpetsc.errors import InputError
 from fvpetsc.files.tables import cells
+from fvpetsc.files.tables.cells import as_spreadsheet_text
 from fvpetsc.files.tables.series import series_of
-from fvpetsc.files.tables.table import as_spreadsheet_text, read_table
+from fvpetsc.files.tables.table import read_table
 from tests.support.damage import survives_damage
 from tests.support.messages import messages
 

@@ -6,11 +6,11 @@ import pytest
 
 import fvpetsc as fv
 from fvpetsc.messages import log
-from fvpetsc.models.model import StepLimit
+from fvpetsc.models.model import SAFETY, StepLimit
 from fvpetsc.output.checkpoint import Checkpoint
 from fvpetsc.parallel import world
 from fvpetsc.simulation import loop
-from fvpetsc.simulation.time_step import SAFETY, Time
+from fvpetsc.simulation.time_step import Time
 from tests.support.prescribed import Prescribed, basin, layered
 from tests.support.runs import at_step, written
 

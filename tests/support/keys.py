@@ -80,7 +80,7 @@ HOMES = {
         "boundaries.west.constituents.M2", None, {"boundaries.west": {"type": "tide", "constituents": M2}}
     ),
     "TidalCurrent": Home("boundaries.west.currents.M2", {}, {"boundaries.west": {"type": "flather"}, "mesh": SLANTED}),
-    "Inflow": Home("inflow.west", {}, RIVER | DYE),
+    **dict.fromkeys(("TracedWater", "SeaWater"), Home("inflow.west", {}, RIVER | DYE)),
     "OuterWater": Home("inflow.west", {"salinity": 20}, {"boundaries.west": {"type": "flather", "level": 0.2}} | DYE),
     "Sponge": Home("inflow.west.sponge", {"width": 4e3, "timescale": 3e3}, {"boundaries.west": "flather"}),
     "RiverSource": Home("forcing.point_sources.pipe", {"position": [10.03, 20.03], "rate": 50}, DYE),

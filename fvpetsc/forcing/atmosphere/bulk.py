@@ -7,20 +7,23 @@ factor which depends only on the steadiness |U| / S, and falls from 1.5 to 1.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
+from pydantic import model_validator
 from scipy.special import i0e, i1e
 
 from fvpetsc.arrays import Array
-from fvpetsc.forcing.air_sea import Atmosphere
+from fvpetsc.errors import InputError
 from fvpetsc.forcing.atmosphere import air as moist
 from fvpetsc.forcing.atmosphere.coare import coare
 from fvpetsc.forcing.atmosphere.ncar import ncar
 from fvpetsc.forcing.atmosphere.pressure import STANDARD_PRESSURE
+from fvpetsc.inputs.fields import Constant, FieldOption
 from fvpetsc.inputs.sampling import Sampled
 from fvpetsc.inputs.source import Source
 from fvpetsc.mesh.points import Points
+from fvpetsc.options import Options, Positive
 from fvpetsc.timestepping.clock import Clock
 
 
@@ -41,6 +44,47 @@ def storm_factor(mean_wind: Array, mean_speed: Array) -> Array:
 
 FRESH_WATER_DENSITY = 1000.0
 _FORMULAE = {"ncar": ncar, "coare": coare}
+
+
+class Atmosphere(Options):
+    """The weather, from which bulk formulae give the fluxes of heat and water, and the stress of `forcing.wind`."""
+
+    formula: Literal["ncar", "coare"] = "ncar"
+    """Large & Yeager (2009), or COARE 3.5 with its cool skin."""
+    air_temperature: FieldOption
+    """°C."""
+    specific_humidity: FieldOption | None = None
+    """kg/kg."""
+    dew_point: FieldOption | None = None
+    """°C, in place of the specific humidity."""
+    wind_speed: FieldOption | None = None
+    """The scalar mean in m/s, which for averaged winds exceeds the speed of the mean. By default that of
+    `forcing.wind` relative to the current."""
+    shortwave_down: FieldOption
+    """W/m²."""
+    longwave_down: FieldOption
+    """W/m²."""
+    precipitation: FieldOption = Constant(0.0)
+    """m/s of water, snow included."""
+    snow: FieldOption | None = None
+    """m/s of water. By default all that falls through air below 0 °C."""
+    albedo: FieldOption = Constant(0.066)
+    """Of open water."""
+    height: Positive = 10.0
+    """Of the temperature and the humidity, in metres. ERA5's is 2."""
+    wind_height: Positive = 10.0
+    averaged_wind: bool = False
+    """Whether `forcing.wind` and `wind_speed` are means over weeks. The stress then gains the part that storms carry,
+    which is up to half of the rest. Left out, it is true if the wind's records are a week or more apart."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.specific_humidity is None) == (self.dew_point is None):
+            raise InputError("give either this or dew_point", "specific_humidity")
+        for key in ("height", "wind_height"):
+            if not 1 <= getattr(self, key) <= 100:
+                raise InputError("bulk formulae hold from 1 to 100 m above the sea", key)
+        return self
 
 
 class _Range(NamedTuple):

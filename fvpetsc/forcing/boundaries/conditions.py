@@ -1,30 +1,53 @@
-"""The conditions that a named boundary can take. A boundary without one is a wall.
-
-Their methods take the `rows` of any `points`, are collective, and return functions of time that are not.
-"""
+"""The conditions of the manual: a tide, a given level, a boundary that radiates, and a discharge."""
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
+from pydantic import Field
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.atmosphere.pressure import Barometer, boundary_rise
+from fvpetsc.forcing.boundaries.boundary import Condition
 from fvpetsc.forcing.ramp import ramp
-from fvpetsc.forcing.tides.constants import Constituent, InTime, OpenSea, TidalSum, Tide
+from fvpetsc.forcing.tides.constants import Constituent, InTime, TidalSum
 from fvpetsc.forcing.tides.constituents import ConstituentName
 from fvpetsc.inputs.fields import ZERO, FieldOption, VectorField
 from fvpetsc.inputs.sampling import Sampled
-from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Points
-from fvpetsc.options import ByType, Duration, Options, about
-from fvpetsc.parallel import collective
+from fvpetsc.options import Duration, Options, about
 from fvpetsc.timestepping.clock import Clock
 
 
-class Elevation(Options):
+class OpenSea(Condition):
+    """The level of the sea outside a boundary."""
+
+    constituents: dict[ConstituentName, Constituent] = {}
+    """The tide."""
+    ramp: Duration = 0.0
+    """The tide grows from zero over this time, along half a cosine."""
+    level: FieldOption = ZERO
+    """Metres added to the tide, such as a mean level or a surge. It is not ramped."""
+    inverse_barometer: bool | None = None
+    """Add the rise under the air pressure of `[forcing]`. By default wherever there is one."""
+
+    @property
+    def tide(self) -> Mapping[str, Constituent]:
+        return self.constituents
+
+    def mean_level(self, points: Points, rows: Array, clock: Clock) -> InTime:
+        return Sampled(self.level, points, "level", clock, units="m", rows=rows).update
+
+
+class Tide(OpenSea):
+    """A boundary whose elevation is a sum of constituents."""
+
+    type: Literal["tide"] = "tide"
+    constituents: Annotated[dict[ConstituentName, Constituent], Field(min_length=1)]
+
+
+class Elevation(Condition):
     """A boundary whose elevation is a field, such as a time series."""
 
     type: Literal["elevation"] = "elevation"
@@ -35,10 +58,9 @@ class Elevation(Options):
     inverse_barometer: bool | None = None
     """Add the rise under the air pressure of `[forcing]`. By default wherever there is one."""
 
-    def elevation(self, points: Points, rows: Array, clock: Clock, barometer: Barometer | None = None) -> InTime:
+    def mean_level(self, points: Points, rows: Array, clock: Clock) -> InTime:
         level = Sampled(self.level, points, "level", clock, units="m", rows=rows)
-        rise = boundary_rise(self.inverse_barometer, barometer, points, rows, clock)
-        return lambda time: ramp(time, self.ramp) * level.update(time) + rise(time)
+        return lambda time: ramp(time, self.ramp) * level.update(time)
 
 
 class TidalCurrent(Options):
@@ -64,8 +86,16 @@ class Flather(OpenSea):
     velocity: VectorField = VectorField()
     """m/s added to that current. It is not ramped."""
 
+    radiates: ClassVar[bool] = True
+
+    def lacking_current(self, has_timed_level: bool) -> str | None:
+        if "currents" in self.model_fields_set and not self.currents:
+            return None
+        lacking = [f"currents.{name}" for name in self.constituents if name not in self.currents]
+        lacking += ["velocity"] * (has_timed_level and "velocity" not in self.model_fields_set)
+        return next(iter(lacking), None)
+
     def current(self, points: Points, rows: Array, clock: Clock, depth: Array | None = None) -> InTime:
-        """u_out in the model's axes. An atlas of transports needs the `depth` at the `rows`."""
         parts, east = [], points.surface.east(points.x[rows], points.y[rows])
         axes: tuple[Literal["x", "y"], ...] = "x", "y"
         for axis in axes:
@@ -84,7 +114,7 @@ class Flather(OpenSea):
         return at
 
 
-class Discharge(Options):
+class Discharge(Condition):
     """A river, or any boundary with a given flow of volume."""
 
     type: Literal["discharge"] = "discharge"
@@ -93,32 +123,12 @@ class Discharge(Options):
     ramp: Duration = 0.0
     """The rate grows from zero over this time, along half a cosine."""
 
-    def inflow(self, points: Points, rows: Array, clock: Clock, length: Array, thickness: Array) -> InTime:
-        """m³/s through each of the owned `rows`, which stands for `length` metres of the boundary.
+    gives_level: ClassVar[bool] = False
 
-        The shares are fixed, in proportion to length × H^(5/3) as by Manning's law, for the given `thickness`
-        H. A boundary that is all dry shares by length.
-        """
+    def inflow(self, points: Points, rows: Array, clock: Clock, length: Array, thickness: Array) -> InTime:
+        """The shares are fixed, as length × H^(5/3) by Manning's law. A boundary that is all dry shares by length."""
         rate = Sampled(self.rate, points, "rate", clock, units="m3 s-1", rows=rows)
         for weight in (length * np.maximum(thickness, 0) ** (5 / 3), length):
             if total := math.fsum(np.concatenate(points.comm.allgather(weight))):
                 return lambda time: (ramp(time, self.ramp) / total) * weight * rate.update(time)
         raise InputError("this boundary has no edges")
-
-
-Boundary = Annotated[Tide | Elevation | Flather | Discharge, ByType()]
-
-
-def wall_edges(mesh: DistributedMesh, boundaries: Mapping[str, object]) -> Array:
-    """Which local edges are walls. Refuses unknown names, and two conditions on one edge. Collective."""
-    condition = np.full(len(mesh.edges), -1)
-    with collective(mesh.comm):
-        for number, name in enumerate(boundaries):
-            with about(f"boundaries.{name}"):
-                edges = mesh.boundary_edges(name)
-                if (earlier := condition[edges].max(initial=-1)) >= 0:
-                    raise InputError(
-                        f"it shares edges with '{list(boundaries)[earlier]}'; give each edge one condition"
-                    )
-            condition[edges] = number
-    return mesh.on_boundary & (condition < 0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.forcing.atmosphere.pressure import Barometer
-from fvpetsc.forcing.boundaries.conditions import Boundary, Discharge, Flather
+from fvpetsc.forcing.boundaries import Boundary
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Points
 from fvpetsc.messages import silenced
@@ -45,7 +45,7 @@ def sea_levels(
 ) -> Iterator[SeaLevel]:
     """For each boundary that has a level. Collective."""
     for name, boundary in boundaries.items():
-        if isinstance(boundary, Discharge):
+        if not boundary.gives_level:
             continue
         lowest, highest = np.full((2, len(points)), [[np.inf], [-np.inf]])
         rows = boundary_rows(mesh, points, name)
@@ -54,4 +54,4 @@ def sea_levels(
             with collective(mesh.comm):
                 levels = np.array([level(time) for time in scattered_times(clock)])
         lowest[rows], highest[rows] = levels.min(axis=0), levels.max(axis=0)
-        yield SeaLevel(f"boundaries.{name}", not isinstance(boundary, Flather), lowest, highest)
+        yield SeaLevel(f"boundaries.{name}", not boundary.radiates, lowest, highest)

@@ -1,7 +1,7 @@
-"""Tidal constants, their sum in time, and the boundary that it drives."""
+"""Tidal constants, and their sum in time."""
 
 from collections.abc import Callable, Mapping
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -11,10 +11,8 @@ from fvpetsc.errors import InputError, suggest
 from fvpetsc.files.datasets.components import Direction
 from fvpetsc.files.datasets.netcdf import is_netcdf
 from fvpetsc.files.tables.table import read_table
-from fvpetsc.forcing.atmosphere.pressure import Barometer, boundary_rise
-from fvpetsc.forcing.ramp import ramp
 from fvpetsc.forcing.tides.atlas import read_atlas
-from fvpetsc.forcing.tides.constituents import ConstituentName, Phasors
+from fvpetsc.forcing.tides.constituents import Phasors
 from fvpetsc.inputs import scattered
 from fvpetsc.inputs.fields import ZERO, FieldOption
 from fvpetsc.inputs.sampling import Sampled, report
@@ -22,7 +20,7 @@ from fvpetsc.inputs.source import Remark
 from fvpetsc.kernels import kernel
 from fvpetsc.mesh.points import Points
 from fvpetsc.mesh.surface import Surface
-from fvpetsc.options import Duration, InputPath, Options, about
+from fvpetsc.options import InputPath, Options, about
 from fvpetsc.parallel import collective
 from fvpetsc.timestepping.clock import Clock
 
@@ -150,42 +148,3 @@ def _add_constituents(amplitudes: Array, phasors: Array, total: Array) -> None:
     for k in range(len(phasors)):
         for point in range(len(total)):
             total[point] += (amplitudes[k, point] * phasors[k]).real
-
-
-class OpenSea(Options):
-    """The level of the sea outside a boundary."""
-
-    constituents: dict[ConstituentName, Constituent] = {}
-    """The tide."""
-    ramp: Duration = 0.0
-    """The tide grows from zero over this time, along half a cosine."""
-    level: FieldOption = ZERO
-    """Metres added to the tide, such as a mean level or a surge. It is not ramped."""
-    inverse_barometer: bool | None = None
-    """Add the rise under the air pressure of `[forcing]`. By default wherever there is one."""
-
-    def amplitude(self, points: Points, rows: Array) -> Array:
-        """The sum of the tide's amplitudes."""
-        with about("constituents"):
-            return np.abs(TidalSum.of(self.constituents, points, rows, Clock(1.0, 1)).amplitudes).sum(axis=0)
-
-    def elevation(self, points: Points, rows: Array, clock: Clock, barometer: Barometer | None = None) -> InTime:
-        """The elevation outside the boundary."""
-        with about("constituents"):
-            tide = TidalSum.of(self.constituents, points, rows, clock)
-        level = Sampled(self.level, points, "level", clock, units="m", rows=rows)
-        rise = boundary_rise(self.inverse_barometer, barometer, points, rows, clock)
-
-        def at(time: float) -> Array:
-            total = level.update(time) + rise(time)
-            tide.add_to(total, time, ramp(time, self.ramp))
-            return total
-
-        return at
-
-
-class Tide(OpenSea):
-    """A boundary whose elevation is a sum of constituents."""
-
-    type: Literal["tide"] = "tide"
-    constituents: Annotated[dict[ConstituentName, Constituent], Field(min_length=1)]

@@ -7,16 +7,14 @@ import numpy as np
 
 from fvpetsc.choices import is_open
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.air_sea import AirSeaForcing
-from fvpetsc.forcing.boundaries.conditions import Discharge, Elevation
 from fvpetsc.forcing.rivers import is_global
-from fvpetsc.forcing.tides.constants import OpenSea
 from fvpetsc.inputs.fields import Constant
 from fvpetsc.inputs.file_field import FileField
 from fvpetsc.inputs.record_dates import dates_in
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.models.defaults import BARE_PLANE, choose_at_boundaries, choose_drag, choose_drying
 from fvpetsc.models.model import Model
+from fvpetsc.models.ocean.surface.options import AirSeaForcing
 from fvpetsc.models.prospect import Prospect
 from fvpetsc.physics.wetting_drying import WettingDrying
 
@@ -37,7 +35,7 @@ def choose_defaults(model: Model, prospect: Callable[[], Prospect]) -> None:
         choose_drag(model)
     choose_at_boundaries(model, sea)
     for name, boundary in sea.boundaries.items():
-        if isinstance(boundary, Discharge):
+        if not boundary.gives_level:
             model.choose(f"inflow.{name}.salinity", 0.0, "a discharge is fresh")
     choose_for_inputs(model, options.forcing, sea.mesh)
     if sea.clock is not None:
@@ -75,8 +73,8 @@ def _choose_layers_and_surface(model: Model, sea: Prospect, prospect: Callable[[
 
 def _closure(options: Any, sea: Prospect) -> tuple[str, str]:
     forcing, boundaries, is_real = options.forcing, sea.boundaries.values(), sea.mesh.surface.is_on_earth
-    has_tide = any(isinstance(one, OpenSea) and one.constituents for one in boundaries)
-    has_gauge = any(isinstance(one, Elevation) and not isinstance(one.level, Constant) for one in boundaries)
+    has_tide = any(one.tide for one in boundaries)
+    has_gauge = any(one.is_clamped and not isinstance(one.level, Constant) for one in boundaries)
     stirred = "k-epsilon", "tides or rivers stir the water from the bed"
     if _deepest_count(options, sea) < _LAYERS_OF_A_BOUNDARY_LAYER:
         stirred = "pacanowski-philander", "there are too few layers to resolve the turbulence over the bed"
@@ -88,7 +86,7 @@ def _closure(options: Any, sea: Prospect) -> tuple[str, str]:
         return stirred
     if not is_real:
         return "pacanowski-philander", BARE_PLANE
-    if any(isinstance(one, Discharge) for one in boundaries):
+    if any(not one.gives_level for one in boundaries):
         return stirred
     if forcing.wind or forcing.wind_stress or forcing.cyclone:
         return "tke", "the wind makes a mixed layer"

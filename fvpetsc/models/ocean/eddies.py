@@ -21,6 +21,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array, aligned_zeros
 from fvpetsc.assembly.columns import TINY, below, row
+from fvpetsc.errors import refuse
 from fvpetsc.inputs.fields import Constant, FieldOption
 from fvpetsc.inputs.sampling import coefficient
 from fvpetsc.kernels import inlined, kernel
@@ -29,14 +30,15 @@ from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.models.ocean.diagnostics.mixed_layer import MixedLayer
 from fvpetsc.models.ocean.equation_of_state import relative_density
 from fvpetsc.models.ocean.layers.columns import Form, inverse_spacing
-from fvpetsc.models.ocean.process import Process, Setting
+from fvpetsc.models.ocean.process import Process, ProcessOptions, Setting, require_dual_volumes
 from fvpetsc.models.ocean.tracers.step import Spokes
+from fvpetsc.models.ocean.water import WaterOptions
 from fvpetsc.operators import median_dual
-from fvpetsc.options import ByType, Options, Positive
+from fvpetsc.options import ByType, Positive
 from fvpetsc.solvers.tridiagonal import ColumnSolver
 
 
-class GentMcWilliams(Options):
+class GentMcWilliams(ProcessOptions):
     """The transport of Gent & McWilliams (1990), which flattens surfaces of density, and diffusion along them."""
 
     type: Literal["gent-mcwilliams"] = "gent-mcwilliams"
@@ -48,6 +50,13 @@ class GentMcWilliams(Options):
     """In metres. In a cell whose √area is less, both coefficients fall in proportion."""
     maximum_slope: Positive = 0.005
     """Beyond it both fall with the square of the slope: Gerdes, Köberle & Willebrand (1991)."""
+
+    def process(self, setting: Setting) -> Process:
+        return EddyFluxes(setting, self)
+
+    def check(self, ocean: WaterOptions) -> None:
+        require_dual_volumes(ocean)
+        refuse(("", ocean.follows_bed, 'this needs "z" or "z-star" layers'))
 
     def strengths(self, mesh: DistributedMesh) -> list[Array]:
         """The two coefficients in each local cell."""
@@ -61,11 +70,6 @@ Eddies = Annotated[GentMcWilliams, ByType(default="gent-mcwilliams")]
 
 _NEUTRAL = 1e-14
 """In 1/s². Water with less N² has no slope."""
-
-
-def processes(setting: Setting) -> list[Process]:
-    options = setting.water.options.eddies
-    return [] if options is None else [EddyFluxes(setting, options)]
 
 
 class _Triads(NamedTuple):

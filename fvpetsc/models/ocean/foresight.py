@@ -7,13 +7,14 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import Columns
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.boundaries.conditions import Boundary, Discharge
+from fvpetsc.forcing.boundaries import Boundary
 from fvpetsc.forcing.boundaries.outlook import boundary_rows, scattered_times, sea_levels
 from fvpetsc.forcing.ramp import ramp
 from fvpetsc.inputs.sampling import Sampled
 from fvpetsc.inputs.source import Source
 from fvpetsc.mesh.shapes import closed
 from fvpetsc.messages import log, silenced
+from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.models.ocean.water import HEAT_CAPACITY, Water
 from fvpetsc.options import about
 from fvpetsc.parallel import collective
@@ -29,20 +30,22 @@ _STRATIFIED = 1e-7
 """N² in 1/s²."""
 
 
-def foresee(water: Water, elevation: Array, boundaries: Mapping[str, Boundary], clock: Clock) -> None:
+def foresee(
+    water: Water, options: OceanOptions, elevation: Array, boundaries: Mapping[str, Boundary], clock: Clock
+) -> None:
     """`elevation` is that at the owned points. Collective."""
     mesh, top = water.columns.mesh, float(water.columns.levels.thickness[0])
-    if all(isinstance(boundary, Discharge) for boundary in boundaries.values()):
-        _check_budgets(water, elevation, boundaries, clock)
+    if all(not boundary.gives_level for boundary in boundaries.values()):
+        _check_budgets(water, options, elevation, boundaries, clock)
     elif not water.geometry.moves:
         for key, is_clamped, lowest, _ in sea_levels(boundaries, mesh, mesh.edges, clock, None):
             fall, place = mesh.edges.largest(-lowest)
             _judge(fall, top, f"the level falls to {-fall:.3g} m at {place}", key, is_clamped)
 
 
-def require_level_diffusion(water: Water) -> None:
+def require_level_diffusion(water: Water, options: OceanOptions) -> None:
     """Refuse a diffusivity K along sigma layers whose slope s makes K s² mix a stratified sea. Collective."""
-    options, mesh = water.options, water.columns.mesh
+    mesh = water.columns.mesh
     if options.diffusion is None or options.sloping_diffusion or not water.geometry.follows_bed:
         return
     water.update_pressure()
@@ -70,9 +73,11 @@ def _judge(fall: float, top: float, finding: str, key: str, is_sure: bool) -> No
         log.warning(f"{key}: {text}")
 
 
-def _check_budgets(water: Water, elevation: Array, boundaries: Mapping[str, Boundary], clock: Clock) -> None:
+def _check_budgets(
+    water: Water, options: OceanOptions, elevation: Array, boundaries: Mapping[str, Boundary], clock: Clock
+) -> None:
     """In a closed basin the mean level and the mean temperature follow from the fluxes alone."""
-    mesh, forcing, area = water.columns.mesh, water.options.forcing, water.area.owned[:, 0]
+    mesh, forcing, area = water.columns.mesh, options.forcing, water.area.owned[:, 0]
     times = scattered_times(clock, _LOOKS_AT_THE_SURFACE)
 
     def running_total(rates: Array) -> Array:
@@ -89,7 +94,7 @@ def _check_budgets(water: Water, elevation: Array, boundaries: Mapping[str, Boun
     if forcing.fresh_water_flux is not None:
         gains["forcing.fresh_water_flux"] = through_surface(forcing.fresh_water_flux, "fresh_water_flux", "m s-1")
     for name, boundary in boundaries.items():
-        if isinstance(boundary, Discharge):
+        if not boundary.gives_level:
             rows = boundary_rows(mesh, mesh.edges, name)
             with silenced(), about(f"boundaries.{name}"):
                 inflow = boundary.inflow(mesh.edges, rows, clock, mesh.edge_length[rows], np.ones(len(rows)))
@@ -101,12 +106,12 @@ def _check_budgets(water: Water, elevation: Array, boundaries: Mapping[str, Boun
         fall, key = -lowest / mesh.comm.allreduce(area.sum()), min(totals, key=lambda key: totals[key].min())
         top = float(water.columns.levels.thickness[0])
         _judge(fall, top, f"the basin loses so much water that its level falls to about {-fall:.3g} m", key, False)
-    is_warmed = forcing.restoring or forcing.relaxation or forcing.shortwave or water.options.is_covered or boundaries
+    is_warmed = forcing.restoring or forcing.relaxation or forcing.shortwave or options.is_covered or boundaries
     if forcing.heat_flux is not None and not is_warmed:
         heat = water.contents()["heat_content"] + running_total(
             through_surface(forcing.heat_flux, "heat_flux", "W m-2")
         )
-        coldest = heat.min() / (water.options.density * HEAT_CAPACITY * mesh.comm.allreduce(water.volume.owned.sum()))
+        coldest = heat.min() / (options.density * HEAT_CAPACITY * mesh.comm.allreduce(water.volume.owned.sum()))
         if coldest < _FAR_BELOW_FREEZING and heat.min() < heat[0]:
             log.warning(
                 f"forcing.heat_flux: it will cool the whole sea to about {coldest:.3g} °C, far below freezing, and "

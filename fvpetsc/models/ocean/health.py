@@ -28,9 +28,9 @@ def unnatural_current(points: Points, speed: Array, depth: Array) -> Symptom:
 
 
 class WaterHealth:
-    def __init__(self, water: Water, crowding: Crowding, scheme: Scheme) -> None:
+    def __init__(self, water: Water, crowding: Crowding, scheme: Scheme, has_ice: bool) -> None:
         self._water, self._crowding, self._tolerance = water, crowding, _OVERSHOOT[scheme.keeps_bounds]
-        self._points = water.columns.points
+        self._points, self._has_ice = water.columns.points, has_ice
 
     def forget(self) -> None:
         self._crowding.clear()
@@ -82,7 +82,7 @@ class WaterHealth:
                 f"the sea is more than {_FAR_BELOW_FREEZING:g} K below its freezing point",
                 points,
                 (freezing - temperature).max(axis=1) - _FAR_BELOW_FREEZING,
-                "check the temperatures that are given" if self._water.options.sea_ice else _AGAINST_FREEZING,
+                "check the temperatures that are given" if self._has_ice else _AGAINST_FREEZING,
             ),
             Symptom(
                 "the salinity is negative",

@@ -62,7 +62,7 @@ class OceanModel(Model):
         choose_defaults(self, lambda: self._prospect(clock))
         if clock is not None:
             bottom.require_true_bed(self._bottom, self._prospect().depth, self.options)
-            foresight.require_level_diffusion(self.water)
+            foresight.require_level_diffusion(self.water, self.options)
 
     def add_source(self, name: str, function: Callable[..., Any]) -> None:
         had_one = self.own.source is not None
@@ -78,7 +78,9 @@ class OceanModel(Model):
             self.processes.add(OwnForce(self.own))
 
     def foresee(self, clock: Clock) -> None:
-        foresight.foresee(self.water, self.elevation.owned, getattr(self.options, "boundaries", {}), clock)
+        foresight.foresee(
+            self.water, self.options, self.elevation.owned, getattr(self.options, "boundaries", {}), clock
+        )
 
     def heights(self, variable: Variable) -> Array | None:
         geometry = self.water.geometry

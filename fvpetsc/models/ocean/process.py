@@ -1,25 +1,29 @@
 """What a process sees of the ocean, the hooks by which a step calls it, and a user's own terms as processes."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import Columns
 from fvpetsc.assembly.field import Field
+from fvpetsc.errors import refuse
 from fvpetsc.models.ocean.tracers.step import Network
-from fvpetsc.models.ocean.water import Water
+from fvpetsc.models.ocean.water import Water, WaterOptions
 from fvpetsc.models.user_terms.terms import OwnTerms
 from fvpetsc.models.variables import Variable, distinct
+from fvpetsc.options import Options
 from fvpetsc.timestepping.clock import Clock
 
 
 @dataclass(frozen=True)
 class Setting:
-    """`water` has the options, the tracers and the layers' geometry."""
+    """`water` has the tracers and the layers' geometry."""
 
     water: Water
     flow: Columns
@@ -30,6 +34,8 @@ class Setting:
     """Computes the same at the owned points of `water`."""
     network: Network
     """The flows between the control volumes of the tracers."""
+    needs_friction: bool = False
+    """Whether a process asks for `friction`."""
 
     @cached_property
     def stress(self) -> Array:
@@ -38,7 +44,7 @@ class Setting:
 
     @cached_property
     def friction(self) -> Array:
-        """u*² of the surface at the owned points of `water`, set likewise where a closure needs it."""
+        """u*² of the surface at the owned points of `water`, set likewise where that is needed."""
         return np.zeros(self.water.columns.points.owned)
 
     @cached_property
@@ -97,6 +103,24 @@ class Process:
 
     def react(self, step: float) -> None:
         """Change the owned tracers, which have been advected into their new volumes and are not yet mixed."""
+
+
+class ProcessOptions(Options):
+    """The keys of a process. Wherever they stand among an ocean's options, that ocean gets the process."""
+
+    needs_friction: ClassVar[bool] = False
+    """Whether it reads the setting's `friction`."""
+
+    @abstractmethod
+    def process(self, setting: Setting) -> Process: ...
+
+    def check(self, ocean: WaterOptions) -> None:
+        """Refuse a grid or layers that do not take it."""
+
+
+def require_dual_volumes(ocean: WaterOptions, key: str = "", cure: str = "") -> None:
+    """For a process that is written for scalars at vertices."""
+    refuse((key, ocean.grid == "c-grid", f'the c-grid lacks this; grid = "cell-vertex" has it{cure}'))
 
 
 class Processes:

@@ -1,27 +1,74 @@
 """The tracers of an ocean and all that follows from them column by column, on any kind of point."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.forcing.boundaries.water import SeaWater
+from fvpetsc.inputs.fields import ZERO, Constant, FieldOption
 from fvpetsc.inputs.sampling import Sampled, initial_values
 from fvpetsc.inputs.source import Places
 from fvpetsc.kernels import kernel
 from fvpetsc.kernels.lanes import blocks
-from fvpetsc.models.ocean.equation_of_state import Teos10
+from fvpetsc.models.ocean.equation_of_state import EquationOfState, Teos10
 from fvpetsc.models.ocean.layers.columns import Form, inverse_spacing
 from fvpetsc.models.ocean.layers.geometry import Geometry
+from fvpetsc.models.ocean.layers.options import LayerOptions
 from fvpetsc.models.ocean.layers.pressure import Hydrostatics
-from fvpetsc.models.ocean.mixing.algebraic import Algebraic
-from fvpetsc.models.ocean.options import OceanOptions
-from fvpetsc.models.variables import Variable, distinct
+from fvpetsc.models.options import InitialTable
+from fvpetsc.models.variables import Variable, distinct, tracer_name
+from fvpetsc.options import Positive
+from fvpetsc.physics.drag import BedDrag
 from fvpetsc.solvers.tridiagonal import ColumnSolver
+from fvpetsc.timestepping.clock import Clock
 
 HEAT_CAPACITY = 3991.86795711963
 """TEOS-10's c_p⁰, in J/(kg K)."""
 UNITS = {"temperature": "degC", "salinity": "1e-3"}
+
+
+_TRACER_NAME = tracer_name(
+    "temperature", "salinity", "w", "layer", "interface", "heat", "salt", "carrier", "surface_lead", "elevation_change"
+)
+
+
+class OceanInitialState(InitialTable):
+    """The `[initial]` table. All but the elevation may depend on z, which is negative in the water."""
+
+    elevation: FieldOption = ZERO
+    """With open boundaries, by default their mean level at the start."""
+    u: FieldOption = ZERO
+    v: FieldOption = ZERO
+    temperature: FieldOption = Constant(10.0)
+    """°C."""
+    salinity: FieldOption = Constant(35.0)
+    """g/kg."""
+    tracers: dict[Annotated[str, _TRACER_NAME], FieldOption] = {}
+    """Passive tracers, by their names."""
+    ice_thickness: FieldOption | None = None
+    """With `sea_ice`, its volume per area of sea, in metres. By default there is none."""
+    ice_concentration: FieldOption | None = None
+    """By default 1 where there is ice."""
+    snow_thickness: FieldOption | None = None
+    """Its volume per area of sea, in metres."""
+
+
+class WaterOptions(LayerOptions):
+    """The keys that the water and every process may ask for."""
+
+    coriolis: FieldOption | None = None
+    """f in 1/s. By default from the latitude on the sphere, and zero on the plane."""
+    gravity: Positive = 9.81
+    """m/s²."""
+    density: Positive = 1025.0
+    """ρ₀."""
+    drag: BedDrag | None = None
+    """The bottom stress is ρ₀ r H u, with the lowest layer's u. By default a quadratic drag of 0.0025 on the Earth,
+    and none on a bare plane."""
+    equation_of_state: EquationOfState = Teos10()
+    initial: OceanInitialState = OceanInitialState()
 
 
 class Water:
@@ -32,7 +79,7 @@ class Water:
     and are zero at the surface.
     """
 
-    def __init__(self, geometry: Geometry, options: OceanOptions) -> None:
+    def __init__(self, geometry: Geometry, options: WaterOptions) -> None:
         self.geometry, self.options = geometry, options
         self.columns = columns = geometry.scalars.columns
         self.names = ["temperature", "salinity", *options.initial.tracers]
@@ -117,12 +164,14 @@ class Water:
             described = UNITS.get(name, "1"), long_name, standard_name
             return Variable(name, columns.points, lambda: values, *described, vertical="layer", wet=columns.wet)
 
-        found = [variable(number, name) for number, name in enumerate(self.names)]
-        on_request = isinstance(self.options.vertical_mixing, Algebraic)
+        return [variable(number, name) for number, name in enumerate(self.names)]
+
+    def mixing_variables(self, on_request: bool) -> list[Variable]:
+        """The viscosity and the diffusivity, which a closure lists among its own."""
+        found = []
         for name, field, of in [("viscosity", self.viscosity, "momentum"), ("diffusivity", self.diffusivity, "tracer")]:
-            if not (on_request and name in self.names):
-                described = "m2 s-1", f"vertical {name}", f"ocean_vertical_{of}_diffusivity"
-                found.append(replace(self.on_interfaces(name, field.values, *described), on_request=on_request))
+            described = "m2 s-1", f"vertical {name}", f"ocean_vertical_{of}_diffusivity"
+            found.append(replace(self.on_interfaces(name, field.values, *described), on_request=on_request))
         return found
 
     def on_interfaces(self, name: str, stored: Array, *described: str) -> Variable:
@@ -153,6 +202,37 @@ class Water:
         passive = [initial_values(s, points, f"initial.tracers.{name}", z=z) for name, s in initial.tracers.items()]
         for number, values in enumerate([temperature, salinity, *passive]):
             columns.layers(self.tracer(number))[...] = np.where(columns.is_wet, values, 0)
+
+
+class GivenWater:
+    """The fields of `given`, which stands under `key`, in the upper `layers` of the water's `rows`. Collective."""
+
+    def __init__(
+        self, water: Water, given: SeaWater, key: str, rows: Array, clock: Clock, layers: int | None = None
+    ) -> None:
+        points, z, sources = water.columns.points, water.heights(rows)[..., :layers], given.sources()
+        self._sampled = {
+            water.names.index(name.removeprefix("tracers.")): Sampled(
+                source, points, f"{key}.{name}", clock, units=UNITS.get(name), z=z, rows=rows
+            )
+            for name, source in sources.items()
+        }
+        self.numbers = list(self._sampled)
+        """Those of the tracers that it gives."""
+        self.is_steady = all(sampled.steady for sampled in self._sampled.values())
+        self._converted = [name for name, source in sources.items() if source.needs_conversion]
+        places = Places(points.surface, points.x[rows, None], points.y[rows, None], z)
+        self._convert = water.options.equation_of_state.conversion(places)
+
+    def put(self, time: float, layers: Array, among: Array | slice = slice(None)) -> None:
+        """Write them in the model's own measures to the rows `among` of `layers`, which is (row, tracer, layer)."""
+        for number in sorted(self._sampled, reverse=True):
+            values = self._sampled[number].update(time)
+            if number == 1 and "salinity" in self._converted:
+                values = self._convert.salinity(values)
+            elif number == 0 and "temperature" in self._converted:
+                values = self._convert.temperature(values, layers[among, 1])
+            layers[among, number] = values
 
 
 @kernel

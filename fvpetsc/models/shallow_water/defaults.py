@@ -6,7 +6,6 @@ import numpy as np
 
 from fvpetsc.choices import is_open
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.boundaries.conditions import Discharge
 from fvpetsc.mesh.shapes import closed
 from fvpetsc.mesh.surface import EARTH_RADIUS
 from fvpetsc.models.defaults import choose_at_boundaries, choose_drag, choose_drying
@@ -46,7 +45,7 @@ def _choose_fresh_rivers(model: Model, sea: Prospect) -> None:
     options: Any = model.options
     for name, boundary in sea.boundaries.items():
         for tracer in options.initial.tracers:
-            if isinstance(boundary, Discharge) and tracer.lower() in ("salt", "salinity"):
+            if not boundary.gives_level and tracer.lower() in ("salt", "salinity"):
                 model.choose(f"inflow.{name}.tracers.{tracer}", 0.0, "a discharge is fresh")
 
 

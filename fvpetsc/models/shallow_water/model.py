@@ -12,7 +12,7 @@ from pydantic import model_validator
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.boundaries.conditions import Boundary
+from fvpetsc.forcing.boundaries import Boundary
 from fvpetsc.forcing.surface import SurfaceForcing
 from fvpetsc.inputs.fields import ZERO, FieldOption
 from fvpetsc.inputs.sampling import coefficient

@@ -6,7 +6,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.forcing.atmosphere.pressure import Barometer
-from fvpetsc.forcing.boundaries.conditions import Boundary, Discharge, Flather
+from fvpetsc.forcing.boundaries import Boundary
 from fvpetsc.models.staggered.grid import StaggeredGrid
 from fvpetsc.operators import c_grid
 from fvpetsc.options import about
@@ -40,14 +40,14 @@ class OpenEdges:
             with about(f"boundaries.{name}"):
                 rows = mesh.boundary_edges(name)
                 rows = rows[rows < self._count]
-                if isinstance(boundary, Discharge):
+                if not boundary.gives_level:
                     self._inflows.append(
                         (rows, boundary.inflow(mesh.edges, rows, clock, self._length[rows], thickness[rows]))
                     )
                     continue
                 self._levels.append((rows, boundary.elevation(mesh.edges, rows, clock, barometer)))
                 self.has_level[rows] = True
-                if isinstance(boundary, Flather):
+                if boundary.radiates:
                     self.radiating[rows] = True
                     self._currents.append((rows, boundary.current(mesh.edges, rows, clock, thickness[rows])))
 

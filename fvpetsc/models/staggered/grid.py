@@ -10,7 +10,8 @@ from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.boundaries.conditions import Boundary, Discharge, wall_edges
+from fvpetsc.forcing.boundaries import Boundary
+from fvpetsc.forcing.boundaries.boundary import wall_edges
 from fvpetsc.inputs.sampling import initial_values
 from fvpetsc.inputs.source import Source
 from fvpetsc.mesh.distributed import DistributedMesh
@@ -44,7 +45,7 @@ class StaggeredGrid:
         self.free = ~self.walls
         """The edges whose velocity follows from the momentum equation."""
         for name, boundary in boundaries.items():
-            if isinstance(boundary, Discharge):
+            if not boundary.gives_level:
                 self.free[mesh.boundary_edges(name)] = False
         self.outward = np.where(mesh.edge_cells[:, 0] >= 0, 1.0, -1.0) * mesh.on_boundary
         """1 or −1 where an edge's normal points out of the mesh or into it, and 0 inside."""

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.forcing.boundaries.conditions import Discharge, Flather
 from fvpetsc.forcing.boundaries.outlook import boundary_rows
 from fvpetsc.forcing.tides.constituents import LINES, frequency
 from fvpetsc.models.waves.sea import Sea, Wave
@@ -38,12 +37,12 @@ def boundary_waves(sea: Sea, clock: Clock) -> Iterator[Wave]:
         speed, length = np.sqrt(sea.gravity * np.maximum(column, sea.depth / 10)), mesh.edge_length[rows]
         signals: list[tuple[Signal, Array]] = []
         with about(f"boundaries.{name}"):
-            if isinstance(boundary, Discharge):
+            if not boundary.gives_level:
                 inflow = boundary.inflow(edges, rows, clock, length, column)
                 signals.append((_scaled(inflow, 1 / (length * speed)), column * np.abs(velocity) / speed))
             else:
                 signals.append((boundary.elevation(edges, rows, clock, barometer), level))
-            if isinstance(boundary, Flather):
+            if boundary.radiates:
                 current = boundary.current(edges, rows, clock, column)
                 signals.append((_scaled(current, column / speed), velocity * column / speed))
             chosen = _few(sea, edges.index[rows], _POINTS_OF_A_BOUNDARY)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array, as_pairs
 from fvpetsc.assembly.space import Space
-from fvpetsc.forcing.boundaries.conditions import wall_edges
+from fvpetsc.forcing.boundaries.boundary import wall_edges
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.messages import silenced
 from fvpetsc.models.staggered.grid import Product

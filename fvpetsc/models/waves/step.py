@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.forcing.boundaries.conditions import Flather
 from fvpetsc.forcing.boundaries.outlook import boundary_rows
 from fvpetsc.models.model import SAFETY, StepLimit
 from fvpetsc.models.waves.forcing import boundary_waves, tidal_waves, weather_waves
@@ -104,7 +103,7 @@ def _damping_rate(sea: Sea, height: float) -> float:
         rates: Array = law.drag_rate(owned, (height * sea.speed / sea.depth / 2, column))
         rate = sea.mean(rates * sea.column) / sea.depth / 2
     for name, boundary in sea.boundaries.items():
-        if isinstance(boundary, Flather):
+        if boundary.radiates:
             width = mesh.comm.allreduce(mesh.edge_length[boundary_rows(mesh, mesh.edges, name)].sum())
             rate += sea.speed * width / (2 * sea.wet_area)
     return rate

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
+from fvpetsc.mesh.generators.bathymetry_grid import BathymetryGrid
+from fvpetsc.mesh.generators.bathymetry_triangles import BathymetryTriangles
 from fvpetsc.mesh.generators.raster import Raster
-from fvpetsc.mesh.sources import BathymetryGrid, BathymetryTriangles
 from tests.support.meshes import (
     DEGREE,
     boundary_lengths,

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
+from fvpetsc.mesh.generators.annulus import Annulus, Disc
+from fvpetsc.mesh.generators.bent_channel import BentChannel
+from fvpetsc.mesh.generators.globe import Globe
 from fvpetsc.mesh.quality import corner_angles
-from fvpetsc.mesh.sources import Annulus, BentChannel, Disc, Globe
 from fvpetsc.mesh.surface import EARTH_RADIUS
 from tests.support.meshes import boundary_lengths, euler_number, largest_angle, lengths, rim, sound
 

@@ -5,9 +5,10 @@ import pytest
 from scipy.spatial import KDTree
 
 import fvpetsc as fv
+from fvpetsc.mesh.generators.annulus import Annulus, Disc
+from fvpetsc.mesh.generators.globe import Globe
 from fvpetsc.mesh.generators.smoothing import relax, smooth_mesh
 from fvpetsc.mesh.generators.smoothing.triangulation import FIXED, FREE, Triangulation
-from fvpetsc.mesh.sources import Annulus, Disc, Globe
 from tests.support.data import public_data
 from tests.support.meshes import boundary_lengths, euler_number, largest_angle, lengths, rim, same, sound
 

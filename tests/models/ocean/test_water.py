@@ -1,5 +1,7 @@
 """The column physics that all grids share, here on cells."""
 
+from types import SimpleNamespace
+
 import gsw
 import numpy as np
 import pytest
@@ -8,7 +10,6 @@ import fvpetsc as fv
 from fvpetsc.models.ocean.layers.bottom import bottom_of, distributed, true_depth
 from fvpetsc.models.ocean.layers.columns import Layers
 from fvpetsc.models.ocean.layers.geometry import Geometry
-from fvpetsc.models.ocean.mixing.algebraic import AlgebraicMixing
 from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.models.ocean.relaxation import Zone
 from fvpetsc.models.ocean.water import Water
@@ -52,7 +53,7 @@ def test_in_situ_and_practical_inputs_are_converted():
     expected = np.stack([gsw.CT_from_t(salinity, 4 + 20 * np.exp(z / 900), pressure), salinity], axis=1)
     assert water.columns.layers(water.tracers.values) == pytest.approx(expected, abs=1e-10)
     water.tracers.values[:] = 0
-    zone = Zone(water, water.options.forcing.relaxation[0], "zone", len(LEVELS) - 1)
+    zone = Zone(water, water.options.forcing.relaxation[0], "zone")
     zone.begin(Clock(2.0, 1))
     zone.prepare(1.0, None)
     zone.react(2.0)
@@ -65,7 +66,7 @@ def test_mixing_follows_the_richardson_number(gradient, richardson):
     columns, velocity = water.columns, water.columns.field(2)
     columns.layers(velocity.values)[:] = np.outer([0.003, 0.004], columns.levels.centres)
     water.update_pressure()
-    AlgebraicMixing(water, fv.PacanowskiPhilander()).mix(1.0, velocity)
+    fv.PacanowskiPhilander().process(SimpleNamespace(water=water)).mix(1.0, velocity)
     inside = columns.is_wet & (np.arange(columns.levels.layers) > 0)
     viscosity = 0.01 / (1 + 5 * richardson) ** 2 + 1e-4
     diffusivity = viscosity / (1 + 5 * richardson) + 1e-5 + 0.1 * (gradient < 0)

@@ -8,16 +8,12 @@ from fvpetsc.arrays import Array, aligned_zeros
 from fvpetsc.kernels import kernel
 from fvpetsc.kernels.lanes import LANES, blocks
 from fvpetsc.models.ocean.equation_of_state import relative_density
-from fvpetsc.models.ocean.process import Process, Setting
+from fvpetsc.models.ocean.process import Process
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.models.variables import Variable
 
 THRESHOLD, REFERENCE_DEPTH = 0.03, 10.0
 """The layer ends where the potential density exceeds that at this depth by these kg/m³."""
-
-
-def processes(setting: Setting) -> list[Process]:
-    return [MixedLayer(setting.water)]
 
 
 class MixedLayer(Process):

@@ -1,22 +1,43 @@
 """The volume and heat that the model itself moves across each edge, and their sums over named sections."""
 
+import re
+from itertools import pairwise
+from typing import Self
+
 import numpy as np
+from pydantic import model_validator
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.kernels import kernel
 from fvpetsc.kernels.lanes import blocks, lane_sum, where
 from fvpetsc.mesh.crossings import crossings
-from fvpetsc.models.ocean.options import Transports
-from fvpetsc.models.ocean.process import Process, Setting
+from fvpetsc.models.ocean.process import Process, ProcessOptions, Setting, require_dual_volumes
 from fvpetsc.models.ocean.tracers.step import limited
-from fvpetsc.models.ocean.water import HEAT_CAPACITY
+from fvpetsc.models.ocean.water import HEAT_CAPACITY, WaterOptions
 from fvpetsc.models.variables import NameTaken, Variable
 
 
-def processes(setting: Setting) -> list[Process]:
-    options = setting.water.options.transports
-    return [] if options is None else [EdgeFlows(setting, options)]
+class Transports(ProcessOptions):
+    """Adds the fields volume_transport and heat_transport: what the model moves across each edge."""
+
+    sections: dict[str, list[tuple[float, float]]] = {}
+    """Lines through two or more positions, by their names. diagnostics.csv gets the transports to their left."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for name, line in self.sections.items():
+            if not re.fullmatch(r"\w+", name, re.ASCII):
+                raise InputError("a section's name has letters, digits and underscores only", f"sections.{name}")
+            if len(line) < 2 or any(start == end for start, end in pairwise(line)):
+                raise InputError("give two or more positions, each unlike the one before", f"sections.{name}")
+        return self
+
+    def process(self, setting: Setting) -> Process:
+        return EdgeFlows(setting, self)
+
+    def check(self, ocean: WaterOptions) -> None:
+        require_dual_volumes(ocean)
 
 
 class EdgeFlows(Process):

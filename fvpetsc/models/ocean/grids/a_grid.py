@@ -18,12 +18,13 @@ from fvpetsc.errors import InputError
 from fvpetsc.kernels import kernel
 from fvpetsc.kernels.lanes import blocks, where
 from fvpetsc.mesh.distribution import AnyMesh
-from fvpetsc.models.ocean.grids.median_dual.duals import Duals, Spokes, off_centre
+from fvpetsc.models.ocean.grids.median_dual.duals import Duals, off_centre
 from fvpetsc.models.ocean.grids.median_dual.model import MedianDualOcean, MedianDualOptions
 from fvpetsc.models.ocean.grids.median_dual.momentum import Advection, Placement, apply_stencil, correct
 from fvpetsc.models.ocean.grids.median_dual.transport import Transport
 from fvpetsc.models.ocean.layers.columns import Layers, Profile, vertical_advection
 from fvpetsc.models.ocean.momentum.links import Links, Neighbours, jump
+from fvpetsc.models.ocean.tracers.step import Spokes
 from fvpetsc.operators import cell_vertex, median_dual
 from fvpetsc.parallel import PETSc
 from fvpetsc.physics.viscosity import BiharmonicFilter, Viscosity

@@ -13,7 +13,7 @@ from fvpetsc.mesh.distribution import AnyMesh, distribute
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.points import Points
 from fvpetsc.messages import log
-from fvpetsc.models.ocean.options import OceanOptions, checked_levels
+from fvpetsc.models.ocean.layers.options import LayerOptions, checked_levels
 from fvpetsc.options import about
 
 # A partial cell that would have less of its layer than this joins the layer above.
@@ -31,9 +31,9 @@ class Bottom(NamedTuple):
     """Under sigma layers, whose bed slopes from vertex to vertex."""
 
 
-def distributed(given: AnyMesh, options: OceanOptions) -> DistributedMesh:
+def distributed(given: AnyMesh, options: LayerOptions) -> DistributedMesh:
     """By its wet layers."""
-    if options.vertical_coordinate == "sigma" or options.layers:
+    if options.follows_bed:
         return distribute(given)
 
     def wet_layers(whole: Mesh) -> Array:
@@ -46,11 +46,11 @@ def distributed(given: AnyMesh, options: OceanOptions) -> DistributedMesh:
     return distribute(given, local_weights=wet_layers)
 
 
-def points_of_the_bed(mesh: DistributedMesh, options: OceanOptions) -> Points:
-    return mesh.vertices if options.vertical_coordinate == "sigma" or options.layers else mesh.cells
+def points_of_the_bed(mesh: DistributedMesh, options: LayerOptions) -> Points:
+    return mesh.vertices if options.follows_bed else mesh.cells
 
 
-def true_depth(mesh: DistributedMesh, options: OceanOptions) -> Array:
+def true_depth(mesh: DistributedMesh, options: LayerOptions) -> Array:
     """At the `points_of_the_bed`, before it meets the levels."""
     points = points_of_the_bed(mesh, options)
     if options.depth is not None:
@@ -66,14 +66,14 @@ def true_depth(mesh: DistributedMesh, options: OceanOptions) -> Array:
     return np.minimum(depth, options.maximum_depth or np.inf)
 
 
-def bottom_of(mesh: DistributedMesh, depth: Array, options: OceanOptions) -> Bottom:
+def bottom_of(mesh: DistributedMesh, depth: Array, options: LayerOptions) -> Bottom:
     """For the true `depth`. Without partial cells, each cell takes the level that is nearest to it."""
     if options.vertical_coordinate == "sigma":
         return _sloping(mesh, depth, options)
     levels = _levels(options, mesh.levels)
     height, place = mesh.cells.largest(-depth)
     if height >= 0:
-        cure = ', and only vertical_coordinate = "sigma" can dry' * (getattr(options, "grid", "") == "cell-vertex")
+        cure = ', and only vertical_coordinate = "sigma" can dry' * (options.grid == "cell-vertex")
         raise InputError(f"there is no water in {place}; depth is positive down{cure}", "depth")
     deepest, place = mesh.cells.largest(depth)
     if deepest - levels.interfaces[-1] > levels.thickness[-1]:
@@ -85,7 +85,7 @@ def bottom_of(mesh: DistributedMesh, depth: Array, options: OceanOptions) -> Bot
     return Bottom(Columns(mesh, "cell", levels, wet), np.minimum(depth, levels.interfaces[-1]))
 
 
-def require_true_bed(bottom: Bottom, depth: Array, options: OceanOptions) -> None:
+def require_true_bed(bottom: Bottom, depth: Array, options: LayerOptions) -> None:
     """Refuse levels that make the sea as a whole shallower or deeper than its true `depth`. Collective."""
     if bottom.vertex_depth is not None:
         return
@@ -109,14 +109,14 @@ def require_true_bed(bottom: Bottom, depth: Array, options: OceanOptions) -> Non
         )
 
 
-def _sloping(mesh: DistributedMesh, depth: Array, options: OceanOptions) -> Bottom:
+def _sloping(mesh: DistributedMesh, depth: Array, options: LayerOptions) -> Bottom:
     """The levels are parts of the water column, from 0 to 1."""
     interfaces = np.arange(options.layers + 1.0) if options.layers else _levels(options, mesh.levels).interfaces
     levels = Levels(interfaces / interfaces[-1])
     return Bottom(Columns(mesh, "cell", levels, np.full(len(mesh.cells), levels.layers)), mesh.cell_mean(depth), depth)
 
 
-def _levels(options: OceanOptions, of_mesh: Array | None) -> Levels:
+def _levels(options: LayerOptions, of_mesh: Array | None) -> Levels:
     with about("levels"):
         if options.levels is not None:
             return Levels(np.array(options.levels))

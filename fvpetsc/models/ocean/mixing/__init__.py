@@ -1,10 +1,12 @@
-"""The closures that give the vertical viscosity and diffusivity. A new one is a file here and a line below."""
+"""The closures that give the vertical viscosity and diffusivity. A new one is a file here, and its name below."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING
 
-from fvpetsc.models.ocean.mixing.algebraic import ConstantMixing, PacanowskiPhilander
-from fvpetsc.models.ocean.mixing.k_epsilon import KEpsilon
-from fvpetsc.models.ocean.mixing.tke import Tke
-from fvpetsc.options import ByType
+from fvpetsc.models.ocean.mixing import algebraic, k_epsilon, tke  # noqa: F401
+from fvpetsc.models.ocean.mixing.closure import VerticalClosure
+from fvpetsc.options import kinds_of
 
-VerticalMixing = Annotated[PacanowskiPhilander | ConstantMixing | KEpsilon | Tke, ByType()]
+if TYPE_CHECKING:
+    VerticalMixing = VerticalClosure
+else:
+    VerticalMixing = kinds_of(VerticalClosure)

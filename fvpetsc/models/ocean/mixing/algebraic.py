@@ -1,7 +1,7 @@
 """Closures whose viscosity and diffusivity, in m²/s, follow from the present stratification and shear.
 
-Each scheme's `term` is the form for kernels, which call `mixing(term, point, (N², shear²))` for a block of
-interfaces and get the viscosity and the diffusivity.
+Each scheme has a term for the kernel, which calls `mixing(term, point, (N², shear²))` for a block of
+interfaces and gets the viscosity and the diffusivity.
 """
 
 from typing import Any, Literal, NamedTuple
@@ -12,9 +12,11 @@ from fvpetsc.assembly.field import Field
 from fvpetsc.kernels import dot, kernel, summed_method
 from fvpetsc.kernels.lanes import Lanes, blocks, where
 from fvpetsc.models.ocean.layers.columns import Form, inverse_spacing
+from fvpetsc.models.ocean.mixing.closure import VerticalClosure
 from fvpetsc.models.ocean.process import Process, Setting
 from fvpetsc.models.ocean.water import Water
-from fvpetsc.options import NonNegative, Options
+from fvpetsc.models.variables import Variable
+from fvpetsc.options import NonNegative
 
 mixing = summed_method("mixing")
 
@@ -30,15 +32,16 @@ class ConstantCoefficients(NamedTuple):
         return self.viscosity, self.diffusivity
 
 
-class ConstantMixing(Options):
+class ConstantMixing(VerticalClosure):
     """The same everywhere, with no convection."""
 
     type: Literal["constant"] = "constant"
     viscosity: NonNegative = 1e-4
     diffusivity: NonNegative = 1e-5
 
-    def term(self) -> ConstantCoefficients:
-        return ConstantCoefficients(self.viscosity, self.diffusivity)
+    def process(self, setting: Setting) -> Process:
+        term = ConstantCoefficients(self.viscosity, self.diffusivity)
+        return AlgebraicMixing(setting.water, term)
 
 
 class RichardsonCoefficients(NamedTuple):
@@ -54,7 +57,7 @@ class RichardsonCoefficients(NamedTuple):
         return viscosity, viscosity * factor + self.diffusivity + where(stratification < -_NEUTRAL, self.convection, 0)
 
 
-class PacanowskiPhilander(Options):
+class PacanowskiPhilander(VerticalClosure):
     """ν = ν₀ / (1 + 5 Ri)² + ν_b and κ = ν / (1 + 5 Ri) + κ_b, with Ri = N² / |∂u/∂z|² or zero if that is more.
 
     Pacanowski & Philander (1981).
@@ -70,21 +73,17 @@ class PacanowskiPhilander(Options):
     convection: NonNegative = 0.1
     """Added to the diffusivity where the water is unstable."""
 
-    def term(self) -> RichardsonCoefficients:
-        return RichardsonCoefficients(self.viscosity, self.diffusivity, self.maximum, self.convection)
-
-
-Algebraic = PacanowskiPhilander | ConstantMixing
-
-
-def processes(setting: Setting) -> list[Process]:
-    options = setting.water.options.vertical_mixing
-    return [AlgebraicMixing(setting.water, options)] if isinstance(options, Algebraic) else []
+    def process(self, setting: Setting) -> Process:
+        term = RichardsonCoefficients(self.viscosity, self.diffusivity, self.maximum, self.convection)
+        return AlgebraicMixing(setting.water, term)
 
 
 class AlgebraicMixing(Process):
-    def __init__(self, water: Water, options: Algebraic) -> None:
-        self._water, self._term = water, options.term()
+    def __init__(self, water: Water, term: Any) -> None:
+        self._water, self._term = water, term
+
+    def variables(self) -> list[Variable]:
+        return self._water.mixing_variables(on_request=True)
 
     def mix(self, step: float, velocity: Field) -> None:
         water = self._water

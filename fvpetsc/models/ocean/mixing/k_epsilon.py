@@ -13,20 +13,21 @@ and the lowest layer, and the flux of ε there is that of the law of the wall (B
 
 import math
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.assembly.columns import TINY, above, row
+from fvpetsc.assembly.columns import TINY, above
 from fvpetsc.assembly.field import Field
 from fvpetsc.kernels import dot, inlined, kernel
 from fvpetsc.kernels.lanes import Block, Lanes, blocks, where
 from fvpetsc.models.ocean.layers.columns import Form, inverse_spacing, thickness
+from fvpetsc.models.ocean.mixing.closure import VerticalClosure, felt_viscosity
 from fvpetsc.models.ocean.process import Process, Setting
 from fvpetsc.models.ocean.tracers.step import Spokes
 from fvpetsc.models.variables import Variable
-from fvpetsc.options import NonNegative, Options, Positive
+from fvpetsc.options import NonNegative, Positive
 from fvpetsc.physics.drag import VON_KARMAN, LogarithmicDrag
 from fvpetsc.solvers.tridiagonal import ColumnSolver
 
@@ -46,7 +47,7 @@ _STEADY_RICHARDSON_NUMBER = 0.25
 _GALPERIN = 0.53
 
 
-class KEpsilon(Options):
+class KEpsilon(VerticalClosure):
     """Two equations for the energy k of the turbulence and its dissipation ε, with the stability functions of
     Canuto et al. (2001). It mixes unstable water by itself."""
 
@@ -57,6 +58,9 @@ class KEpsilon(Options):
     """Likewise."""
     surface_roughness: Positive = 0.02
     """Metres. That of the bed is the logarithmic drag's, or else zero."""
+
+    def process(self, setting: Setting) -> Process:
+        return Turbulence(setting, self)
 
 
 @inlined
@@ -100,11 +104,6 @@ C3_STABLE, C3_UNSTABLE = _stable_c3(), 1.0
 _WALL = 4 / 7
 # Turbulence fills a column of the depth H in about H / u*, and u* is near 1 cm/s. A dozen steps must resolve that.
 _SECONDS_PER_METRE, _SHORTEST_NEED = 8.0, 120.0
-
-
-def processes(setting: Setting) -> list[Process]:
-    options = setting.water.options.vertical_mixing
-    return [Turbulence(setting, options)] if isinstance(options, KEpsilon) else []
 
 
 class _Columns(NamedTuple):
@@ -155,7 +154,11 @@ class Turbulence(Process):
         history = Variable(
             "turbulence_previous", columns.points, state.view, "1", "k and epsilon", role="history", is_handed_on=True
         )
-        return [history, *(replace(output, on_request=True) for output in outputs)]
+        return [
+            *self._water.mixing_variables(on_request=False),
+            history,
+            *(replace(output, on_request=True) for output in outputs),
+        ]
 
     def accurate_step(self) -> float:
         area, volume = self._water.area.owned[:, 0].sum(), self._water.volume.owned.sum()
@@ -177,17 +180,6 @@ class Turbulence(Process):
 @inlined
 def _inside(k: Block, wet: int, values: Lanes, elsewhere: float) -> Lanes:
     return where(k > 0, where(k < wet, values, elsewhere), elsewhere)
-
-
-@inlined
-def felt_viscosity(columns: Any, p: int, k: Block) -> Lanes:
-    """The velocity feels a mean over neighbouring columns, so its shear works against that. With a column's own
-    viscosity alone, a pattern that the mean does not see would grow unchecked."""
-    spokes, here, total, count = columns.spokes, columns.viscosity[p, k], 0.0, 0.0
-    for j in row(spokes.start, p):
-        total += where(k < spokes.wet[j], columns.viscosity[spokes.neighbour[j], k] - here, 0.0)
-        count += 1
-    return here + total * (2 / (3 * count))
 
 
 @kernel

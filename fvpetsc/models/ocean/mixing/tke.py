@@ -11,7 +11,7 @@ it with the viscosity under which that shear arose.
 """
 
 import math
-from typing import Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import above
@@ -20,11 +20,11 @@ from fvpetsc.forcing.atmosphere.air import GRAVITY, KARMAN
 from fvpetsc.kernels import dot, inlined, kernel
 from fvpetsc.kernels.lanes import Lanes, blocks, where
 from fvpetsc.models.ocean.layers.columns import Form, inverse_spacing, stretching, thickness
-from fvpetsc.models.ocean.mixing.k_epsilon import felt_viscosity
+from fvpetsc.models.ocean.mixing.closure import VerticalClosure, felt_viscosity
 from fvpetsc.models.ocean.process import Process, Setting
 from fvpetsc.models.ocean.tracers.step import Spokes
 from fvpetsc.models.variables import Variable
-from fvpetsc.options import NonNegative, Options
+from fvpetsc.options import NonNegative
 from fvpetsc.solvers.tridiagonal import ColumnSolver
 
 C_K, C_EPSILON = 0.1, 0.7
@@ -38,7 +38,7 @@ STOKES_DRIFT = 0.016 * (1025 / (1.22 * 1.5e-3)) ** 0.5
 """At the surface, over u*: 1.6% of the wind that has this stress."""
 
 
-class Tke(Options):
+class Tke(VerticalClosure):
     """One equation for the energy of the turbulence, for basins and steps of an hour."""
 
     type: Literal["tke"] = "tke"
@@ -51,6 +51,11 @@ class Tke(Options):
     langmuir: NonNegative = 0.15
     """The vertical velocity of Langmuir cells over the Stokes drift: Axell (2002). With 0 there are none."""
 
+    needs_friction: ClassVar[bool] = True
+
+    def process(self, setting: Setting) -> Process:
+        return TkeMixing(setting, self)
+
 
 _LEAST_LENGTH = 1e-6 / (C_K * math.sqrt(LEAST_ENERGY))
 """That of the molecular viscosity."""
@@ -58,11 +63,6 @@ _NEUTRAL = 1e-12
 """In 1/s²."""
 _HELD = 1e20
 """A mass that holds the energy at the surface to its value."""
-
-
-def processes(setting: Setting) -> list[Process]:
-    options = setting.water.options.vertical_mixing
-    return [TkeMixing(setting, options)] if isinstance(options, Tke) else []
 
 
 class _TkeColumns(NamedTuple):
@@ -94,6 +94,7 @@ class TkeMixing(Process):
         columns = self._water.columns
         state = columns.layers(self._state)
         return [
+            *self._water.mixing_variables(on_request=False),
             Variable(
                 "tke_previous", columns.points, state.view, "1", "energy and length", role="history", is_handed_on=True
             ),

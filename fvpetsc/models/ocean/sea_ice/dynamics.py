@@ -11,10 +11,9 @@ converges beyond a closed cover ridges: it keeps its volume and loses area.
 """
 
 import math
-from typing import Annotated, Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pydantic
 
 from fvpetsc.arrays import Array, as_complex
 from fvpetsc.assembly.assemble import assemble
@@ -28,37 +27,12 @@ from fvpetsc.kernels.lanes import LANES, Batch, where
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.shapes import closed
 from fvpetsc.models.ocean.sea_ice.growth import CONCENTRATION, ICE_DENSITY, SNOW, SNOW_DENSITY, THICKNESS
+from fvpetsc.models.ocean.sea_ice.options import SeaIce
 from fvpetsc.models.ocean.tracers.step import Spokes
 from fvpetsc.operators import cell_vertex, median_dual
 from fvpetsc.operators.cell_neighbours import turning_blocks
 from fvpetsc.operators.cell_vertex import corner_turn
-from fvpetsc.options import Count, NonNegative, Options, Positive
 from fvpetsc.parallel import MPI
-
-Albedo = Annotated[float, pydantic.Field(ge=0, le=1, strict=True)]
-
-
-class SeaIce(Options):
-    """Ice of one thickness with snow and leads, and no heat capacity."""
-
-    dynamics: Literal["evp", "none"] = "evp"
-    """Viscous-plastic drift by the modified EVP method, or ice that grows and melts where it is. The C-grid has only
-    the latter."""
-    iterations: Count = 120
-    """Of the EVP method, in each step."""
-    strength: NonNegative = 27500.0
-    """P* in N/m². The strength is P* h exp(−20 (1 − A)); with 0 the ice drifts freely."""
-    air_drag: NonNegative = 1.2e-3
-    """C_d for `forcing.wind`."""
-    water_drag: Positive = 5.5e-3
-    lead_closing: Positive = 0.5
-    """h₀, the thickness in metres with which new ice covers open water."""
-    salinity: NonNegative = 4.0
-    """Of new ice in g/kg, but no more than half of that of the water."""
-    ice_albedo: tuple[Albedo, Albedo] = (0.66, 0.56)
-    """Frozen and melting."""
-    snow_albedo: tuple[Albedo, Albedo] = (0.83, 0.75)
-
 
 ECCENTRICITY = 2.0
 _CREEP = 2e-9

@@ -10,11 +10,12 @@ from fvpetsc.forcing.atmosphere.air import Air
 from fvpetsc.inputs.sampling import Sampled
 from fvpetsc.mesh.points import Points
 from fvpetsc.messages import silenced
-from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.models.ocean.sea_ice import growth
-from fvpetsc.models.ocean.sea_ice.dynamics import Advection, Drift, SeaIce
+from fvpetsc.models.ocean.sea_ice.dynamics import Advection, Drift
 from fvpetsc.models.ocean.sea_ice.growth import CONCENTRATION, FUSION, ICE_DENSITY, SALT, SNOW, SNOW_DENSITY, THICKNESS
+from fvpetsc.models.ocean.sea_ice.options import SeaIce
 from fvpetsc.models.ocean.tracers.step import Spokes
+from fvpetsc.models.ocean.water import WaterOptions
 from fvpetsc.models.variables import Variable
 from fvpetsc.physics.coriolis import coriolis_parameter
 
@@ -31,10 +32,10 @@ _FIELDS = [
 class Ice:
     """On the points of `space`, whose control volumes have this `area`, over water of this `salinity`."""
 
-    def __init__(self, space: Space, area: Array, spokes: Spokes, salinity: Array, ocean: OceanOptions) -> None:
-        assert ocean.sea_ice is not None
-        self.options: SeaIce = ocean.sea_ice
-        options, mesh, self._points, self._area = self.options, space.mesh, space.points, area
+    def __init__(
+        self, space: Space, area: Array, spokes: Spokes, salinity: Array, ocean: WaterOptions, options: SeaIce
+    ) -> None:
+        self.options, mesh, self._points, self._area = options, space.mesh, space.points, area
         self._state = Field(Space(mesh, space.location, 4), _initial_state(space.points, salinity, ocean, options))
         albedos = options.ice_albedo, options.snow_albedo
         self._material = growth.Material(options.lead_closing, options.salinity, *albedos, ocean.density)
@@ -101,7 +102,7 @@ class Ice:
         return self._yield
 
 
-def _initial_state(points: Points, salinity: Array, ocean: OceanOptions, options: SeaIce) -> Array:
+def _initial_state(points: Points, salinity: Array, ocean: WaterOptions, options: SeaIce) -> Array:
     state = np.zeros((len(points), 4))
     for number, (name, units, *_) in enumerate(_FIELDS[:SALT]):
         if (source := getattr(ocean.initial, name)) is not None:

@@ -15,6 +15,7 @@ from fvpetsc.models.ocean.equation_of_state import Teos10
 from fvpetsc.models.ocean.process import Setting
 from fvpetsc.models.ocean.sea_ice.growth import FUSION, Underside
 from fvpetsc.models.ocean.sea_ice.model import Ice
+from fvpetsc.models.ocean.surface.options import AirSeaForcing
 from fvpetsc.models.ocean.water import HEAT_CAPACITY
 from fvpetsc.operators import cell_vertex, median_dual
 from fvpetsc.timestepping.clock import Clock
@@ -73,15 +74,15 @@ class Exchange(NamedTuple):
 class Cover:
     """The air and the `ice` over the sea, of which either may be missing."""
 
-    def __init__(self, setting: Setting, ice: Ice | None, clock: Clock) -> None:
+    def __init__(self, setting: Setting, forcing: AirSeaForcing, ice: Ice | None, clock: Clock) -> None:
         self._setting, self._ice, self._step = setting, ice, clock.step
-        water, forcing = setting.water, setting.water.options.forcing
+        water, self._forcing = setting.water, forcing
         points, self._owned = water.columns.points, slice(water.columns.points.owned)
         self._vectors, self._wind = SurfaceVectors(setting), forcing.wind_velocity(points, clock)
         self._stress = None if self._wind and forcing.atmosphere else forcing.stress(points, clock)
         self._weather = None
         if forcing.atmosphere is not None:
-            self._weather = Weather(forcing.atmosphere, getattr(forcing, "pressure", None), points, clock)
+            self._weather = Weather(forcing.atmosphere, forcing.pressure, points, clock)
 
     def add_to(self, exchange: Exchange, time: float, strength: float, kept_at_top: Array | float) -> None:
         """Advance the ice, and set the stress. `exchange` holds the given fluxes, and `strength` is the ramp."""
@@ -141,6 +142,6 @@ class Cover:
 
     def _air_density(self) -> Array | float:
         if self._weather is None:
-            return (self._setting.water.options.forcing.wind or Wind()).air_density
+            return (self._forcing.wind or Wind()).air_density
         air = self._weather.air
         return air_density(air.temperature, air.humidity, air.pressure)  # type: ignore[arg-type]

@@ -9,36 +9,27 @@ from fvpetsc.forcing.ramp import ramp
 from fvpetsc.forcing.rivers import runoff_at
 from fvpetsc.inputs.sampling import Sampled
 from fvpetsc.kernels import kernel
-from fvpetsc.models.ocean.mixing.tke import Tke
 from fvpetsc.models.ocean.process import Process, Setting
 from fvpetsc.models.ocean.sea_ice.model import Ice
+from fvpetsc.models.ocean.sea_ice.options import SeaIce
 from fvpetsc.models.ocean.surface.cover import Cover, Exchange
+from fvpetsc.models.ocean.surface.options import AirSeaForcing
 from fvpetsc.models.ocean.surface.sunlight import Light
 from fvpetsc.models.ocean.water import HEAT_CAPACITY
 from fvpetsc.models.variables import Variable
 from fvpetsc.timestepping.clock import Clock
 
 
-def given_wind(setting: Setting) -> list[Process]:
-    options, forcing = setting.water.options, setting.water.options.forcing
-    return (
-        [GivenWind(setting)]
-        if (forcing.wind or forcing.wind_stress or forcing.cyclone) and not options.is_covered
-        else []
-    )
-
-
 class GivenWind(Process):
     gives_stress = True
 
-    def __init__(self, setting: Setting) -> None:
-        self._setting = setting
+    def __init__(self, setting: Setting, forcing: AirSeaForcing) -> None:
+        self._setting, self._forcing = setting, forcing
 
     def begin(self, clock: Clock) -> None:
-        water = self._setting.water
-        self._stress = water.options.forcing.stress(self._setting.flow.points, clock)
-        stirs = isinstance(water.options.vertical_mixing, Tke)
-        self._at_scalars = water.options.forcing.stress(water.columns.points, clock) if stirs else None
+        setting, forcing = self._setting, self._forcing
+        self._stress = forcing.stress(setting.flow.points, clock)
+        self._at_scalars = forcing.stress(setting.water.columns.points, clock) if setting.needs_friction else None
 
     def prepare(self, time: float, fresh_water: Array) -> None:
         setting = self._setting
@@ -49,10 +40,12 @@ class GivenWind(Process):
             setting.friction[:] /= setting.water.options.density
 
 
-def processes(setting: Setting) -> list[Process]:
-    options, forcing = setting.water.options, setting.water.options.forcing
-    given = forcing.heat_flux, forcing.fresh_water_flux, forcing.shortwave, forcing.runoff
-    return [SurfaceFluxes(setting)] if options.is_covered or any(given) else []
+def surface_processes(setting: Setting, forcing: AirSeaForcing, ice: SeaIce | None) -> list[Process]:
+    is_covered = forcing.atmosphere is not None or ice is not None
+    found: list[Process] = [GivenWind(setting, forcing)] if forcing.has_wind and not is_covered else []
+    if is_covered or any([forcing.heat_flux, forcing.fresh_water_flux, forcing.shortwave, forcing.runoff]):
+        found.append(SurfaceFluxes(setting, forcing, ice))
+    return found
 
 
 class SurfaceFluxes(Process):
@@ -60,18 +53,19 @@ class SurfaceFluxes(Process):
 
     changes_tracers = True
 
-    def __init__(self, setting: Setting) -> None:
-        self._setting, self._water = setting, (water := setting.water)
-        columns, self._area, self.gives_stress = water.columns, water.area.owned[:, 0], water.options.is_covered
+    def __init__(self, setting: Setting, forcing: AirSeaForcing, ice: SeaIce | None) -> None:
+        self._setting, self._forcing, self._water = setting, forcing, (water := setting.water)
+        columns, self._area = water.columns, water.area.owned[:, 0]
+        self.gives_stress = self._is_covered = forcing.atmosphere is not None or ice is not None
         self._flux = np.zeros((columns.points.owned, len(water.names)))
         self._parts = np.zeros((len(Exchange._fields), columns.points.owned))
         self._exchange = Exchange(*self._parts)
         self._ledger = np.zeros((columns.points.owned, 4))
         """The last step's fluxes of heat and water into the sea, and all that has come to the sea and its ice."""
         self._ice = None
-        if water.options.sea_ice is not None:
+        if ice is not None:
             where = Space(columns.mesh, columns.location), self._area, setting.network.spokes
-            self._ice = Ice(*where, water.tracer(1)[:, 0], water.options)
+            self._ice = Ice(*where, water.tracer(1)[:, 0], water.options, ice)
 
     def variables(self) -> list[Variable]:
         points, ledger = self._water.columns.points, self._ledger
@@ -81,12 +75,12 @@ class SurfaceFluxes(Process):
             Variable("surface_heat_flux", points, ledger[:, 0].view, *heat, role="diagnostic"),
             Variable("surface_water_flux", points, ledger[:, 1].view, *water, role="diagnostic"),
         ]
-        if self._water.options.is_covered:
+        if self._is_covered:
             found.append(Variable("surface_previous", points, ledger.view, "1", "of the last steps", role="history"))
         return found + ([] if self._ice is None else self._ice.variables())
 
     def diagnostics(self) -> dict[str, float]:
-        if not self._water.options.is_covered:
+        if not self._is_covered:
             return {}
         heat, water = self._water.columns.points.comm.allreduce(self._area @ self._ledger[:, 2:]).tolist()
         return {"heat_input": heat, "water_input": water} | ({} if self._ice is None else self._ice.diagnostics())
@@ -96,7 +90,7 @@ class SurfaceFluxes(Process):
             self._ice.refresh()
 
     def begin(self, clock: Clock) -> None:
-        water, forcing, points = self._water, self._water.options.forcing, self._water.columns.points
+        water, forcing, points = self._water, self._forcing, self._water.columns.points
         exchange, owned = self._exchange, slice(points.owned)
         self._given = [
             (Sampled(source, points, f"forcing.{key}", clock, units=units, rows=owned), part)
@@ -115,12 +109,12 @@ class SurfaceFluxes(Process):
             runoff = runoff_at(forcing.runoff, forcing.runoff_distance, points, area, opened, clock)
             runoff.require(lambda values: np.abs(values) < 1, "is too large for m/s of water")
             self._given.append((runoff, exchange.water))
-        self._light = Light(water, clock) if forcing.atmosphere or forcing.shortwave else None
-        self._cover = Cover(self._setting, self._ice, clock) if water.options.is_covered else None
+        self._light = Light(water, forcing, clock) if forcing.atmosphere or forcing.shortwave else None
+        self._cover = Cover(self._setting, forcing, self._ice, clock) if self._is_covered else None
         self._whole_area = points.comm.allreduce(self._area.sum())
 
     def prepare(self, time: float, fresh_water: Array) -> None:
-        water, exchange, forcing = self._water, self._exchange, self._water.options.forcing
+        water, exchange, forcing = self._water, self._exchange, self._forcing
         strength, top = ramp(time, forcing.ramp), water.tracers.owned[:, :, 0]
         self._parts.fill(0.0)
         for sampled, part in self._given:

@@ -10,6 +10,7 @@ from fvpetsc.assembly.columns import TINY, below
 from fvpetsc.inputs.sampling import Sampled
 from fvpetsc.kernels import inlined, kernel
 from fvpetsc.kernels.lanes import LANES, Lanes, any_lane, blocks, where
+from fvpetsc.models.ocean.surface.options import AirSeaForcing
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.timestepping.clock import Clock
 
@@ -63,8 +64,8 @@ def light_at(depth: Lanes, parts: Array, attenuation: Array, p: int) -> Lanes:
 class Light:
     """What reaches the bed warms the layer on it."""
 
-    def __init__(self, water: Water, clock: Clock) -> None:
-        self._water, forcing, points = water, water.options.forcing, water.columns.points
+    def __init__(self, water: Water, forcing: AirSeaForcing, clock: Clock) -> None:
+        self._water, points = water, water.columns.points
         self._parts, attenuation = bands_of_water_type(forcing.water_type or "IB")
         self._attenuation, self._chlorophyll = np.tile(attenuation, (points.owned, 1)), None
         levels = water.columns.levels

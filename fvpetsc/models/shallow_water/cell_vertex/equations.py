@@ -14,8 +14,6 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
-from fvpetsc.forcing.boundaries.conditions import Elevation
-from fvpetsc.forcing.tides.constants import Tide
 from fvpetsc.kernels import dot, kernel
 from fvpetsc.models.shallow_water.cell_vertex import advection, continuity, momentum
 from fvpetsc.models.shallow_water.cell_vertex.bores import limited_advection
@@ -48,7 +46,7 @@ class Entrance:
         mesh, marked = near.mesh, np.zeros(len(near.mesh.edges), dtype=bool)
         if options.entrance == "from-rest" and options.advection != "none":
             for name, boundary in options.boundaries.items():
-                marked[mesh.boundary_edges(name)] = isinstance(boundary, Tide | Elevation)
+                marked[mesh.boundary_edges(name)] = boundary.is_clamped
         cells, sides = np.nonzero((marked[mesh.cell_edges] & (mesh.cell_edges >= 0))[: mesh.cells.owned])
         self._cells = cells.astype(np.uint32)
         self._inward = -mesh.shapes.normal[cells, sides] / (2 * mesh.shapes.area[cells])

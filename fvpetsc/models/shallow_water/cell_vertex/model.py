@@ -11,7 +11,7 @@ from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.space import Space
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.boundaries.conditions import wall_edges
+from fvpetsc.forcing.boundaries.boundary import wall_edges
 from fvpetsc.forcing.boundaries.outlook import sea_levels
 from fvpetsc.inputs.sampling import initial_values
 from fvpetsc.kernels import kernel

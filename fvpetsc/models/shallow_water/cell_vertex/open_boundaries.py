@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fvpetsc.arrays import Array, dot
-from fvpetsc.forcing.boundaries.conditions import Discharge, Flather
 from fvpetsc.forcing.tides.constants import InTime
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.models.shallow_water.model import ShallowWaterOptions
@@ -62,12 +61,12 @@ class OpenBoundaries:
             with about(f"boundaries.{name}"):
                 rows = mesh.boundary_vertices(name)
                 length, normal = cell_vertex.boundary_faces(mesh, name)
-                if isinstance(boundary, Discharge):
+                if not boundary.gives_level:
                     parts.append(River(rows, boundary.inflow(points, rows, clock, length, column[rows]), length))
                     continue
                 raised, faster = added.get(name, (None, None))
                 elevation = _plus(boundary.elevation(points, rows, clock, barometer), raised)
-                if isinstance(boundary, Flather):
+                if boundary.radiates:
                     current = _plus(boundary.current(points, rows, clock, column[rows]), faster)
                     parts.append(Radiating(rows, elevation, current, length, normal))
                 else:

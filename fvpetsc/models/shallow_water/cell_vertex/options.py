@@ -5,25 +5,16 @@ from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
-from fvpetsc.errors import InputError, suggest
-from fvpetsc.inputs.fields import FieldOption
+from fvpetsc.errors import InputError
+from fvpetsc.forcing.boundaries.water import TracedWater, require_known_names
 from fvpetsc.models.shallow_water.cell_vertex.advection import Advection
 from fvpetsc.models.shallow_water.cell_vertex.internal_tides import InternalTideDrag
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import CellViscosity, WaveScaledFilter
 from fvpetsc.models.shallow_water.cell_vertex.weirs import WeirsOption
 from fvpetsc.models.shallow_water.model import ShallowWaterOptions
-from fvpetsc.options import Options
 
 _FLUX_FORMS = ("upwind", "upwind-limited", "upwind-first-order", "scalar-volumes")
 _BLIND_TO_WALLS = "none", "upwind-first-order", "scalar-volumes"
-
-
-class Inflow(Options):
-    """The water that enters through a boundary."""
-
-    tracers: dict[str, FieldOption] = {}
-    """Its concentrations. What is left out keeps the initial state there, but a discharge has no `salt` or
-    `salinity`."""
 
 
 class CellVertexOptions(ShallowWaterOptions):
@@ -46,7 +37,7 @@ class CellVertexOptions(ShallowWaterOptions):
     """A global tide needs it, and gets it by default where the cells are over 80 km wide."""
     weirs: WeirsOption | None = None  # type: ignore[assignment]
     """By default water passes those that the mesh lists. false takes them as walls."""
-    inflow: dict[str, Inflow] = {}
+    inflow: dict[str, TracedWater] = {}
     """The tracers outside the open boundaries, by the names of those."""
 
     @model_validator(mode="before")
@@ -67,18 +58,11 @@ class CellVertexOptions(ShallowWaterOptions):
 
     @model_validator(mode="after")
     def _check_tracers(self) -> Self:
-        for name in self.inflow.keys() - self.boundaries.keys():
-            raise InputError(f"this boundary has no condition; {suggest(name, self.boundaries)}", f"inflow.{name}")
-        waters = {f"inflow.{name}": inflow.tracers for name, inflow in self.inflow.items()}
-        waters |= {f"forcing.point_sources.{name}": one.tracers for name, one in self.forcing.point_sources.items()}
-        for key, tracers in waters.items():
-            for name in sorted(tracers.keys() - self.initial.tracers.keys()):
-                known = suggest(name, self.initial.tracers)
-                raise InputError(f"initial.tracers has no such tracer; {known}", f"{key}.tracers.{name}")
+        require_known_names(self.inflow, self.forcing.point_sources, self.boundaries, self.initial.tracers)
         return self
 
     def idle_keys(self) -> dict[str, str]:
-        idle, has_level = {}, any(boundary.type in ("tide", "elevation") for boundary in self.boundaries.values())
+        idle, has_level = {}, any(boundary.is_clamped for boundary in self.boundaries.values())
         if self.walls == "no-slip" and not self.viscosity and self.advection in _BLIND_TO_WALLS:
             idle["walls"] = "no-slip walls act through a viscosity, and there is none"
         if "entrance" in self.model_fields_set and not (has_level and self.advection != "none"):

@@ -94,7 +94,7 @@ def _rise_by_sources(parts: Parts, clock: Clock) -> float:
         inflow = sources.rate(clock.time(number), parts.elevation.values)[:owned] * area
         strongest, volumes[number] = np.maximum(strongest, np.abs(inflow)), clock.step * inflow.clip(0).sum()
     mesh.comm.Allreduce(MPI.IN_PLACE, volumes)
-    drains = any(boundary.type != "discharge" for boundary in parts.options.boundaries.values())
+    drains = any(boundary.gives_level for boundary in parts.options.boundaries.values())
     volume = min(volumes.sum(), volumes.max() * _DRAINING_TIME / clock.step if drains else np.inf)
     lowest = -mesh.vertices.largest(-level)[0]
 
@@ -183,7 +183,7 @@ def _wave_frequency(parts: Parts, thickness: Array) -> Array:
     matrix = cell_vertex.stiffness(mesh, parts.options.gravity * thickness)
     scale = Field(space, mesh.dual_area**-0.5)
     for name, boundary in parts.options.boundaries.items():
-        if boundary.type in ("tide", "elevation"):
+        if boundary.is_clamped:
             scale.values[mesh.boundary_vertices(name)] = 0
     matrix.diagonalScale(scale.vec, scale.vec)
     matrix.getDiagonal(scale.vec)

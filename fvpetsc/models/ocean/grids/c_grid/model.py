@@ -25,7 +25,6 @@ from fvpetsc.models.ocean.layers.geometry import Geometry
 from fvpetsc.models.ocean.model import OceanModel, wind_driven_speed
 from fvpetsc.models.ocean.momentum.viscosity import Friction
 from fvpetsc.models.ocean.process import Setting
-from fvpetsc.models.ocean.registry import processes_of
 from fvpetsc.models.ocean.tracers.step import SCHEMES
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.models.staggered.boundaries import OpenEdges
@@ -68,7 +67,9 @@ class CGridOcean(OceanModel):
         self.water = Water(Geometry(Layers(cells), self.mesh.shapes.area[:, None]), options)
         self.velocity, self.w = cells.field(2), cells.field()
         self.transport = TracerTransport(layout, options, self.water, self.velocity.values)
-        self.health = WaterHealth(self.water, self.transport.step.crowding, SCHEMES[options.tracer_advection])
+        self.health = WaterHealth(
+            self.water, self.transport.step.crowding, SCHEMES[options.tracer_advection], bool(options.sea_ice)
+        )
         self.outside = Outside(layout, options, self.water)
         initial = options.initial
         self.elevation = Field(
@@ -81,7 +82,7 @@ class CGridOcean(OceanModel):
         if height >= 0:
             raise InputError(f"the surface lies below the top layer in {place}", "initial.elevation")
         flow = cells, self.velocity, lambda: self.velocity, self.transport.step.network
-        self.processes = processes_of(Setting(self.water, *flow))
+        self.processes = options.processes(Setting(self.water, *flow))
         state = self.elevation, self.normal, self.velocity, self.w, self.tendency, self.water
         terms = self.coriolis, drag, self.viscosity, self.friction, self.vertical
         choose_schemes(self, layout, self.water, self.normal.values)

@@ -3,13 +3,9 @@
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.forcing.boundaries.conditions import Elevation, Flather
-from fvpetsc.forcing.tides.constants import Tide
-from fvpetsc.models.ocean.given_water import GivenWater
 from fvpetsc.models.ocean.grids.c_grid.layout import Layout
 from fvpetsc.models.ocean.grids.c_grid.options import CGridOceanOptions
-from fvpetsc.models.ocean.inflow import by_keys
-from fvpetsc.models.ocean.water import Water
+from fvpetsc.models.ocean.water import GivenWater, Water
 from fvpetsc.parallel import MPI
 from fvpetsc.timestepping.clock import Clock
 
@@ -29,7 +25,7 @@ class Outside:
         """For each tracer, all its values outside at the start."""
 
         self._water, is_wet = water, layout.cells.is_wet[self._cells]
-        clamped = [name for name, boundary in options.boundaries.items() if isinstance(boundary, Tide | Elevation)]
+        clamped = [name for name, boundary in options.boundaries.items() if boundary.is_clamped]
         is_clamped = np.isin(self._edges, np.concatenate([[], *map(mesh.boundary_edges, clamped)]))
         depth, self._is_wet = layout.cells.depth[self._cells], layout.levels.stored(is_wet)
         self._share_of_depth = self._is_wet * layout.levels.thickness / depth[:, None]
@@ -39,14 +35,14 @@ class Outside:
         on_each = [np.isin(self._edges, mesh.boundary_edges(name)) for name in clamped]
         self._members = np.reshape(on_each, (len(clamped), len(self._edges))) * 1.0
         self._sections = mesh.comm.allreduce(self._members @ self._section)
-        self._has_sea = bool(clamped) or any(isinstance(one, Flather) for one in options.boundaries.values())
+        self._has_sea = bool(clamped) or any(one.radiates for one in options.boundaries.values())
 
     def begin(self, clock: Clock) -> None:
         mesh = self._layout.mesh
         self._given = []
         for boundary, inflow in self._options.inflow.items():
             among = np.flatnonzero(np.isin(self._edges, mesh.boundary_edges(boundary)))
-            given = GivenWater(self._water, by_keys(inflow), f"inflow.{boundary}", self._cells[among], clock)
+            given = GivenWater(self._water, inflow, f"inflow.{boundary}", self._cells[among], clock)
             self._given.append((among, given))
 
     def press(self, time: float, normal: Array, tendency: Array) -> None:

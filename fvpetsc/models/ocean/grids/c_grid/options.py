@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.boundaries.conditions import Boundary
-from fvpetsc.models.ocean.inflow import Inflow, check_names
+from fvpetsc.forcing.boundaries import Boundary
+from fvpetsc.forcing.boundaries.water import SeaWater, require_known_names
 from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.models.staggered.elevation import Theta
 from fvpetsc.operators.cell_neighbours import WallCondition
@@ -61,7 +61,7 @@ class CGridOceanOptions(OceanOptions):
     """The vertical viscosity acts on differences between layers, or on linear elements between interfaces."""
     boundaries: dict[str, Boundary] = {}
     """A condition for each open boundary, by its name. "open" means all that the mesh marks as open."""
-    inflow: dict[str, Inflow] = {}
+    inflow: dict[str, SeaWater] = {}
     """The tracers outside each of those, by the same name."""
 
     @model_validator(mode="after")
@@ -84,7 +84,7 @@ class CGridOceanOptions(OceanOptions):
         ]:
             if is_idle:
                 raise InputError(f"this {cause}", key)
-        check_names(self.inflow, self.boundaries, self.initial.tracers)
+        require_known_names(self.inflow, {}, self.boundaries, self.initial.tracers)
         return self
 
     @property

@@ -12,15 +12,12 @@ import numpy as np
 
 from fvpetsc.arrays import Array, dot
 from fvpetsc.assembly.columns import TINY
-from fvpetsc.forcing.boundaries.conditions import Discharge, Flather
 from fvpetsc.forcing.ramp import ramp
 from fvpetsc.inputs.fields import ZERO
 from fvpetsc.inputs.sampling import Sampled
-from fvpetsc.models.ocean.given_water import GivenWater
 from fvpetsc.models.ocean.grids.cell_vertex.options import CellVertexOceanOptions, OuterWater
-from fvpetsc.models.ocean.inflow import by_keys
 from fvpetsc.models.ocean.tracers.implicit_upwind import Exchange
-from fvpetsc.models.ocean.water import Water
+from fvpetsc.models.ocean.water import GivenWater, Water
 from fvpetsc.models.variables import Variable
 from fvpetsc.operators import cell_vertex
 from fvpetsc.options import about
@@ -53,7 +50,7 @@ class Outside:
             with about(f"forcing.point_sources.{name}"):
                 self._source_rows[name] = source.rows(mesh)
         # Where two boundaries meet, the water is that of the later one here.
-        names = sorted(options.boundaries, key=lambda name: not isinstance(options.boundaries[name], Discharge))
+        names = sorted(options.boundaries, key=lambda name: options.boundaries[name].gives_level)
         on_boundaries = [mesh.boundary_vertices(name) for name in names]
         self.rows = rows = np.unique(np.concatenate([np.empty(0, int), *on_boundaries, *self._source_rows.values()]))
         self._openings = []
@@ -82,7 +79,7 @@ class Outside:
         self._currents: dict[str, list[Sampled]] = {}
         for opening in self._openings:
             key, rows, outer = f"inflow.{opening.name}", opening.rows, options.inflow.get(opening.name, OuterWater())
-            self._given.append(GivenWater(water, by_keys(outer), key, rows, clock))
+            self._given.append(GivenWater(water, outer, key, rows, clock))
             if outer.u or outer.v:
                 self._currents[opening.name] = [
                     Sampled(
@@ -94,7 +91,7 @@ class Outside:
         for name, source in options.forcing.point_sources.items():
             key, rows = f"forcing.point_sources.{name}", self._source_rows[name]
             rate = Sampled(source.rate, points, f"{key}.rate", clock, units="m3 s-1", rows=rows)
-            self._rivers.append((rows, rate, GivenWater(water, by_keys(source), key, rows, clock)))
+            self._rivers.append((rows, rate, GivenWater(water, source, key, rows, clock)))
 
     def prepare(self, time: float, sources: Array) -> None:
         """Look outside at `time`, and add the m/s of the point sources to `sources`. Collective."""
@@ -112,7 +109,7 @@ class Outside:
             self._values[opening.among] = self._initial[opening.among]
             given.put(time, layers(self._values), opening.among)
         self._radiated = np.zeros_like(self._share)
-        if any(not isinstance(opening.boundary, Discharge) for opening in self._openings):
+        if any(opening.boundary.gives_level for opening in self._openings):
             self._radiate(time)
 
     def exchange(self, total: Array) -> Exchange:
@@ -148,7 +145,7 @@ class Outside:
         clamped = []
         for opening in self._openings:
             among = opening.among
-            if isinstance(opening.boundary, Discharge):
+            if not opening.boundary.gives_level:
                 continue
             flow = opening.length[:, None] * inward[among]
             if opening.name in self._currents:
@@ -156,7 +153,7 @@ class Outside:
                 opening.mean_current[:] = ((u + 1j * v) * share[among]).sum(axis=1)
                 flow -= dot(opening.normal[:, None], u + 1j * v - opening.mean_current[:, None])
             self._radiated[among] += flow * share[among] * column[among, None]
-            if not isinstance(opening.boundary, Flather):
+            if not opening.boundary.radiates:
                 clamped.append(opening)
         if clamped:
             self._level_the_weight(clamped, mean, column)

@@ -4,28 +4,22 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from fvpetsc.errors import InputError
-from fvpetsc.forcing.boundaries.conditions import Boundary, Discharge, Flather
+from fvpetsc.errors import InputError, refuse
+from fvpetsc.forcing.boundaries import Boundary
+from fvpetsc.forcing.boundaries.water import SeaWater, require_known_names
 from fvpetsc.inputs.fields import FieldOption
 from fvpetsc.models.ocean.grids.median_dual.model import MedianDualOptions
-from fvpetsc.models.ocean.inflow import Inflow, check_names, check_tracers
+from fvpetsc.models.ocean.process import Process
+from fvpetsc.models.ocean.relaxation import Sponge
+from fvpetsc.models.ocean.water import Water
 from fvpetsc.operators.cell_neighbours import WallCondition
-from fvpetsc.options import Count, Options, Positive, PositiveDuration
+from fvpetsc.options import Count
 from fvpetsc.physics.wetting_drying import WettingDrying, WettingDryingOption
 
 _BLIND_TO_WALLS = "none", "scalar-volumes", "reprojected"
 
 
-class Sponge(Options):
-    """A zone along the boundary in which the tracers are relaxed to those outside."""
-
-    width: Positive
-    """Metres. The rate falls to zero over this distance, along half a cosine."""
-    timescale: PositiveDuration
-    """That at the boundary."""
-
-
-class OuterWater(Inflow):
+class OuterWater(SeaWater):
     """The water outside a boundary. What is left out keeps the initial state there, and is at rest; but a discharge
     is fresh."""
 
@@ -73,18 +67,20 @@ class CellVertexOceanOptions(MedianDualOptions):
         if is_implicit and (dries or self.boundaries or self.forcing.point_sources):
             cause = "open boundaries, point sources and drying need the split-explicit surface; leave this key out"
             raise InputError(cause, "free_surface")
-        check_names(self.inflow, self.boundaries, self.initial.tracers)
-        for name, source in self.forcing.point_sources.items():
-            check_tracers(f"forcing.point_sources.{name}", source, self.initial.tracers)
+        require_known_names(self.inflow, self.forcing.point_sources, self.boundaries, self.initial.tracers)
         for name, water in self.inflow.items():
-            if (water.u or water.v) and not isinstance(self.boundaries[name], Flather):
+            if (water.u or water.v) and not self.boundaries[name].radiates:
                 raise InputError('only a boundary of the type "flather" takes a current', f"inflow.{name}.u")
-            if water.sponge and isinstance(self.boundaries[name], Discharge):
+            if water.sponge and not self.boundaries[name].gives_level:
                 raise InputError("a discharge has no sea outside to relax to", f"inflow.{name}.sponge")
         return self
 
+    def zones(self, water: Water) -> list[Process]:
+        sponges = [outer.sponge.zone(water, name, outer) for name, outer in self.inflow.items() if outer.sponge]
+        return [*super().zones(water), *sponges]
+
     def idle_keys(self) -> dict[str, str]:
-        idle, has_level = {}, any(boundary.type in ("tide", "elevation") for boundary in self.boundaries.values())
+        idle, has_level = {}, any(boundary.is_clamped for boundary in self.boundaries.values())
         if self.walls == "no-slip" and not self.viscosity and self.momentum_advection in _BLIND_TO_WALLS:
             idle["walls"] = "no-slip walls act through a viscosity, and there is none"
         if self.viscous_flux == "stresses" and all("filter" in term.type for term in self.viscosity):
@@ -98,7 +94,7 @@ class CellVertexOceanOptions(MedianDualOptions):
         has_fluxes = self.momentum_advection in ("upwind", "reprojected")
         is_plain = self.vertical_coordinate == "z" and not (self.partial_cells or is_split)
         not_dry = "this cannot be combined with wetting and drying"
-        for key, is_wrong, cause in [
+        refuse(
             ("sea_ice", dries and self.sea_ice, not_dry),
             ("forcing.runoff", dries and self.forcing.runoff, f"{not_dry}; give rivers as point_sources"),
             ("forcing.balance_fresh_water", dries and self.forcing.balance_fresh_water, not_dry),
@@ -109,6 +105,4 @@ class CellVertexOceanOptions(MedianDualOptions):
             ("surface_steps", not is_split and self.surface_steps, 'this needs free_surface = "split-explicit"'),
             ("entrance", not self.boundaries and self.entrance != "from-rest", "this needs an open boundary"),
             ("tracer_advection", dries and not self.tracer_scheme.keeps_bounds, 'drying needs "muscl-fct" or "upwind"'),
-        ]:
-            if is_wrong:
-                raise InputError(cause, key)
+        )

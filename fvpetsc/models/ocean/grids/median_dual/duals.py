@@ -14,7 +14,7 @@ from fvpetsc.mesh.points import Location
 from fvpetsc.models.ocean.layers.bottom import Bottom
 from fvpetsc.models.ocean.layers.columns import Layers
 from fvpetsc.models.ocean.layers.geometry import Geometry, MovingGeometry
-from fvpetsc.models.ocean.options import OceanOptions
+from fvpetsc.models.ocean.layers.options import LayerOptions
 from fvpetsc.models.ocean.tracers.step import Spokes
 from fvpetsc.operators import cell_vertex, median_dual
 from fvpetsc.parallel import PETSc
@@ -44,7 +44,7 @@ class SpokeEdges(NamedTuple):
 class Duals:
     """The depth lies on cells. A vertex is wet as deep as any of its cells: Danilov (2012), section 2."""
 
-    def __init__(self, bottom: Bottom, options: OceanOptions) -> None:
+    def __init__(self, bottom: Bottom, options: LayerOptions) -> None:
         cells = bottom.cells
         self.cells, self.mesh, self.levels = cells, cells.mesh, cells.levels
         mesh, levels = self.mesh, self.levels

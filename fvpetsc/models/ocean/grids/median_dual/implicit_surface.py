@@ -19,6 +19,7 @@ from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
 from fvpetsc.models.model import Symptom
 from fvpetsc.models.ocean.grids.median_dual.step import CONTINUITY, FREE_SURFACE, MOMENTUM, Parts
+from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.models.variables import Variable
 from fvpetsc.operators import cell_vertex
 from fvpetsc.parallel import PETSc
@@ -42,8 +43,8 @@ class Corrector(NamedTuple):
 class ImplicitSurface:
     name = "predictor, free surface and corrector (Danilov 2012)"
 
-    def __init__(self, parts: Parts, corrector: Corrector) -> None:
-        self._parts, self._corrector, options = parts, corrector, parts.water.options
+    def __init__(self, parts: Parts, corrector: Corrector, options: OceanOptions) -> None:
+        self._parts, self._corrector, self._options = parts, corrector, options
         self._gravity = options.gravity * options.forcing.attraction
         vertices = parts.elevation.space
         self._mesh = mesh = vertices.mesh
@@ -60,7 +61,7 @@ class ImplicitSurface:
         ]
 
     def begin(self, clock: Clock) -> None:
-        corrector, options = self._corrector, self._parts.water.options
+        corrector, options = self._corrector, self._options
         self._equilibrium = options.forcing.equilibrium(self._mesh.vertices, clock, options.gravity, options.density)
         self._stiffness = cell_vertex.stiffness(self._mesh, self._parts.water.geometry.cell_depth)
         matrix = corrector.wave_operator(self._stiffness)

@@ -29,7 +29,6 @@ from fvpetsc.models.ocean.model import OceanModel, wind_driven_speed
 from fvpetsc.models.ocean.momentum.viscosity import Friction, Measures
 from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.models.ocean.process import Setting
-from fvpetsc.models.ocean.registry import processes_of
 from fvpetsc.models.ocean.tracers.step import SCHEMES, Scheme
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.models.variables import Variable, distinct, standard_variable
@@ -106,14 +105,14 @@ class MedianDualOcean(OceanModel):
         self.momentum = Momentum(placement, self.velocity, self._advection(), friction, self.water)
         self.tracer_step = tracer_step(self.transport, self.water, options.tracer_scheme, options.diffusion)
         flow = columns, self.velocity, self.velocity_at_vertices, self.tracer_step.network
-        self.processes = processes_of(Setting(self.water, *flow))
+        self.processes = options.processes(Setting(self.water, *flow))
         state = placement, self.elevation, self.velocity, self.water
         self.tracer_step.watcher = self.processes.watch
         self.parts = Parts(*state, self.transport, self.momentum, self.tracer_step, self.processes)
         self.surface = self._surface()
         if self.transport.fast_rise is not None:
             self.momentum.ghosted += self.transport.fast_rise.ghosted
-        self.health = WaterHealth(self.water, self.tracer_step.crowding, options.tracer_scheme)
+        self.health = WaterHealth(self.water, self.tracer_step.crowding, options.tracer_scheme, bool(options.sea_ice))
         self._restart(0.0)
         self._refuse_taken_names()
 
@@ -131,7 +130,7 @@ class MedianDualOcean(OceanModel):
 
     def _surface(self) -> Surface:
         weights = self.options.theta, self.options.alpha, self.gamma
-        return ImplicitSurface(self.parts, Corrector(*weights, self.correction, self.wave_operator))
+        return ImplicitSurface(self.parts, Corrector(*weights, self.correction, self.wave_operator), self.options)
 
     @abstractmethod
     def _carrier(self) -> Field:

@@ -6,14 +6,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import PlainValidator, model_validator
 
 from fvpetsc.arrays import Array
-from fvpetsc.errors import InputError
+from fvpetsc.errors import InputError, refuse
+from fvpetsc.forcing.atmosphere.bulk import Atmosphere
 from fvpetsc.forcing.atmosphere.cyclone import StormStress
 from fvpetsc.forcing.atmosphere.wind import Wind
 from fvpetsc.forcing.surface import PressureForcing
-from fvpetsc.inputs.fields import Constant, FieldOption
+from fvpetsc.inputs.fields import FieldOption
 from fvpetsc.inputs.file_field import FileField
 from fvpetsc.mesh.points import Points
-from fvpetsc.options import Options, Positive
 from fvpetsc.timestepping.clock import Clock
 
 
@@ -21,47 +21,6 @@ def _reach(given: Any) -> float | str:
     if given != "coast" and not (isinstance(given, int | float) and not isinstance(given, bool) and given > 0):
         raise InputError(f'should be metres above zero or "coast", not {given!r}')
     return given if given == "coast" else float(given)
-
-
-class Atmosphere(Options):
-    """The weather, from which bulk formulae give the fluxes of heat and water, and the stress of `forcing.wind`."""
-
-    formula: Literal["ncar", "coare"] = "ncar"
-    """Large & Yeager (2009), or COARE 3.5 with its cool skin."""
-    air_temperature: FieldOption
-    """°C."""
-    specific_humidity: FieldOption | None = None
-    """kg/kg."""
-    dew_point: FieldOption | None = None
-    """°C, in place of the specific humidity."""
-    wind_speed: FieldOption | None = None
-    """The scalar mean in m/s, which for averaged winds exceeds the speed of the mean. By default that of
-    `forcing.wind` relative to the current."""
-    shortwave_down: FieldOption
-    """W/m²."""
-    longwave_down: FieldOption
-    """W/m²."""
-    precipitation: FieldOption = Constant(0.0)
-    """m/s of water, snow included."""
-    snow: FieldOption | None = None
-    """m/s of water. By default all that falls through air below 0 °C."""
-    albedo: FieldOption = Constant(0.066)
-    """Of open water."""
-    height: Positive = 10.0
-    """Of the temperature and the humidity, in metres. ERA5's is 2."""
-    wind_height: Positive = 10.0
-    averaged_wind: bool = False
-    """Whether `forcing.wind` and `wind_speed` are means over weeks. The stress then gains the part that storms carry,
-    which is up to half of the rest. Left out, it is true if the wind's records are a week or more apart."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if (self.specific_humidity is None) == (self.dew_point is None):
-            raise InputError("give either this or dew_point", "specific_humidity")
-        for key in ("height", "wind_height"):
-            if not 1 <= getattr(self, key) <= 100:
-                raise InputError("bulk formulae hold from 1 to 100 m above the sea", key)
-        return self
 
 
 class AirSeaForcing(PressureForcing):
@@ -93,7 +52,7 @@ class AirSeaForcing(PressureForcing):
         has_wind = wind is not None or getattr(self, "cyclone", None) is not None
         unlit, by_formula = "this needs shortwave or an atmosphere", "the atmosphere's formula sets this; leave it out"
         unknown = "this needs both wind_speed and forcing.wind"
-        for key, is_wrong, cause in [
+        refuse(
             ("shortwave", air and self.shortwave, "the atmosphere's shortwave_down gives this; leave it out"),
             ("atmosphere.wind_speed", air and not (air.wind_speed or has_wind), "give this or forcing.wind"),
             ("atmosphere.averaged_wind", air and air.averaged_wind and not (air.wind_speed and wind), unknown),
@@ -109,9 +68,7 @@ class AirSeaForcing(PressureForcing):
                 "this needs runoff from a file",
             ),
             ("balance_fresh_water", self.balance_fresh_water and is_dry, "there is no flux of water to balance"),
-        ]:
-            if is_wrong:
-                raise InputError(cause, key)
+        )
         return self
 
     def wind_velocity(self, points: Points, clock: Clock) -> Callable[[float], Array] | None:
