@@ -173,7 +173,7 @@ class FileField(Options, Source):
         if not can_be_opened(self.file[0]):
             self._refuse(list(_KEYS_OF_GRIDS), "is a table, which has no levels, sums or axes")
             zone = parse_zone(self.time_zone) if self.time_zone else None
-            return TableRecords(self.file, self.variable, places, self.units, self.scale, zone)
+            return TableRecords(self.file, self.variable, places, self.units, zone)
         self._refuse(["time_zone"], "is no table, and has the zone in the units of its time")
         partner = Part(self.partner.file, self.partner.variable) if self.partner else self._beside
         selection = self._selection()

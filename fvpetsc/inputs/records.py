@@ -16,10 +16,9 @@ from fvpetsc.files.datasets.calendars import TimeAxis
 from fvpetsc.files.tables.series import series_of, unit_of, value_column
 from fvpetsc.files.tables.table import Table, read_table
 from fvpetsc.files.tables.times import is_series
-from fvpetsc.files.units import conversion, size_in
+from fvpetsc.files.units import conversion
 from fvpetsc.inputs import scattered
 from fvpetsc.inputs.source import Hole, Places, Remark
-from fvpetsc.messages import log
 
 
 class Records(ABC):
@@ -69,10 +68,9 @@ class TableRecords(Records):
         name: str | None,
         places: Places,
         units: str | None,
-        scale: float | None,
         zone: tzinfo | None,
     ) -> None:
-        self._places, self._units, self._scale = places, units, scale
+        self._places, self._units = places, units
         self.axes, self._values = [], []
         for table in map(read_table, paths):
             column = value_column(table, name)
@@ -100,12 +98,8 @@ class TableRecords(Records):
     def _converted(self, table: Table, column: int, values: Array) -> Array:
         if self._units:
             return converted(values, self._units, self._places)
-        stated, wanted = unit_of(table, column, self._places.units), self._places.units
-        size = size_in(stated, wanted) if wanted else None
-        if size and self._scale and abs(size - 1) > 0.1 and abs(abs(self._scale) / size - 1) < 0.02:
-            log.warning(f"{table.path}: scale is taken to be the conversion from {stated}, which needs no scale")
-            return values
-        return table.converted(values, column, stated, wanted)
+        wanted = self._places.units
+        return table.converted(values, column, unit_of(table, column, wanted), wanted)
 
     def values(self, file: int, record: int) -> Any:
         return self._values[file][record]

@@ -83,4 +83,4 @@ def test_a_missing_petsc4py_is_built_for_the_petsc_of_petsc_dir(tmp_path, monkey
 
 def test_every_dependency_is_tried():
     needs = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
-    assert {re.match(r"\w+", need)[0].lower() for need in needs} == {*DISTRIBUTIONS.values(), "tzdata"}
+    assert {re.match(r"[\w-]+", need)[0].lower() for need in needs} == {*DISTRIBUTIONS.values(), "tzdata"}

@@ -207,3 +207,16 @@ def test_public_exports(name, units, count, start, first):
     read = read_series(public_data(f"inputs/{name}"), units=units)
     assert (len(read.seconds), read.seconds[0]) == (count, datetime(*start, tzinfo=UTC).timestamp())
     assert read.values[0] == pytest.approx(first)
+
+
+def test_a_unit_that_is_not_known_lets_no_numbers_pass_in_silence(tmp_path):
+    with pytest.raises(InputError, match="column level: its units 'Zoll' are not known, and m are needed"):
+        series(tmp_path, "t,level (Zoll)\n0,1\n")
+    with messages() as said:
+        series(tmp_path, "# Unit: Zoll\nt,level\n0,1\n")
+    assert "'Zoll' cannot be converted" in said[0]
+
+
+@pytest.mark.parametrize(("title", "units"), [("a (MSL)", "m"), ("a (verified)", "m"), ("dye (mg/l)", None)])
+def test_a_datum_a_remark_and_a_concentration_convert_nothing(tmp_path, title, units):
+    assert series(tmp_path, f"t,{title}\n0,7\n", units=units).values.tolist() == [7]

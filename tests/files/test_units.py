@@ -42,6 +42,17 @@ from fvpetsc.files.units import conversion
         (2, "mAHD", 2, "m"),
         (0.008, "1", 0.008, "kg kg-1"),
         (8, "g/kg", 0.008, "kg kg**-1"),
+        (35, "gram/kilogram", 35, "1e-3"),
+        (0.008, "kilogram kilogram-1", 0.008, "kg kg-1"),
+        (35, "1", 35, "1e-3"),
+        (35, "PSS-78", 35, "1e-3"),
+        (5, "mJ m-2", 0.005, "J m-2"),
+        (5, "MJ m-2", 5e6, "J m-2"),
+        (2, "Sv", 2e6, "m3 s-1"),
+        (10, "mph", 4.4704, "m/s"),
+        (300, "kelvins", 26.85, "degC"),
+        (2, "ug/l", 2, "mg m-3"),
+        (50, "cm ü. NHN", 0.5, "m"),
     ],
 )
 def test_conversions(value, given, expected, wanted):
@@ -49,7 +60,19 @@ def test_conversions(value, given, expected, wanted):
     assert factor * value + offset == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(("given", "complaint"), [("m/s", "cannot be converted"), ("furlongs", "not known")])
-def test_other_units_are_refused(given, complaint):
+@pytest.mark.parametrize(
+    ("given", "wanted", "complaint"),
+    [
+        ("m/s", "N m-2", "cannot be converted"),
+        ("s", "s-1", "cannot be converted"),
+        ("1", "degree", "cannot be converted"),
+        ("Ellen", "m", "not known"),
+        ("unknown", "m", "not known"),
+        ("months", "s", "not known"),
+        ("years", "s", "not known"),
+        ("days since 2000-01-01", "s", "not known"),
+    ],
+)
+def test_other_units_are_refused(given, wanted, complaint):
     with pytest.raises(InputError, match=complaint):
-        conversion(given, "N m-2")
+        conversion(given, wanted)

@@ -161,8 +161,12 @@ def test_a_late_record_full_of_holes_is_told(tmp_path, on_ranks, count, hole):
 def test_local_time_in_a_table_takes_the_zone_of_the_case(tmp_path):
     (path := tmp_path / "a.csv").write_text("time (local),v (cm NAP)\n2000-01-01 10:00,0\n2000-01-01 20:00,100\n")
     assert_allclose(sampler(path, time="2000-01-01 03:00", time_zone="UTC+10", wanted="m").at(0), 0.3)
-    # A case from before this unit was known converted it by hand.
-    assert_allclose(sampler(path, time="2000-01-01 03:00", time_zone="UTC+10", wanted="m", scale=0.01).at(0), 0.3)
+
+
+@pytest.mark.parametrize("scale", [0.01, 2])
+def test_a_scale_multiplies_after_the_conversion_of_units(tmp_path, scale):
+    (path := tmp_path / "a.csv").write_text("time,v (cm)\n2000-01-01,50\n2000-01-02,50\n")
+    assert_allclose(sampler(path, time="2000-01-01", wanted="m", scale=scale).at(0), 0.5 * scale)
 
 
 @pytest.mark.parametrize(("drag", "coefficient"), [("garratt", 1.42e-3), ("large-pond", 1.2e-3), (0.002, 0.002)])

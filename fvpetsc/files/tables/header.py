@@ -8,7 +8,7 @@ from fvpetsc.errors import InputError
 from fvpetsc.files.tables.cells import cells_of
 from fvpetsc.files.tables.numbers import is_number
 from fvpetsc.files.tables.zones import zone_in
-from fvpetsc.files.units import parse_unit
+from fvpetsc.files.units import model_unit, size_in
 
 X = ("lon", "longitude", "long", "lng", "dec_long_va", "lon_dd", "longitude_dd", "x", "easting")
 Y = ("lat", "latitude", "dec_lat_va", "lat_dd", "latitude_dd", "y", "northing")
@@ -175,8 +175,12 @@ def _is_row_of_formats(row: list[str]) -> bool:
 
 def _is_row_of_units(row: list[str]) -> bool:
     cells = [cell.strip("()[]") for cell in row]
-    has_units = any(parse_unit(cell) or re.fullmatch(r"(?i)utc.{0,6}|\w+ since \d.*", cell) for cell in cells)
-    return not any(is_number(cell) or _has_date(cell) for cell in cells) and (has_units or {*cells} <= {"", "-"})
+    if any(is_number(cell) or _has_date(cell) for cell in cells):
+        return False
+    return {*cells} <= {"", "-"} or any(
+        re.fullmatch(r"(?i)utc.{0,6}|\w+ since \d.*", cell) or model_unit(cell) or size_in(cell, "1e-3")
+        for cell in cells
+    )
 
 
 def _describes(row: list[str]) -> bool:

@@ -133,7 +133,11 @@ def unit_of(table: Table, column: int, wanted: str | None) -> str:
     if not table.has_header and "year" in table.header and wanted == "m" and not remarked and _is_whole(table, column):
         log.warning(f"{table.path} has no header and is taken to be in mm, as UHSLC's files are; the key units can say")
         return "mm"
-    return next((unit for unit in remarked if wanted and size_in(unit, wanted)), _usgs_unit(name))
+    unit = next((unit for unit in remarked if wanted and size_in(unit, wanted)), _usgs_unit(name))
+    # NOOS gives the quantity as the unit, and has its levels in metres.
+    if wanted and not unit and (unfit := [unit for unit in remarked if not unit.startswith("waterlevel")]):
+        log.warning(f"{table.path}: the unit '{unfit[0]}' cannot be converted, so {name} is taken to be in {wanted}")
+    return unit
 
 
 def _usgs_unit(name: str) -> str:

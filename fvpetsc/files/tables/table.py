@@ -18,13 +18,18 @@ from fvpetsc.files.tables.cells import as_spreadsheet_text, columns_of
 from fvpetsc.files.tables.header import NAME, X, Y, find_header, name_and_unit
 from fvpetsc.files.tables.markers import EMPTY, customary_markers, declared_markers
 from fvpetsc.files.tables.numbers import decimal_marks, is_number, parse_coordinate, parse_number
-from fvpetsc.files.units import conversion, parse_unit
+from fvpetsc.files.units import conversion, model_unit, parse_unit, without_datum
 from fvpetsc.messages import log
 
 __all__ = ["Table", "as_spreadsheet_text", "read_table"]
 
 ROWS_IN_A_BLOCK = 50_000
 _CHARACTERS_ABOVE_THE_ROWS = 1_000_000
+_NO_UNIT = re.compile(
+    r"(?i)|-|obs(erved)?|measured|verified|preliminary|pred(icted)?|model(l?ed)?|raw|total|(daily |hourly )?mean|avg"
+    r"|min|max|\d+ ?m|utc|gmt|greenwich|wgs ?84|dd|dec(imal|\.)?( deg(rees)?)?|[en]"
+)
+"""What else headers have in brackets, as in "level (verified)" or "wind (10 m)"."""
 
 
 @dataclass(frozen=True)
@@ -128,16 +133,17 @@ class Table:
         return values
 
     def converted(self, values: Array, column: int, stated: str, wanted: str | None) -> Array:
-        """From the `stated` unit into the `wanted`, or else SI."""
-        name = self.header[column]
-        if (unit := parse_unit(stated)) is None:
-            if stated:
-                log.warning(f"{self.path}: the unit '{stated}' of {name} is not known; the numbers stand as they are")
-            return values
+        """From the `stated` unit into the `wanted`, or else into the models' unit of that kind."""
         try:
-            factor, offset = conversion(stated, wanted) if wanted else (unit.factor, unit.offset)
+            factor, offset = conversion(stated, wanted or model_unit(stated))
         except InputError as error:
-            raise InputError(f"{self.path}, column {name}: {error}") from None
+            if _NO_UNIT.fullmatch(without_datum(stated)):
+                return values
+            cure = "write the unit in the header, as in 'level (cm)'"
+            raise InputError(f"{self.path}, column {self.header[column]}: {error}; {cure}") from None
+        if stated and not wanted and parse_unit(stated) is None and not _NO_UNIT.fullmatch(without_datum(stated)):
+            name = self.header[column]
+            log.warning(f"{self.path}: the unit '{stated}' of {name} is not known; the numbers stand as they are")
         return values * factor + offset
 
 
