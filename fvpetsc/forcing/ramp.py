@@ -1,6 +1,11 @@
-"""The gentle start of a forcing."""
+"""A forcing as a function of time, and its gentle start."""
 
 import math
+from collections.abc import Callable
+
+from fvpetsc.arrays import Array
+
+InTime = Callable[[float], Array]
 
 
 def ramp(time: float, duration: float) -> float:

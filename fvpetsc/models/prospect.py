@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.forcing.atmosphere.pressure import boundary_rise
+from fvpetsc.forcing.atmosphere.weather import boundary_rise
 from fvpetsc.forcing.boundaries import Boundary
 from fvpetsc.forcing.boundaries.outlook import boundary_rows, scattered_times
 from fvpetsc.inputs.fields import Constant
@@ -114,7 +114,7 @@ class Prospect:
     @property
     def has_weather(self) -> bool:
         forcing = self._options.forcing
-        return any([forcing.wind, forcing.wind_stress, forcing.pressure, forcing.cyclone])
+        return forcing.has_wind or forcing.has_pressure
 
     @property
     def is_drained(self) -> bool:

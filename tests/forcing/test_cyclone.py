@@ -39,7 +39,7 @@ def test_a_standing_storm_is_in_gradient_balance_and_turns_as_its_hemisphere_ask
     points, rows = line_through(180, sign * 20)
     rows = rows[points.x[rows] > 180.005]
     rows = rows[points.x[rows].argsort()]
-    weather = Storm(Cyclone(track), points, CLOCK, rows).weather(0.0)
+    weather = Storm(Cyclone(track), points, CLOCK, rows).vortex(0.0)
     radius = points.surface.distance(180.0, sign * 20.0, points.x[rows], points.y[rows])
     aloft, coriolis = np.abs(weather.wind) / (0.88 * 0.9), 1.458e-4 * np.sin(np.radians(20))
     force = np.gradient(weather.pressure, radius) / 1.15
@@ -65,7 +65,7 @@ def test_a_storm_gives_way_to_the_weather_around_it(tmp_path):
     alone, blended = SurfaceForcing(cyclone=cyclone), SurfaceForcing(cyclone=cyclone, wind=fv.Wind(10), pressure=1e5)
     near, far = np.abs(points.x - 180) < 2.5, np.abs(points.x - 180) > 5
     for field, outside in (
-        (lambda forcing: forcing.stress(points, CLOCK), 1.225 * 1.42e-3 * 100),
+        (lambda forcing: forcing.weather(points, CLOCK).stress(), 1.225 * 1.42e-3 * 100),
         (lambda forcing: forcing.equilibrium(points, CLOCK, 10.0, 1000.0), 0.1325),
     ):
         own, mixed = (field(forcing).update(600.0) for forcing in (alone, blended))
@@ -109,13 +109,13 @@ def test_the_best_track_of_ike_is_the_same_in_atcf_and_ibtracs():
 def test_what_a_track_lacks_is_said(tmp_path):
     points, _ = line_through(180, 20)
     forcing = SurfaceForcing(cyclone=Cyclone(atcf(tmp_path / "b.dat", *2 * [("1800E", "200N")], radius=0)))
-    said = warnings_of(lambda: forcing.stress(points, Clock(3600.0, 24, CLOCK.start)))
+    said = warnings_of(lambda: forcing.weather(points, Clock(3600.0, 24, CLOCK.start)).stress())
     assert ["fades away" in said[0], "radius" in said[1]] == [True, True]
     for clock, message in (
         (Clock(1.0, 9), "needs time.start"),
         (Clock(1.0, 9, datetime(2021, 9, 1)), "misses the run"),
     ):
         with pytest.raises(fv.InputError, match=message):
-            forcing.stress(points, clock)
+            forcing.weather(points, clock).stress()
     with pytest.raises(fv.InputError, match=r"b.dat, line 2: cannot read"):
         read_track(atcf(tmp_path / "b.dat", ("1800E", "200N"), ("1800E", "2OON")))

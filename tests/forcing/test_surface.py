@@ -16,7 +16,7 @@ from fvpetsc.timestepping.clock import Clock
 def test_the_stress_of_a_wind_half_way_up_its_ramp(drag, speed, coefficient):
     edges = fv.distribute(fv.Rectangle((0, 1), (0, 1), 2, 2)).edges
     forcing = SurfaceForcing(wind=fv.Wind(0.6 * speed, -0.8 * speed, drag), ramp=10)
-    stress = forcing.stress(edges, Clock(1.0, 10)).update(5.0)
+    stress = forcing.weather(edges, Clock(1.0, 10)).stress().update(5.0)
     np.testing.assert_allclose(stress, 0.5 * 1.225e-3 * coefficient * speed**2 * (0.6 - 0.8j))
 
 

@@ -174,7 +174,7 @@ def test_the_stress_and_the_barometer_follow_the_records(tmp_path, drag, coeffic
     points = fv.distribute(fv.Rectangle((0, 1), (0, 1), 2, 2, geometry="sphere")).vertices
     u, p = ({"file": series(tmp_path / f"{n}.nc", [0, 4], v)} for n, v in (("u", [4, 20]), ("p", [101325, 97325])))
     forcing, clock = SurfaceForcing(wind={"x": u, "y": 6, "drag": drag}, pressure=p), days(4, 2000, 1, 1)
-    assert_allclose(forcing.stress(points, clock).update(DAY), 1.225 * coefficient * 10 * (8 + 6j))
+    assert_allclose(forcing.weather(points, clock).stress().update(DAY), 1.225 * coefficient * 10 * (8 + 6j))
     assert_allclose(forcing.equilibrium(points, clock, 10, 1000).update(DAY), 0.1)
 
 

@@ -18,7 +18,7 @@ from fvpetsc.errors import InputError
 from fvpetsc.forcing.atmosphere import air as moist
 from fvpetsc.forcing.atmosphere.coare import coare
 from fvpetsc.forcing.atmosphere.ncar import ncar
-from fvpetsc.forcing.atmosphere.pressure import STANDARD_PRESSURE
+from fvpetsc.forcing.atmosphere.weather import STANDARD_PRESSURE
 from fvpetsc.inputs.fields import Constant, FieldOption
 from fvpetsc.inputs.sampling import Sampled
 from fvpetsc.inputs.source import Source
@@ -127,7 +127,7 @@ class OpenWater(NamedTuple):
     """The stress over the wind's speed."""
 
 
-class Weather:
+class BulkFluxes:
     """At the owned `points`. `air` is that of the last `over_water`."""
 
     def __init__(self, options: Atmosphere, pressure: Source | None, points: Points, clock: Clock) -> None:

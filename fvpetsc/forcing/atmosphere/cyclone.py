@@ -18,8 +18,7 @@ from pydantic import Field, model_validator
 from fvpetsc.arrays import Array, unit
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.atmosphere.tracks import Fix, read_track
-from fvpetsc.forcing.atmosphere.wind import SurfaceStress, Wind, WindDrag
-from fvpetsc.forcing.ramp import ramp
+from fvpetsc.forcing.atmosphere.wind import Wind, WindDrag
 from fvpetsc.mesh.points import Points
 from fvpetsc.mesh.surface import Surface
 from fvpetsc.messages import log
@@ -74,7 +73,7 @@ class Cyclone(Options):
         return Wind(drag=self.drag, air_density=self.air_density, largest_drag=self.largest_drag)
 
 
-class Weather(NamedTuple):
+class Vortex(NamedTuple):
     """The storm at some points."""
 
     wind: Array
@@ -106,7 +105,7 @@ class Storm:
             self._track, self._guessed = _completed(fixes, times, options.ambient_pressure)
         self._options, self._east = options, points.surface.east(points.x[rows], points.y[rows])
         self._x, self._y = points.surface.geographic(points.x[rows], points.y[rows])
-        self._known: dict[int, Weather] = {}
+        self._known: dict[int, Vortex] = {}
 
     def remark(self) -> None:
         """Warn of what the track leaves open."""
@@ -129,11 +128,11 @@ class Storm:
         number, fraction = divmod(time / _INTERVAL, 1)
         ends = int(number), int(number) + 1
         if tuple(self._known) != ends:
-            self._known = {end: self._known.get(end) or self.weather(end * _INTERVAL) for end in ends}
+            self._known = {end: self._known.get(end) or self.vortex(end * _INTERVAL) for end in ends}
         before, after = self._known[ends[0]][part], self._known[ends[1]][part]
         return before + fraction * (after - before)
 
-    def weather(self, time: float) -> Weather:
+    def vortex(self, time: float) -> Vortex:
         options, times = self._options, self._times
         lon, lat, wind, centre, radius, east, north = (np.interp(time, times, column) for column in self._track)
         presence = max(1 - max(times[0] - time, time - times[-1], 0) / _FADING, 0)
@@ -151,34 +150,11 @@ class Storm:
         direction = inward * np.exp(-1j * math.copysign(math.radians(90 - options.inflow_angle), lat))
         velocity = _TEN_MINUTE_MEAN * speed * (options.boundary_layer * direction + motion / strongest)
         outside = np.clip((distance - options.blend[0]) / (options.blend[1] - options.blend[0]), 0, 1)
-        return Weather(
+        return Vortex(
             presence * velocity * self._east,
             options.ambient_pressure + presence * drop * np.expm1(-s),
             presence * (1 + np.cos(np.pi * outside)) / 2,
         )
-
-
-class StormStress(SurfaceStress):
-    """The stress of a cyclone, which is blended into `wind` if there is one."""
-
-    def __init__(
-        self, cyclone: Cyclone, wind: Wind | None, points: Points, clock: Clock | None, ramp_time: float
-    ) -> None:
-        self._storm, self._is_alone = Storm(cyclone, points, clock), wind is None
-        self._storm.remark()
-        self._law = wind or cyclone.law
-        super().__init__(self._law, points, clock, ramp_time)
-        self.steady = False
-
-    def wind(self, time: float) -> Array:
-        wind = self._storm.wind(time)
-        if not self._is_alone:
-            around = self.given(time)
-            wind = around + self._storm.share(time) * (wind - around)
-        return wind
-
-    def update(self, time: float) -> Array:
-        return np.multiply(self._law.stress(self.wind(time)), ramp(time, self._ramp_time), out=self.values)
 
 
 def _completed(fixes: list[Fix], times: Array, ambient: float) -> tuple[list[Array], list[str]]:

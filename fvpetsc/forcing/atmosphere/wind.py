@@ -1,20 +1,14 @@
-"""The wind, given as a stress or as a velocity."""
+"""The wind at 10 m, and the laws of its drag on the sea."""
 
-import math
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from fvpetsc.arrays import Array, as_complex
+from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, suggest
-from fvpetsc.forcing.ramp import ramp
 from fvpetsc.inputs.fields import VectorField
-from fvpetsc.inputs.sampling import Sampled
-from fvpetsc.kernels import kernel
-from fvpetsc.mesh.points import Points
 from fvpetsc.options import Positive
-from fvpetsc.timestepping.clock import Clock
 
 _LAWS = ("garratt", "large-pond")
 
@@ -63,60 +57,3 @@ class DragLaw(NamedTuple):
     slope: float
     least: float
     largest: float
-
-
-@kernel
-def _stress_between_records(
-    u: Array,
-    du: Array,
-    u_weight: float,
-    v: Array,
-    dv: Array,
-    v_weight: float,
-    law: tuple[float, ...],
-    density: float,
-    stress: Array,
-) -> None:
-    """`Wind.stress` in one pass with the interpolation in time, as pairs of components."""
-    calm, slope, least, largest = law
-    for point in range(len(u)):
-        x, y = u[point] + u_weight * du[point], v[point] + v_weight * dv[point]
-        speed = math.sqrt(x * x + y * y)
-        factor = density * min(max(calm + slope * speed, least), largest) * speed
-        stress[2 * point], stress[2 * point + 1] = factor * x, factor * y
-
-
-class SurfaceStress:
-    """`values` is the stress in N/m², east + i north; `update` rewrites it in place."""
-
-    def __init__(self, given: VectorField, points: Points, clock: Clock | None, ramp_time: float = 0.0) -> None:
-        self._wind = given if isinstance(given, Wind) else None
-        key, units = ("wind", "m s-1") if self._wind else ("wind_stress", "N m-2")
-        pairs = np.zeros((len(points), 2))
-        self._components = [
-            Sampled(source, points, f"forcing.{key}.{name}", clock, units=units, out=pairs[:, axis])
-            for axis, (name, source) in enumerate([("x", given.x), ("y", given.y)])
-        ]
-        self._given, self._ramp_time = as_complex(pairs), ramp_time
-        self.steady = all(component.steady for component in self._components)
-        self._ramp: float | None = None
-        self.values = np.zeros(len(points), dtype=complex)
-        self.update(0.0)
-
-    def update(self, time: float) -> Array:
-        factor = ramp(time, self._ramp_time)
-        if self._wind and not self.steady:
-            u, v = self._components
-            law, density = tuple(self._wind.law), factor * self._wind.air_density
-            _stress_between_records(*u.span(time), *v.span(time), law, density, self.values.view(float))
-        elif not self.steady or factor != self._ramp:
-            given = self.given(time)
-            np.multiply(self._wind.stress(given) if self._wind else given, factor, out=self.values)
-            self._ramp = factor
-        return self.values
-
-    def given(self, time: float) -> Array:
-        """The wind or the stress as it is given."""
-        for component in self._components:
-            component.update(time)
-        return self._given

@@ -7,9 +7,9 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.atmosphere.pressure import Barometer, boundary_rise
-from fvpetsc.forcing.ramp import ramp
-from fvpetsc.forcing.tides.constants import Constituent, InTime, TidalSum
+from fvpetsc.forcing.atmosphere.weather import Barometer, boundary_rise
+from fvpetsc.forcing.ramp import InTime, ramp
+from fvpetsc.forcing.tides.constants import Constituent, TidalSum
 from fvpetsc.inputs.source import Source
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Points

@@ -10,8 +10,8 @@ from pydantic import Field
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.boundaries.boundary import Condition
-from fvpetsc.forcing.ramp import ramp
-from fvpetsc.forcing.tides.constants import Constituent, InTime, TidalSum
+from fvpetsc.forcing.ramp import InTime, ramp
+from fvpetsc.forcing.tides.constants import Constituent, TidalSum
 from fvpetsc.forcing.tides.constituents import ConstituentName
 from fvpetsc.inputs.fields import ZERO, FieldOption, VectorField
 from fvpetsc.inputs.sampling import Sampled

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.forcing.atmosphere.pressure import Barometer
+from fvpetsc.forcing.atmosphere.weather import Barometer
 from fvpetsc.forcing.boundaries import Boundary
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Points

@@ -1,6 +1,6 @@
 """Tidal constants, and their sum in time."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Annotated, Self
 
 import numpy as np
@@ -25,8 +25,6 @@ from fvpetsc.parallel import collective
 from fvpetsc.timestepping.clock import Clock
 
 _CONSTITUENT = ("constituent", "constituent_name", "con", "const", "wave", "component", "tide")
-
-InTime = Callable[[float], Array]
 
 
 class Constituent(Options):

@@ -88,7 +88,7 @@ def _closure(options: Any, sea: Prospect) -> tuple[str, str]:
         return "pacanowski-philander", BARE_PLANE
     if any(not one.gives_level for one in boundaries):
         return stirred
-    if forcing.wind or forcing.wind_stress or forcing.cyclone:
+    if forcing.has_wind:
         return "tke", "the wind makes a mixed layer"
     return "pacanowski-philander", "neither tides nor the wind stir the water"
 

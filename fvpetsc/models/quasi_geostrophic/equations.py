@@ -70,7 +70,7 @@ def solve_steady(basin: Basin, stream_function: Field) -> None:
     if basin.largest(basin.drag + basin.viscosity) == 0:
         raise InputError("a steady flow needs drag or viscosity", "initial.steady")
     wind = WindCurl(basin, None)
-    if (forcing.wind or forcing.wind_stress) is None or not wind.steady:
+    if not forcing.has_wind or not wind.steady:
         raise InputError("a steady flow needs a wind that does not change in time", "initial.steady")
     wind.update(forcing.ramp)
 

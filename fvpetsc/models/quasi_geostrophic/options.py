@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from fvpetsc.errors import InputError
-from fvpetsc.forcing.surface import WindForcing
+from fvpetsc.forcing.atmosphere.weather import WindForcing
 from fvpetsc.inputs.fields import FieldOption
 from fvpetsc.models.options import InitialTable, MeshFeatures, filled_from_run, given_keys
 from fvpetsc.options import ByType, Positive

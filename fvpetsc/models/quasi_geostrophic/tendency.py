@@ -9,7 +9,6 @@ from fvpetsc.assembly.batches import BatchedStencil, batch_from, entries, in_bat
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
-from fvpetsc.forcing.atmosphere.wind import SurfaceStress
 from fvpetsc.forcing.ramp import ramp
 from fvpetsc.kernels import kernel
 from fvpetsc.kernels.lanes import LANES
@@ -34,8 +33,7 @@ class WindCurl:
         forcing = basin.options.forcing
         self._ramp_time, self._scale = forcing.ramp, 1 / (basin.options.density * basin.mean_depth)
         self._basin, self._own, self._on_edges = basin, own, Field(Space(basin.mesh, "edge", 2))
-        given = forcing.wind or forcing.wind_stress
-        self._stress = None if given is None else SurfaceStress(given, basin.mesh.edges, clock)
+        self._stress = forcing.weather(basin.mesh.edges, clock).stress(is_ramped=False)
         if self._stress is not None:
             self.steady = self._stress.steady
             self._integrate(self._stress.update(0.0), 0.0)

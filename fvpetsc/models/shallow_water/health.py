@@ -13,6 +13,7 @@ from fvpetsc.messages import log
 from fvpetsc.models.model import SHORTER_STEP, Symptom
 
 _ROUND_OFF = 1e-9
+DRYING = "set wetting_drying = true"
 
 
 class Latches(NamedTuple):
@@ -33,17 +34,17 @@ class Latches(NamedTuple):
         for values in self:
             values.fill(0)
 
-    def negative_depth(self, points: Points, column: Array) -> Symptom:
+    def negative_depth(self, points: Points, column: Array, cure: str = f"{DRYING}, or {SHORTER_STEP}") -> Symptom:
         excess = np.maximum(-column, self.below_bed[: len(column)])
-        return Symptom("the water depth is negative", points, excess, f"set wetting_drying = true, or {SHORTER_STEP}")
+        return Symptom("the water depth is negative", points, excess, cure)
 
     def withdrawal(self, points: Points) -> Symptom:
         complaint = "a withdrawal finds too little water"
         return Symptom(complaint, points, self.undelivered - _ROUND_OFF, "less is taken out than its rate says")
 
 
-def check_sea_levels(levels: Iterable[SeaLevel], points: Points, depth: Array, must_stay_wet: bool) -> None:
-    """`depth` is that at the `points` of the boundaries. Collective."""
+def check_sea_levels(levels: Iterable[SeaLevel], points: Points, depth: Array, drying_cure: str | None) -> None:
+    """`depth` is that at the `points` of the boundaries. A sea that must stay wet has a `drying_cure`. Collective."""
     for key, is_clamped, lowest, highest in levels:
         column, place = points.largest(highest[: len(depth)] + depth)
         lacking, where_dry = points.largest(-lowest[: len(depth)] - depth)
@@ -52,7 +53,5 @@ def check_sea_levels(levels: Iterable[SeaLevel], points: Points, depth: Array, m
                 f"{key}: this boundary is dry throughout the run, so nothing enters there; even at {place} its bed "
                 f"lies {abs(column):.3g} m above the water; depth is positive down, from the datum of the level"
             )
-        if lacking > 0 and is_clamped and must_stay_wet:
-            raise InputError(
-                f"the level falls {lacking:.3g} m below the bed at {where_dry}; set wetting_drying = true", key
-            )
+        if lacking > 0 and is_clamped and drying_cure:
+            raise InputError(f"the level falls {lacking:.3g} m below the bed at {where_dry}; {drying_cure}", key)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.forcing.atmosphere.pressure import Barometer
+from fvpetsc.forcing.atmosphere.weather import Barometer
 from fvpetsc.forcing.boundaries import Boundary
 from fvpetsc.models.staggered.grid import StaggeredGrid
 from fvpetsc.operators import c_grid

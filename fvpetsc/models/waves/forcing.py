@@ -55,11 +55,11 @@ def weather_waves(sea: Sea, clock: Clock) -> Iterator[Wave]:
     cells, options = sea.mesh.cells, sea.options
     chosen = _few(sea, cells.index[: cells.owned], _POINTS_OF_WEATHER)
     at_rest = np.zeros(cells.owned) if clock.origin == 0 else None
-    if (stress := options.forcing.stress(cells, clock)) is not None:
+    weather = options.forcing.weather(cells, clock)
+    if (stress := weather.stress()) is not None:
         set_up = sea.length / (2 * options.density * sea.gravity * sea.depth)
         yield from _waves_of(sea, clock, _scaled(stress.update, set_up), chosen, at_rest)
-    if (barometer := options.forcing.barometer(sea.gravity, options.density)) is not None:
-        rise = barometer.at(cells, slice(None), clock)
+    if (rise := weather.inverse_barometer(sea.gravity * options.density)) is not None:
         yield from _waves_of(sea, clock, rise, chosen, sea.elevation, acts_by_slope=True)
 
 

@@ -9,7 +9,7 @@ from fvpetsc.arrays import Array, as_complex, as_pairs
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
 from fvpetsc.forcing.atmosphere.air import air_density
-from fvpetsc.forcing.atmosphere.bulk import FRESH_WATER_DENSITY, OpenWater, Weather
+from fvpetsc.forcing.atmosphere.bulk import FRESH_WATER_DENSITY, BulkFluxes, OpenWater
 from fvpetsc.forcing.atmosphere.wind import Wind
 from fvpetsc.models.ocean.equation_of_state import Teos10
 from fvpetsc.models.ocean.process import Setting
@@ -78,11 +78,12 @@ class Cover:
         self._setting, self._ice, self._step = setting, ice, clock.step
         water, self._forcing = setting.water, forcing
         points, self._owned = water.columns.points, slice(water.columns.points.owned)
-        self._vectors, self._wind = SurfaceVectors(setting), forcing.wind_velocity(points, clock)
-        self._stress = None if self._wind and forcing.atmosphere else forcing.stress(points, clock)
-        self._weather = None
+        weather = forcing.weather(points, clock)
+        self._vectors, self._wind = SurfaceVectors(setting), weather.wind()
+        self._stress = None if self._wind and forcing.atmosphere else weather.stress()
+        self._bulk = None
         if forcing.atmosphere is not None:
-            self._weather = Weather(forcing.atmosphere, forcing.pressure, points, clock)
+            self._bulk = BulkFluxes(forcing.atmosphere, forcing.pressure, points, clock)
 
     def add_to(self, exchange: Exchange, time: float, strength: float, kept_at_top: Array | float) -> None:
         """Advance the ice, and set the stress. `exchange` holds the given fluxes, and `strength` is the ramp."""
@@ -98,17 +99,17 @@ class Cover:
         warmth = (density * HEAT_CAPACITY / step) * thickness * (temperature - freezing)
 
         fluxes = OpenWater(*np.zeros((6, len(sea))))
-        if self._weather is not None:
-            fluxes = self._weather.over_water(time, sea, None if wind is None else wind - current)
+        if self._bulk is not None:
+            fluxes = self._bulk.over_water(time, sea, None if wind is None else wind - current)
             fluxes = OpenWater(*(strength * values for values in fluxes))
         if self._stress is not None:
             stress = self._stress.update(time)[self._owned]
-        elif self._weather is not None and wind is not None:
-            stress = self._weather.stress(fluxes.drag, wind - current)
+        elif self._bulk is not None and wind is not None:
+            stress = self._bulk.stress(fluxes.drag, wind - current)
         else:
             stress = 0 * current
         # A mean stress hides the storms that stir the sea, and a mean speed does not.
-        stirring = np.maximum(np.abs(stress), 0 if self._weather is None else fluxes.drag * self._weather.air.speed)
+        stirring = np.maximum(np.abs(stress), 0 if self._bulk is None else fluxes.drag * self._bulk.air.speed)
 
         leads: Array | float = 1.0
         if ice is not None:
@@ -132,7 +133,7 @@ class Cover:
             return
         speed = np.maximum(np.sqrt(np.abs(under_ice) / density), _LEAST_FRICTION_VELOCITY)
         below = Underside(freezing, salinity, warmth, heating, -np.expm1(-_STANTON * speed * step / thickness))
-        air = None if self._weather is None else self._weather.air
+        air = None if self._bulk is None else self._bulk.air
         grown = ice.grow(step, strength, air, FRESH_WATER_DENSITY * fluxes.snow, below)
         exchange.heat[:] += from_air + grown.heat
         exchange.melt[:] += grown.water / FRESH_WATER_DENSITY
@@ -141,7 +142,7 @@ class Cover:
         exchange.water_to_ice[:] = (grown.water_from_air - grown.water) / FRESH_WATER_DENSITY
 
     def _air_density(self) -> Array | float:
-        if self._weather is None:
+        if self._bulk is None:
             return (self._forcing.wind or Wind()).air_density
-        air = self._weather.air
+        air = self._bulk.air
         return air_density(air.temperature, air.humidity, air.pressure)  # type: ignore[arg-type]

@@ -28,8 +28,10 @@ class GivenWind(Process):
 
     def begin(self, clock: Clock) -> None:
         setting, forcing = self._setting, self._forcing
-        self._stress = forcing.stress(setting.flow.points, clock)
-        self._at_scalars = forcing.stress(setting.water.columns.points, clock) if setting.needs_friction else None
+        self._stress = forcing.weather(setting.flow.points, clock).stress()
+        self._at_scalars = (
+            forcing.weather(setting.water.columns.points, clock).stress() if setting.needs_friction else None
+        )
 
     def prepare(self, time: float, fresh_water: Array) -> None:
         setting = self._setting

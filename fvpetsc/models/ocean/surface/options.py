@@ -1,20 +1,15 @@
 """The keys of `[forcing]` by which heat and water cross the surface of an ocean."""
 
-from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import PlainValidator, model_validator
 
-from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, refuse
 from fvpetsc.forcing.atmosphere.bulk import Atmosphere
-from fvpetsc.forcing.atmosphere.cyclone import StormStress
 from fvpetsc.forcing.atmosphere.wind import Wind
 from fvpetsc.forcing.surface import PressureForcing
 from fvpetsc.inputs.fields import FieldOption
 from fvpetsc.inputs.file_field import FileField
-from fvpetsc.mesh.points import Points
-from fvpetsc.timestepping.clock import Clock
 
 
 def _reach(given: Any) -> float | str:
@@ -49,7 +44,7 @@ class AirSeaForcing(PressureForcing):
         air, wind = self.atmosphere, self.wind
         is_dark = air is None and self.shortwave is None
         is_dry = air is None and self.runoff is None and self.fresh_water_flux is None
-        has_wind = wind is not None or getattr(self, "cyclone", None) is not None
+        has_wind = wind is not None or self.cyclone is not None
         unlit, by_formula = "this needs shortwave or an atmosphere", "the atmosphere's formula sets this; leave it out"
         unknown = "this needs both wind_speed and forcing.wind"
         refuse(
@@ -70,10 +65,3 @@ class AirSeaForcing(PressureForcing):
             ("balance_fresh_water", self.balance_fresh_water and is_dry, "there is no flux of water to balance"),
         )
         return self
-
-    def wind_velocity(self, points: Points, clock: Clock) -> Callable[[float], Array] | None:
-        """The wind at `points` as a function of time, with any cyclone, unless a stress or nothing is given."""
-        stress = None if self.wind_stress else self.stress(points, clock)
-        if isinstance(stress, StormStress):
-            return stress.wind
-        return None if stress is None else stress.given

@@ -67,7 +67,7 @@ class Forces:
         self._load = Product(c_grid.load(mesh, grid.centre), grid.edges, vectors)
         self._to_edges = Product(shapiro.edge_mean(mesh), grid.edges, vectors)
 
-        self._stress = options.forcing.stress(mesh.cells, clock)
+        self._stress = options.forcing.weather(mesh.cells, clock).stress()
         has_sea = mesh.comm.allreduce(bool((grid.free & mesh.on_boundary).any()), op=MPI.LOR)
         self._equilibria = [
             options.forcing.equilibrium(points, clock, options.gravity, options.density) if needed else None

@@ -178,7 +178,7 @@ class CGridShallowWater(ShallowWaterModel):
         if not options.linear:
             barometer = options.forcing.barometer(options.gravity, options.density)
             levels = sea_levels(options.boundaries, self.mesh, edges, clock, barometer)
-            check_sea_levels(levels, edges, self.water.edge_depth, must_stay_wet=False)
+            check_sea_levels(levels, edges, self.water.edge_depth, None)
 
     def step_limit(self) -> StepLimit:
         cells, size = self.mesh.cells, self.mesh.shapes.size[: self.mesh.cells.owned]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fvpetsc.arrays import Array, dot
-from fvpetsc.forcing.tides.constants import InTime
+from fvpetsc.forcing.ramp import InTime
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.models.shallow_water.model import ShallowWaterOptions
 from fvpetsc.operators import cell_vertex

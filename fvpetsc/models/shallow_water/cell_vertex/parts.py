@@ -18,7 +18,7 @@ from fvpetsc.timestepping.clock import Clock
 
 
 class Handed(NamedTuple):
-    """What a model that steps this one as its fast mode hands to it, in arrays that it keeps up to date."""
+    """What a model that steps this one as its barotropic mode hands to it, in arrays that it keeps up to date."""
 
     stress: Array | None
     """In the cells, in place of that of the options."""

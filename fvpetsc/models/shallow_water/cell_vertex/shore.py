@@ -93,10 +93,10 @@ class Duals(NamedTuple):
     depth: Array
     step: Array
     elevation: Array
-    ration: Array
+    limiter: Array
 
 
-class Rationing(NamedTuple):
+class OutflowLimiter(NamedTuple):
     """The part of its outflows that each dual can supply."""
 
     duals: Duals
@@ -107,11 +107,11 @@ class Rationing(NamedTuple):
             j = entries(v, turn)
             wanted += max(duals.divergence.weight[j] * duals.flux[duals.divergence.point[j]], 0.0)
         held, wanted = max(duals.depth[v] + duals.elevation[v], 0.0), duals.step[0] * wanted
-        duals.ration[v] = where(wanted > held, held / wanted, 1.0)
+        duals.limiter[v] = where(wanted > held, held / wanted, 1.0)
         return 0.0
 
 
-class RationedInflow(NamedTuple):
+class LimitedInflow(NamedTuple):
     """Equation (4). The bed bounds the result against round-off alone."""
 
     duals: Duals
@@ -121,7 +121,7 @@ class RationedInflow(NamedTuple):
         for turn in turns(duals.divergence, v):
             j = entries(v, turn)
             wanted = duals.divergence.weight[j] * duals.flux[duals.divergence.point[j]]
-            outflow += wanted * where(wanted > 0, duals.ration[v], duals.ration[duals.beyond[j]])
+            outflow += wanted * where(wanted > 0, duals.limiter[v], duals.limiter[duals.beyond[j]])
         duals.elevation[v] = max(duals.elevation[v] - duals.step[0] * outflow, -duals.depth[v])
         return 0.0
 
@@ -170,9 +170,9 @@ class Shore:
     def __init__(self, near: Neighbourhood, depth: Array, options: WettingDrying, deficit: Array | None = None) -> None:
         self._near, mesh = near, near.mesh
         self.wetness, flux = self.fields = Field(Space(mesh, "cell")), SideField(Space(mesh, "side"))
-        self.ration = Field(Space(mesh, "vertex"))
+        self.limiter = Field(Space(mesh, "vertex"))
         self.flux = flux.values
-        """What the duals exchange, before it is rationed."""
+        """What the duals exchange, before it is limited."""
         self._ends = cell_vertex.side_vertices(mesh).astype(np.uint32)
         self.segments = Segments(
             first=in_batches(self._ends[:, 0], mesh.width),
@@ -195,9 +195,9 @@ class Shore:
         return Arrival(self.segments, self._near.corners.normal, elevation.values)
 
     def inflow(self, elevation: Field) -> list[Stage]:
-        near, segments, ration = self._near, self.segments, self.ration
+        near, segments, limiter = self._near, self.segments, self.limiter
         by_side = near.stencil(cell_vertex.segment_divergence(near.mesh), "vertex", "side")
         divergence = BatchedStencil.of(by_side._replace(point=side_places(by_side.point, near.mesh.width)))
         beyond = BatchedStencil.of(by_side._replace(point=self._ends[by_side.point, 1 * (by_side.weight > 0)])).point
-        duals = Duals(divergence, beyond, self.flux, segments.depth, near.step, elevation.values, ration.values)
-        return [Stage(Rationing(duals), (ration,), lead=1), Stage(RationedInflow(duals), (elevation,))]
+        duals = Duals(divergence, beyond, self.flux, segments.depth, near.step, elevation.values, limiter.values)
+        return [Stage(OutflowLimiter(duals), (limiter,), lead=1), Stage(LimitedInflow(duals), (elevation,))]

@@ -54,7 +54,7 @@ class Outlook(NamedTuple):
             q = np.max([np.abs(inflow(time)) for time in times], axis=0) / length
             river = max(river, _wave_height(q, column[rows], gravity).max())
 
-        stress = options.forcing.stress(mesh.cells, clock)
+        stress = options.forcing.weather(mesh.cells, clock).stress()
         equilibrium = options.forcing.equilibrium(mesh.vertices, clock, gravity, options.density)
         strongest, extremes = 0.0, [np.empty(0)]
         has_storm = options.forcing.cyclone is not None

@@ -67,10 +67,10 @@ def _free_volumes(passages: Passages, normal: Array, velocity: Array, thickness:
 
 
 @kernel
-def _rationed_volumes(passages: Passages, place: Array, flux: Array, ration: Array, step: float) -> None:
+def _rationed_volumes(passages: Passages, place: Array, flux: Array, limiter: Array, step: float) -> None:
     for s in range(len(passages.volume)):
         wanted = flux[place[s]]
-        passages.volume[s] = step * wanted * ration[passages.ends[s, 0 if wanted > 0 else 1]]
+        passages.volume[s] = step * wanted * limiter[passages.ends[s, 0 if wanted > 0 else 1]]
 
 
 @kernel
@@ -165,7 +165,7 @@ class TracerStep:
         if self._shore is None:
             _free_volumes(passages, self._normal, flow.velocity, flow.thickness, step)
         else:
-            _rationed_volumes(passages, self._places, self._shore.flux, self._shore.ration.values, step)
+            _rationed_volumes(passages, self._places, self._shore.flux, self._shore.limiter.values, step)
         thinnest = parts.drying.minimum_depth if parts.drying else 0.0
         duals = TracerDuals(*self._stencils, parts.depth, elevation, rise, thinnest)
         tracers = list(zip(self._profiles, parts.tracers.values(), strict=True))

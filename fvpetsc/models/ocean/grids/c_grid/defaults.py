@@ -40,7 +40,7 @@ def _crossing_time(options: Any, layout: Layout, water: Water, normal: Array) ->
     """Of a typical cell, by what feeds the checkerboard."""
     mesh, owned = layout.mesh, slice(layout.mesh.cells.owned)
     water.update_pressure()
-    is_forced = options.boundaries or options.forcing.wind or options.forcing.wind_stress
+    is_forced = options.boundaries or options.forcing.has_wind
     to_come = wind_driven_speed(layout.cells.depth[owned], options.gravity) * (1 if is_forced else _UNFORCED)
     present = mesh.edges.largest(np.abs(normal).max(axis=1))[0]
     front = pressure_range(layout.cells, water.pressure.values) ** 0.5

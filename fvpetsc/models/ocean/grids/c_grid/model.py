@@ -14,7 +14,7 @@ from fvpetsc.models.ocean.foresight import overturning_rate, pressure_range
 from fvpetsc.models.ocean.grids.c_grid.defaults import choose_schemes
 from fvpetsc.models.ocean.grids.c_grid.friction import LayerDifferences, LinearElements
 from fvpetsc.models.ocean.grids.c_grid.layout import Layout
-from fvpetsc.models.ocean.grids.c_grid.open_boundaries import Outside
+from fvpetsc.models.ocean.grids.c_grid.open_boundaries import OpenBoundaries
 from fvpetsc.models.ocean.grids.c_grid.options import CGridOceanOptions
 from fvpetsc.models.ocean.grids.c_grid.pressure import VerticalMomentum
 from fvpetsc.models.ocean.grids.c_grid.step import Parts, Step
@@ -70,7 +70,7 @@ class CGridOcean(OceanModel):
         self.health = WaterHealth(
             self.water, self.transport.step.crowding, SCHEMES[options.tracer_advection], bool(options.sea_ice)
         )
-        self.outside = Outside(layout, options, self.water)
+        self.open_boundaries = OpenBoundaries(layout, options, self.water)
         initial = options.initial
         self.elevation = Field(
             grid.cells, initial_values(initial.elevation, cells.points, "initial.elevation", units="m")
@@ -86,7 +86,7 @@ class CGridOcean(OceanModel):
         state = self.elevation, self.normal, self.velocity, self.w, self.tendency, self.water
         terms = self.coriolis, drag, self.viscosity, self.friction, self.vertical
         choose_schemes(self, layout, self.water, self.normal.values)
-        self.parts = Parts(self.options, layout, *state, *terms, self.transport, self.outside, self.processes)
+        self.parts = Parts(self.options, layout, *state, *terms, self.transport, self.open_boundaries, self.processes)
         self._speed_to_come, self._head_to_come = np.zeros((2, self.mesh.cells.owned))
         size = self.mesh.shapes.size[: cells.points.owned]
         self._wave_rate = cells.points.largest(self._surface_wave_speed() / size)[0]
@@ -117,11 +117,11 @@ class CGridOcean(OceanModel):
         options, depth = self.options, self.layout.edges.depth[: self.mesh.edges.owned]
         edges = OpenEdges(self.layout.grid, options.boundaries, clock, depth, None)
         self._speed_to_come = np.full(self.mesh.cells.owned, edges.fastest_flow(clock, depth, options.gravity))
-        if options.forcing.wind or options.forcing.wind_stress:
+        if options.forcing.has_wind:
             self._speed_to_come += wind_driven_speed(self.layout.cells.depth[: self.mesh.cells.owned], options.gravity)
         self.water.update_pressure()
-        self.outside.begin(clock)
-        self._head_to_come = self.outside.head(clock)
+        self.open_boundaries.begin(clock)
+        self._head_to_come = self.open_boundaries.head(clock)
         self._anticipate_waves(clock, self.layout.cells, self.velocity, self._theta)
 
     def step_limit(self) -> StepLimit:
@@ -232,7 +232,7 @@ class CGridOcean(OceanModel):
         cells = self.layout.cells
         if self.options.inflow or self.processes.changes_tracers:
             return False
-        values = np.append(cells.layers(self.water.tracer(number))[cells.is_wet], self.outside.initial[number])
+        values = np.append(cells.layers(self.water.tracer(number))[cells.is_wet], self.open_boundaries.initial[number])
         return len(set().union(*self.mesh.comm.allgather({values.min(), values.max()} if len(values) else set()))) == 1
 
     def _theta(self, step: float) -> float:

@@ -12,7 +12,7 @@ from fvpetsc.timestepping.clock import Clock
 _LOOKS = 16
 
 
-class Outside:
+class OpenBoundaries:
     """`sides` are the open sides of the owned cells. It must be made while `water` has its initial state."""
 
     def __init__(self, layout: Layout, options: CGridOceanOptions, water: Water) -> None:

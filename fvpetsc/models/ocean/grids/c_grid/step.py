@@ -15,7 +15,7 @@ from fvpetsc.models.ocean.grids.c_grid.filters import divergence_filter
 from fvpetsc.models.ocean.grids.c_grid.friction import LayerDifferences, LinearElements
 from fvpetsc.models.ocean.grids.c_grid.layout import Layout, blend, reconstruct, upward_velocity
 from fvpetsc.models.ocean.grids.c_grid.momentum import Trajectories
-from fvpetsc.models.ocean.grids.c_grid.open_boundaries import Outside
+from fvpetsc.models.ocean.grids.c_grid.open_boundaries import OpenBoundaries
 from fvpetsc.models.ocean.grids.c_grid.options import CGridOceanOptions
 from fvpetsc.models.ocean.grids.c_grid.pressure import PressureCorrection, VerticalMomentum
 from fvpetsc.models.ocean.grids.c_grid.surface import FreeSurface
@@ -48,7 +48,7 @@ class Parts:
     friction: LayerDifferences | LinearElements
     vertical: VerticalMomentum | None
     transport: TracerTransport
-    outside: Outside
+    open_boundaries: OpenBoundaries
     processes: Processes
     varying: list[int] = field(default_factory=list)
     """The tracers that a step can change."""
@@ -99,7 +99,7 @@ class Step(Stepper):
             self._correction = PressureCorrection(layout, options, clock.step, theta, self.surface.mobility)
 
         parts.processes.begin(clock)
-        parts.outside.begin(clock)
+        parts.open_boundaries.begin(clock)
         vectors, owned = Space(mesh, "cell", 2), slice(mesh.edges.owned)
         self._load = Product(c_grid.load(mesh, layout.grid.centre), layout.grid.edges, vectors)
         self._per_mass = 1 / (options.density * mesh.edge_length * layout.grid.spacing)[owned]
@@ -117,7 +117,7 @@ class Step(Stepper):
         momentum.project(layout.ends, total, water.pressure.values, parts.tendency.present.values)
         if self._element_coriolis is not None:
             momentum.add_product(layout.ends.wet, self._element_coriolis, flow[0], parts.tendency.present.values)
-        parts.outside.press(time, parts.normal.values, parts.tendency.present.values)
+        parts.open_boundaries.press(time, parts.normal.values, parts.tendency.present.values)
         if parts.vertical is not None:
             parts.vertical.find_tendency(step, parts.normal.values, parts.w)
 
@@ -147,7 +147,7 @@ class Step(Stepper):
         with _TRACERS:
             parts.water.set_surface(elevation)
             if parts.varying:
-                outside = parts.outside.sides, parts.outside.at(time + step / 2)
+                outside = parts.open_boundaries.sides, parts.open_boundaries.at(time + step / 2)
                 parts.transport.advance(step, carrier, self._carrier_w.values, parts.varying, *outside)
             parts.processes.react(step)
             if parts.varying:

@@ -160,7 +160,7 @@ class ScalarVolumeAdvection:
 
     def work(self, acceleration: Array) -> Work:
         transport, duals = self._flow.transport, self._flow.transport.duals
-        fields = transport.area, transport.gentle_upflow, transport.carrier, self._flow.at_vertices, self._in_duals
+        fields = transport.area, transport.explicit_upflow, transport.carrier, self._flow.at_vertices, self._in_duals
         stencils = self._divergence, self._turn, self._profile, duals.geometry.scalars.form
         _in_scalar_volumes(duals.vertices.owned_wet, *stencils, *(field.values for field in fields))
         averaged = self._to_cells, self._in_duals.values, acceleration

@@ -1,12 +1,10 @@
-"""The depth-mean flow and the surface, in short steps of the shallow-water model.
+"""The barotropic mode of the split-explicit ocean, in substeps of the shallow-water equations.
 
-That model brings its open boundaries, its drying, the air pressure and the tidal potential, and it advects and
-damps the mean flow by its own schemes. What the layers add stays the same through a long step.
+Those bring their open boundaries, their drying, the air pressure and the tidal potential, and they advect and damp the
+mean flow by their own schemes. What the layers add stays the same through a long step.
 """
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -16,34 +14,34 @@ from fvpetsc.arrays import Array
 from fvpetsc.assembly.batches import side_places
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
-from fvpetsc.errors import InputError
 from fvpetsc.forcing.surface import PressureForcing, SurfaceForcing
-from fvpetsc.inputs.source import Places, Sampler, Source
 from fvpetsc.kernels import dot, kernel
 from fvpetsc.kernels.lanes import Batch, Lanes
-from fvpetsc.mesh.points import Points
-from fvpetsc.models.model import SHORTER_STEP
+from fvpetsc.models.model import SAFETY, SHORTER_STEP, Symptom
 from fvpetsc.models.ocean.grids.cell_vertex.options import CellVertexOceanOptions
 from fvpetsc.models.ocean.grids.median_dual.duals import Duals, Segments
+from fvpetsc.models.shallow_water.cell_vertex.barotropic import Barotropic
 from fvpetsc.models.shallow_water.cell_vertex.equations import Equations
 from fvpetsc.models.shallow_water.cell_vertex.flow import Corners, Flow, Term, slope
-from fvpetsc.models.shallow_water.cell_vertex.model import CellVertexShallowWater
+from fvpetsc.models.shallow_water.cell_vertex.options import CellVertexOptions
 from fvpetsc.models.shallow_water.cell_vertex.parts import Handed
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import WaveScaledFilter
+from fvpetsc.models.shallow_water.health import DRYING
+from fvpetsc.models.shallow_water.model import InitialState
+from fvpetsc.models.user_terms.terms import OwnTerms
 from fvpetsc.models.variables import Variable
 from fvpetsc.parallel import MPI
 from fvpetsc.physics.drag import drag_rate
-from fvpetsc.physics.wetting_drying import WettingDrying
 from fvpetsc.timestepping.clock import Clock
 
-_SAFETY = 0.85
+_SHARED_KEYS = "coriolis", "gravity", "density", "walls", "entrance", "boundaries"
 
 
 class LayersForce(NamedTuple):
     """`push` − `excess_gravity` ∇η.
 
     Water that is denser than ρ₀ adds to the weight of the surface. Held through a long step, that part would feed
-    the surface waves, so it follows the short steps.
+    the surface waves, so it follows the substeps.
     """
 
     push: Array
@@ -65,50 +63,26 @@ class PartOfDrag(NamedTuple):
         return self.part[point] * drag_rate(self.law, point, flow)
 
 
-class _LocalValues(Source):
-    def __init__(self, values: Array) -> None:
-        self._values = values
-
-    def on(self, points: Points, rows: Array | slice, places: Places, clock: Clock | None) -> Sampler:
-        return Sampler(lambda time: self._values[rows], steady=True)
-
-    def sampler(self, places: Places, clock: Clock | None) -> Sampler:
-        raise TypeError("these values belong to the points of a distributed mesh")
-
-    def as_written(self) -> str:
-        return "<the ocean's>"
-
-
-class _Barotropic(CellVertexShallowWater):
-    def choose_defaults(self, clock: Clock | None = None) -> None:
-        """The ocean has made the choices."""
-
-
-class FastMode:
-    """`model` holds the elevation and the mean velocity. After `advance`, `flux` is the mean m³/s across each owned
+class BarotropicSubsteps:
+    """`mode` holds the elevation and the mean velocity. After `advance`, `flux` is the mean m³/s across each owned
     edge that has moved the elevation."""
 
     def __init__(self, duals: Duals, options: CellVertexOceanOptions) -> None:
         self._duals, self._options, mesh, geometry = duals, options, duals.mesh, duals.geometry
-        forcing = {key: getattr(options.forcing, key) for key in PressureForcing.model_fields}
-        option = options.wetting_drying
-        drying = option.model_copy(update={"start": "at-once"}) if isinstance(option, WettingDrying) else False
-        self.model = model = _Barotropic(
-            mesh,
-            depth=_LocalValues(geometry.depth),
+        drying = options.wetting_drying
+        keys = CellVertexOptions(
             momentum_advection="none" if options.momentum_advection == "none" else "upwind",
-            viscosity=[*options.viscosity, WaveScaledFilter()],
-            wetting_drying=drying,
-            initial={"elevation": options.initial.elevation},
-            forcing=SurfaceForcing(**forcing),
-            **{key: getattr(options, key) for key in ("coriolis", "gravity", "density", "walls", "entrance")},
-            boundaries=options.boundaries,
-            weirs=False,
+            viscosity=[*options.viscosity, WaveScaledFilter()],  # type: ignore[list-item]
+            wetting_drying=drying if geometry.follows_bed else False,
+            initial=InitialState(elevation=options.initial.elevation),
+            forcing=SurfaceForcing(**{key: getattr(options.forcing, key) for key in PressureForcing.model_fields}),
+            **{key: getattr(options, key) for key in _SHARED_KEYS},
         )
-        model.cell_depth[:] = geometry.cell_depth
-        cells, corners = Space(mesh, "cell"), model.neighbourhood.corners
+        cure = DRYING if geometry.follows_bed else 'set vertical_coordinate = "sigma" and wetting_drying = true'
+        self.mode = mode = Barotropic(mesh, keys, geometry.depth.copy(), geometry.cell_depth.copy(), OwnTerms(), cure)
+        cells, corners = Space(mesh, "cell"), mode.parts.neighbourhood.corners
         push = Field(Space(mesh, "cell", 2)).vectors
-        self.force = LayersForce(push, Field(cells).values, corners, model.elevation.values)
+        self.force = LayersForce(push, Field(cells).values, corners, mode.elevation.values)
         self.drag_part = Field(cells, 1.0).values
         self.flux = np.zeros(mesh.edges.owned)
         self.steps, self._longest = 1, math.inf
@@ -119,38 +93,22 @@ class FastMode:
         self._signs = duals.on_segments(mesh.edge_sign) * (duals.segments.wet > 0.0)
 
     def variables(self) -> list[Variable]:
-        """The history. A resumed run keeps its number of short steps."""
-        past = [variable for variable in self.model.variables() if variable.role == "history"]
-        meaning = "short steps of the surface in a step"
+        """The history. A resumed run keeps its number of substeps."""
+        meaning = "substeps of the surface in a step"
         steps = Variable(
-            "steps_previous", self.model.mesh.vertices, self._stored_steps.view, "1", meaning, role="history"
+            "steps_previous", self.mode.mesh.vertices, self._stored_steps.view, "1", meaning, role="history"
         )
-        return [*past, steps]
+        return [*self.mode.history(), steps]
 
     def find_limit(self) -> None:
-        self._longest = _SAFETY * self.model.step_limit().seconds
+        self._longest = SAFETY * self.mode.step_limit().seconds
 
-    def crossing_rate(self) -> Array:
-        """How many of each local cell the currents that are to come may cross in a second."""
-        return self.model.expected_crossing()
-
-    @contextmanager
-    def own_cures(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise InputError(self.cure(error.cause), error.key) from None
-
-    def cure(self, advice: str) -> str:
-        """That of the shallow-water model, in the ocean's terms."""
-        drying = "wetting_drying = true"
-        if not self._duals.geometry.follows_bed:
-            advice = advice.replace(drying, f'vertical_coordinate = "sigma" and {drying}')
-        return advice.replace(SHORTER_STEP, f"raise surface_steps above {self.steps}, {SHORTER_STEP}")
+    def symptoms(self, step: float) -> list[Symptom]:
+        return self.mode.symptoms(step / self.steps, f"raise surface_steps above {self.steps}, {SHORTER_STEP}")
 
     def begin(self, clock: Clock, law: Any, handed: Handed) -> None:
         """`law` is the drag of the bed."""
-        model = self.model
+        parts = self.mode.parts
         self._stored_steps[:] = self.steps = self._options.surface_steps or max(
             math.ceil(clock.step / self._longest), 1
         )
@@ -158,22 +116,19 @@ class FastMode:
             clock, step=clock.step / self.steps, steps=clock.steps * self.steps, first=clock.first * self.steps
         )
         drag = () if law is None else (PartOfDrag(law, self.drag_part),)
-        parts = model.parts._replace(drag=drag, viscous_terms=[*model.viscous_terms, Term(self.force)])
-        self._parts, self._clock = parts, short
+        self._parts = parts._replace(drag=drag, viscous_terms=[*parts.viscous_terms, Term(self.force)])
+        self._clock = short
         self.hand(handed)
-        model.after_step(clock.first_time)
+        self.equations.boundaries.clamp(parts.elevation.values, clock.first_time)
+        parts.elevation.update_ghosts()
 
     def hand(self, handed: Handed) -> None:
         """This may also be done between two steps."""
-        self.model.equations = self.equations = Equations(self._parts._replace(handed=handed), self._clock)
-
-    def restart(self) -> None:
-        self.model.elevation_history.restart()
-        self.model.velocity_history.restart()
+        self.equations = Equations(self._parts._replace(handed=handed), self._clock)
 
     def refresh(self) -> None:
-        self.model.refresh()
-        stored = self.model.mesh.comm.allreduce(self._stored_steps.max(initial=0), op=MPI.MAX)
+        self.mode.refresh()
+        stored = self.mode.mesh.comm.allreduce(self._stored_steps.max(initial=0), op=MPI.MAX)
         self._stored_steps[:] = self.steps = self._options.surface_steps or round(stored)
 
     def advance(self, time: float, step: float) -> None:
@@ -186,7 +141,7 @@ class FastMode:
             if shore is None:
                 _add_transport(flow.thickness, flow.velocity, self._transport)
             else:
-                _add_rationed(duals.ends, self._places, self._signs, shore.flux, shore.ration.values, self.flux)
+                _add_limited(duals.ends, self._places, self._signs, shore.flux, shore.limiter.values, self.flux)
         if shore is None:
             _cross_edges(duals.segments, self._transport, self.flux)
         self.flux /= count
@@ -206,9 +161,9 @@ def _cross_edges(segments: Segments, transport: Array, flux: Array) -> None:
 
 
 @kernel
-def _add_rationed(ends: Array, places: Array, signs: Array, wanted: Array, ration: Array, total: Array) -> None:
+def _add_limited(ends: Array, places: Array, signs: Array, wanted: Array, limiter: Array, total: Array) -> None:
     for e in range(len(total)):
-        forward, backward = ration[ends[e, 0]], ration[ends[e, 1]]
+        forward, backward = limiter[ends[e, 0]], limiter[ends[e, 1]]
         for s in range(2):
             flux = signs[e, s] * wanted[places[e, s]]
             total[e] += max(flux, 0.0) * forward + min(flux, 0.0) * backward

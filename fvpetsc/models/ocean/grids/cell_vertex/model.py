@@ -15,7 +15,7 @@ from fvpetsc.kernels.lanes import blocks
 from fvpetsc.mesh.distribution import AnyMesh
 from fvpetsc.models.model import StepLimit, Symptom
 from fvpetsc.models.ocean.grids.cell_vertex import advection
-from fvpetsc.models.ocean.grids.cell_vertex.barotropic import FastMode
+from fvpetsc.models.ocean.grids.cell_vertex.barotropic import BarotropicSubsteps
 from fvpetsc.models.ocean.grids.cell_vertex.options import CellVertexOceanOptions
 from fvpetsc.models.ocean.grids.cell_vertex.split_surface import SplitSurface
 from fvpetsc.models.ocean.grids.median_dual.duals import Duals
@@ -40,56 +40,57 @@ class CellVertexOcean(MedianDualOcean):
         self.geometry = duals.geometry
         if options.free_surface == "split-explicit" and not self.geometry.follows_bed:
             super()._initial_elevation()  # It refuses a surface that these layers cannot reach.
-        self._fast = fast = FastMode(duals, options) if options.free_surface == "split-explicit" else None
-        if fast is not None and fast.model.drying is not None and isinstance(duals.geometry, MovingGeometry):
-            duals.geometry.let_dry(fast.model.drying.minimum_depth)
-        options.check_surface(fast is not None, duals.geometry.exposure is not None)
+        self._substeps = substeps = (
+            BarotropicSubsteps(duals, options) if options.free_surface == "split-explicit" else None
+        )
+        if substeps is not None and substeps.mode.drying is not None and isinstance(duals.geometry, MovingGeometry):
+            duals.geometry.let_dry(substeps.mode.drying.minimum_depth)
+        options.check_surface(substeps is not None, duals.geometry.exposure is not None)
         self._build(duals, _on_cells(duals, options))
 
     def anticipate(self, clock: Clock) -> None:
-        if self._fast is None:
+        if self._substeps is None:
             super().anticipate(clock)
         else:
-            self._fast.model.anticipate(clock)
+            self._substeps.mode.anticipate(clock)
 
     def foresee(self, clock: Clock) -> None:
         super().foresee(clock)
-        if self._fast is not None:
-            with self._fast.own_cures():
-                self._fast.model.foresee(clock)
+        if self._substeps is not None:
+            self._substeps.mode.foresee(clock)
 
     def _require_water(self) -> None:
-        if self._fast is not None and self._fast.model.drying is not None:
-            self._fast.model.admit_state()
+        if self._substeps is not None and self._substeps.mode.drying is not None:
+            self._substeps.mode.admit_state()
         else:
             super()._require_water()
 
     def step_limit(self) -> StepLimit:
-        if isinstance(self.surface, SplitSurface) and self._fast is not None:
+        if isinstance(self.surface, SplitSurface) and self._substeps is not None:
             self.surface.find_mean()
-            self._fast.find_limit()
+            self._substeps.find_limit()
         return super().step_limit()
 
     def cautions(self, step: float) -> list[Symptom]:
-        if self._fast is None:
+        if self._substeps is None:
             return super().cautions(step)
         cure = "the layers' advection loses accuracy there, so shorten the time step"
         slowed = [one._replace(cure=cure) for one in super()._too_fast(step)]
-        return [*super().cautions(step), *slowed, *self._fast.model.cautions(step / self._fast.steps)]
+        return [*super().cautions(step), *slowed, *self._substeps.mode.cautions()]
 
     def _too_fast(self, step: float) -> list[Symptom]:
         """A split-explicit step stays stable then."""
-        return super()._too_fast(step) if self._fast is None else []
+        return super()._too_fast(step) if self._substeps is None else []
 
     def _crossing_rate(self, speed: Array) -> Array:
         rate = super()._crossing_rate(speed)
-        return rate if self._fast is None else np.maximum(rate, self._fast.crossing_rate())
+        return rate if self._substeps is None else np.maximum(rate, self._substeps.mode.expected_crossing())
 
     def _initial_elevation(self) -> Field:
-        return super()._initial_elevation() if self._fast is None else self._fast.model.elevation
+        return super()._initial_elevation() if self._substeps is None else self._substeps.mode.elevation
 
     def _surface(self) -> Surface:
-        return super()._surface() if self._fast is None else SplitSurface(self.parts, self._fast, self.options)
+        return super()._surface() if self._substeps is None else SplitSurface(self.parts, self._substeps, self.options)
 
     def _carrier(self) -> Field:
         return self.velocity

@@ -1,6 +1,6 @@
 """What the layers exchange with the world outside, through open boundaries and point sources.
 
-The short steps say how much enters a column, and its layers share that by their volumes. Where the level is given,
+The substeps say how much enters a column, and its layers share that by their volumes. Where the level is given,
 internal waves leave by Flather's condition for the first mode. With primes for departures from the depth mean, n
 outward, and c that mode's speed, u'·n = u'_out·n + (p' − p'_out) / c. That can only take energy from a disturbance.
 """
@@ -39,7 +39,7 @@ class _Opening:
     raised: Array
 
 
-class Outside:
+class OpenBoundaries:
     """It must be made while `water` has its initial state. `entered` sums the m³ of water, and m³ times each tracer,
     that have come in less what has gone out."""
 
@@ -70,7 +70,7 @@ class Outside:
 
     @property
     def additions(self) -> dict[str, tuple[Array, Array]]:
-        """To the level and the current that the short steps find outside each boundary."""
+        """To the level and the current that the substeps find outside each boundary."""
         return {opening.name: (opening.raised, opening.mean_current) for opening in self._openings}
 
     def begin(self, clock: Clock) -> None:

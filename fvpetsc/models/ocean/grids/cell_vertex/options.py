@@ -44,10 +44,10 @@ class CellVertexOceanOptions(MedianDualOptions):
     walls: WallCondition = "free-slip"
     """At the coast and at the steps of the bottom."""
     free_surface: Literal["auto", "implicit", "split-explicit"] = "auto"
-    """The surface is solved for, or takes short steps of the shallow-water model. "auto" takes those where there are
+    """The surface is solved for, or takes substeps of the shallow-water model. "auto" takes those where there are
     open boundaries, point sources or ground that dries, and wherever tides, surges or seiches matter."""
     surface_steps: Count | None = None
-    """How many short steps make one step. By default as few as are stable."""
+    """How many substeps make one step. By default as few as are stable."""
     wetting_drying: WettingDryingOption = "auto"
     """On sigma layers: true, false or a table. "auto" turns it on wherever the sea could fall to its bed."""
     entrance: Literal["from-rest", "unchanged"] = "from-rest"

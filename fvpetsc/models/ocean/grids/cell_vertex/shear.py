@@ -76,7 +76,7 @@ def _subtract_mean(mean: Stencil, values: Array, result: Array) -> None:
 
 @kernel
 def share_drag(wet: Array, law: Any, height: Array, u: Array, mean: Array, part: Array, force: Array) -> None:
-    """Part the bed's stress. The short steps take `part` of what the law gives for the mean, and `force` the rest."""
+    """Part the bed's stress. The substeps take `part` of what the law gives for the mean, and `force` the rest."""
     for c in range(len(wet)):
         lowest = complex(u[c, 0, wet[c] - 1], u[c, 1, wet[c] - 1])
         stress = height[c] * drag_rate(law, c, (length(lowest), height[c])) * lowest

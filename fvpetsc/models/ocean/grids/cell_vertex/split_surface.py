@@ -1,6 +1,6 @@
 """The split-explicit surface, after Shchepetkin & McWilliams (2005) but with no filter in time.
 
-A long step hands the depth mean of its forces to the short steps of `FastMode`. It then gives the layers' velocity
+A long step hands the depth mean of its forces to the barotropic substeps. It then gives the layers' velocity
 the new mean, and their fluxes the sum that has moved the surface. So the tracers and the thickness agree exactly.
 """
 
@@ -10,14 +10,14 @@ from fvpetsc.arrays import Array
 from fvpetsc.mesh.shapes import closed
 from fvpetsc.models.model import SHORTER_STEP, Symptom
 from fvpetsc.models.ocean.grids.cell_vertex import shear
-from fvpetsc.models.ocean.grids.cell_vertex.barotropic import FastMode
-from fvpetsc.models.ocean.grids.cell_vertex.open_boundaries import Outside
+from fvpetsc.models.ocean.grids.cell_vertex.barotropic import BarotropicSubsteps
+from fvpetsc.models.ocean.grids.cell_vertex.open_boundaries import OpenBoundaries
 from fvpetsc.models.ocean.grids.cell_vertex.options import CellVertexOceanOptions
 from fvpetsc.models.ocean.grids.median_dual.momentum import Restraint
 from fvpetsc.models.ocean.grids.median_dual.step import CONTINUITY, FREE_SURFACE, MOMENTUM, Parts
 from fvpetsc.models.ocean.tracers.implicit_upwind import Passage
 from fvpetsc.models.shallow_water.cell_vertex.parts import Handed
-from fvpetsc.models.variables import Variable, distinct, standard_variable
+from fvpetsc.models.variables import Variable, distinct
 from fvpetsc.timestepping.clock import Clock
 
 # Where the fastest layer crosses more of a cell in a long step, the advection of the shear is slowed down to this.
@@ -26,17 +26,17 @@ _FASTEST_ADVECTION, _FASTEST_UPWIND = 0.4, 0.18
 
 
 class SplitSurface:
-    name = "split-explicit, with short steps of AB3-AM4"
+    name = "split-explicit, with substeps of AB3-AM4"
 
-    def __init__(self, parts: Parts, fast: FastMode, options: CellVertexOceanOptions) -> None:
-        self._parts, self._fast, self._options = parts, fast, options
+    def __init__(self, parts: Parts, substeps: BarotropicSubsteps, options: CellVertexOceanOptions) -> None:
+        self._parts, self._substeps, self._options = parts, substeps, options
         duals = self._duals = parts.transport.duals
         mesh, self._geometry = duals.mesh, duals.geometry
-        self.outside, self._passage = Outside(parts.water, options), Passage(parts.water)
-        parts.transport.open_rows = self.outside.rows
+        self.open_boundaries, self._passage = OpenBoundaries(parts.water, options), Passage(parts.water)
+        parts.transport.open_rows = self.open_boundaries.rows
         self._sources, self._dispersion = np.zeros(mesh.vertices.owned), None
         if options.momentum_advection != "none":
-            self._dispersion = shear.Dispersion(duals, self.outside.boundary_rows)
+            self._dispersion = shear.Dispersion(duals, self.open_boundaries.boundary_rows)
         self._response, self._corners = (
             duals.cells.field(1).values,
             closed(mesh.cell_vertices)[: mesh.cells.owned].T.copy(),
@@ -46,32 +46,29 @@ class SplitSurface:
         self._weight = (mesh.shapes.corner_area / mesh.shapes.area[:, None])[: mesh.cells.owned].T.copy()
 
     def variables(self) -> list[Variable]:
-        model = self._fast.model
-        water_depth = standard_variable("water_depth", model.mesh.vertices, model.water_column, role="diagnostic")
-        return [*[water_depth] * (model.drying is not None), *self._fast.variables(), *self.outside.variables()]
+        return [*self._substeps.mode.water_depth(), *self._substeps.variables(), *self.open_boundaries.variables()]
 
     def diagnostics(self) -> dict[str, float]:
         if not (self._options.boundaries or self._options.forcing.point_sources):
             return {}
-        volume, *tracers = self._duals.mesh.comm.allreduce(self.outside.entered.sum(axis=0))
+        volume, *tracers = self._duals.mesh.comm.allreduce(self.open_boundaries.entered.sum(axis=0))
         return distinct({"volume_entered": float(volume)}, self._parts.water.named_totals(np.array(tracers), "entered"))
 
     def symptoms(self, step: float) -> list[Symptom]:
-        fast = self._fast
-        found = [one._replace(cure=fast.cure(one.cure)) for one in fast.model.symptoms(step / fast.steps)]
+        found = self._substeps.symptoms(step)
         complaint = "the water circles through cells too often in a step"
         return [*found, Symptom(complaint, self._duals.mesh.vertices, self._passage.unsettled, SHORTER_STEP)]
 
     def forget_failure(self) -> None:
-        self._fast.model.forget_failure()
+        self._substeps.mode.parts.latches.clear()
         self._passage.unsettled.fill(0)
 
     def begin(self, clock: Clock) -> None:
         parts, bed = self._parts, self._parts.momentum.bed
-        self.outside.begin(clock)
+        self.open_boundaries.begin(clock)
         water = self._sources if self._has_sources() else None
-        self._handed = Handed(parts.processes.stress, water, self.outside.additions)
-        self._fast.begin(clock, bed and bed.law, self._handed)
+        self._handed = Handed(parts.processes.stress, water, self.open_boundaries.additions)
+        self._substeps.begin(clock, bed and bed.law, self._handed)
 
     def _has_sources(self) -> bool:
         return self._parts.processes.changes_tracers or bool(self._options.forcing.point_sources)
@@ -81,57 +78,57 @@ class SplitSurface:
         if (kept := self._geometry.cell_exposure) is not None:
             self._parts.velocity.values[kept == 0] = 0
         self.find_mean()
-        self._fast.restart()
+        self._substeps.mode.restart()
 
     def refresh(self) -> None:
-        self._fast.refresh()
+        self._substeps.refresh()
         self._geometry.set_surface(self._parts.elevation.values)
         self.find_mean()
 
     def find_mean(self) -> Array:
-        """Hand the velocity's depth mean to the short steps."""
-        mean = self._fast.model.velocity
+        """Hand the velocity's depth mean to the substeps."""
+        mean = self._substeps.mode.velocity
         self._parts.momentum.integrate(mean.owned)
         mean.owned[...] /= self._geometry.cells.height()[: len(mean.owned), None]
         return mean.vectors
 
     def advance(self, time: float, step: float) -> None:
-        parts, fast, geometry = self._parts, self._fast, self._geometry
+        parts, substeps, geometry = self._parts, self._substeps, self._geometry
         if geometry.exposure is not None and parts.processes.changes_tracers:
             parts.water.dilute(step)
         with MOMENTUM:
             self._accelerate(step)
         with FREE_SURFACE:
-            before = parts.elevation.values[self.outside.rows]
+            before = parts.elevation.values[self.open_boundaries.rows]
             if self._handed.water is None and self._has_sources():  # A user has added one.
                 self._handed = self._handed._replace(water=self._sources)
-                fast.hand(self._handed)
+                substeps.hand(self._handed)
             self._sources[:] = parts.processes.fresh_water
-            self.outside.prepare(time + step / 2, self._sources)
-            fast.advance(time, step)
+            self.open_boundaries.prepare(time + step / 2, self._sources)
+            substeps.advance(time, step)
         with MOMENTUM:
             self._response.fill(1.0)
             parts.momentum.mix(self._response)
             geometry.set_surface(parts.elevation.values)
-            layers, mean = geometry.cells, fast.model.velocity.vectors
+            layers, mean = geometry.cells, substeps.mode.velocity.vectors
             joined = mean, self._response[:, 0], geometry.cell_exposure, parts.velocity.values
             shear.join(self._duals.cells.owned_wet, layers.form, layers.height(), *joined)
             parts.velocity.update_ghosts()
         with CONTINUITY:
-            self._find_transport((parts.elevation.values[self.outside.rows] - before) / step)
+            self._find_transport((parts.elevation.values[self.open_boundaries.rows] - before) / step)
 
     def advect_tracers(self, step: float) -> None:
         tracers = self._parts.tracer_step
         self._passage.leave(tracers.volumes, step, self._exchange)
-        self.outside.count(step, self._exchange)
+        self.open_boundaries.count(step, self._exchange)
         tracers.advance(step, range(len(self._parts.water.names)), passage=self._passage)
 
     def _accelerate(self, step: float) -> None:
-        """The explicit terms in the layers, and their depth mean for the short steps.
+        """The explicit terms in the layers, and their depth mean for the substeps.
 
         Beside dry ground the layers feel none, since the density there stands for no water.
         """
-        parts, fast, geometry, momentum = self._parts, self._fast, self._geometry, self._parts.momentum
+        parts, substeps, geometry, momentum = self._parts, self._substeps, self._geometry, self._parts.momentum
         u, wet, mean = parts.velocity.values, self._duals.cells.owned_wet, self.find_mean()
         height, (force, pushed) = geometry.cells.height()[: len(wet)], self._forces
         force.fill(0)
@@ -141,7 +138,7 @@ class SplitSurface:
             speed += 2 * self._dispersion.spread(height)
         if momentum.bed is not None:
             momentum.follow_bed()
-            shear.share_drag(wet, momentum.bed.law, height, u, mean, fast.drag_part, force)
+            shear.share_drag(wet, momentum.bed.law, height, u, mean, substeps.drag_part, force)
         offshore = np.ones(len(wet)) if geometry.exposure is None else geometry.exposure[self._corners].min(axis=0)
         fastest = _FASTEST_UPWIND if self._options.momentum_advection == "upwind" else _FASTEST_ADVECTION
         crossing = speed * (step / fastest) / parts.placement.size[: len(wet)]
@@ -149,24 +146,26 @@ class SplitSurface:
         momentum.accelerate(
             step, 0.0, parts.elevation.values, parts.processes.stress, parts.processes.acceleration, restraint
         )
-        if parts.transport.fast_rise is not None:
-            parts.transport.fast_rise.advect(step, parts.placement.mean, u)
+        if parts.transport.implicit_advection is not None:
+            parts.transport.implicit_advection.advect(step, parts.placement.mean, u)
 
         heaviest = offshore * (self._weight * parts.water.hydrostatics.heaviest()[self._corners]).sum(axis=0)
         slope = (self._gradient * parts.elevation.values[self._corners]).sum(axis=0)
-        fast.force.excess_gravity[: len(wet)] = heaviest
-        fast.force.push[: len(wet)] = (force + pushed) * (offshore / height) + heaviest * slope
+        substeps.force.excess_gravity[: len(wet)] = heaviest
+        substeps.force.push[: len(wet)] = (force + pushed) * (offshore / height) + heaviest * slope
 
     def _find_transport(self, rise: Array) -> None:
         """`rise` is ∂η/∂t in the columns that have an exchange with the outside."""
-        parts, duals, transport, rows = self._parts, self._duals, self._parts.transport, self.outside.rows
-        column = None if self._geometry.exposure is None else self._fast.model.water_column()
+        parts, duals, transport, rows = self._parts, self._duals, self._parts.transport, self.open_boundaries.rows
+        column = None if self._geometry.exposure is None else self._substeps.mode.parts.water_column()
         transport.cross_edges()
         edges = duals.edges.owned_wet, duals.segments, duals.ends
-        shear.fit_fluxes(*edges, self._geometry.cells.form, column, self._fast.flux, transport.flux.values)
+        shear.fit_fluxes(*edges, self._geometry.cells.form, column, self._substeps.flux, transport.flux.values)
         transport.flux.update_ghosts()
         transport.converge()
         upflow, area = transport.upflow.values, parts.water.area.values[rows, 0]
-        self._exchange = self.outside.exchange(area * (rise - parts.processes.fresh_water[rows]) - upflow[rows, 0])
+        self._exchange = self.open_boundaries.exchange(
+            area * (rise - parts.processes.fresh_water[rows]) - upflow[rows, 0]
+        )
         upflow[rows] += (self._exchange.entering - self._exchange.leaving)[:, ::-1].cumsum(axis=1)[:, ::-1]
         transport.follow_surface(parts.processes.fresh_water)

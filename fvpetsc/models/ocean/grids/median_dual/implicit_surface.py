@@ -93,7 +93,11 @@ class ImplicitSurface:
         return [Symptom("the sea has risen too far", self._mesh.cells, excess, cure)]
 
     def advance(self, time: float, step: float) -> None:
-        parts, momentum, fast_rise = self._parts, self._parts.momentum, self._parts.transport.fast_rise
+        parts, momentum, implicit_advection = (
+            self._parts,
+            self._parts.momentum,
+            self._parts.transport.implicit_advection,
+        )
         driving = parts.elevation.values
         if self._equilibrium is not None:
             driving = driving - self._equilibrium.update(time + self._corrector.theta * step)
@@ -101,8 +105,8 @@ class ImplicitSurface:
             gravity = self._corrector.gamma * self._gravity
             forces = parts.processes.stress, parts.processes.acceleration
             momentum.accelerate(step, gravity, driving, *forces)
-            if fast_rise is not None:
-                fast_rise.advect(step, parts.placement.mean, parts.velocity.values)
+            if implicit_advection is not None:
+                implicit_advection.advect(step, parts.placement.mean, parts.velocity.values)
             momentum.mix()
         with FREE_SURFACE:
             self._solve_for_elevation(step, driving)

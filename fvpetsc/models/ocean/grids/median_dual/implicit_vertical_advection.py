@@ -1,6 +1,6 @@
 """The vertical advection of momentum that is too fast for an explicit step: Shchepetkin (2015).
 
-The flow through each interface is split. Its gentle part goes to the explicit schemes, and the rest moves the
+The flow through each interface is split. A part that they can bear goes to the explicit schemes, and the rest moves the
 velocity by an implicit upwind step. Columns without such a rest are left alone.
 """
 
@@ -16,13 +16,13 @@ from fvpetsc.kernels.lanes import any_lane, blocks, where
 from fvpetsc.models.ocean.grids.median_dual.duals import Duals
 
 # AB3 bears 0.4 with quadratic upwind values, and the horizontal advection needs its share.
-_GENTLE_COURANT = 0.3
+_EXPLICIT_COURANT = 0.3
 
 
-class FastRise:
+class ImplicitVerticalAdvection:
     def __init__(self, duals: Duals, upflow: Field) -> None:
         self._duals, self._upflow = duals, upflow
-        self.gentle, self._rest = duals.vertices.field(), duals.vertices.field()
+        self.explicit, self._rest = duals.vertices.field(), duals.vertices.field()
         self._is_fast = Field(Space(duals.mesh, "vertex"))
         self.ghosted = self._rest, self._is_fast
         """What `advect` needs the ghosts of."""
@@ -30,8 +30,8 @@ class FastRise:
     def split(self, step: float) -> None:
         """Nothing flows through a surface that the layers follow."""
         geometry = self._duals.geometry
-        fields = geometry.area, geometry.volume, self._upflow, self.gentle, self._rest, self._is_fast
-        limit = _GENTLE_COURANT / max(step, TINY)
+        fields = geometry.area, geometry.volume, self._upflow, self.explicit, self._rest, self._is_fast
+        limit = _EXPLICIT_COURANT / max(step, TINY)
         _split(self._duals.vertices.owned_wet, limit, 1.0 - geometry.moves, *(field.values for field in fields))
 
     def advect(self, step: float, mean: Stencil, u: Array) -> None:
@@ -49,7 +49,7 @@ def _split(
     area: Array,
     volume: Array,
     upflow: Array,
-    gentle: Array,
+    explicit: Array,
     rest: Array,
     is_fast: Array,
 ) -> None:
@@ -57,8 +57,8 @@ def _split(
         found = False
         for k in blocks(wet[v]):
             most = limit * min(volume[v, k], above(volume, v, k))
-            gentle[v, k] = where(k > 0, max(min(upflow[v, k], most), -most), at_surface * upflow[v, k])
-            beyond = where(k > 0, upflow[v, k] - gentle[v, k], 0.0)
+            explicit[v, k] = where(k > 0, max(min(upflow[v, k], most), -most), at_surface * upflow[v, k])
+            beyond = where(k > 0, upflow[v, k] - explicit[v, k], 0.0)
             found = found or any_lane(abs(beyond) > 0)
             if found or is_fast[v] > 0:
                 rest[v, k] = beyond / max(area[v, k], TINY)

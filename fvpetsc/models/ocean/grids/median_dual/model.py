@@ -110,8 +110,8 @@ class MedianDualOcean(OceanModel):
         self.tracer_step.watcher = self.processes.watch
         self.parts = Parts(*state, self.transport, self.momentum, self.tracer_step, self.processes)
         self.surface = self._surface()
-        if self.transport.fast_rise is not None:
-            self.momentum.ghosted += self.transport.fast_rise.ghosted
+        if self.transport.implicit_advection is not None:
+            self.momentum.ghosted += self.transport.implicit_advection.ghosted
         self.health = WaterHealth(self.water, self.tracer_step.crowding, options.tracer_scheme, bool(options.sea_ice))
         self._restart(0.0)
         self._refuse_taken_names()
@@ -205,7 +205,7 @@ class MedianDualOcean(OceanModel):
             coriolis = coriolis_parameter(self.options.coriolis, mesh.cells)
         overturning = overturning_rate(self.duals.cells, pressure_range(water.columns, pressure), spread, coriolis)
         sinking, where_sinking = mesh.cells.largest(overturning * (not self.geometry.follows_bed))
-        is_implicit = self.transport.fast_rise is not None  # Then the front limits the accuracy alone.
+        is_implicit = self.transport.implicit_advection is not None  # Then the front limits the accuracy alone.
         rates = {
             f"internal waves and currents in {place}": signals,
             f"the vertical flow at a front in {where_sinking}": 0.0 if is_implicit else sinking,
@@ -323,8 +323,8 @@ class MedianDualOcean(OceanModel):
         self.surface.restart()
         self.tracer_step.restart()
         self.refresh(keep_history=False)
-        if self.transport.fast_rise is not None:
-            self.transport.fast_rise.split(step)
+        if self.transport.implicit_advection is not None:
+            self.transport.implicit_advection.split(step)
         self.velocity_at_vertices()
         self.momentum.restart()
 

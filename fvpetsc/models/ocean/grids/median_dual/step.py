@@ -72,7 +72,11 @@ class Step(Stepper):
         surface.begin(clock)
 
     def advance(self, time: float, step: float) -> None:
-        water, processes, fast_rise = self._parts.water, self._parts.processes, self._parts.transport.fast_rise
+        water, processes, implicit_advection = (
+            self._parts.water,
+            self._parts.processes,
+            self._parts.transport.implicit_advection,
+        )
         with _FORCING:
             processes.prepare(time + step / 2)
         with _PRESSURE:
@@ -81,9 +85,9 @@ class Step(Stepper):
             processes.mix(step)
         with _FORCING:
             processes.accelerate()
-        if fast_rise is not None:
+        if implicit_advection is not None:
             with MOMENTUM:
-                fast_rise.split(step)
+                implicit_advection.split(step)
         self._surface.advance(time, step)
         with _TRACERS:
             self._surface.advect_tracers(step)

@@ -13,7 +13,7 @@ from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, kernel
 from fvpetsc.kernels.lanes import blocks, where
 from fvpetsc.models.ocean.grids.median_dual.duals import Duals, Segments
-from fvpetsc.models.ocean.grids.median_dual.implicit_vertical_advection import FastRise
+from fvpetsc.models.ocean.grids.median_dual.implicit_vertical_advection import ImplicitVerticalAdvection
 from fvpetsc.models.ocean.layers.columns import Form, scale, thickness
 from fvpetsc.models.ocean.layers.geometry import MovingGeometry
 from fvpetsc.models.ocean.tracers.step import Spokes
@@ -31,8 +31,10 @@ class Transport:
     def __init__(self, duals: Duals, carrier: Field) -> None:
         self.duals, self.carrier, self.area = duals, carrier, duals.geometry.area
         self.flux, self.upflow = duals.edges.field(), duals.vertices.field()
-        self.fast_rise = FastRise(duals, self.upflow) if duals.geometry.cells.is_shaped else None
-        self.gentle_upflow = self.upflow if self.fast_rise is None else self.fast_rise.gentle
+        self.implicit_advection = (
+            ImplicitVerticalAdvection(duals, self.upflow) if duals.geometry.cells.is_shaped else None
+        )
+        self.explicit_upflow = self.upflow if self.implicit_advection is None else self.implicit_advection.explicit
         """The part of `upflow` by which momentum is advected explicitly."""
         self.open_rows: Array | None = None
         """With a split-explicit surface, the owned vertices that exchange water with the outside."""
@@ -73,13 +75,13 @@ class Transport:
             _follow_surface(self.duals.vertices.owned_wet, gain, geometry.share_below.values, self.upflow.values)
 
     def find_w(self, w: Field) -> None:
-        """The gentle velocity through the tops of the layers, at the owned vertices."""
-        _per_area(self.duals.vertices.owned_wet, self.gentle_upflow.values, self.area.values, w.values)
+        """The explicit velocity through the tops of the layers, at the owned vertices."""
+        _per_area(self.duals.vertices.owned_wet, self.explicit_upflow.values, self.area.values, w.values)
 
     def find_divergence(self, divergence: Field) -> None:
         """−∂w/∂z of the same, which on fixed levels is ∇·u."""
         wet, layers = self.duals.vertices.owned_wet, self.duals.geometry.scalars.form
-        _spread(wet, layers, self.gentle_upflow.values, self.area.values, divergence.values)
+        _spread(wet, layers, self.explicit_upflow.values, self.area.values, divergence.values)
 
     def find_vorticity(self, vorticity: Field, free_slip: bool) -> None:
         """The curl at the owned vertices. No flow runs along a wall, or else the wall has no vorticity."""
@@ -101,7 +103,7 @@ class Transport:
             self.duals.spokes,
             self.flux.values,
             self.upflow.values,
-            float(self.fast_rise is None),
+            float(self.implicit_advection is None),
             volume.values,
             rate,
         )

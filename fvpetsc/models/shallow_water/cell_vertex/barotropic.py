@@ -1,0 +1,145 @@
+"""The depth-mean flow and the surface: all of shallow water, and the barotropic mode of the split-explicit ocean."""
+
+import numpy as np
+
+from fvpetsc.arrays import Array
+from fvpetsc.assembly.field import Field
+from fvpetsc.assembly.halo import Halo
+from fvpetsc.assembly.space import Space
+from fvpetsc.forcing.boundaries.boundary import wall_edges
+from fvpetsc.forcing.boundaries.outlook import sea_levels
+from fvpetsc.inputs.sampling import initial_values
+from fvpetsc.mesh.distributed import DistributedMesh
+from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
+from fvpetsc.models.shallow_water.cell_vertex import stability
+from fvpetsc.models.shallow_water.cell_vertex.flow import Term
+from fvpetsc.models.shallow_water.cell_vertex.momentum import TensorDrag
+from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
+from fvpetsc.models.shallow_water.cell_vertex.options import CellVertexOptions
+from fvpetsc.models.shallow_water.cell_vertex.parts import Parts
+from fvpetsc.models.shallow_water.cell_vertex.viscosity import viscous_terms
+from fvpetsc.models.shallow_water.health import DRYING, Latches, check_sea_levels
+from fvpetsc.models.shallow_water.model import keep_above_bed
+from fvpetsc.models.user_terms.terms import OwnTerms
+from fvpetsc.models.variables import Variable, history_variables, standard_variable
+from fvpetsc.physics import wetting_drying
+from fvpetsc.physics.coriolis import coriolis_parameter
+from fvpetsc.timestepping.ab3_am4 import History
+from fvpetsc.timestepping.clock import Clock
+
+
+class Barotropic:
+    """The state, its limits and its health, over a bed whose `depth` lies at the vertices. All of it is collective.
+
+    `Equations` step the `parts`. `drying_cure` says how the model that owns this is given wetting and drying.
+    """
+
+    def __init__(
+        self,
+        mesh: DistributedMesh,
+        options: CellVertexOptions,
+        depth: Array,
+        cell_depth: Array,
+        own: OwnTerms,
+        drying_cure: str = DRYING,
+    ) -> None:
+        self.mesh, self._options, self._drying_cure = mesh, options, drying_cure
+        near = Neighbourhood(mesh, wall_edges(mesh, options.boundaries), options.walls)
+        _ = near.across  # Its assembly is the peak of memory, so it comes before the other stencils.
+        carrier, by_thickness = Field(Space(mesh, "cell", 2)), options.momentum_form == "transport"
+        damping = viscous_terms(options.viscosity, near, carrier, options.gravity, by_thickness)
+        if options.internal_tide_drag is not None:
+            xx, yy, xy = options.internal_tide_drag.tensor(mesh, depth)
+            damping.append(Term(TensorDrag(xx, yy, xy), (), xx + yy))
+
+        initial, vertices = options.initial, Space(mesh, "vertex")
+        self.elevation, self.velocity = Field(vertices), Field(carrier.space)
+        level = self.elevation.values
+        level[:] = initial_values(initial.elevation, mesh.vertices, "initial.elevation", units="m")
+        for axis, (name, source) in enumerate([("u", initial.u), ("v", initial.v)]):
+            self.velocity.values[:, axis] = initial_values(source, mesh.cells, f"initial.{name}", units="m s-1")
+        self.drying = wetting_drying.chosen(options.wetting_drying, mesh.vertices, depth + (not options.linear) * level)
+        if self.drying is not None:
+            np.maximum(level, -depth, out=level)
+            self.velocity.values[mesh.cell_mean(depth + level) < self.drying.minimum_depth] = 0
+
+        self.parts = Parts(
+            options=options,
+            neighbourhood=near,
+            depth=depth,
+            cell_depth=cell_depth,
+            initial_column=depth + (not options.linear) * level,
+            coriolis=coriolis_parameter(options.coriolis, mesh.cells),
+            drag=(options.drag.term(mesh.cells, options.gravity),) if options.drag else (),
+            viscous_terms=damping,
+            drying=self.drying,
+            carrier=carrier,
+            elevation_history=History(self.elevation),
+            velocity_history=History(self.velocity),
+            tracers={
+                name: Field(vertices, initial_values(source, mesh.vertices, f"initial.tracers.{name}"))
+                for name, source in initial.tracers.items()
+            },
+            latches=Latches.of(mesh.vertices, mesh.cells),
+            own=own,
+        )
+        self._outlook = stability.Outlook()
+
+    def history(self) -> list[Variable]:
+        return [
+            *history_variables("elevation", "m", self.parts.elevation_history),
+            *history_variables("velocity", "m s-1", self.parts.velocity_history),
+        ]
+
+    def water_depth(self) -> list[Variable]:
+        """A field of the output where ground can dry."""
+        column = standard_variable("water_depth", self.mesh.vertices, self.parts.water_column, role="diagnostic")
+        return [column] if self.drying else []
+
+    def anticipate(self, clock: Clock) -> None:
+        if not self._options.linear:
+            self._outlook = stability.Outlook.of(self.parts, clock)
+
+    def foresee(self, clock: Clock) -> None:
+        options, vertices = self._options, self.mesh.vertices
+        if not options.linear:
+            barometer = options.forcing.barometer(options.gravity, options.density)
+            levels = sea_levels(options.boundaries, self.mesh, vertices, clock, barometer)
+            check_sea_levels(levels, vertices, self.parts.depth, None if self.drying else self._drying_cure)
+
+    def step_limit(self) -> StepLimit:
+        return stability.step_limit(self.parts, self._outlook)
+
+    def expected_crossing(self) -> Array:
+        """How many of each local cell the currents that `anticipate` expects cross in a second."""
+        return stability.expected_crossing(self.parts, self._outlook)
+
+    def restart(self) -> None:
+        """Let the present state stand for the past."""
+        self.parts.elevation_history.restart()
+        self.parts.velocity_history.restart()
+
+    def refresh(self) -> None:
+        history = self.parts.elevation_history
+        Halo(self.elevation, history.previous, history.earlier).update()
+
+    def admit_state(self) -> None:
+        if not self._options.linear:
+            keep_above_bed(self.elevation, self.parts.depth, self.drying is not None)
+
+    def symptoms(self, step: float, shorter_step: str = SHORTER_STEP) -> list[Symptom]:
+        """`shorter_step` says how its own `step` is shortened."""
+        mesh, parts = self.mesh, self.parts
+        speed = np.abs(self.velocity.vectors[: mesh.cells.owned])
+        crossing = step * speed / mesh.shapes.size[: len(speed)]
+        return [
+            parts.latches.negative_depth(
+                mesh.vertices, parts.water_column(), f"{self._drying_cure}, or {shorter_step}"
+            ),
+            Symptom("the flow crosses more than a cell in a step", mesh.cells, crossing - 1, shorter_step),
+        ]
+
+    def cautions(self) -> list[Symptom]:
+        mesh, latches = self.mesh, self.parts.latches
+        complaint = "for a moment the flow has crossed more than a cell in a step"
+        return [latches.withdrawal(mesh.vertices), Symptom(complaint, mesh.cells, latches.courant - 1, SHORTER_STEP)]
