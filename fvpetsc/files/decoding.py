@@ -1,18 +1,13 @@
 """The one place where the bytes of a text file become text."""
 
-import codecs
+import math
 from pathlib import Path
 
 from fvpetsc.errors import InputError
 from fvpetsc.messages import log
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+_ENCODINGS = ["utf_8", "utf_32", "utf_16", "cp1252", "latin_1", "utf_16_le", "utf_16_be"]
+"""In the order of preference. Latin-1 is Windows-1252 for the five bytes that this leaves undefined."""
 _SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -28,49 +23,42 @@ def read_bytes(path: Path, count: int = -1) -> bytes:
 def read_text(path: Path, *, has_names: bool = True) -> str:
     """The file's text, with every line ending as a newline.
 
-    Bytes that are no Unicode are read as Windows-1252. That is a guess, so it is told if the file `has_names`.
+    To read bytes that are no Unicode as Windows-1252 is a guess, so it is told if the file `has_names`.
     """
     data = read_bytes(path)
     if data.startswith(_SPREADSHEETS):
         raise InputError(f"{path} is a workbook or an archive, not text; save it as CSV, or unpack it")
-    encoding = _encoding(data)
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise InputError(f"{path} is damaged: it starts as {encoding.upper()} text but does not go on so") from None
-        text = data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS)
-        if has_names and "\0" not in text:
-            line = data.count(b"\n", 0, error.start)
-            log.warning(
-                f"{path}, line {line + 1}: this is not UTF-8, and is read as Windows-1252: "
-                f"'{text.split(chr(10))[line].strip()[:60]}'; if that is wrong, save the file as UTF-8"
-            )
-    text = _plain(text)
+    text, encoding = _decoded(data)
     if (null := text.find("\0")) >= 0:
         line = text.count("\n", 0, null) + 1
         raise InputError(f"{path}, line {line}: this is not text; the file is binary or damaged")
+    if has_names and not encoding.startswith("utf"):
+        line, shown = next((n, line) for n, line in enumerate(text.split("\n"), start=1) if not line.isascii())
+        log.warning(
+            f"{path}, line {line}: this is not UTF-8, and is read as Windows-1252: "
+            f"'{shown.strip()[:60]}'; if that is wrong, save the file as UTF-8"
+        )
     return text
 
 
 def first_text(path: Path) -> str:
     """The start of any file as text, for telling formats apart."""
-    data = read_bytes(path, 65536)
-    return _plain(data.decode(_encoding(data), errors="replace"))
+    return _decoded(read_bytes(path, 65536))[0]
 
 
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero that goes with each Latin letter.
-    even, odd = data[:200:2], data[1:200:2]
-    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if zeros.count(0) > len(zeros) / 2 and letters.count(0) == 0:
-            return encoding
-    return "utf-8"
+def _decoded(data: bytes) -> tuple[str, str]:
+    """The text, without byte-order marks and DOS's ends of line and file, and its encoding."""
+    from charset_normalizer import from_bytes
 
-
-def _plain(text: str) -> str:
-    """Without byte-order marks, DOS line ends and the DOS end-of-file mark."""
-    return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    # The library's threshold and ranking are for prose. In a table of numbers they take a typeset minus for noise.
+    readings = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
+    best = min(
+        readings,
+        key=lambda one: (
+            "\n" not in str(one) and "\r" not in str(one),
+            "\0" in str(one),
+            _ENCODINGS.index(one.encoding),
+        ),
+    )
+    text = str(best).replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.rstrip("\x1a"), best.encoding

@@ -71,6 +71,9 @@ def _unit(text: str) -> Any:
     text = re.sub(r"(?i)(?:(cubic)|square|sq\.?) ([a-z]+)", lambda power: power[2] + ("3" if power[1] else "2"), text)
     text = _RUN_TOGETHER.sub(lambda parts: " ".join(filter(None, parts.groups())), re.sub("^/", "1/", text))
     spelled = _alias(re.sub(r"[\s_.]", "", text)) or re.sub("[A-Za-z_]+", lambda word: _alias(word[0]) or word[0], text)
+    if not re.search(r"(?i)[a-df-z%]|^(1|1\.?e-0*3|0?\.001)$", spelled):
+        # To UDUNITS any number is a unit.
+        return None
     try:
         with cf_units.suppress_errors():
             unit = cf_units.Unit(re.sub(r"\s*/\s*", "/", " ".join(spelled.split())))

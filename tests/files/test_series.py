@@ -217,6 +217,8 @@ def test_a_unit_that_is_not_known_lets_no_numbers_pass_in_silence(tmp_path):
     assert "'Zoll' cannot be converted" in said[0]
 
 
-@pytest.mark.parametrize(("title", "units"), [("a (MSL)", "m"), ("a (verified)", "m"), ("dye (mg/l)", None)])
+@pytest.mark.parametrize(
+    ("title", "units"), [("a (MSL)", "m"), ("a (verified)", "m"), ("a (10 m)", "m"), ("dye (mg/l)", None)]
+)
 def test_a_datum_a_remark_and_a_concentration_convert_nothing(tmp_path, title, units):
     assert series(tmp_path, f"t,{title}\n0,7\n", units=units).values.tolist() == [7]

@@ -62,6 +62,12 @@ def test_a_table_is_the_same_however_it_was_saved(tmp_path, saved):
     assert_allclose(read.numbers("amplitude", optional=True), [0.8, 1.1, float("nan")])
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("name", ["Å", "ÆØÅ", "–7 µ", "54°10'N"])
+def test_a_short_table_with_few_letters_is_decoded(tmp_path, encoding, name):
+    assert table(tmp_path, f"x;y;name\n1;2;{name}\n".encode(encoding)).names() == [name]
+
+
 def test_a_guessed_code_page_is_told(tmp_path):
     with messages() as said:
         table(tmp_path, CLEAN.encode("cp1252"))
@@ -75,6 +81,8 @@ def test_a_guessed_code_page_is_told(tmp_path):
         ("x\ty\n1,234\t5.5\n", "line 2: x is '1,234', in which ',' may mark decimals or thousands"),
         ("x;y\n1.234;5,5\n", "line 2: x is '1.234', in which '.' may mark"),
         ("x,y\n1,2\n\n3,north\n", "line 4: y is 'north', not a number"),
+        ('x,y,name\n1,2,"a\nb"\n3,north,c\n', "line 4: y is 'north'"),
+        ("x y z\n1 2 3\n4 5\n", "line 3: 2 values under 3 column names"),
         ("x,y\n1,1e999\n", "not a finite number"),
         ('x,y,name\n1,2,"a\n3,4,b\n', "line 2: a quotation mark is not closed"),
         ("x,y,X\n1,2,3\n", "more than one column 'x'"),
@@ -104,6 +112,9 @@ def test_thousands_are_read_where_they_are_certain(tmp_path):
         ("01.02.2024", "13.02.2024 18:30:00"),
         ("01/02/2024", "13/02/2024 18:30"),
         ("2/1/2024 12:00 AM", "2/13/2024 6:30 PM"),
+        ("2024-02-01 10:00 UTC+10", "2024-02-14 04:30 UTC+10"),
+        ("2024-01-31 19:00 EST", "2024-02-13 14:30 EDT"),
+        ("2024-01-31 24:00", "2024-02-13 18:30"),
         ("1-Feb-2024", "February 13, 2024 18:30"),
     ],
 )
@@ -119,6 +130,10 @@ def test_times(tmp_path):
         times(table(tmp_path, "time,a\n01/02/2024,1\n02/02/2024,2\n"))
     with pytest.raises(InputError, match=r"line 2: time is '45323\.25', not a date"):
         times(table(tmp_path, "date,a\n45323.25,1\n"))
+    assert times(table(tmp_path, "time,a\n1500-01-01,1\n2300-01-01,2\n")) == [datetime(n, 1, 1) for n in (1500, 2300)]
+    for dates in (("13/02/2024", "02/14/2024"), ("2024-02-01", "now")):
+        with pytest.raises(InputError, match=r"line 3: .* not a date"):
+            times(table(tmp_path, "time,a\n{},1\n{},2\n".format(*dates)))
     with pytest.raises(InputError, match="line 3: the time is not after"):
         times(table(tmp_path, "time,a\n5,1\n5,2\n"))
 
@@ -151,3 +166,7 @@ def test_a_long_table_is_read_in_blocks_with_its_lines(tmp_path, monkeypatch, se
     assert read.names() == [f"s{row}" for row in range(60)]
     assert_allclose(read.positions(), [range(60), [row / 4 for row in range(60)]])
     assert read.lines.tolist() == [*range(2, 22), *range(24, 64)]
+
+
+def test_a_first_station_is_no_row_of_units(tmp_path):
+    assert table(tmp_path, "name,lon,lat\nMile,3°W,58°\nRod,4 W,59 N\n").names() == ["Mile", "Rod"]

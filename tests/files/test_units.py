@@ -68,6 +68,7 @@ def test_conversions(value, given, expected, wanted):
         ("1", "degree", "cannot be converted"),
         ("Ellen", "m", "not known"),
         ("unknown", "m", "not known"),
+        ("78", "1e-3", "not known"),
         ("months", "s", "not known"),
         ("years", "s", "not known"),
         ("days since 2000-01-01", "s", "not known"),

@@ -1,17 +1,18 @@
-"""Splits the rows of a table into columns, which are kept as arrays of UTF-8 bytes so that long tables stay small."""
+"""Splits the rows of a table into cells, and undoes what spreadsheets do to text."""
 
 import csv
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from io import BytesIO
 
 import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 
-_CHARACTERS_IN_A_BLOCK = 1_000_000
-_WIDEST_PACKED_CELL = 100
+_CHARACTERS_IN_A_BLOCK = 500_000
+_MOST_BREAKS_IN_A_ROW = 5
 _NOT_TEXT_IN_A_SPREADSHEET = re.compile(
     r"[-=+@\t\r].*|true|false|(?=.*\d)(?:[^\w']|[\de]|[ap]m|(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*+)++",
     re.IGNORECASE | re.DOTALL,
@@ -28,110 +29,85 @@ def as_spreadsheet_text(name: str) -> str:
 
 
 def cells_of(line: str, separator: str) -> list[str]:
-    """Without the empty cells at the end."""
-    return _trimmed(
-        next(csv.reader([_spaced(line[:10_000], separator)], delimiter=separator, skipinitialspace=True), [])
-    )
+    """Those of one line, such as a header, without the empty cells at the end."""
+    row = next(csv.reader([_trimmed(line[:10_000], separator)], delimiter=separator, skipinitialspace=True), [])
+    return list(map(_cell, row))
 
 
-def columns_of(text: str, first_line: int, separator: str, width: int) -> tuple[list[Array], Array]:
-    """The columns of `text` from `first_line` on, counted from 1, and the line of each row."""
-    start = 0
-    for _ in range(first_line - 1):
-        start = text.find("\n", start) + 1 or len(text)
-    blocks, lines = [[_packed([])] * width], [np.zeros(0, dtype=np.int32)]
-    while start < len(text):
-        block = _block(text, start)
-        if columns := _plain_columns(block, separator, width):
-            numbers = first_line + np.arange(len(columns[0]))
-        else:
-            columns, numbers = _any_columns(block, first_line, separator, width)
-        blocks.append(columns)
-        lines.append(numbers.astype(np.int32))
-        start, first_line = start + len(block) + 1, first_line + block.count("\n") + 1
-    return [np.concatenate(parts) for parts in zip(*blocks, strict=True)], np.concatenate(lines)
+def columns_of(rows: str, first_line: int, separator: str, width: int) -> tuple[list[Array], Array]:
+    """The columns of the `rows` that have any cell, and the line of each. Lines that start with # are skipped.
+
+    Blocks keep a long table small and quick. pandas' own will not do: it cuts the first row of each to size in silence.
+    """
+    blocks, start = list[tuple[Array, Array]](), 0
+    while start < len(rows) or not blocks:
+        end = start + _CHARACTERS_IN_A_BLOCK
+        for _ in range(_MOST_BREAKS_IN_A_ROW + 1):
+            end = rows.find("\n", end) + 1 or len(rows)
+            if rows.count('"', start, end) % 2 == 0:
+                break
+        blocks.append(_split(rows[start:end], first_line, separator, width))
+        start, first_line = end, first_line + rows.count("\n", start, end)
+    cells, lines = map(np.concatenate, zip(*blocks, strict=True))
+    return list(cells.T), lines
 
 
-def _block(text: str, start: int) -> str:
-    """Whole lines, which do not end between quotation marks."""
-    end = start + _CHARACTERS_IN_A_BLOCK
-    for _ in range(6):
-        end = text.find("\n", end + 1)
-        if end < 0:
-            return text[start:].removesuffix("\n")
-        if text.count('"', start, end) % 2 == 0:
-            break
-    return text[start:end]
+def _split(rows: str, first_line: int, separator: str, width: int) -> tuple[Array, Array]:
+    import pandas as pd
 
-
-def _plain_columns(block: str, separator: str, width: int) -> list[Array] | None:
-    """The fast way, for lines that all have `width` cells with nothing to undo in them."""
-    if not block.isascii() or any(mark in block for mark in "\"'#(["):
-        return None
-    data, mark = block.encode(), separator.encode()
-    characters = np.frombuffer(b"\n" + data + b"\n", dtype=np.uint8)
-    if separator == " ":
-        cells, is_blank = data.split(), characters <= ord(" ")
-        counted, wanted = np.flatnonzero(is_blank[:-1] & ~is_blank[1:]), width
-    else:
-        cells, counted, wanted = data.replace(b"\n", mark).split(mark), np.flatnonzero(characters == mark[0]), width - 1
-    counts = np.diff(np.searchsorted(counted, np.flatnonzero(characters == ord("\n"))))
-    if (counts != wanted).any() or len(cells) != width * len(counts):
-        return None
-    if separator != " " and (b" " in data or (separator != "\t" and b"\t" in data)):
-        cells = list(map(bytes.strip, cells))
-        if b"  " in (joined := b",".join(cells)) or b"\t" in joined:
-            return None
-    columns = [_packed(cells[column::width]) for column in range(width)]
-    return None if np.all([column == b"" for column in columns], axis=0).any() else columns
-
-
-def _any_columns(block: str, first_line: int, separator: str, width: int) -> tuple[list[Array], Array]:
-    numbers, rows = [], []
-    for line, row in _rows(block.split("\n"), first_line, separator):
-        # With spaces between the values, nothing shows which one is missing.
-        if len(row) > width or (len(row) < width and separator == " "):
-            advice = {",": "; decimal commas need semicolons between the values", " ": "; put names in quotes"}
-            raise InputError(f"line {line}: {len(row)} values under {width} column names{advice.get(separator, '')}")
-        numbers.append(line)
-        rows.append(row + [""] * (width - len(row)))
-    return [_packed([row[column].encode() for row in rows]) for column in range(width)], np.array(numbers, dtype=int)
-
-
-def _packed(cells: Sequence[bytes]) -> Array:
-    width = max(map(len, cells), default=1)
-    return np.array(cells, dtype=f"S{max(width, 1)}" if width <= _WIDEST_PACKED_CELL else object)
-
-
-def _spaced(line: str, separator: str) -> str:
-    """Between spaces, a unit in brackets stays with its name."""
-    if separator != " ":
-        return line
-    return re.sub(r" ?([(\[][^()\[\]]{0,60}[)\]])", lambda unit: unit[1].replace(" ", "\xa0"), " ".join(line.split()))
-
-
-def _rows(lines: list[str], first_line: int, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """The line and the cells of each row that has any."""
-    kept = ("" if re.match(r'\s*"?#(?!\d)', line) else _spaced(line, separator) + "\n" for line in lines)
-    reader = csv.reader(kept, delimiter=separator, skipinitialspace=True)
-    line = first_line
+    rows = _trimmed(re.sub(r'(?m)^[^\S\n]*"?#(?!\d).*', "", rows) if "#" in rows else rows, separator)
     try:
-        for row in reader:
-            last = reader.line_num + first_line - 1
-            if last > line + 5 or (row and row[-1].endswith("\n")):
-                raise InputError(f"line {line}: a quotation mark is not closed")
-            if cells := _trimmed(row):
-                yield line, cells
-            line = last + 1
-    except csv.Error as error:
-        raise InputError(f"line {line}: {error}") from None
+        # A first row of the full width makes pandas refuse each that is wider.
+        frame = pd.read_csv(
+            BytesIO(f"{separator.join('x' * width)}\n{rows}".encode()),
+            sep=separator,
+            header=None,
+            dtype=object,
+            na_filter=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            low_memory=False,
+        )
+    except pd.errors.ParserError as error:
+        if wide := re.search(r"line (\d+), saw (\d+)", str(error)):
+            raise _miscounted(first_line + int(wide[1]) - 2, int(wide[2]), width, separator) from None
+        if unclosed := re.search(r"string starting at row (\d+)", str(error)):
+            raise InputError(f"line {first_line + int(unclosed[1]) - 1}: a quotation mark is not closed") from None
+        raise InputError(f"its rows cannot be split: {error}") from None
+    cells = frame.to_numpy()[1:]
+    lines = first_line + np.arange(len(cells), dtype=np.int32)
+    if '"' in rows:
+        breaks = np.array(["".join(row).count("\n") for row in cells], dtype=np.int32)
+        lines += breaks.cumsum() - breaks
+        if (is_open := breaks > _MOST_BREAKS_IN_A_ROW).any():
+            raise InputError(f"line {lines[is_open.argmax()]}: a quotation mark is not closed")
+    marks = {'"', "'", "\t", "  ", f" {separator}"} - {separator, 2 * separator}
+    if not rows.isascii() or any(mark in rows for mark in marks):
+        cells = np.frompyfunc(lru_cache(_cell), 1, 1)(cells)
+    counts = (cells != "").sum(axis=1)
+    # With spaces between the values, nothing shows which one is missing.
+    if separator == " " and (is_short := (counts > 0) & (cells[:, -1] == "")).any():
+        raise _miscounted(lines[is_short.argmax()], counts[is_short.argmax()], width, separator)
+    return cells[counts > 0], lines[counts > 0]
 
 
-def _trimmed(row: list[str]) -> list[str]:
-    cells = [_cell(cell) for cell in row]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+def _miscounted(line: int, count: int, width: int, separator: str) -> InputError:
+    advice = {",": "; decimal commas need semicolons between the values", " ": "; put names in quotes"}
+    return InputError(f"line {line}: {count} values under {width} column names{advice.get(separator, '')}")
+
+
+def _trimmed(text: str, separator: str) -> str:
+    """Without the empty cells at the end of each line. Between spaces, a unit in brackets stays with its name."""
+    if separator == " ":
+        text = text.replace("\t", " ") if text.isascii() else re.sub(r"[^\S\n]", " ", text)
+        if "(" in text or "[" in text:
+            bracket = r"(?<! ) *+([(\[][^()\[\]\n]{0,60}[)\]])"
+            text = re.sub(bracket, lambda unit: unit[1].replace(" ", "\xa0"), text)
+    ends = (separator, " ", "\t", "\xa0", '""')
+    if text.endswith(ends) or any(f"{end}\n" in text for end in ends):
+        blank = f"[{separator} \t\xa0]"
+        text = re.sub(f'(?m)(?<!{blank})(?:{blank}++(?:"")?)++$', "", text)
+    return text
 
 
 def _cell(text: str) -> str:

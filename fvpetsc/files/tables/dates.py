@@ -5,6 +5,9 @@ from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
+import numpy as np
+
+from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.files.tables.zones import parse_zone
 
@@ -14,6 +17,10 @@ _DATE = re.compile(
     r"(?:[t ,]+(\d{1,2})(?::|\.(?=\d\d\.))(\d\d)(?:[:.](\d\d(?:[.,]\d+)?))? ?([ap]m)?)?"
     r" ?([a-z]{1,4} ?(?:[-+][\d:]+)?|[-+]\d\d[\d:]*)?"
 )
+_IN_DIGITS = re.compile(
+    r"(?i)(\d+([-/.])\d\d?\2\d+(?:[t ]\d\d?:\d\d(?::\d\d)?)?)( ?(?![ap]m)[a-z]{1,4}| ?[-+]\d\d:?\d\d| --:--|)"
+)
+"""A date with any time of day, the mark between its parts, and its zone."""
 _ORIGIN = re.compile(
     r"(?:(-?\d{1,4})(?:[-/](\d\d?)(?:[-/](\d\d?))?)?|(\d{4})(\d\d)(\d\d))"
     r"(?:(?:[t_]| t?)(\d\d?)(?::?(\d\d?)(?::?(\d\d?(?:\.\d*)?))?)?)?(?: ?([-+a-z].*)| (\d.*))?"
@@ -62,6 +69,24 @@ def day_comes_first(cells: Iterable[str]) -> bool | None:
         if (parts := re.match(r"(\d\d?)[-/](\d\d?)[-/]\d{4}", cell)) and max(int(parts[1]), int(parts[2])) > 12:
             return int(parts[1]) > 12
     return None
+
+
+def dates_like_the_first(cells: Array, day_first: bool | None) -> Array:
+    """The local seconds since 1970 of the cells that have the layout and the zone of the first, and NaN for the others.
+
+    pandas is told the layout. Left to itself it swaps day and month in silence, and reads UTC+10 as UTC−10.
+    """
+    import pandas as pd
+
+    parts, year_first = _IN_DIGITS.fullmatch(cells[0]), cells[0][:4].isdecimal()
+    if parts is None or (day_first is None and not year_first and parts[2] != "."):
+        return np.full(len(cells), np.nan)
+    fields = iter(("Ymd" if year_first else "dmY" if day_first or parts[2] == "." else "mdY") + "HMS")
+    layout = re.sub(r"\d+", lambda _: f"%{next(fields)}", parts[1]) + parts[3]
+    dates = pd.to_datetime(cells, format=layout, errors="coerce", cache=False).to_numpy("datetime64[s]")
+    # These two words pass in any layout.
+    is_date = ~np.isnat(dates) & (cells != "now") & (cells != "today")
+    return np.where(is_date, dates.astype(float), np.nan)
 
 
 def parse_date(cell: str, day_first: bool | None = None) -> datetime:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from fvpetsc.errors import InputError
@@ -61,19 +62,19 @@ class _Candidate(NamedTuple):
 
 
 def name_and_unit(title: str) -> tuple[str, str]:
-    parts = re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", title[:200])
+    parts = re.fullmatch(r"(.+?)\s*[(\[（](.*)[)\]）]", title[:200])
     name, unit = parts.groups() if parts else (title, "")
     return re.sub(r"[\s_-]+", "_", name.lower().strip(" :*")), unit.strip()
 
 
 def find_header(lines: list[str]) -> Header:
     """`lines` are those at the start of the file."""
-    plain = [number for number, line in enumerate(lines) if line.strip(' ,;\t|"\xa0') and not _is_comment(line)]
+    filled = (number for number, line in enumerate(lines) if line.strip(' ,;\t|"\xa0') and not _is_comment(line))
+    plain = list(islice(filled, _LINES_ABOVE_THE_HEADER))
     if not plain:
         raise InputError("it needs a header and at least one row")
     if declared := _declared_columns(lines[: plain[0]]):
         return Header(declared, _separator_of(lines[plain[0]]), plain[0])
-    plain = plain[:_LINES_ABOVE_THE_HEADER]
     dated = _first_dated_row(lines, plain)
     if dated is not None and (above := _directly_above(lines, dated)):
         return _with_rows_below(lines, above)
@@ -175,11 +176,12 @@ def _is_row_of_formats(row: list[str]) -> bool:
 
 def _is_row_of_units(row: list[str]) -> bool:
     cells = [cell.strip("()[]") for cell in row]
-    if any(is_number(cell) or _has_date(cell) for cell in cells):
+    if any(is_number(cell) or _has_date(cell) or re.fullmatch(r"[-+−]?\d.*[°'\"NESW]", cell) for cell in cells):
         return False
+    words = [cell for cell in cells if re.match(r"\D|1/", cell)]
     return {*cells} <= {"", "-"} or any(
-        re.fullmatch(r"(?i)utc.{0,6}|\w+ since \d.*", cell) or model_unit(cell) or size_in(cell, "1e-3")
-        for cell in cells
+        re.fullmatch(r"(?i)utc.{0,6}|\w+ since \d.*", word) or model_unit(word) or size_in(word, "1e-3")
+        for word in words
     )
 
 

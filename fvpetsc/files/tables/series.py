@@ -14,8 +14,7 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.files.tables.header import NAME, X, Y, name_and_unit
-from fvpetsc.files.tables.markers import EMPTY, customary_markers
-from fvpetsc.files.tables.numbers import is_number, parse_number
+from fvpetsc.files.tables.numbers import EMPTY, customary_markers, is_number, parse_number
 from fvpetsc.files.tables.table import Table, read_table
 from fvpetsc.files.tables.times import ZONE, time_columns, times_of
 from fvpetsc.files.units import parse_unit, size_in
@@ -73,14 +72,14 @@ def _value_columns(table: Table) -> list[int]:
     taken = time_columns(table)
 
     def has_values(column: int) -> bool:
-        cells = [cell.decode() for cell in table.columns[column][:1000].tolist()]
+        cells = table.columns[column][:1000]
         return any(is_number(cell.partition("/")[0].rstrip("MNT")) for cell in cells) or all(
             cell.lower() in EMPTY for cell in cells
         )
 
     names = {n: name for n, name in enumerate(table.header) if name and name not in (*X, *Y, *NAME, *ZONE, *_UNIT)}
     columns = [column for column in names if column not in taken and has_values(column)]
-    filled = [column for column in columns if (table.columns[column] != b"").any()] or columns
+    filled = [column for column in columns if (table.columns[column] != "").any()] or columns
     return [column for column in filled if not _NOT_A_VALUE.fullmatch(names[column])] or filled
 
 
@@ -125,9 +124,9 @@ def unit_of(table: Table, column: int, wanted: str | None) -> str:
         return next(filter(parse_unit, phrases), _usgs_unit(name) or description)
     if table.has(*_UNIT):
         cells = table.columns[table.column(*_UNIT)]
-        if len(cells := cells[cells != b""]) and (cells != cells[0]).any():
+        if len(cells := cells[cells != ""]) and (cells != cells[0]).any():
             raise InputError(f"{table.path} has rows in different units; keep those of one quantity")
-        return cells[0].decode() if len(cells) else ""
+        return cells[0] if len(cells) else ""
     remarked = [found[1] for line in table.remarks if (found := _UNIT_REMARK.fullmatch(line[:200]))]
     remarked += [found[1] for found in [_UNIT_IN_A_NAME.fullmatch(name)] if found]
     if not table.has_header and "year" in table.header and wanted == "m" and not remarked and _is_whole(table, column):
@@ -146,7 +145,7 @@ def _usgs_unit(name: str) -> str:
 
 
 def _is_whole(table: Table, column: int) -> bool:
-    return not any(b"." in cell for cell in table.columns[column][:1000].tolist())
+    return not any("." in cell for cell in table.columns[column][:1000])
 
 
 def _observed(table: Table, column: int) -> Array:
@@ -155,11 +154,11 @@ def _observed(table: Table, column: int) -> Array:
     values = table.as_written(column, _flagged_number if has_flags else parse_number, optional=True)
     for flags, name in enumerate(table.header):
         if re.match("used?_in_.*analysis", name):
-            values[table.columns[flags] == b"0"] = np.nan
+            values[table.columns[flags] == "0"] = np.nan
         elif name == "qc_flag" and table.has("parameter_code"):
-            values[(table.columns[flags] == b"M") | (table.columns[flags] == b"N")] = np.nan
+            values[(table.columns[flags] == "M") | (table.columns[flags] == "N")] = np.nan
         elif name.endswith("qc_flag") and any("5 - missing value" in line for line in table.remarks):
-            values[(table.columns[flags] == b"4") | (table.columns[flags] == b"5")] = np.nan
+            values[(table.columns[flags] == "4") | (table.columns[flags] == "5")] = np.nan
     # Only NDBC, whose files start with the column YY, uses a marker as small as 99.
     if markers := [m for m in customary_markers(values) if not 0 < m < 100 or table.header[0] in ("yy", "yyyy")]:
         is_marked = np.isin(values, markers)

@@ -14,20 +14,26 @@ from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.files.decoding import read_text
 from fvpetsc.files.signatures import refuse_known_format
-from fvpetsc.files.tables.cells import as_spreadsheet_text, columns_of
+from fvpetsc.files.tables.cells import columns_of
 from fvpetsc.files.tables.header import NAME, X, Y, find_header, name_and_unit
-from fvpetsc.files.tables.markers import EMPTY, customary_markers, declared_markers
-from fvpetsc.files.tables.numbers import decimal_marks, is_number, parse_coordinate, parse_number
+from fvpetsc.files.tables.numbers import (
+    EMPTY,
+    customary_markers,
+    decimal_marks,
+    declared_markers,
+    is_number,
+    parse_coordinate,
+    parse_number,
+    plain_numbers,
+)
 from fvpetsc.files.units import conversion, model_unit, parse_unit, without_datum
 from fvpetsc.messages import log
 
-__all__ = ["Table", "as_spreadsheet_text", "read_table"]
-
-ROWS_IN_A_BLOCK = 50_000
+_ROWS_THAT_SHOW_THE_MARKS = 50_000
 _CHARACTERS_ABOVE_THE_ROWS = 1_000_000
 _NO_UNIT = re.compile(
     r"(?i)|-|obs(erved)?|measured|verified|preliminary|pred(icted)?|model(l?ed)?|raw|total|(daily |hourly )?mean|avg"
-    r"|min|max|\d+ ?m|utc|gmt|greenwich|wgs ?84|dd|dec(imal|\.)?( deg(rees)?)?|[en]"
+    r"|max|\d+ ?m|utc|gmt|greenwich|wgs ?84|dd|dec(imal|\.)?( deg(rees)?)?|[en]"
 )
 """What else headers have in brackets, as in "level (verified)" or "wind (10 m)"."""
 
@@ -43,7 +49,7 @@ class Table:
     units: list[str]
     """What the header gives in brackets, as in "amplitude (cm)"."""
     columns: list[Array]
-    """Of UTF-8 bytes."""
+    """Of `str`."""
     lines: Array
     """The line of the file on which each row stands."""
     decimal_marks: str
@@ -67,7 +73,7 @@ class Table:
         return replace(self, columns=[column[rows] for column in self.columns], lines=self.lines[rows])
 
     def text(self, *names: str) -> list[str]:
-        return [cell.decode() for cell in self.columns[self.column(*names)].tolist()]
+        return self.columns[self.column(*names)].tolist()
 
     def names(self) -> list[str]:
         """What a list of stations calls them."""
@@ -104,7 +110,7 @@ class Table:
         """The numbers of a column before any conversion. What the comments declare missing counts as empty."""
         markers = declared_markers(self.remarks)
 
-        @lru_cache(maxsize=ROWS_IN_A_BLOCK)
+        @lru_cache(maxsize=50_000)
         def number(cell: str) -> float:
             if optional and cell.lower() in EMPTY:
                 return math.nan
@@ -112,52 +118,37 @@ class Table:
                 raise InputError("not a finite number")
             return value
 
-        cells, values = self.columns[column], np.empty(len(self.lines))
-        for first in range(0, len(cells), ROWS_IN_A_BLOCK):
-            rows = slice(first, first + ROWS_IN_A_BLOCK)
-            plain = _plain_numbers(cells[rows]) if self.decimal_marks == "." else None
-            values[rows] = self.parsed(self.header[column], cells, rows, number) if plain is None else plain
+        cells = self.columns[column]
+        values = plain_numbers(cells) if self.decimal_marks == "." else np.full(len(cells), np.nan)
+        others = ~np.isfinite(values)
+        values[others] = self.parsed(self.header[column], cells, others, number)
         if (is_marked := np.isin(values, markers)).any() and not optional:
             cause = f"{self.header[column]} is {values[is_marked.argmax()]:g}, which marks a missing value"
             raise InputError(f"{self.path}, line {self.lines[is_marked.argmax()]}: {cause}")
         values[is_marked] = np.nan
         return values
 
-    def parsed(self, name: str, cells: Array, rows: slice, parse: Callable[[str], Any]) -> list[Any]:
+    def parsed(self, name: str, cells: Array, rows: Array | slice, parse: Callable[[str], Any]) -> list[Any]:
         values = []
         for line, cell in zip(self.lines[rows].tolist(), cells[rows].tolist(), strict=True):
             try:
-                values.append(parse(cell.decode()))
+                values.append(parse(cell))
             except InputError as error:
-                raise InputError(f"{self.path}, line {line}: {name} is '{cell.decode()[:60]}', {error}") from None
+                raise InputError(f"{self.path}, line {line}: {name} is '{cell[:60]}', {error}") from None
         return values
 
     def converted(self, values: Array, column: int, stated: str, wanted: str | None) -> Array:
         """From the `stated` unit into the `wanted`, or else into the models' unit of that kind."""
+        name = self.header[column]
+        if _NO_UNIT.fullmatch(without_datum(stated)):
+            return values
+        if not wanted and parse_unit(stated) is None:
+            log.warning(f"{self.path}: the unit '{stated}' of {name} is not known; the numbers stand as they are")
         try:
             factor, offset = conversion(stated, wanted or model_unit(stated))
         except InputError as error:
-            if _NO_UNIT.fullmatch(without_datum(stated)):
-                return values
-            cure = "write the unit in the header, as in 'level (cm)'"
-            raise InputError(f"{self.path}, column {self.header[column]}: {error}; {cure}") from None
-        if stated and not wanted and parse_unit(stated) is None and not _NO_UNIT.fullmatch(without_datum(stated)):
-            name = self.header[column]
-            log.warning(f"{self.path}: the unit '{stated}' of {name} is not known; the numbers stand as they are")
+            raise InputError(f"{self.path}, column {name}: {error}; write it as in 'level (cm)'") from None
         return values * factor + offset
-
-
-def _plain_numbers(cells: Array) -> Array | None:
-    """The fast way, where all cells are finite numbers as Python writes them."""
-    try:
-        values = np.array(list(map(float, cells.tolist())))
-    except ValueError:
-        return None
-    return values if np.isfinite(values).all() and not _has(cells, b"_") else None
-
-
-def _has(cells: Array, mark: bytes) -> bool:
-    return mark in b"".join(cells) if cells.dtype == object else bool((cells.view(np.uint8) == mark[0]).any())
 
 
 def read_table(path: Path) -> Table:
@@ -170,6 +161,7 @@ def read_table(path: Path) -> Table:
     start = text[:_CHARACTERS_ABOVE_THE_ROWS].split("\n")[:10_000]
     try:
         found = find_header(start)
+        text = text[sum(len(line) + 1 for line in start[: found.first_row]) :]
         columns, lines = columns_of(text, found.first_row + 1, found.separator, len(found.titles))
     except InputError as error:
         raise InputError(f"{path}{',' if error.cause.startswith('line') else ':'} {error}") from None
@@ -179,8 +171,8 @@ def read_table(path: Path) -> Table:
     remarks = [line for line in start[: found.first_row] if not all(title in line for title in found.titles)]
     marks = _decimal_marks(header, columns, found.separator)
     table = Table(path, found.titles, header, units, columns, lines, marks, remarks, not found.is_guessed)
-    is_row = np.any([column != title.encode() for column, title in zip(columns, found.titles, strict=True)], axis=0)
-    if is_row.sum() > 1 and re.fullmatch(rb"(grand )?totals?:?|sum:?", columns[0][-1], re.IGNORECASE):
+    is_row = np.any([column != title for column, title in zip(columns, found.titles, strict=True)], axis=0)
+    if is_row.sum() > 1 and re.fullmatch(r"(grand )?totals?:?|sum:?", columns[0][-1], re.IGNORECASE):
         log.warning(f"{path}, line {lines[-1]}: this row of totals is left out")
         is_row[-1] = False
     if not is_row.any():
@@ -190,9 +182,8 @@ def read_table(path: Path) -> Table:
 
 def _decimal_marks(header: list[str], columns: list[Array], separator: str) -> str:
     columns = [column for name, column in zip(header, columns, strict=True) if name not in NAME]
-    if not any(_has(column, b",") for column in columns):
+    if not any("," in "".join(column.tolist()) for column in columns):
         return "."
-    # So many rows show how a file was written.
-    cells = {cell.decode() for column in columns for cell in column[:ROWS_IN_A_BLOCK].tolist()}
+    cells = {cell for column in columns for cell in column[:_ROWS_THAT_SHOW_THE_MARKS].tolist()}
     usual = "," if separator == ";" and any("," in cell and is_number(cell) for cell in cells) else "."
     return decimal_marks(cells, usual)

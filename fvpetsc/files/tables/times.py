@@ -2,16 +2,17 @@
 
 import re
 from datetime import UTC, datetime, tzinfo
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.files.tables.dates import day_comes_first, parse_local_date, parse_origin
+from fvpetsc.files.tables.dates import dates_like_the_first, day_comes_first, parse_local_date, parse_origin
 from fvpetsc.files.tables.header import CLOCK, TIME
 from fvpetsc.files.tables.numbers import is_number
-from fvpetsc.files.tables.table import ROWS_IN_A_BLOCK, Table
+from fvpetsc.files.tables.table import Table
 from fvpetsc.files.tables.zones import offsets, parse_zone, zone_in, zones_in_remarks
 from fvpetsc.files.units import size_in
 
@@ -25,7 +26,6 @@ _PARTS = (
     ("minute", "min", "mi", "mn", "mm"),
     ("second", "sec", "ss"),
 )
-_YEAR_FIRST = re.compile(rb"(\d{4})[-/.]?(\d\d)[-/.]?(\d\d)(?:[T ]?(\d\d):?(\d\d)(?::?(\d\d))?(Z)?)? ?")
 _SINCE = re.compile(r"(?i)([a-z]+)[ _]since[ _](\d[^()\[\],;]*)")
 _EPOCH = datetime(1970, 1, 1)
 
@@ -38,7 +38,7 @@ class Times(NamedTuple):
 
 def time_columns(table: Table) -> list[int]:
     """One column, or a date and a time of day, or a year, a month, a day and so on. None if there are no times."""
-    header, first = table.header, [column[0].decode() for column in table.columns]
+    header, first = table.header, [column[0] for column in table.columns]
     if table.has("date") and table.has("time"):
         return [table.column("date"), table.column("time")]
     parts: list[int] = []
@@ -82,7 +82,7 @@ def times_of(table: Table, zone: tzinfo | None = None) -> Times:
     """`zone` is that of the dates which give none of their own, in place of what the header or a comment says."""
     if not (columns := time_columns(table)):
         raise InputError(f"{table.path} has no column 'time'; its columns are {', '.join(table.header)}")
-    name, first = table.header[columns[0]], table.columns[columns[0]][0].decode()
+    name, first = table.header[columns[0]], table.columns[columns[0]][0]
     if len(columns) > 2:
         local, own, has_clock = _from_parts(table, columns), None, len(columns) > 3
     elif since := is_number(first) and not _is_date(first) and _count_since(table, columns[0]):
@@ -124,7 +124,7 @@ def _counted(table: Table, column: int, step: str, origin: str) -> tuple[Array, 
 
 
 def _from_parts(table: Table, columns: list[int]) -> Array:
-    has_clock = len(columns) == 4 and b":" in table.columns[columns[3]][0]
+    has_clock = len(columns) == 4 and ":" in table.columns[columns[3]][0]
     parts = [table.as_written(column) for column in (columns[:3] if has_clock else columns)]
     if has_clock:
         cells, read = table.columns[columns[3]], lambda cell: _seconds(f"1970-01-01 {cell}", None)[0]
@@ -159,52 +159,29 @@ def _from_dates(table: Table, columns: list[int]) -> tuple[Array, Array]:
     """Local seconds since 1970, and how far each cell says it is ahead of UTC."""
     cells = table.columns[columns[0]]
     if len(columns) == 2:
-        cells = _joined(cells, table.columns[columns[1]])
-    local, ahead = np.empty((2, len(cells)))
-    day_first = None if _YEAR_FIRST.match(cells[0]) else day_comes_first(cell.decode() for cell in cells)
+        cells = cells + " " + table.columns[columns[1]]
+    day_first = None if cells[0][:4].isdecimal() else day_comes_first(cells)
     if day_first is None and (order := re.search(r"(dd|mm)\W(dd|mm)\Wyy", table.titles[columns[0]].lower())):
         day_first = order[1] == "dd"
-    for first in range(0, len(cells), ROWS_IN_A_BLOCK):
-        rows = slice(first, first + ROWS_IN_A_BLOCK)
-        plain = _plain_dates(cells[rows])
-        found = plain or np.array(table.parsed("time", cells, rows, lambda cell: _seconds(cell, day_first))).T
-        local[rows], ahead[rows] = found
+    read = partial(_seconds, day_first=day_first)
+    ((_, first_ahead),) = table.parsed("time", cells, slice(1), read)
+    local, ahead = dates_like_the_first(cells, day_first), np.full(len(cells), first_ahead)
+    if (others := np.isnan(local)).any():
+        local[others], ahead[others] = np.transpose(table.parsed("time", cells, others, read))
     return local, ahead
-
-
-def _joined(dates: Array, clocks: Array) -> Array:
-    parts = []
-    for first in range(0, len(dates), ROWS_IN_A_BLOCK):
-        rows = slice(first, first + ROWS_IN_A_BLOCK)
-        pairs = zip(dates[rows].tolist(), clocks[rows].tolist(), strict=True)
-        parts.append(np.array([b" ".join(pair)[:100] for pair in pairs]))
-    return np.concatenate(parts)
-
-
-def _plain_dates(cells: Array) -> tuple[Array, float] | None:
-    """The fast way, where the year comes first and all cells have their digits in the same places."""
-    if cells.dtype == object or not (template := _YEAR_FIRST.fullmatch(cells[0])):
-        return None
-    characters = np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), -1)
-    digits = characters - np.uint8(ord("0"))
-    if not np.where(digits[0] < 10, digits < 10, characters == characters[0]).all():
-        return None
-    spans = [template.span(group) for group in range(1, 7) if template[group]]
-    seconds, is_valid = _seconds_of([digits[:, a:b] @ 10 ** np.arange(b - a)[::-1] for a, b in spans])
-    return (seconds, 0.0 if template[7] else np.nan) if is_valid.all() else None
 
 
 def _zone_of_rows(table: Table, local: Array) -> Array | None:
     column = table.column(*ZONE)
     cells, ahead = table.columns[column], np.empty(len(local))
-    if (cells == b"").all():
+    if (cells == "").all():
         return None
     left = np.ones(len(cells), dtype=bool)
     while left.any():
         row = int(left.argmax())
         alike = cells == cells[row]
         try:
-            zone = parse_zone(cells[row].decode(), is_american=table.header[column] == "tz_cd")
+            zone = parse_zone(cells[row], is_american=table.header[column] == "tz_cd")
         except InputError as error:
             raise InputError(f"{table.path}, line {table.lines[row]}: {error}") from None
         ahead[alike], left = offsets(zone, local[alike]), left & ~alike
