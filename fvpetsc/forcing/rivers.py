@@ -1,7 +1,7 @@
 """Rivers and outfalls: water that enters at a point, and the runoff of a grid, which is brought to the nearest sea."""
 
 from collections.abc import Iterable, Sequence
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Literal
 
 import numpy as np
 import pydantic
@@ -10,15 +10,13 @@ from scipy.spatial import KDTree
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.files.datasets.axis import Axis
-from fvpetsc.files.datasets.grid import Grid
-from fvpetsc.files.datasets.nodes import Nodes
 from fvpetsc.forcing.boundaries.water import SeaWater, TracedWater
 from fvpetsc.inputs.fields import ZERO, FieldOption
 from fvpetsc.inputs.file_field import FileField
-from fvpetsc.inputs.layout import Interpolation, Layout, Reader
+from fvpetsc.inputs.layout import Layout, Reader
+from fvpetsc.inputs.regridder import Regridder
 from fvpetsc.inputs.sampling import Sampled
-from fvpetsc.inputs.source import Hole, Remark, Source
+from fvpetsc.inputs.source import Remark, Source
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Points
 from fvpetsc.mesh.surface import EARTH_RADIUS, Surface
@@ -82,9 +80,7 @@ def runoff_at(
     `opened` names the boundaries that have a condition.
     """
     if isinstance(source, FileField):
-        sea = _Sea(points, area, reach, opened)
-        source = _Runoff.model_construct(**dict(source))
-        source._sea = sea
+        source = source.regridded_by(_Sea(points, area, reach, opened).regridder)
     return Sampled(source, points, "forcing.runoff", clock, units="m s-1", rows=slice(points.owned))
 
 
@@ -108,37 +104,26 @@ class _Sea:
             return outside > _CELLS_OF_A_COAST * width * (1 - self._is_open[nearest])
         return distance - np.sqrt(self.area[nearest]) > (self.reach or np.inf)
 
-
-class _Runoff(FileField):
-    _sea: _Sea
-
-    def _interpolation(self, layout: Layout, model: Surface, x: Array, y: Array) -> Any:
-        if len(layout.points.dimensions) == 2:
-            return _Mouths(layout, self._sea)
-        return _Interpolated(layout, model, x, y)
+    def regridder(self, layout: Layout, model: Surface, x: Array, y: Array) -> Regridder:
+        if len(layout.shape) == 2:
+            return _Mouths(layout, self)
+        regridder = Regridder(layout, model, x, y)
+        regridder.beyond = Remark(1, "is not on a grid, so it is interpolated, which need not keep its total")
+        return regridder
 
 
-class _Interpolated(Interpolation):
-    @property
-    def beyond(self) -> Remark:
-        return Remark(1, "is not on a grid, so it is interpolated, which need not keep its total")
-
-
-class _Mouths:
+class _Mouths(Regridder):
     """Stands in for interpolation. Each cell of the grid spreads its water evenly over the nearest point of the mesh,
     and over those that are less than the cell's width farther away."""
 
     def __init__(self, layout: Layout, sea: _Sea) -> None:
-        self.layout, self._sea, points = layout, sea, layout.points
-        cells = _rectangular(points) if isinstance(points, Grid) else _curvilinear(points, layout.surface)
-        self._x, self._y, self._area, self._window = cells
+        self.layout, self._sea, self._area, self._window = layout, sea, layout.areas(), layout.whole()
         self._known = self._area == 0
         self._is_far = np.zeros_like(self._known)
-        self._weights = sparse.csr_matrix((len(sea.owned), len(self._known)))
-        self.hole, self.beyond = Hole(), Remark()
+        self._matrix = sparse.csr_matrix((len(sea.owned), len(self._known)))
 
     def __call__(self, levels: Sequence[Reader]) -> Array:
-        values = np.nan_to_num(levels[0](*self._window)).ravel()
+        values = np.nan_to_num(levels[0](self._window)).ravel()
         if len(new := np.flatnonzero((values != 0) & ~self._known)):
             self._connect(new)
         flow = np.abs(values) * self._area
@@ -151,10 +136,10 @@ class _Mouths:
                 lost,
                 f"has {lost / flow.sum():.1%} of its water {where}, which is left out; see runoff_distance",
             )
-        return (self._weights @ values)[:, None]
+        return (self._matrix @ values)[:, None]
 
     def _connect(self, cells: Array) -> None:
-        sea, x, y = self._sea, self._x.flat[cells], self._y.flat[cells]
+        sea, (x, y) = self._sea, self.layout.positions(cells)
         if self.layout.surface.is_on_earth and self.layout.surface != sea.surface:
             x, y = sea.surface.from_geographic(*self.layout.surface.geographic(x, y))
         position = sea.surface.embedded(x, y)
@@ -166,39 +151,5 @@ class _Mouths:
         around = sea.tree.query_ball_point(position[kept], (distance + np.sqrt(self._area[cells]))[kept])
         point, cell = np.concatenate(around), np.repeat(cells[kept], [len(found) for found in around])
         weight = self._area[cell] / np.bincount(cell, sea.area[point])[cell]
-        self._weights += sparse.csr_matrix((weight, (point, cell)), (len(sea.area), len(self._known)))[sea.owned]
-        self._weights.sort_indices()
-
-
-class _Cells(NamedTuple):
-    x: Array
-    y: Array
-    """As rows and columns."""
-    area: Array
-    window: tuple[Array, ...]
-    """What reads all of them."""
-
-
-def _rectangular(grid: Grid) -> _Cells:
-    across, up = np.diff(_borders(grid.x)), _borders(grid.y)
-    if grid.is_sphere:
-        across, up = EARTH_RADIUS * np.radians(across), EARTH_RADIUS * np.sin(np.radians(up.clip(-90, 90)))
-    x, y = np.broadcast_arrays(grid.x.values, grid.y.values[:, None])
-    return _Cells(x, y, np.outer(np.diff(up), across).ravel(), (np.arange(len(grid.y)), np.arange(len(grid.x))))
-
-
-def _curvilinear(nodes: Nodes, surface: Surface) -> _Cells:
-    """A node with no position has no area, nor has one that repeats another, as along NEMO's seams."""
-    x, y = nodes.x.reshape(nodes.shape), nodes.y.reshape(nodes.shape)
-    up, across = np.gradient(surface.embedded(nodes.x, nodes.y).reshape(*nodes.shape, -1), axis=(0, 1))
-    area = np.sqrt(np.abs((up**2).sum(-1) * (across**2).sum(-1) - (up * across).sum(-1) ** 2)).ravel()
-    counts = np.zeros(len(area), dtype=bool)
-    counts[np.unique(nodes.x + 1j * nodes.y, return_index=True)[1]] = True
-    area = np.nan_to_num(area, nan=np.nanmedian(area)) * (counts & np.isfinite(nodes.x + nodes.y))
-    return _Cells(x, y, area, (np.arange(len(area)),))
-
-
-def _borders(axis: Axis) -> Array:
-    """Of the cells around the grid's lines."""
-    lines = np.pad(axis.values, 1, "reflect", reflect_type="odd")
-    return (lines[:-1] + lines[1:]) / 2
+        self._matrix += sparse.csr_matrix((weight, (point, cell)), (len(sea.area), len(self._known)))[sea.owned]
+        self._matrix.sort_indices()

@@ -16,15 +16,13 @@ from fvpetsc.files.datasets.netcdf import can_be_opened, kept_open, opened
 from fvpetsc.files.tables.dates import parse_date
 from fvpetsc.files.tables.zones import parse_zone
 from fvpetsc.inputs.gridded_records import GriddedRecords, Selection
-from fvpetsc.inputs.layout import Interpolation, Layout
-from fvpetsc.inputs.playback import Playback
-from fvpetsc.inputs.property_records import PlacedRecords, Property, is_property_file
+from fvpetsc.inputs.mesh_values import PlacedRecords, Property, is_property_file
 from fvpetsc.inputs.records import Records, TableRecords
+from fvpetsc.inputs.regridder import Regridder, Regridding
 from fvpetsc.inputs.source import Places, Remark, Sampler, Source
-from fvpetsc.inputs.timeline import Timeline
+from fvpetsc.inputs.timeline import Playback, Timeline
 from fvpetsc.inputs.vectors import Part, turned_records
 from fvpetsc.mesh.points import Points
-from fvpetsc.mesh.surface import Surface
 from fvpetsc.options import NonNegative, Options, PositiveDuration, existing, positive_seconds
 from fvpetsc.parallel import MPI, collective
 from fvpetsc.timestepping.clock import Clock
@@ -112,6 +110,7 @@ class FileField(Options, Source):
     """Whether such a component lies along the axes of its grid, or else east or north, where the file does not say."""
 
     _beside: Part | None = PrivateAttr(None)
+    _regridding: Regridding | None = PrivateAttr(None)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -130,6 +129,12 @@ class FileField(Options, Source):
         paired = self.model_copy()
         paired._beside = None if other.variable is None else Part(other.file, other.variable)
         return paired
+
+    def regridded_by(self, regridding: Regridding) -> Self:
+        """This field with something else in place of interpolation."""
+        other = self.model_copy()
+        other._regridding = regridding
+        return other
 
     def sampler(self, places: Places, clock: Clock | None) -> Sampler:
         with kept_open():
@@ -178,15 +183,14 @@ class FileField(Options, Source):
         partner = Part(self.partner.file, self.partner.variable) if self.partner else self._beside
         selection = self._selection()
         turned = turned_records(self.file, selection, places, partner, self.along_grid)
-        return turned or GriddedRecords(self.file, selection, places, self._interpolation)
-
-    def _interpolation(self, layout: Layout, model: Surface, x: Array, y: Array) -> Interpolation:
-        return Interpolation(layout, model, x, y)
+        return turned or GriddedRecords(self.file, selection, places)
 
     def _selection(self) -> Selection:
         with opened(self.file[0]) as file:
             name = self.variable or only_variable(file)
-        return Selection(name, self.units, self.depth, self.extend_down, self.accumulation)
+        return Selection(
+            name, self.units, self.depth, self.extend_down, self.accumulation, self._regridding or Regridder
+        )
 
     def _is_height(self, records: Records, places: Places, comm: MPI.Comm) -> tuple[bool, Remark]:
         """A name such as z suggests heights, but a mesh lies mostly in the water. Collective."""

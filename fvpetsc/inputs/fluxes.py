@@ -10,7 +10,7 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.files.datasets.netcdf import attribute, numbers
-from fvpetsc.files.datasets.record_times import RecordTimes
+from fvpetsc.files.datasets.times import RecordTimes
 from fvpetsc.files.units import size_in
 from fvpetsc.inputs.source import Remark
 

@@ -1,6 +1,6 @@
 """The records of a variable in netCDF, GRIB or GeoTIFF files, read when they are asked for."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,16 +10,16 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.files.datasets import coordinates
-from fvpetsc.files.datasets.components import Component
-from fvpetsc.files.datasets.grid import Grid, no_axes
+from fvpetsc.files.datasets.grid import no_axes
 from fvpetsc.files.datasets.netcdf import attribute, find_variable, numbers, opened
-from fvpetsc.files.datasets.record_times import RecordTimes, record_times, time_dimensions
 from fvpetsc.files.datasets.terrain import terrain_of
+from fvpetsc.files.datasets.times import RecordTimes, record_times, time_dimensions
 from fvpetsc.inputs import fluxes, land, levels
-from fvpetsc.inputs.layout import Interpolation, Layout, layout_of
+from fvpetsc.inputs.layout import Layout, Rectangular
+from fvpetsc.inputs.placing import layout_of
 from fvpetsc.inputs.records import Records, converted, is_called_height
+from fvpetsc.inputs.regridder import Regridder, Regridding
 from fvpetsc.inputs.source import Hole, Places, Remark
-from fvpetsc.inputs.turning import Turning
 
 _LAST_REGULAR_LATITUDE = 60
 
@@ -32,21 +32,14 @@ class Selection(NamedTuple):
     depth: float | None = None
     extend_down: bool = False
     accumulation: float | None = None
-    component: Component | None = None
-    """If given, the values are the vector that this component makes, as x + iy in the model's axes."""
+    regridding: Regridding = Regridder
 
 
 class GriddedRecords(Records):
     """A variable with any of time, levels and a horizontal layout."""
 
-    def __init__(
-        self,
-        paths: Sequence[Path],
-        selection: Selection,
-        places: Places,
-        interpolation: Callable[..., Interpolation] = Interpolation,
-    ) -> None:
-        self._paths, self._selection, self._places, self._interpolation = paths, selection, places, interpolation
+    def __init__(self, paths: Sequence[Path], selection: Selection, places: Places) -> None:
+        self._paths, self._selection, self._places = paths, selection, places
         self._times: list[RecordTimes | None] = []
         self._remarks = dict.fromkeys(["below", "sums"], Remark())
         self._hole, lengths = Hole(), []
@@ -54,7 +47,7 @@ class GriddedRecords(Records):
             with opened(path) as file:
                 variable = find_variable(file, selection.name)
                 layout = layout_of(variable, places.surface)
-                taken = () if layout is None else layout.points.dimensions
+                taken = () if layout is None else layout.dimensions
                 times = record_times(variable, taken, alone=len(paths) == 1 and not self._is_summed(variable))
                 self._times.append(times)
                 taken += time_dimensions(variable, taken)
@@ -119,15 +112,12 @@ class GriddedRecords(Records):
         if layout is None and any(n > 1 and name not in (*taken, self._level_dimension, "expver") for name, n in sizes):
             no_axes(variable)
         at = places.surface, places.x.ravel(), places.y.ravel()
-        self._to_places = self._depths_to_places = layout and self._interpolation(layout, *at)
-        self._turning = None
-        if component := self._selection.component:
-            self._turning = Turning(variable.group(), component, layout, *at)
+        self._regridder = self._bed_regridder = self._selection.regridding(layout, *at) if layout else None
         if self._terrain is not None:
             if (anchor := layout_of(variable.group()[self._terrain.anchor], places.surface)) is None or layout is None:
                 raise InputError(f"the levels of {variable.name} follow the bed, which lies on no grid")
-            self._depths_to_places = self._to_places if anchor.is_like(layout) else Interpolation(anchor, *at)
-        if layout and isinstance(layout.points, Grid) and layout.surface.is_sphere:
+            self._bed_regridder = self._regridder if anchor.is_like(layout) else Regridder(anchor, *at)
+        if isinstance(layout, Rectangular) and layout.surface.is_sphere:
             x, _ = coordinates.horizontal_coordinates(variable, True) or no_axes(variable)
             latitude = places.surface.geographic(*at[1:])[1].max(initial=0)
             if coordinates.is_nominal(x) and latitude > _LAST_REGULAR_LATITUDE:
@@ -178,16 +168,14 @@ class GriddedRecords(Records):
         with opened(self._paths[file]) as dataset:
             variable = find_variable(dataset, self._selection.name)
             readers = [partial(self._read, variable, at) for at in slabs]
-            if self._to_places is None:
-                columns = np.array([[read() for read in readers]])
-                if np.isnan(columns).any():
-                    raise InputError(f"{variable.name} has a missing value in record {record + 1}")
-                columns = columns if self._turning is None else self._turning.of_uniform(columns)
-            else:
-                columns, self._hole = self._columns(variable, when, readers, self._to_places), self._to_places.hole
-            if self._terrain and self._depths_to_places:
-                like = readers if self._depths_to_places is self._to_places else None
-                depths = levels.terrain_depths(dataset, self._terrain, when, self._depths_to_places, like)
+            columns = self._columns(variable, when, readers)
+            if self._regridder is not None:
+                self._hole = self._regridder.hole
+            elif np.isnan(columns).any():
+                raise InputError(f"{variable.name} has a missing value in record {record + 1}")
+            if self._terrain and self._bed_regridder:
+                like = readers if self._bed_regridder is self._regridder else None
+                depths = levels.terrain_depths(dataset, self._terrain, when, self._bed_regridder, like)
                 levels.require_top(variable.name, depths - depths[:, :1].clip(max=0), self._wanted.clip(min=0))
             else:
                 depths = self._depths[None, self._levels]
@@ -196,16 +184,17 @@ class GriddedRecords(Records):
         values = levels.at_depths(columns, depths, self._wanted)
         return values[:, 0] if self._places.z is None else values
 
-    def _columns(self, variable: Any, when: dict[str, int], readers: list[Any], to_places: Interpolation) -> Array:
-        if self._turning:
-            return self._turning(to_places, readers)
+    def _columns(self, variable: Any, when: dict[str, int], readers: list[Any]) -> Array:
+        """As (place, level), or in one row where the variable holds everywhere."""
+        if self._regridder is None:
+            return np.array([[read() for read in readers]])
         if land.has_dry_ground(variable):
-            return land.level_beside_dry_ground(variable, when, to_places)
-        return to_places(readers)
+            return land.level_beside_dry_ground(variable, when, self._regridder)
+        return self._regridder(readers)
 
     @property
     def hole(self) -> Hole:
         return self._hole
 
     def remarks(self) -> list[Remark]:
-        return [self._to_places.beyond if self._to_places else Remark(), *self._remarks.values()]
+        return [self._regridder.beyond if self._regridder else Remark(), *self._remarks.values()]

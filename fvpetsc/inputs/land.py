@@ -1,15 +1,15 @@
 """What in a file is no value of the sea, besides what it declares missing: markers, masked land and dry ground."""
 
 import re
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.files.datasets.netcdf import attribute, numbers
-from fvpetsc.inputs.curvilinear import staggered
-from fvpetsc.inputs.layout import Interpolation, Layout
+from fvpetsc.files.datasets.windows import Window
+from fvpetsc.inputs.layout import Layout
+from fvpetsc.inputs.regridder import Regridder
 from fvpetsc.inputs.source import Places
 
 _MARKERS = [-9999, -32767, -32768, -99999, -999999, -9.99e8, -1e9, -9e9, -1e10]
@@ -28,13 +28,13 @@ class SeaValues:
         is_bed = places.is_depth or (is_relief and not re.search("sea.surface|sea.level", names))
         others = _BUT_FOR_A_BED + _AMONG_SMALL_VALUES * (places.units in _UNITS_OF_SMALL_VALUES)
         self._markers = np.array([] if is_summed else _MARKERS if is_bed else _MARKERS + others, dtype=np.float32)
-        self._layout, self._is_water = layout, layout and _water_of(variable, layout)
+        self._is_water = layout and _water_of(variable, layout)
 
-    def __call__(self, variable: Any, at: dict[str, int], *window: Array) -> Array:
-        values = self.without_markers(values_in(self._layout, variable, at, *window))
-        if self._layout is None or self._is_water is None:
-            return values
-        return np.where(self._layout.picked(self._is_water, *window), values, np.nan)
+    def __call__(self, variable: Any, at: dict[str, int], window: Window | None = None) -> Array:
+        values = self.without_markers(values_in(variable, at, window))
+        return (
+            values if window is None or self._is_water is None else np.where(window.of(self._is_water), values, np.nan)
+        )
 
     def without_markers(self, values: Array) -> Array:
         low = np.fmin.reduce(values, axis=None, initial=np.inf) - 1e-2
@@ -44,23 +44,23 @@ class SeaValues:
         return values
 
 
-def values_in(layout: Layout | None, variable: Any, at: dict[str, int], *window: Array) -> Array:
-    """With no layout, the one value `at` an index."""
+def values_in(variable: Any, at: dict[str, int], window: Window | None) -> Array:
+    """With no window, the one value `at` an index."""
     if "expver" in variable.dimensions and "expver" not in at:
         # ERA5 has each record either in its final or in its preliminary version.
         count = min(variable.shape[variable.dimensions.index("expver")], 2)
-        final, *others = (values_in(layout, variable, at | {"expver": version}, *window) for version in range(count))
+        final, *others = (values_in(variable, at | {"expver": version}, window) for version in range(count))
         for other in others:
             final = np.where(np.isnan(final), other, final)
         return final
-    if layout is None:
+    if window is None:
         return numbers(variable, tuple(at.get(name, 0) for name in variable.dimensions))
-    return layout.read(variable, at, *window)
+    return window.read(variable, at)
 
 
 def _water_of(variable: Any, layout: Layout) -> Array | None:
     """ROMS and CROCO write zeros on land, and a mask beside them. A constant such as h holds on land too."""
-    mask, dimensions = variable.group().variables.get("mask_rho"), layout.points.dimensions
+    mask, dimensions = variable.group().variables.get("mask_rho"), layout.dimensions
     if mask is None or mask.ndim != 2 or len(dimensions) != 2 or variable.ndim == 2:
         return None
     shape = tuple(variable.shape[variable.dimensions.index(name)] for name in dimensions)
@@ -75,15 +75,24 @@ def has_dry_ground(variable: Any) -> bool:
     return bool(is_of_such_a_run and file["depth"].dimensions == variable.dimensions[-1:])
 
 
-def level_beside_dry_ground(variable: Any, at: dict[str, int], to_places: Interpolation) -> Array:
+def level_beside_dry_ground(variable: Any, at: dict[str, int], regridder: Regridder) -> Array:
     """The level of the nearest water, so that a bank raises no sea beside it. Ground below that level stays dry."""
-    file, layout = variable.group(), to_places.layout
+    file = variable.group()
 
-    def where_wet(nodes: Array) -> Array:
-        level = layout.read(variable, at, nodes)
-        return np.where(level + layout.read(file["depth"], {}, nodes) > float(file.dry_depth), level, np.nan)
+    def where_wet(window: Window) -> Array:
+        level = window.read(variable, at)
+        return np.where(level + window.read(file["depth"], {}) > float(file.dry_depth), level, np.nan)
 
     of_water = np.inf
-    if len(to_places.x) and not np.isnan(where_wet(np.arange(file["depth"].size))).all():
-        of_water = to_places([where_wet])
-    return np.minimum(of_water, to_places([partial(layout.read, variable, at)]))
+    if len(regridder.x) and not np.isnan(where_wet(regridder.layout.whole())).all():
+        of_water = regridder([where_wet])
+    return np.minimum(of_water, regridder([lambda window: window.read(variable, at)]))
+
+
+def staggered(centred: Array, shape: tuple[int, ...], combine: np.ufunc) -> Array | None:
+    """Values at the centres of a ROMS grid, brought to its u or v points if `shape` is theirs."""
+    if centred.shape[0] == shape[0] + 1:
+        centred = combine(centred[1:], centred[:-1])
+    if centred.shape[1] == shape[1] + 1:
+        centred = combine(centred[:, 1:], centred[:, :-1])
+    return centred if centred.shape == shape else None

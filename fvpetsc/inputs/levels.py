@@ -1,7 +1,7 @@
 """Linear interpolation from the levels of a file to the depths of a model."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,11 @@ from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.files.datasets.netcdf import attribute, coordinate_values
 from fvpetsc.files.datasets.terrain import Terrain
+from fvpetsc.files.datasets.windows import Window
 from fvpetsc.files.units import size_in
 from fvpetsc.inputs.land import values_in
-from fvpetsc.inputs.layout import Interpolation, Reader
+from fvpetsc.inputs.layout import Reader
+from fvpetsc.inputs.regridder import Regridder
 from fvpetsc.inputs.source import Remark
 
 _DEEPER_WITH_A_WARNING = 1.25
@@ -47,23 +49,25 @@ def below_bottom(name: str, bottom: float, deepest: float) -> Remark:
 
 
 def terrain_depths(
-    file: Any, terrain: Terrain, when: dict[str, int], to_places: Interpolation, like: Sequence[Reader] | None
+    file: Any, terrain: Terrain, when: dict[str, int], regridder: Regridder, like: Sequence[Reader] | None
 ) -> Array:
     """The depths of levels as (place, level). On land they come from the same water as the values `like`."""
-    layout, known = to_places.layout, dict[tuple[Any, ...], Array]()
 
-    def term(window: tuple[Array, ...], name: str, level: int) -> Array:
-        is_map = {*layout.points.dimensions} <= {*file[name].dimensions}
-        level *= terrain.dimension in file[name].dimensions
-        if (key := (name, level, *(part.tobytes() * is_map for part in window))) not in known:
-            known[key] = values_in(layout if is_map else None, file[name], when | {terrain.dimension: level}, *window)
-        return known[key]
+    @cache
+    def read(name: str, level: int, window: Window | None) -> Array:
+        return values_in(file[name], when | {terrain.dimension: level}, window)
 
-    def depth(number: int, *window: Array) -> Array:
+    def term(window: Window, name: str, level: int) -> Array:
+        along = {*file[name].dimensions}
+        return read(
+            name, level * (terrain.dimension in along), window if {*regridder.layout.dimensions} <= along else None
+        )
+
+    def depth(number: int, window: Window) -> Array:
         depths = terrain.depth(partial(term, window), int(terrain.order[number]))
-        return np.where(np.isnan(like[number](*window)), np.nan, depths) if like else depths
+        return np.where(np.isnan(like[number](window)), np.nan, depths) if like else depths
 
-    return np.maximum.accumulate(to_places([partial(depth, n) for n in range(len(terrain.order))]), axis=1)
+    return np.maximum.accumulate(regridder([partial(depth, n) for n in range(len(terrain.order))]), axis=1)
 
 
 def at_depths(columns: Array, depths: Array, wanted: Array) -> Array:

@@ -1,15 +1,24 @@
-"""Fields that are given as a value for each vertex or cell of the model's own mesh."""
+"""Fields with a value for each vertex or cell: arrays, and the files in which ADCIRC and SCHISM keep such."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.errors import InputError
+from fvpetsc.errors import InputError, suggest
+from fvpetsc.inputs.layout import Nodes
+from fvpetsc.inputs.placing import surface_for
+from fvpetsc.inputs.records import Records, converted
+from fvpetsc.inputs.regridder import Regridder
 from fvpetsc.inputs.source import Places, Sampler, Source
+from fvpetsc.mesh.formats import properties
+from fvpetsc.mesh.formats.content import Content
+from fvpetsc.mesh.formats.detection import read_content
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.points import Location, Points
+from fvpetsc.mesh.surface import Geometry, Surface
 from fvpetsc.parallel import MPI
 from fvpetsc.timestepping.clock import Clock
 
@@ -91,3 +100,112 @@ def _mean_of_corners(values: Array, corners: Array) -> Array:
     first = values[corners[:, 0]]
     departures = np.where(corners >= 0, values[corners] - first[:, None], 0)
     return first + departures.sum(axis=1) / (corners >= 0).sum(axis=1)
+
+
+_MESH_SUFFIXES = (".gr3", ".ic", ".ll", ".14", ".2dm", ".msh", ".mesh", ".slf")
+"""SCHISM keeps a property of the vertices in a copy of the mesh, in place of the depth."""
+_ROUNDING = 1e-5
+"""Of the positions in such a copy, as a part of the mesh's extent."""
+
+
+class Property(NamedTuple):
+    """The values of such a file. Unless it has a mesh of its own, it must belong to the model's."""
+
+    path: Path
+    location: Location
+    total: int
+    values: Callable[[], Array]
+    """Makes them, which waits until the count that the file claims is known to be the mesh's."""
+    content: Content | None = None
+
+    @classmethod
+    def read(cls, path: Path, name: str | None, component: int | None) -> "Property":
+        if properties.has_cell_values(path):
+            values = properties.read_cell_values(path)
+            return cls(path, "cell", len(values), lambda: values)
+        if (listed := properties.read_vertex_values(path)) is not None:
+            return cls(path, "vertex", len(listed), lambda: listed)
+        if path.suffix.lower() in _MESH_SUFFIXES:
+            content = read_content(path)
+            if (depth := content.mesh.depth) is None:
+                raise InputError(f"{path} has no values at its vertices")
+            return cls(path, "vertex", len(depth), lambda: depth, content)
+        attributes = properties.read_nodal_attributes(path)
+        if name is None and len(attributes) != 1:
+            raise InputError(f"say which attribute of {path} is meant; {suggest('', attributes)}", "variable")
+        name = name or next(iter(attributes))
+        if name not in attributes:
+            raise InputError(f"{path} has no attribute '{name}'; {suggest(name, attributes)}", "variable")
+        attribute, width = attributes[name], len(attributes[name].default)
+        if (component is None and width > 1) or (component or 0) >= width:
+            cause = f"{name} in {path} has {width} values at a vertex; choose one from 0 to {width - 1}"
+            raise InputError(cause, "component")
+        return cls(path, "vertex", attribute.vertex_count, lambda: attribute.values[:, component or 0])
+
+    def on(self, points: Points) -> Array | None:
+        """At the local `points`; None if the file has another mesh. Collective."""
+        own = points if points.mesh is None else points.mesh.points(self.location)
+        if self.content is not None:
+            mesh, is_same = self.content.mesh, self.total == own.total
+            if is_same and self._geometry(points.surface) == points.surface.geometry:
+                apart = points.surface.distance(own.x, own.y, mesh.x[own.index], mesh.y[own.index])
+                is_same = bool(
+                    (
+                        apart <= _ROUNDING * np.abs(points.surface.offset(mesh.x[0], mesh.y[0], mesh.x, mesh.y)).max()
+                    ).all()
+                )
+            if not points.comm.allreduce(is_same, op=MPI.LAND):
+                return None
+        if self.total == own.total:
+            return on_points(self.values(), self.location, points)
+        # The file also has the vertices that no cell uses, and the cells that were split.
+        return on_points(self._by_id(points.comm.bcast(own.gather(own.id))), self.location, points)
+
+    def at(self, places: Places) -> Array:
+        """At places that are not the points of a distributed mesh, or from another mesh."""
+        mesh = places.cells_of
+        if self.content is not None and not (mesh and self.total == len(mesh.x)):
+            values, own = self.values(), self.content.mesh
+            try:
+                surface = surface_for(self._geometry(places.surface), None, places.surface)
+                layout = Nodes(surface, ("node",), own.x, own.y, lambda: own.cells)
+                return Regridder(layout, places.surface, places.x.ravel(), places.y.ravel()).of(values)
+            except InputError as error:
+                raise InputError(f"{self.path}: {error}") from None
+        if mesh is None:
+            raise InputError(f"{self.path} has no positions, and cannot be used here")
+        is_on_cells = self.location == "cell"
+        ids = mesh.cell_id(np.arange(len(mesh.cells))) if is_on_cells else mesh.vertex_id(np.arange(len(mesh.x)))
+        return on_whole_cells(self.values() if self.total == len(ids) else self._by_id(ids), self.location, mesh)
+
+    def _geometry(self, model: Surface) -> Geometry:
+        """SCHISM's files may be in degrees or in metres, whichever the model's own mesh is in."""
+        assert self.content is not None
+        mesh = self.content.mesh
+        fits_degrees = np.abs(mesh.x).max() <= 720 and np.abs(mesh.y).max() <= 90.001
+        return self.content.geometry or ("sphere" if fits_degrees and model.is_on_earth else "plane")
+
+    def _by_id(self, ids: Array) -> Array:
+        if ids.min() < 1 or ids.max() != self.total:
+            kind = "cells" if self.location == "cell" else "vertices"
+            raise InputError(f"{self.path} is for a mesh of {self.total:,} {kind}, but this one has {len(ids):,}")
+        return self.values()[ids - 1]
+
+
+def is_property_file(path: Path) -> bool:
+    return (
+        path.suffix.lower() in _MESH_SUFFIXES
+        or properties.has_cell_values(path)
+        or properties.has_nodal_attributes(path)
+    )
+
+
+class PlacedRecords(Records):
+    """One record that is at its places already. The units in a fort.13 file are free text, and are not used."""
+
+    def __init__(self, values: Array, places: Places, units: str | None) -> None:
+        self.axes = []
+        self._values = converted(values, units, places).reshape(places.x.shape)
+
+    def values(self, file: int, record: int) -> Any:
+        return self._values

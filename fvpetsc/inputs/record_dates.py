@@ -9,17 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fvpetsc.errors import InputError
-from fvpetsc.files.datasets.calendars import TimeAxis
 from fvpetsc.files.datasets.coordinates import only_variable
 from fvpetsc.files.datasets.netcdf import can_be_opened, find_variable, opened
-from fvpetsc.files.datasets.record_times import record_times
+from fvpetsc.files.datasets.times import TimeAxis, record_times
 from fvpetsc.files.tables.series import series_of, value_column
 from fvpetsc.files.tables.table import read_table
 from fvpetsc.files.tables.times import is_series
 from fvpetsc.files.tables.zones import parse_zone
 from fvpetsc.inputs.file_field import FileField
-from fvpetsc.inputs.layout import layout_of
-from fvpetsc.inputs.property_records import is_property_file
+from fvpetsc.inputs.mesh_values import is_property_file
+from fvpetsc.inputs.placing import layout_of
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.surface import Surface
 from fvpetsc.messages import silenced
@@ -88,7 +87,7 @@ def _axis(field: FileField, path: Path, surface: Surface) -> TimeAxis | None:
         with opened(path) as file:
             variable = find_variable(file, field.variable or only_variable(file))
             layout = layout_of(variable, surface)
-            times = record_times(variable, layout.points.dimensions if layout else (), alone=len(field.file) == 1)
+            times = record_times(variable, layout.dimensions if layout else (), alone=len(field.file) == 1)
         return times.axis if times else None
     if is_property_file(path) or not is_series(table := read_table(path)):
         return None

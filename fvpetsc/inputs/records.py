@@ -12,12 +12,13 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.files.datasets.calendars import TimeAxis
+from fvpetsc.files.datasets.times import TimeAxis
 from fvpetsc.files.tables.series import series_of, unit_of, value_column
 from fvpetsc.files.tables.table import Table, read_table
 from fvpetsc.files.tables.times import is_series
 from fvpetsc.files.units import conversion
-from fvpetsc.inputs import scattered
+from fvpetsc.inputs.layout import Scattered
+from fvpetsc.inputs.regridder import Regridder
 from fvpetsc.inputs.source import Hole, Places, Remark
 
 
@@ -93,7 +94,7 @@ class TableRecords(Records):
             raise InputError(f"{table.path} has no value under {table.header[column]}")
         x, y = places.surface.positions_of(table.only(known))
         values = self._converted(table, column, values[known])
-        return scattered.interpolate(places.surface, x, y, values, places.x.ravel(), places.y.ravel())
+        return Regridder(Scattered(places.surface, x, y), places.surface, places.x.ravel(), places.y.ravel()).of(values)
 
     def _converted(self, table: Table, column: int, values: Array) -> Array:
         if self._units:

@@ -9,7 +9,7 @@ import numpy as np
 from fvpetsc.arrays import Array, positions_in
 from fvpetsc.choices import Choice
 from fvpetsc.errors import InputError
-from fvpetsc.files.datasets.node_cache import share_within_nodes
+from fvpetsc.files.datasets.windows import share_within_nodes
 from fvpetsc.mesh.checks import usable
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.edges import edge_keys

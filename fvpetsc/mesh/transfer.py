@@ -8,9 +8,8 @@ from scipy.spatial import KDTree
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.mesh.locator import CellSearch, corner_weights
+from fvpetsc.mesh.locator import MeshLocator, corner_weights
 from fvpetsc.mesh.mesh import Mesh
-from fvpetsc.mesh.shapes import closed
 
 _FARTHEST_IN_CELLS = 10
 _ROUND_OFF = 1e-9
@@ -19,19 +18,18 @@ _ROUND_OFF = 1e-9
 class Transfer:
     """Positions outside the mesh take the values at its nearest point."""
 
-    def __init__(self, mesh: Mesh, search: CellSearch, x: Array, y: Array) -> None:
-        shapes, found = mesh.shapes, search.nearest(x, y)
-        excess = found.distance / np.abs(shapes.side[found.cell]).max(axis=1)
+    def __init__(self, mesh: Mesh, locator: MeshLocator, x: Array, y: Array) -> None:
+        shapes, found = mesh.shapes, locator.nearest(x, y)
+        excess = found.distance / found.size
         if excess.max(initial=0) > _FARTHEST_IN_CELLS:
             far = excess.argmax()
             gap = f"{found.distance[far] / 1000:.4g} km from {mesh.surface.describe(x[far], y[far])}"
             raise InputError(f"the run's mesh ends {gap}, and the limit is {_FARTHEST_IN_CELLS} of its cells")
-        self._mesh, self._cells, self._vertices = mesh, found.cell, closed(mesh.cells)[found.cell]
-        corners = shapes.corner[found.cell], shapes.is_triangle[found.cell]
-        self._weights, self._centre = (corner_weights(*corners, at) for at in (found.offset, 0 * found.offset))
+        self._mesh, self._cells, self._vertices, self._weights = mesh, found.cell, found.corners, found.weights
+        self._centre = corner_weights(shapes.corner[found.cell], shapes.is_triangle[found.cell], np.zeros(len(x)))
         # On the sphere a vertex is not quite the corner of a cell in that cell's plane.
         on_corner = mesh.surface.distance(mesh.x[self._vertices], mesh.y[self._vertices], x[:, None], y[:, None])
-        rows = on_corner.min(axis=1) < _ROUND_OFF * np.abs(corners[0]).max(axis=1)
+        rows = on_corner.min(axis=1) < _ROUND_OFF * found.size
         self._weights[rows] = np.eye(self._weights.shape[1])[on_corner[rows].argmin(axis=1)]
         cell, corner = np.nonzero(mesh.cells >= 0)
         self._around = sparse.csr_matrix((shapes.corner_area[cell, corner], (mesh.cells[cell, corner], cell)))
@@ -64,7 +62,6 @@ class Transfer:
 
 
 def _mean(values: Array, weights: Array) -> Array:
-    weights = weights.clip(min=0)
     total = weights.sum(axis=1)
     return (values * weights).sum(axis=1) / np.where(total > _ROUND_OFF, total, np.nan)
 

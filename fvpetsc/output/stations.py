@@ -14,7 +14,7 @@ from fvpetsc.errors import InputError
 from fvpetsc.files.tables.table import Table, read_table
 from fvpetsc.forcing.tides.constants import complex_amplitude
 from fvpetsc.mesh.distributed import DistributedMesh
-from fvpetsc.mesh.locator import CellSearch, corner_weights
+from fvpetsc.mesh.locator import MeshLocator
 from fvpetsc.mesh.points import Points
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model
@@ -43,7 +43,6 @@ class _Share(NamedTuple):
     def of(cls, points: Points, index: Array, weights: Array) -> "_Share":
         rows = positions_in(points.index[: points.owned], index)
         # A corner without weight must not count, for it may be below the bed.
-        weights = np.where(weights > 1e-13, weights, 0)
         places = np.nonzero((rows >= 0) & (weights > 0))
         return cls(weights, places, rows[places])
 
@@ -61,23 +60,18 @@ class Probes:
 
     @classmethod
     def at(cls, mesh: DistributedMesh, x: Array, y: Array) -> "Probes":
-        comm, shapes = mesh.comm, mesh.shapes
-        order = mesh.cells.index[: mesh.cells.owned]
-        search = CellSearch(mesh.surface, shapes, mesh.vertices.x, mesh.vertices.y, mesh.cell_vertices, order)
-        cell, nearest, own_distance = search.nearest(x, y)
-        distance = own_distance.copy()
+        comm, order = mesh.comm, mesh.cells.index[: mesh.cells.owned]
+        locator = MeshLocator(mesh.surface, mesh.shapes, mesh.vertices.x, mesh.vertices.y, mesh.cell_vertices, order)
+        found = locator.nearest(x, y)
+        distance = found.distance.copy()
         comm.Allreduce(MPI.IN_PLACE, distance, op=MPI.MIN)
         # A position on an edge goes to the cell that comes first in the file, on any number of ranks.
-        claim = np.where(own_distance == distance, np.append(mesh.cells.index, 0)[cell], mesh.cells.total)
+        claim = np.where(found.distance == distance, np.append(order, 0)[found.cell], mesh.cells.total)
         cell_index = claim.copy()
         comm.Allreduce(MPI.IN_PLACE, cell_index, op=MPI.MIN)
         mine = claim == cell_index
-        cell = cell[mine]
-        size, corners, weights = np.zeros(len(x)), np.zeros((len(x), mesh.width), int), np.zeros((len(x), mesh.width))
-        size[mine] = np.abs(shapes.side[cell]).max(axis=1)
-        corners[mine] = mesh.vertices.index[mesh.cell_vertices[cell]]
-        weights[mine] = corner_weights(shapes.corner[cell], shapes.is_triangle[cell], nearest[mine]).clip(min=0)
-        weights[mine] /= weights[mine].sum(axis=1, keepdims=True)
+        size, weights, corners = found.size * mine, found.weights * mine[:, None], np.zeros(found.corners.shape, int)
+        corners[mine] = mesh.vertices.index[found.corners[mine]]
         for values in (size, corners, weights):
             comm.Allreduce(MPI.IN_PLACE, values)
         on_cells = _Share.of(mesh.cells, cell_index[:, None], np.ones((len(x), 1)))

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from fvpetsc.arrays import Array, dot
 from fvpetsc.errors import InputError
-from fvpetsc.mesh.locator import CellSearch, corner_weights
+from fvpetsc.mesh.locator import MeshLocator, corner_weights
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.seams import FlatMesh, flattened, nearest_image, periods
 from fvpetsc.mesh.shapes import closed
@@ -85,9 +85,9 @@ class Interpolation:
     def __init__(self, mesh: Mesh, grid: RegularGrid) -> None:
         self._mesh, self._shape = mesh, grid.shape
         x, y = (values.ravel() for values in np.meshgrid(*grid.centres))
-        found = CellSearch.of(mesh).holding(x, y)
-        self._boxes = boxes = np.flatnonzero(found.cell >= 0)
-        self._cells = cells = found.cell[boxes]
+        found = MeshLocator.of(mesh).holding(x, y)
+        self._boxes = boxes = np.flatnonzero(found >= 0)
+        self._cells = cells = found[boxes]
         self._vertices = closed(mesh.cells)[cells]
         self._position = self._offset(cells, x[boxes], y[boxes])
         corner = self._offset(cells[:, None], mesh.x[self._vertices], mesh.y[self._vertices])

@@ -13,7 +13,7 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.inputs.source import Places, Sampler, Source
-from fvpetsc.mesh.locator import CellSearch
+from fvpetsc.mesh.locator import MeshLocator
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.shapes import closed
 from fvpetsc.mesh.transfer import Transfer, at_heights
@@ -65,7 +65,7 @@ class EarlierRun:
             turn = turn / surface.east(x, y)
         elif surface.geometry != places.surface.geometry:
             raise InputError(f"the run lies on the {surface.geometry}; give the plane mesh its crs")
-        transfer = Transfer(self._mesh, self._search, x, y)
+        transfer = Transfer(self._mesh, self._locator, x, y)
         if name not in _VECTORS:
             return self._sample(name, transfer, places.z)
         east, north = (self._sample(part, transfer, places.z) for part in _VECTORS[name])
@@ -138,8 +138,8 @@ class EarlierRun:
         return mesh
 
     @cached_property
-    def _search(self) -> CellSearch:
-        return CellSearch.of(self._mesh)
+    def _locator(self) -> MeshLocator:
+        return MeshLocator.of(self._mesh)
 
 
 class RunField(Source):

@@ -3,8 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fvpetsc as fv
-from fvpetsc.inputs import scattered
 from fvpetsc.inputs.fields import as_source
+from fvpetsc.inputs.layout import Scattered
+from fvpetsc.inputs.regridder import Regridder
 from fvpetsc.inputs.sampling import Sampled, coefficient, initial_values
 from fvpetsc.mesh.surface import Surface
 from fvpetsc.timestepping.clock import Clock
@@ -42,16 +43,20 @@ def test_other_values_are_no_fields(given):
         as_source(given)
 
 
+def between_points(surface, x, y, values, *at):
+    return Regridder(Scattered(surface, x, y), surface, *at).of(values)
+
+
 def test_scattered_values_are_linear_inside_and_held_just_outside():
     x, y = (values.ravel() for values in np.meshgrid([178.0, 179, -180, -179], [10.0, 11, 12]))
     at_x, at_y = np.array([179.5, 180.25, -179.5, 177.5]), np.array([10.2, 11.5, 12.5, 11])
-    values = scattered.interpolate(Surface("sphere"), x, y, x % 360 + 1j * y, at_x, at_y)
+    values = between_points(Surface("sphere"), x, y, x % 360 + 1j * y, at_x, at_y)
     assert_allclose(values, [179.5 + 10.2j, 180.25 + 11.5j, 180.5 + 12j, 178 + 11j])
     with pytest.raises(fv.InputError, match="do not cover lon 170"):
-        scattered.interpolate(Surface("sphere"), x, y, x, np.array([170.0]), np.array([11.0]))
+        between_points(Surface("sphere"), x, y, x, np.array([170.0]), np.array([11.0]))
 
 
 def test_scattered_points_on_a_line_are_joined_along_it():
     x = np.array([2.0, 0, 1])
-    values = scattered.interpolate(Surface(), x, x, x**2, np.array([0.5, 2.0]), np.array([0.5, 1.0]))
+    values = between_points(Surface(), x, x, x**2, np.array([0.5, 2.0]), np.array([0.5, 1.0]))
     assert_allclose(values, [0.5, 2.5])

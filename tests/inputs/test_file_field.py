@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fvpetsc as fv
-from fvpetsc.files.datasets import grid
+from fvpetsc.files.datasets import windows
 from fvpetsc.forcing.tides.atlas import read_atlas
 from fvpetsc.inputs.file_field import FileField
 from fvpetsc.inputs.sampling import initial_values
@@ -193,12 +193,14 @@ def test_a_series_of_files_is_one_field_with_no_hole(tmp_path):
 
 def test_only_the_window_and_the_records_in_use_are_read(tmp_path, monkeypatch):
     variables = lon_lat(LON, LAT) | {"time": ("time", np.arange(9.0)), "v": ("time j i", np.zeros((9, 90, 180)))}
-    path, read, numbers = write_netcdf(tmp_path / "a.nc", variables), [], grid.shared_numbers
-    monkeypatch.setattr(grid, "shared_numbers", lambda variable, index: read.append(index) or numbers(variable, index))
+    path, read, numbers = write_netcdf(tmp_path / "a.nc", variables), [], windows.shared_numbers
+    monkeypatch.setattr(
+        windows, "shared_numbers", lambda variable, index: read.append(index) or numbers(variable, index)
+    )
     field = sampler(path, [-3, 3], [0, 4], clock=Clock(1, 8))
     for time in (0.2, 0.4, 0.6):
         field.at(time)
-    assert read == [(n, slice(44, 48), columns) for n in (0, 1) for columns in (slice(0, 3), slice(178, 180))]
+    assert read == [(n, slice(44, 48), columns) for n in (0, 1) for columns in (slice(1, 3), slice(178, 180))]
 
 
 def test_tables_give_series_and_scattered_values(tmp_path):

@@ -1,15 +1,13 @@
-"""The rectangular grid that a netCDF variable lies on."""
+"""The rectangular grid that a variable lies on, with axes that rise whatever the order of its file."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.files.datasets.axis import Axis, Bracket
 from fvpetsc.files.datasets.coordinates import (
     horizontal_coordinates,
     horizontal_values,
@@ -17,9 +15,84 @@ from fvpetsc.files.datasets.coordinates import (
     is_rotated,
     varying_dimension,
 )
-from fvpetsc.files.datasets.netcdf import MOST_VALUES, attribute, find_variable, opened
-from fvpetsc.files.datasets.node_cache import shared_numbers
+from fvpetsc.files.datasets.netcdf import attribute, find_variable, opened
+from fvpetsc.files.datasets.windows import Window
 from fvpetsc.files.units import conversion
+
+
+class Bracket(NamedTuple):
+    """The two grid lines around each point."""
+
+    lower: Array
+    upper: Array
+    weight: Array
+    """Of the upper line."""
+    outside: Array
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Grid lines are counted in rising order. Each outermost line also stands for the half step beyond it."""
+
+    dimension: str
+    values: Array
+    in_file: Array
+    """The file's index of each line."""
+    period: float | None
+    is_closed: bool
+    """Whether the first line follows the last, a period on."""
+
+    @classmethod
+    def of(cls, dimension: str, given: Array, period: float | None = None) -> "Axis":
+        values, in_file = np.unique(given, return_index=True)
+        if len(values) < 2 or not np.isfinite(values).all():
+            raise InputError(f"the axis {dimension} needs at least two different values, and no missing one")
+        if period is None:
+            return cls(dimension, values, in_file, None, False)
+        steps = np.diff(values)
+        usual, widest, around = np.median(steps), steps.argmax(), values[0] + period - values[-1]
+        if around < 1.5 * usual and steps[widest] > max(3 * usual, period / 10):
+            # A region that was cut out across the seam of its source.
+            values = np.concatenate([values[widest + 1 :] - period, values[: widest + 1]])
+            values, first = np.unique(values, return_index=True)
+            return cls(dimension, values, np.roll(in_file, -widest - 1)[first], period, False)
+        once = values < values[0] + period - 1e-3 * usual
+        return cls(dimension, values[once], in_file[once], period, around < 1.5 * max(steps[0], steps[-1]))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def step(self) -> float:
+        """The mean distance between lines."""
+        return self.period / len(self) if self.period and self.is_closed else np.ptp(self.values) / (len(self) - 1)
+
+    def position(self, lines: Array) -> Array:
+        """The coordinates of lines, which on a closed axis may be counted on past either end."""
+        return self.values[lines % len(self)] + lines // len(self) * (self.period or 0.0)
+
+    def bracket(self, points: Array, margin: float = 0.5) -> Bracket:
+        """`margin` is how far the grid reaches beyond its outermost lines, in steps."""
+        lines = self.position(np.arange(len(self) + self.is_closed))
+        reach = 0 if self.is_closed else margin * (1 + 1e-3)
+        first, last = lines[0] - reach * (lines[1] - lines[0]), lines[-1] + reach * (lines[-1] - lines[-2])
+        if self.period:
+            points = np.where((points < first) | (points > last), first + (points - first) % self.period, points)
+        lower = (np.searchsorted(lines, points, side="right") - 1).clip(0, len(lines) - 2)
+        weight = ((points - lines[lower]) / (lines[lower + 1] - lines[lower])).clip(0, 1)
+        outside = ~((points >= first) & (points <= last)) & (not self.is_closed)
+        return Bracket(lower, (lower + 1) % len(self), weight, outside)
+
+    def around(self, lines: Array, margin: float = 0.0) -> Array:
+        """The shortest run of lines that holds `lines` and all within `margin` of them."""
+        lines = np.unique(lines)
+        first, last = lines[0], lines[-1]
+        if self.is_closed and len(lines) > 1 and (gaps := np.diff(lines)).max() > first + len(self) - last:
+            first, last = lines[gaps.argmax() + 1], lines[gaps.argmax()] + len(self)
+        near = np.arange(first - len(self), last + len(self)) if self.is_closed else np.arange(len(self))
+        low, high = self.position(np.array([first, last]))
+        near = near[(self.position(near) >= low - margin) & (self.position(near) <= high + margin)]
+        return np.arange(len(self)) if len(near) >= len(self) else near % len(self)
 
 
 @dataclass(frozen=True)
@@ -83,23 +156,10 @@ class Grid:
             raise InputError(f"{place} lies outside the grid, which covers {' and '.join(spans)}")
         return columns, rows
 
-    def read(self, variable: Any, rows: Array, columns: Array, at: Mapping[str, int]) -> Array:
-        """Values as (row, column), NaN where missing. `at` gives the index along the other dimensions."""
-        if len(rows) * len(columns) > MOST_VALUES:
-            raise InputError(
-                f"a window of {len(rows):,} × {len(columns):,} is over the limit of {MOST_VALUES:,} values"
-            )
-        require_known_dimensions(variable, (*self.dimensions, *at))
-        transposed = variable.dimensions.index(self.x.dimension) < variable.dimensions.index(self.y.dimension)
-
-        def block(along_y: slice, along_x: slice) -> Array:
-            index: dict[str, int | slice] = {**at, self.y.dimension: along_y, self.x.dimension: along_x}
-            values = shared_numbers(variable, tuple(index.get(name, 0) for name in variable.dimensions))
-            return values.T if transposed else values
-
-        (row_parts, row_order), (column_parts, column_order) = self.y.stretches(rows), self.x.stretches(columns)
-        joined = np.vstack([np.hstack([block(along_y, along_x) for along_x in column_parts]) for along_y in row_parts])
-        return joined[row_order][:, column_order]
+    def window(self, rows: Array, columns: Array) -> Window:
+        """The nodes in these rows and columns, which are broadcast."""
+        lines = {self.y.dimension: self.y.in_file[rows], self.x.dimension: self.x.in_file[columns]}
+        return Window(lines, (len(self.y), len(self.x)))
 
 
 def no_axes(variable: Any) -> NoReturn:
@@ -107,12 +167,6 @@ def no_axes(variable: Any) -> NoReturn:
     cure = "each needs a coordinate variable with the units degrees_east and degrees_north, or the axis X and Y"
     cure = f"copy {' and '.join(absent)} into the file from the model's grid, as with 'ncks -A'" if absent else cure
     raise InputError(f"{variable.name}({', '.join(variable.dimensions)}) has no two horizontal axes; {cure}")
-
-
-def require_known_dimensions(variable: Any, known: tuple[str, ...]) -> None:
-    for name, size in zip(variable.dimensions, variable.shape, strict=True):
-        if size != 1 and name not in known:
-            raise InputError(f"{variable.name} also varies along '{name}', which is not understood here")
 
 
 def read_window(
@@ -135,5 +189,5 @@ def read_window(
         count = np.searchsorted(lons, lon[1], side="right") + 1
         rows = np.arange(max(up.lower[0] - 1, 0), min(up.upper[-1] + 2, len(grid.y)))
         factor, offset = conversion(attribute(variable, "units"), units)
-        values = grid.read(variable, rows, columns[:count] % len(grid.x), {})
+        values = grid.window(rows[:, None], columns[:count] % len(grid.x)).read(variable, {})
         return lons[:count], grid.y.values[rows], values * factor + offset

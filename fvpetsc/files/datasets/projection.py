@@ -69,7 +69,8 @@ def cf_attributes(crs: str) -> dict[str, Any]:
 
 def grid_mapping_of(file: Any, variables: Iterable[Any]) -> str | None:
     """The system of the first grid mapping that the `variables` of a netCDF file name, or of D-Flow FM's."""
-    names = [name for one in variables for name in getattr(one, "grid_mapping", "").replace(":", " ").split()[:1]]
+    stated = (str(one.getncattr("grid_mapping")) for one in variables if "grid_mapping" in one.ncattrs())
+    names = [name for text in stated for name in text.replace(":", " ").split()[:1]]
     mappings = (file[name] for name in [*names, "projected_coordinate_system"] if name in file.variables)
     return next((crs_of({key: one.getncattr(key) for key in one.ncattrs()}) for one in mappings), None)
 

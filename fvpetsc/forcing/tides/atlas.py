@@ -11,9 +11,11 @@ from fvpetsc.errors import InputError, suggest
 from fvpetsc.files.datasets.components import Direction
 from fvpetsc.files.datasets.grid import no_axes
 from fvpetsc.files.datasets.netcdf import attribute, opened, texts
+from fvpetsc.files.datasets.windows import Window
 from fvpetsc.files.units import conversion, size_in
 from fvpetsc.forcing.tides.constituents import NAMES
-from fvpetsc.inputs.layout import Interpolation, layout_of
+from fvpetsc.inputs.placing import layout_of
+from fvpetsc.inputs.regridder import Regridder
 from fvpetsc.inputs.source import Remark
 from fvpetsc.mesh.surface import Surface
 
@@ -55,18 +57,18 @@ def read_atlas(
         factor = conversion(units, "m" if direction is None else "m2 s-1" if is_transport else "m s-1")[0]
         radians = 1.0 if attribute(second, "units").lower().startswith("rad") else np.pi / 180
 
-        def read(*window: Array) -> Array:
-            a, b = (layout.read(variable, at, *window) for variable in (first, second))
+        def read(window: Window) -> Array:
+            a, b = (window.read(variable, at) for variable in (first, second))
             values = factor * (a * np.exp(-1j * radians * b) if sign is None else a + 1j * sign * b)
             # TPXO has zeros on land.
             return np.where(values == 0, np.nan, values) if first.name in _TPXO else values
 
-        to_places = Interpolation(layout, surface, x, y)
-        values = to_places([read])[:, 0].astype(complex)
+        regridder = Regridder(layout, surface, x, y)
+        values = regridder([read])[:, 0].astype(complex)
     _refuse_name_of_another(path, constituent, bool(at))
     if is_transport and depth is not None:
         values = np.where(depth > 0, values / np.where(depth > 0, depth, 1), 0)
-    weight, text = max(to_places.hole.remark, to_places.beyond)
+    weight, text = max(regridder.hole.remark, regridder.beyond)
     return values, Remark(weight, f"{path} {text}")
 
 

@@ -13,8 +13,9 @@ from fvpetsc.files.datasets.netcdf import is_netcdf
 from fvpetsc.files.tables.table import read_table
 from fvpetsc.forcing.tides.atlas import read_atlas
 from fvpetsc.forcing.tides.constituents import Phasors
-from fvpetsc.inputs import scattered
 from fvpetsc.inputs.fields import ZERO, FieldOption
+from fvpetsc.inputs.layout import Scattered
+from fvpetsc.inputs.regridder import Regridder
 from fvpetsc.inputs.sampling import Sampled, report
 from fvpetsc.inputs.source import Remark
 from fvpetsc.kernels import kernel
@@ -75,7 +76,9 @@ class Constituent(Options):
             else:
                 given = self.file and _columns(self.file, name, units, points.surface)
                 x, y, *constants = given or np.array(self.points).T
-                values = scattered.interpolate(points.surface, x, y, complex_amplitude(*constants), *at)
+                values = Regridder(Scattered(points.surface, x, y), points.surface, *at).of(
+                    complex_amplitude(*constants)
+                )
         report(remarks, f"the atlas of {name}", points.comm)
         return values
 

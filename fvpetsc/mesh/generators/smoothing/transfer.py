@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from fvpetsc.arrays import Array, cross, unit
+from fvpetsc.arrays import Array, unit
 from fvpetsc.errors import InputError
-from fvpetsc.mesh.generators.smoothing.triangulation import following, preceding
+from fvpetsc.mesh.locator import MeshLocator
 from fvpetsc.mesh.mesh import Mesh, renumbered_weirs
+from fvpetsc.mesh.transfer import Transfer
 
 _SAME_PLACE = 1e-4
 """Metres."""
@@ -16,11 +17,7 @@ _SAME_PLACE = 1e-4
 
 def with_data_of(old: Mesh, new: Mesh) -> Mesh:
     """`new` with the depths of `old`, interpolated linearly, and with its boundaries and weirs."""
-    depth = None
-    if old.depth is not None:
-        cell, weight = _locate(old, new.x, new.y)
-        weight = weight.clip(min=0)
-        depth = (weight * old.depth[old.cells[cell]]).sum(axis=1) / weight.sum(axis=1)
+    depth = None if old.depth is None else Transfer(old, MeshLocator.of(old), new.x, new.y)(old.depth, "vertex")
     boundaries = {}
     if old.boundaries:
         pairs = new.edges.vertices[new.edges.cell_count == 1]
@@ -65,23 +62,3 @@ def _nearest_boundary_edge(mesh: Mesh, x: Array, y: Array) -> Array:
     start, end = (surface.offset(x[:, None], y[:, None], mesh.x[v], mesh.y[v]) for v in mesh.edges.vertices.T[:, near])
     along = (-start / (end - start)).real.clip(0, 1)
     return near[np.arange(len(x)), np.abs(start + along * (end - start)).argmin(axis=1)]
-
-
-def _locate(mesh: Mesh, x: Array, y: Array) -> tuple[Array, Array]:
-    """The triangle that holds each point, and the point's barycentric weights in it."""
-    surface = mesh.surface
-    tree, points = KDTree(surface.embedded(mesh.shapes.x, mesh.shapes.y)), surface.embedded(x, y)
-    cell, weight = np.zeros(len(x), dtype=int), np.zeros((len(x), 3))
-    lost = np.arange(len(x))
-    for count in (2, 12, 200):
-        if len(lost) == 0:
-            break
-        near = tree.query(points[lost], k=range(1, min(count, len(mesh.cells)) + 1))[1]
-        vertices, point = mesh.cells[near.ravel()], np.repeat(lost, near.shape[1])[:, None]
-        corner = surface.offset(x[point], y[point], mesh.x[vertices], mesh.y[vertices])
-        part = cross(following(corner), preceding(corner))
-        part = (part / np.abs(part).sum(axis=1, keepdims=True)).reshape(*near.shape, 3)
-        best = np.arange(len(lost)), part.min(axis=2).argmax(axis=1)
-        cell[lost], weight[lost] = near[best], part[best]
-        lost = lost[weight[lost].min(axis=1) < -1e-3]
-    return cell, weight

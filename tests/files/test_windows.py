@@ -2,7 +2,7 @@ import netCDF4
 import numpy as np
 import pytest
 
-from fvpetsc.files.datasets import node_cache
+from fvpetsc.files.datasets import windows
 from fvpetsc.files.datasets.netcdf import opened
 from fvpetsc.parallel import on_first_rank, world
 
@@ -18,18 +18,18 @@ def write(path, values):
 
 @pytest.mark.ranks(3)
 def test_each_tile_is_read_by_one_rank_and_a_changed_file_anew(tmp_path):
-    node_cache.share_within_nodes()
-    path, reads, plain = tmp_path / "wind.nc", [], node_cache.numbers
-    node_cache.numbers = lambda *given: reads.append(given[1]) or plain(*given)
+    windows.share_within_nodes()
+    path, reads, plain = tmp_path / "wind.nc", [], windows.numbers
+    windows.numbers = lambda *given: reads.append(given[1]) or plain(*given)
     window = slice(world.rank, 150), 1, slice(90 + world.rank, None)
     try:
         for values in (VALUES, -VALUES):
             on_first_rank(lambda values=values: write(path, values))
             with opened(path) as file:
-                found = node_cache.shared_numbers(file["wind"], window)
+                found = windows.shared_numbers(file["wind"], window)
             np.testing.assert_array_equal(found, np.where(values == 700, np.nan, values)[window])
             world.Barrier()
     finally:
-        node_cache.numbers = plain
+        windows.numbers = plain
     # The window lies on six tiles. Alone, the ranks would read 18; by chance two tiles may push each other out.
     assert 2 * 6 <= world.allreduce(len(reads)) <= 2 * 10

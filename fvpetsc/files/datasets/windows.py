@@ -1,4 +1,4 @@
-"""Lets one rank of a node read each tile of a gridded variable for all the others.
+"""Reads only the part of a variable that is needed, and lets one rank of a node read each tile for all the others.
 
 Ranks ask for forcing at their own times and places, so they cannot meet to read it. Instead the node has a table of
 tiles in shared memory. The first rank to miss a tile reads it, while those that want the same one wait.
@@ -6,6 +6,8 @@ tiles in shared memory. The first rank to miss a tile reads it, while those that
 
 import hashlib
 import itertools
+import math
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,7 +16,8 @@ import netCDF4
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.files.datasets.netcdf import Index, numbers
+from fvpetsc.errors import InputError
+from fvpetsc.files.datasets.netcdf import MOST_VALUES, Index, numbers
 
 _SIDE = 128
 _SLOTS = 256
@@ -22,7 +25,7 @@ _KEY = 2
 """The words of a slot that say which tile it holds."""
 _WORDS = _KEY + _SIDE**2
 _FEWEST_RANKS = 3
-_MOST_VALUES = 1_000_000
+_MOST_SHARED_VALUES = 1_000_000
 """A larger window would push all else out of the table."""
 
 
@@ -77,7 +80,11 @@ def shared_numbers(variable: Any, index: Index) -> Array:
         return numbers(variable, index)
     spans = {axis: range(variable.shape[axis])[part] for axis, part in enumerate(index) if isinstance(part, slice)}
     shape = [len(span) for span in spans.values()]
-    if len(shape) != 2 or not 0 < shape[0] * shape[1] <= _MOST_VALUES or any(s.step != 1 for s in spans.values()):
+    if (
+        len(shape) != 2
+        or not 0 < shape[0] * shape[1] <= _MOST_SHARED_VALUES
+        or any(s.step != 1 for s in spans.values())
+    ):
         return numbers(variable, index)
     status = Path(variable.group().filepath()).stat()
     name = status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, variable.group().path, variable.name
@@ -94,3 +101,53 @@ def shared_numbers(variable: Any, index: Index) -> Array:
         )
         values[here] = _tables[0].take(variable, name, tuple(tile), in_tile)
     return values
+
+
+class Window:
+    """Some nodes of a grid or a mesh, by their index along each of its dimensions. The indices are broadcast."""
+
+    def __init__(self, lines: Mapping[str, Array], shape: Sequence[int]) -> None:
+        self._lines = lines
+        self._slices, self._positions = zip(*map(_stretches, lines.values(), shape), strict=True)
+        self.lengths = [sum(part.stop - part.start for part in parts) for parts in self._slices]
+        """The lines that are read along each dimension."""
+
+    def of(self, whole: Array) -> Array:
+        """The values here, of an array along the same dimensions."""
+        return whole[tuple(self._lines.values())]
+
+    def read(self, variable: Any, at: Mapping[str, int]) -> Array:
+        """The values here, with NaN for missing ones. `at` gives the index along the other dimensions."""
+        own, dimensions = list(self._lines), variable.dimensions
+        if math.prod(self.lengths) > MOST_VALUES:
+            size = " × ".join(f"{length:,}" for length in self.lengths)
+            raise InputError(f"a window of {size} is over the limit of {MOST_VALUES:,} values")
+        for name, length in zip(dimensions, variable.shape, strict=True):
+            if length != 1 and name not in (*own, *at):
+                raise InputError(f"{variable.name} also varies along '{name}', which is not understood here")
+        if not {*own} <= {*dimensions}:
+            raise InputError(f"{variable.name} does not lie along {' and '.join(own)}")
+        is_transposed = dimensions.index(own[0]) > dimensions.index(own[-1])
+
+        def joined(*chosen: slice) -> Array:
+            if (axis := len(chosen)) < len(own):
+                parts = [joined(*chosen, part) for part in self._slices[axis]]
+                return np.concatenate(parts, axis) if len(parts) > 1 else parts[0]
+            index: dict[str, int | slice] = {**at, **dict(zip(own, chosen, strict=True))}
+            values = shared_numbers(variable, tuple(index.get(name, 0) for name in dimensions))
+            return values.T if is_transposed else values
+
+        return joined()[self._positions]
+
+
+def _stretches(lines: Array, length: int) -> tuple[list[slice], Array]:
+    """The slices of a dimension that hold `lines`, and where each line stands once those are joined.
+
+    A gap of a quarter of its `length` is left out, as lies between the two sides of a region across a grid's seam.
+    """
+    first, last = int(lines.min()), int(lines.max())
+    used = first + np.flatnonzero(np.bincount(lines.ravel() - first))
+    if (gaps := np.diff(used) - 1).max(initial=0) <= length / 4:
+        return [slice(first, last + 1)], lines - first
+    end, start = used[gaps.argmax() :][:2].tolist()
+    return [slice(first, end + 1), slice(start, last + 1)], lines - first - gaps.max() * (lines > end)
