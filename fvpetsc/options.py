@@ -212,6 +212,11 @@ def paths_relative_to(folder: Path) -> Iterator[None]:
         _folder.reset(token)
 
 
+def present_folder() -> Path:
+    """That from which relative paths are taken."""
+    return _folder.get().absolute()
+
+
 def _absolute(path: Path) -> Path:
     return (_folder.get() / path.expanduser()).resolve()
 

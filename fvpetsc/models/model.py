@@ -7,6 +7,7 @@ from copy import copy
 from functools import cached_property
 from importlib import import_module
 from operator import methodcaller
+from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -22,7 +23,7 @@ from fvpetsc.models.user_terms.arguments import Arguments, values_for
 from fvpetsc.models.user_terms.reactions import Reactions
 from fvpetsc.models.user_terms.terms import OwnTerms, Term
 from fvpetsc.models.variables import Variable
-from fvpetsc.options import MOST_OF_A_COUNT, Options, about, duration_text
+from fvpetsc.options import MOST_OF_A_COUNT, Options, about, duration_text, paths_relative_to, present_folder
 from fvpetsc.parallel import MPI, PETSc
 from fvpetsc.timestepping.clock import Clock
 
@@ -75,11 +76,13 @@ class Model(ABC):
     choices: Choices
     """What was chosen for the keys that were left open. `options` holds those values too."""
     _keywords: dict[str, Any]
+    _folder: Path
     _additions: list[Callable[[Any], None]]
 
     def __new__(cls, *given: Any, **options: Any) -> Self:
         model = super().__new__(cls)
         model.choices, model._keywords, model._additions = Choices(), options, []
+        model._folder = present_folder()
         return model
 
     def choose(self, key: str, value: Any, reason: str) -> None:
@@ -101,7 +104,8 @@ class Model(ABC):
         if not self.choices.made:
             return
         trial, made = copy(self), self.choices.made
-        trial.options, trial.choices = type(self.options)(**self._keywords), Choices(self.choices.kept)
+        with paths_relative_to(self._folder):
+            trial.options, trial.choices = type(self.options)(**self._keywords), Choices(self.choices.kept)
         trial.choose_defaults(clock)
         later = {key: one for key, one in trial.choices.made.items() if key not in made or made[key].value != one.value}
         if later:
@@ -121,10 +125,10 @@ class Model(ABC):
             self._make_anew(kept)
 
     def _make_anew(self, kept: Mapping[str, Choice]) -> None:
-        mesh, keywords, additions = self.mesh, self._keywords, self._additions
+        mesh, keywords, additions, folder = self.mesh, self._keywords, self._additions, self._folder
         vars(self).clear()
-        self.choices, self._keywords, self._additions = Choices(kept), keywords, []
-        with silenced():
+        self.choices, self._keywords, self._additions, self._folder = Choices(kept), keywords, [], folder
+        with silenced(), paths_relative_to(folder):
             self.__init__(mesh, **keywords)  # type: ignore[misc,call-arg]
         for add_to in additions:
             add_to(self)

@@ -39,7 +39,7 @@ def run(case, directory, stop=None, **flags):
         "output.means": {"every": 7 * step},
         "output.checkpoint": {"every": middle * step},
         "output.stations": {"file": directory.parent / "stations.csv", "every": 3 * step},
-        "output.harmonics": {"constituents": ["M2"], "start": 2 * step, "currents": True},
+        "output.harmonics": {"constituents": ["M2"], "start": 2 * step, "currents": True, "also_fitted": []},
     }
     # The sums of the analysis are what is tested, so the tide is made as fast as the case is short.
     speed = 4 * math.pi / duration

@@ -250,6 +250,6 @@ def test_models_meshes_and_simulations_print_as_a_summary():
     simulation.run(until="10 min")
     for shown in (simulation, simulation.model, simulation.model.mesh, basin().build()):
         assert "35 vertices" in repr(shown)
-        assert len(repr(shown)) < 500
+        assert len(repr(shown).splitlines()) < 12
     assert "paused at 10 min (step 10)" in repr(simulation)
     assert "2 layers, at 10 min" in repr(simulation.model)

@@ -7,7 +7,7 @@ import fvpetsc as fv
 from fvpetsc.parallel import MPI, PETSc, world
 
 SCHEMES = {
-    "default": {},
+    "plain": {},
     "north atlantic": {
         "tracer_advection": "miura",
         "viscosity": [{"type": "biharmonic", "coefficient": 1e9}, {"type": "modified-leith", "coefficient": 0.35}],
@@ -21,6 +21,7 @@ def stepped(name, comm):
     mesh = fv.Rectangle((0, 4), (40, 43), 14, 12, cells="mixed", geometry="sphere", perturbation=0.2)
     initial = {"temperature": "15 + z / 100 + sin(2 * lon) * cos(lat)", "salinity": "35 + lat / 40", "u": "0.1"}
     options = {"levels": [0, 20, 60, 150, 400], "depth": "400 - 80 * lon", "initial": initial, **SCHEMES[name]}
+    options |= {"vertical_coordinate": "z", "partial_cells": False, "free_surface": "implicit"}
     model = fv.Ocean(fv.distribute(mesh, comm=comm), **options)
     PETSc.Log.begin()
     simulation, event, seen = fv.Simulation(model, 3000, step=600, output=None), PETSc.Log.Event("TSStep"), []
