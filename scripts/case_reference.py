@@ -17,7 +17,7 @@ from fvpetsc.mesh.sources import AnyMeshSource
 from fvpetsc.models.catalogue import all_models
 from fvpetsc.options import Options, positive_seconds, seconds
 from fvpetsc.output.options import Output
-from fvpetsc.simulation.time_step import Time
+from fvpetsc.simulation.timing import Time
 
 PAGE = Path(__file__).parents[1] / "docs" / "case-reference.md"
 INTRODUCTION = """# Case-file reference

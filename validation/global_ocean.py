@@ -21,8 +21,8 @@ from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
 import fvpetsc as fv
-from fvpetsc.output.stored import StoredSeries, filled
 from fvpetsc.parallel import world
+from fvpetsc.storage.stored import StoredSeries, filled
 
 parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
 parser.add_argument("data", type=Path, metavar="DATA")

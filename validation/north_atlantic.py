@@ -19,9 +19,9 @@ from matplotlib.figure import Figure
 from matplotlib.tri import LinearTriInterpolator, Triangulation
 
 import fvpetsc as fv
-from fvpetsc.output.stored import StoredSeries, filled
 from fvpetsc.parallel import on_first_rank, world
 from fvpetsc.results.transports import OceanTransports
+from fvpetsc.storage.stored import StoredSeries, filled
 
 parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
 parser.add_argument("data", type=Path, metavar="DATA")

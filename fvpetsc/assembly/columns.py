@@ -20,6 +20,8 @@ from fvpetsc.mesh.points import Location, Points
 
 TINY = 1e-100
 """Stands for a divisor of zero below the bed, where the dividend is zero too."""
+# A partial cell that would have less of its layer than this joins the layer above.
+_SMALLEST_PART = 0.2
 # The ocean needs several times as much.
 _LEAST_BYTES_OF_A_CELL_IN_A_LAYER = 150
 
@@ -62,6 +64,10 @@ class Levels:
     def wet_layers(self, depth: Array) -> Array:
         """The number of layers, at least one, that comes nearest to each depth."""
         return np.searchsorted(self.centres, depth, side="right").clip(min=1).astype(np.int32)
+
+    def partly_wet_layers(self, depth: Array) -> Array:
+        """The number of layers, at least one, above each depth if the lowest is a partial cell."""
+        return np.searchsorted(self.interfaces[:-1] + _SMALLEST_PART * np.diff(self.interfaces), depth).clip(min=1)
 
 
 class Columns:

@@ -16,7 +16,7 @@ from fvpetsc.options import Options, about, paths_relative_to
 from fvpetsc.output.options import Output
 from fvpetsc.parallel import collective, on_first_rank
 from fvpetsc.simulation.simulation import Simulation
-from fvpetsc.simulation.time_step import Time
+from fvpetsc.simulation.timing import Time
 
 
 class Case(Options):

@@ -17,7 +17,7 @@ from fvpetsc.messages import is_launched
 # What fvpetsc imports, and pip's name for it. NumPy is first, and mpi4py comes before h5py, which may start MPI.
 DISTRIBUTIONS = {
     **{name: name for name in ("numpy", "mpi4py", "petsc4py", "h5py", "numba", "scipy", "pydantic", "rich", "gsw")},
-    **{name: name for name in ("cftime", "h5netcdf", "contourpy", "matplotlib", "cmocean", "pandas")},
+    **{name: name for name in ("cftime", "h5netcdf", "contourpy", "matplotlib", "cmocean", "jinja2", "pandas")},
     **{name: name.replace("_", "-") for name in ("cf_units", "charset_normalizer", "tomli_w")},
     "netCDF4": "netcdf4",
     "PIL": "pillow",

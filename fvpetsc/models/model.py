@@ -5,7 +5,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from functools import cached_property
-from importlib import import_module
 from operator import methodcaller
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
@@ -22,10 +21,16 @@ from fvpetsc.messages import silenced
 from fvpetsc.models.user_terms.arguments import Arguments, values_for
 from fvpetsc.models.user_terms.reactions import Reactions
 from fvpetsc.models.user_terms.terms import OwnTerms, Term
-from fvpetsc.models.variables import Variable
+from fvpetsc.models.variables import Variable, on_the_mesh
 from fvpetsc.options import MOST_OF_A_COUNT, Options, about, duration_text, paths_relative_to, present_folder
 from fvpetsc.parallel import MPI, PETSc
+from fvpetsc.physics.wetting_drying import WettingDrying
+from fvpetsc.storage.netcdf import DIMENSION, Domain
+from fvpetsc.storage.xugrid import in_memory
 from fvpetsc.timestepping.clock import Clock
+
+# Ground that drains keeps a film, which nears the minimum depth from above and may never reach it.
+_MINIMUM_DEPTHS_OF_DRY_GROUND = 2.0
 
 SHORTER_STEP = "shorten the time step or add viscosity"
 """The usual cure."""
@@ -199,10 +204,23 @@ class Model(ABC):
         values.flags.writeable = False
         return values
 
+    @property
+    def domain(self) -> Domain:
+        seaward = [name for name, one in getattr(self.options, "boundaries", {}).items() if one.gives_level]
+        return Domain(self.mesh, self.levels, getattr(self.options, "vertical_coordinate", None) or "z", seaward)
+
+    def dry_depth(self) -> float | None:
+        """The metres of water up to which ground counts as dry. A model can dry if it has a field `water_depth`."""
+        if not {"elevation", "water_depth"} <= {variable.name for variable in self.variables()}:
+            return None
+        option = getattr(self.options, "wetting_drying", None)
+        scheme = option if isinstance(option, WettingDrying) else WettingDrying()
+        return _MINIMUM_DEPTHS_OF_DRY_GROUND * scheme.on(self.mesh).minimum_depth
+
     def to_dataset(self, *, cut: bool | None = None) -> Any:
         """A copy of the present fields as a xugrid dataset, as from `open_output`, on the first rank; else None."""
-        # The output lies above the models, and needs an extra.
-        return import_module("fvpetsc.results.datasets").to_dataset(self, cut=cut)
+        shown = [v for v in self.variables() if v.role != "history" and v.points.location in DIMENSION]
+        return in_memory(on_the_mesh(self.domain, shown, dry_depth=self.dry_depth()), self.mesh.surface, cut)
 
     def set_field(self, name: str, value: Any) -> None:
         """Give a variable of the state new values: an array like that of `field`, a number, a formula or a function."""

@@ -1,7 +1,6 @@
 """The keys that every model has: those for what its mesh marks along the boundary, and `[initial] run`."""
 
 from collections.abc import Mapping
-from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -12,6 +11,7 @@ from fvpetsc.errors import InputError
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.messages import log
 from fvpetsc.options import InputPath, Options, about, existing
+from fvpetsc.storage.earlier_run import EarlierRun
 
 _CREEK = 0.01
 """An opening that is a smaller part of the length of all open boundaries is taken for a river that has no flow."""
@@ -70,8 +70,7 @@ def filled_from_run(options: Any, names: list[str], tracers: bool = False) -> An
     with about("initial.run"):
         if not isinstance(path, str | Path):
             raise InputError(f"should be the output directory of a run, not {path!r}")
-        # The reader of checkpoints lies above the models.
-        run = import_module("fvpetsc.simulation.earlier_run").EarlierRun.at(existing(Path(path)))
+        run = EarlierRun.at(existing(Path(path)))
         found = {name: run.field(name) for name in names if name not in initial and run.has(name)}
         if tracers and isinstance(given := initial.get("tracers", {}), Mapping):
             initial["tracers"] = {name: run.field(name) for name in run.tracers} | dict(given)

@@ -1,18 +1,23 @@
 """How a model declares its fields. Output, checkpoints and health checks are generic over these."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
+import numpy as np
 from pydantic import AfterValidator
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.mesh.points import Points
+from fvpetsc.storage.netcdf import Contents, Domain, NameTaken
 from fvpetsc.timestepping.ab3_am4 import History
 
 T = TypeVar("T")
+
+# By these words QGIS knows the two parts of a vector.
+_LONG_NAMES = {"u": "u component of velocity", "v": "v component of velocity"}
 
 
 @dataclass(frozen=True)
@@ -48,11 +53,28 @@ class Variable:
     def is_restarted(self) -> bool:
         return self.role in ("state", "history")
 
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """What a file says of it."""
+        long_name = _LONG_NAMES.get(self.name, self.long_name)
+        return {"units": self.units, "long_name": long_name, "standard_name": self.standard_name}
 
-class NameTaken(InputError):
-    def __init__(self, name: str, key: str = "") -> None:
-        super().__init__(f"two things in the output would have the name '{name}'; choose another name", key)
-        self.name, self.args = name, (name, key)
+    def masked(self, values: Array, rows: Array | None = None) -> Array:
+        """`values`, which stand for `rows` or else the owned rows, with NaN below the bed."""
+        if self.wet is None:
+            return values
+        wet = self.wet[: len(values)] if rows is None else self.wet[rows]
+        return np.where(np.arange(values.shape[1]) < wet[:, None], values, np.nan)
+
+
+def on_the_mesh(domain: Domain, maps: Sequence[Variable], others: Sequence[Variable] = (), **settings: Any) -> Contents:
+    """The mesh and the present values of `maps`, with room for `others`. The `settings` are those of `Contents`."""
+    contents = Contents(domain.mesh.comm, **settings)
+    contents.add_levels(domain)
+    contents.add_mesh(domain, [variable.points for variable in (*maps, *others)])
+    for v in maps:
+        contents.add_map(v.name, v.points, v.masked(v.owned.astype(float)), v.vertical, **v.attributes)
+    return contents
 
 
 def distinct(*parts: Mapping[str, T] | Iterable[tuple[str, T]]) -> dict[str, T]:

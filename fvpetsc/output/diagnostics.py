@@ -6,12 +6,12 @@ from typing import Any
 
 from fvpetsc.errors import InputError
 from fvpetsc.models.model import Model
-from fvpetsc.output import inventory
-from fvpetsc.output.checkpoint import Checkpoint, Entries
-from fvpetsc.output.disk import writing
 from fvpetsc.output.options import DiagnosticOutput
 from fvpetsc.output.writer import Writer
 from fvpetsc.parallel import on_first_rank
+from fvpetsc.storage import inventory
+from fvpetsc.storage.checkpoint import Checkpoint, Entries
+from fvpetsc.storage.disk import writing
 from fvpetsc.timestepping.clock import Clock
 
 _RECORDS_BY_DEFAULT = 100

@@ -9,11 +9,8 @@ from fvpetsc.arrays import Array
 from fvpetsc.mesh.points import Points
 from fvpetsc.models.model import Model
 from fvpetsc.models.variables import Variable
-from fvpetsc.output.stored import AMOUNTS
-from fvpetsc.physics.wetting_drying import WettingDrying
+from fvpetsc.storage.stored import AMOUNTS
 
-# Ground that drains keeps a film, which nears the minimum depth from above and may never reach it.
-_MINIMUM_DEPTHS_OF_DRY_GROUND = 2.0
 _FILM_OVER_DEEPEST_CORNER = 0.25
 
 FLOWS = ("u", "v", "w", "normal_velocity", "vorticity")
@@ -31,8 +28,6 @@ class Shoreline(NamedTuple):
 
 @dataclass(frozen=True)
 class DryGround:
-    """A model can dry if it has the fields `elevation` and `water_depth`."""
-
     elevation: Variable
     water_depth: Variable
     depth: float
@@ -40,13 +35,8 @@ class DryGround:
 
     @classmethod
     def of(cls, model: Model) -> "DryGround | None":
-        variables = {variable.name: variable for variable in model.variables()}
-        if not {"elevation", "water_depth"} <= variables.keys():
-            return None
-        option = getattr(model.options, "wetting_drying", None)
-        scheme = option if isinstance(option, WettingDrying) else WettingDrying()
-        depth = _MINIMUM_DEPTHS_OF_DRY_GROUND * scheme.on(model.mesh).minimum_depth
-        return cls(variables["elevation"], variables["water_depth"], depth)
+        depth = model.dry_depth()
+        return None if depth is None else cls(model.variable("elevation"), model.variable("water_depth"), depth)
 
     @property
     def points(self) -> Points:

@@ -1,7 +1,5 @@
 """`harmonics.nc` and `gauges.csv`: tidal constants, and their score against observed ones."""
 
-import csv
-from io import StringIO
 from pathlib import Path
 from typing import Any
 
@@ -9,19 +7,17 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.files.tables.cells import as_spreadsheet_text
 from fvpetsc.forcing.tides.constants import amplitude_and_phase
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model
 from fvpetsc.options import duration_text
-from fvpetsc.output.checkpoint import Checkpoint, Entries
-from fvpetsc.output.disk import write_text
 from fvpetsc.output.dry_ground import DryGround
 from fvpetsc.output.harmonic_analysis import HarmonicFit, ellipse
-from fvpetsc.output.netcdf import Contents, description, masked, mesh_size
 from fvpetsc.output.options import HarmonicOutput
-from fvpetsc.output.stations import Stations
+from fvpetsc.output.stations import Stations, write_table
 from fvpetsc.output.writer import Writer, chosen_variables, columns, require_unchanged
+from fvpetsc.storage.checkpoint import Checkpoint, Entries
+from fvpetsc.storage.netcdf import Contents, mesh_size
 from fvpetsc.timestepping.clock import Clock
 
 
@@ -77,10 +73,8 @@ class HarmonicWriter(Writer):
             self._fit.normal_matrix = checkpoint[f"{group}/normal_matrix"]
             for name, variable in self._variables.items():
                 self._fit.sums[name] = checkpoint.rows(f"{group}/sums/{name}", variable.points)
-            if (ground := self._ground) is not None:
-                name = f"{group}/least_water_depth"
-                is_kept = name in checkpoint.shapes
-                self._least_depth = checkpoint.rows(name, ground.points) if is_kept else ground.water_depth.owned.copy()
+            if self._ground is not None:
+                self._least_depth = checkpoint.rows(f"{group}/least_water_depth", self._ground.points)
         elif self._first < self.clock.first:
             done = duration_text(self.clock.first * self.clock.step)
             raise InputError(f"the run has done {done} without this analysis, so it cannot start earlier", "start")
@@ -126,19 +120,18 @@ class HarmonicWriter(Writer):
         convention = "f A cos(V + u - phase)" if start else "A cos(omega t - phase)"
         contents = Contents(mesh.comm, phase_convention=convention)
         if "u" in fitted:
-            contents.add_levels(self.model, "mean_elevation")
-        contents.add_mesh(mesh, [variable.points for variable in self._variables.values()])
-        contents.add_open_sea(self.model)
+            contents.add_levels(self.model.domain, "mean_elevation")
+        contents.add_mesh(self.model.domain, [variable.points for variable in self._variables.values()])
 
         def add(of: str, name: str, values: Array, long_name: str, units: str | None = None) -> None:
             v = self._variables[of]
             if self._ground is not None and self._ground.needs_water(v):
                 values = np.where(self._least_depth > self._ground.depth, values, np.nan)
-            contents.add_map(name, v.points, masked(v, values), v.vertical, units=units or v.units, long_name=long_name)
+            contents.add_map(name, v.points, v.masked(values), v.vertical, units=units or v.units, long_name=long_name)
 
         for v in self.model.variables():
             if v.name == "depth":
-                contents.add_map(v.name, v.points, v.owned, **description(v))
+                contents.add_map(v.name, v.points, v.owned, **v.attributes)
         for name, (mean, _) in fitted.items():
             add(name, f"mean_{name}", mean, f"mean {self._variables[name].long_name} over the analysed time")
         for name in self._listed:
@@ -164,11 +157,5 @@ class HarmonicWriter(Writer):
                 observed = amplitude_and_phase(self._observed[name])
                 table[f"{name}_observed_amplitude"], table[f"{name}_observed_phase"] = observed
                 table[f"{name}_vector_error"] = errors[name]
-        text = StringIO()
-        # Without this mark a spreadsheet does not take the file for UTF-8.
-        text.write("" if "".join(stations.names).isascii() else "\ufeff")
-        lines = csv.writer(text, lineterminator="\n")
-        lines.writerow(["name", *table])
-        for name, *row in zip(stations.names, *table.values(), strict=True):
-            lines.writerow([as_spreadsheet_text(name), *("" if np.isnan(value) else f"{value:.10g}" for value in row)])
-        write_text(self._directory / "gauges.csv", text.getvalue(), mesh.comm)
+        rows = zip(stations.names, *table.values(), strict=True)
+        write_table(self._directory / "gauges.csv", list(table), list(rows), mesh.comm)

@@ -13,10 +13,10 @@ from fvpetsc.kernels.lanes import LANES, any_lane, where
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model
 from fvpetsc.options import duration_text
-from fvpetsc.output.checkpoint import Checkpoint, Entries
 from fvpetsc.output.dry_ground import DryGround
-from fvpetsc.output.netcdf import Contents, description, mesh_size, time_attributes
 from fvpetsc.output.writer import Writer
+from fvpetsc.storage.checkpoint import Checkpoint, Entries
+from fvpetsc.storage.netcdf import Contents, mesh_size, time_attributes
 from fvpetsc.timestepping.clock import Clock
 
 _NEVER = 1e300
@@ -113,8 +113,7 @@ class MaximaWriter(Writer):
                 corners = mesh.cell_vertices[: flow.owned]
                 was_flowing = (level.with_ghosts(was_wet)[corners] & (corners >= 0)).any(axis=1)
         contents = Contents(mesh.comm)
-        contents.add_mesh(mesh, [level, flow])
-        contents.add_open_sea(self.model)
+        contents.add_mesh(self.model.domain, [level, flow])
         seconds = "s" if self.clock.start is None else time_attributes(self.clock.start)["units"]
         maps = [
             ("max_elevation", level, was_wet, kept["elevation"], "m", "highest surface elevation"),
@@ -132,7 +131,7 @@ class MaximaWriter(Writer):
             contents.add_map(name, points, np.where(is_known, values, np.nan), units=units, long_name=long_name)
         if "depth" in variables:
             contents.add_map(
-                "depth", variables["depth"].points, variables["depth"].owned, **description(variables["depth"])
+                "depth", variables["depth"].points, variables["depth"].owned, **variables["depth"].attributes
             )
         contents.write(self._directory / "maxima.nc")
 

@@ -8,11 +8,11 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.models.model import Model
 from fvpetsc.models.variables import Variable
-from fvpetsc.output.checkpoint import Checkpoint, Entries
 from fvpetsc.output.fields import FieldWriter
-from fvpetsc.output.hdf5 import Rows
-from fvpetsc.output.netcdf import Contents, masked
 from fvpetsc.output.options import MeanOutput
+from fvpetsc.storage.checkpoint import Checkpoint, Entries
+from fvpetsc.storage.hdf5 import Rows
+from fvpetsc.storage.netcdf import Contents
 from fvpetsc.timestepping.clock import Clock
 
 
@@ -67,16 +67,7 @@ class MeanWriter(FieldWriter):
         if checkpoint.get(f"{group}/since") is None:
             return
         self._since = self._written_until = checkpoint[f"{group}/since"]
-        self._sums = [checkpoint.rows(f"{group}/sums/{v.name}", v.points) for v in self.variables]
-        for variable in self._wet_fraction:
-            if f"{group}/sums/wet_fraction" in checkpoint.shapes:
-                self._sums.append(checkpoint.rows(f"{group}/sums/wet_fraction", variable.points))
-            else:
-                # These sums take no heed of dry ground. What is dry now starts anew, and the rest counts as wet.
-                steps = round((self.clock.first_time - self._since) / checkpoint["time_step"], 6)
-                wet = variable.owned > 0
-                self._sums = [self._if_wet(v, sums, wet) for v, sums in zip(self.variables, self._sums, strict=True)]
-                self._sums.append((steps + 0.5) * wet)
+        self._sums = [checkpoint.rows(f"{group}/sums/{v.name}", v.points) for v in self._summed]
         if (ratio := checkpoint["time_step"] / self.clock.step) != 1:
             for values, sums in zip(self._state(), self._sums, strict=True):
                 sums[...] = ratio * sums + (1 - ratio) * values / 2
@@ -123,6 +114,6 @@ class MeanWriter(FieldWriter):
         means = []
         for variable, total in zip(self._summed, totals, strict=True):
             count = np.where(totals[-1] > 1e-9, totals[-1], np.nan) if self._needs_water(variable) else steps
-            means.append(masked(variable, (total.T / count).T).astype(self.dtype))
+            means.append(variable.masked((total.T / count).T).astype(self.dtype))
         self.keep(time, means)
         self._sums, self._since, self._end = halves, time, super().next_due(number)

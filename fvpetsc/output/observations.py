@@ -1,11 +1,8 @@
 """`scores.csv` and `observed.csv`: the elevation at stations against observed series."""
 
-import csv
 import math
-from collections.abc import Iterable, Sequence
 from datetime import datetime
 from functools import partial
-from io import StringIO
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,19 +10,17 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, suggest
-from fvpetsc.files.tables.cells import as_spreadsheet_text
 from fvpetsc.files.tables.series import read_series
 from fvpetsc.files.tables.zones import parse_zone
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model
 from fvpetsc.options import about
-from fvpetsc.output.checkpoint import Checkpoint, Entries
-from fvpetsc.output.disk import write_text
 from fvpetsc.output.options import Observation, StationOutput
-from fvpetsc.output.stations import Stations
-from fvpetsc.output.stored import StoredSeries
+from fvpetsc.output.stations import Stations, write_table
 from fvpetsc.output.writer import Writer, chosen_variables
 from fvpetsc.parallel import on_first_rank
+from fvpetsc.storage.checkpoint import Checkpoint, Entries
+from fvpetsc.storage.stored import StoredSeries
 from fvpetsc.timestepping.clock import Clock
 
 
@@ -88,9 +83,10 @@ class ScoreWriter(Writer):
 
     def finish(self) -> dict[str, Any]:
         scores = on_first_rank(self._scores, self._comm)
-        self._write("scores.csv", ["name", *Score._fields], [(name, *score) for name, score in scores.items()])
-        rows = [(name, *row) for name, series in self._observed.items() for row in zip(*series, strict=True)]
-        self._write("observed.csv", ["name", "time", "elevation"], rows)
+        rows = [(name, *score) for name, score in scores.items()]
+        write_table(self._directory / "scores.csv", Score._fields, rows, self._comm)
+        samples = [(name, *row) for name, series in self._observed.items() for row in zip(*series, strict=True)]
+        write_table(self._directory / "observed.csv", ["time", "elevation"], samples, self._comm)
         for name, score in scores.items():
             if score.samples:
                 log.info(
@@ -107,17 +103,6 @@ class ScoreWriter(Writer):
             name: Score.of(stored.times, stored.history("elevation", self._names.index(name)), *series)
             for name, series in self._observed.items()
         }
-
-    def _write(self, name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-        text = StringIO()
-        text.write("" if "".join(self._observed).isascii() else "\ufeff")
-        lines = csv.writer(text, lineterminator="\n")
-        lines.writerow(header)
-        for station, *row in rows:
-            lines.writerow(
-                [as_spreadsheet_text(station), *("" if np.isnan(value) else f"{value:.10g}" for value in row)]
-            )
-        write_text(self._directory / name, text.getvalue(), self._comm)
 
 
 def _during(clock: Clock, observation: Observation, start: float) -> tuple[Array, Array]:

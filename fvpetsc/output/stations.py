@@ -1,16 +1,19 @@
 """`stations.nc`: time series at chosen positions."""
 
+import csv
 from collections.abc import Sequence
 from dataclasses import dataclass
+from io import StringIO
 from itertools import count
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
 from fvpetsc.arrays import Array, positions_in
 from fvpetsc.errors import InputError
+from fvpetsc.files.tables.cells import as_spreadsheet_text
 from fvpetsc.files.tables.table import Table, read_table
 from fvpetsc.forcing.tides.constants import complex_amplitude
 from fvpetsc.mesh.distributed import DistributedMesh
@@ -20,15 +23,16 @@ from fvpetsc.messages import log
 from fvpetsc.models.model import Model
 from fvpetsc.models.variables import Variable
 from fvpetsc.options import about
-from fvpetsc.output.checkpoint import Entries, checksum
 from fvpetsc.output.dry_ground import DryGround, Shoreline
-from fvpetsc.output.hdf5 import Rows
-from fvpetsc.output.netcdf import Contents, axes, description, masked
 from fvpetsc.output.options import StationOutput
-from fvpetsc.output.records import RecordWriter
-from fvpetsc.output.stored import AMOUNTS
+from fvpetsc.output.series import RecordWriter
 from fvpetsc.output.writer import chosen_variables, columns
 from fvpetsc.parallel import MPI, on_first_rank
+from fvpetsc.storage.checkpoint import Entries, checksum
+from fvpetsc.storage.disk import write_text
+from fvpetsc.storage.hdf5 import Rows
+from fvpetsc.storage.netcdf import Contents, axes
+from fvpetsc.storage.stored import AMOUNTS
 from fvpetsc.timestepping.clock import Clock
 
 
@@ -177,6 +181,18 @@ def _told_apart(names: list[str], options: StationOutput) -> list[str]:
     return list(found)
 
 
+def write_table(path: Path, columns: Sequence[str], rows: Sequence[Sequence[Any]], comm: MPI.Comm) -> None:
+    """Each row has the name of a station, and a number for each of the `columns`."""
+    text = StringIO()
+    # Without this mark a spreadsheet does not take the file for UTF-8.
+    text.write("" if all(row[0].isascii() for row in rows) else "\ufeff")
+    lines = csv.writer(text, lineterminator="\n")
+    lines.writerow(["name", *columns])
+    for name, *row in rows:
+        lines.writerow([as_spreadsheet_text(name), *("" if np.isnan(value) else f"{value:.10g}" for value in row)])
+    write_text(path, text.getvalue(), comm)
+
+
 class StationWriter(RecordWriter):
     """A record costs no message: each rank keeps its own points until the batch is written."""
 
@@ -198,7 +214,7 @@ class StationWriter(RecordWriter):
         stations = self.stations
         contents = Contents(self.model.mesh.comm, "CF-1.11", self.options.compression, featureType="timeSeries")
         contents.add_time(self.clock)
-        contents.add_levels(self.model)
+        contents.add_levels(self.model.domain)
         contents.add_projection(self.model.mesh.surface)
         contents.add_dimension("station", len(stations.names))
         for axis, described in axes(self.model.mesh.surface).items():
@@ -210,9 +226,9 @@ class StationWriter(RecordWriter):
         for v in self.model.variables():
             if v.name == "depth":
                 depth = stations.combine(v.points, v.owned[stations.probes.rows(v.points)])
-                contents.add(v.name, ["station"], depth, **description(v), coordinates="station_x station_y")
+                contents.add(v.name, ["station"], depth, **v.attributes, coordinates="station_x station_y")
         for v in self.variables:
-            attributes = description(v) | {
+            attributes = v.attributes | {
                 "coordinates": "station_x station_y station_name",
                 "grid_mapping": contents.grid_mapping,
             }
@@ -223,7 +239,7 @@ class StationWriter(RecordWriter):
     def write(self, number: int) -> None:
         of_ground = [] if self.ground is None else [self.ground.elevation, self.ground.water_depth]
         picked = [(v, self.stations.probes.rows(v.points)) for v in self.variables + of_ground]
-        self.keep(self.clock.time(number), [masked(v, v.values()[rows], rows) for v, rows in picked])
+        self.keep(self.clock.time(number), [v.masked(v.values()[rows], rows) for v, rows in picked])
 
     def held_by_a_record(self) -> int:
         """Every rank has the whole of a batch when it is written."""

@@ -7,8 +7,7 @@ from typing import Any, ClassVar
 from fvpetsc.errors import InputError, suggest
 from fvpetsc.models.model import Model
 from fvpetsc.models.variables import Variable
-from fvpetsc.output.checkpoint import Checkpoint, Entries
-from fvpetsc.output.netcdf import vertical_coordinate
+from fvpetsc.storage.checkpoint import Checkpoint, Entries
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.interval import next_due
 
@@ -89,7 +88,7 @@ def chosen_variables(model: Model, names: Sequence[str] | None, locations: Seque
     for name in names or ():
         if name not in offered:
             raise InputError(f"'{name}' is not a field that can be written here; {suggest(name, offered)}", "variables")
-    if names and vertical_coordinate(model) != "z" and any(offered[name].vertical for name in names):
+    if names and model.domain.vertical_coordinate != "z" and any(offered[name].vertical for name in names):
         names = [*names, "elevation"]  # Without it, nobody could tell where the layers were.
     return [variable for name, variable in offered.items() if (name in names if names else not variable.on_request)]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from fvpetsc.errors import InputError
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model
-from fvpetsc.models.variables import NameTaken, distinct
+from fvpetsc.models.variables import distinct
 from fvpetsc.options import about, duration_text
 from fvpetsc.output.diagnostics import DiagnosticWriter
 from fvpetsc.output.fields import FailureWriter, FieldWriter
@@ -16,9 +16,10 @@ from fvpetsc.output.maxima import MaximaWriter
 from fvpetsc.output.means import MeanWriter
 from fvpetsc.output.observations import ScoreWriter
 from fvpetsc.output.options import Output
-from fvpetsc.output.records import RecordWriter
+from fvpetsc.output.series import RecordWriter
 from fvpetsc.output.stations import Stations, StationWriter
 from fvpetsc.output.writer import Writer, chosen_variables
+from fvpetsc.storage.netcdf import NameTaken
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.interval import require_calendar
 

@@ -18,12 +18,12 @@ from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.shapes import closed
 from fvpetsc.models.model import Model
 from fvpetsc.models.variables import Variable
-from fvpetsc.output import hdf5
-from fvpetsc.output.disk import drafting, write_text
-from fvpetsc.output.hdf5 import Rows
-from fvpetsc.output.netcdf import depths_of, vertical_coordinate
 from fvpetsc.output.series import Series
 from fvpetsc.parallel import on_first_rank
+from fvpetsc.storage import hdf5
+from fvpetsc.storage.disk import drafting, write_text
+from fvpetsc.storage.hdf5 import Rows
+from fvpetsc.storage.netcdf import depths_of
 
 _CENTRE = {"vertex": "Node", "cell": "Cell"}
 
@@ -36,7 +36,7 @@ class View:
         self._variables = [v for v in variables if v.vertical == vertical and v.points.location in _CENTRE]
         self._depths = np.zeros(1) if vertical is None or model.levels is None else depths_of(model.levels)[vertical]
         self._stretch = np.ones(model.mesh.vertices.owned)
-        if vertical and vertical_coordinate(model) == "sigma":
+        if vertical and model.domain.vertical_coordinate == "sigma":
             self._stretch = next(v.owned for v in model.variables() if v.name == "depth")
         suffix = f"_{vertical}" if vertical else ""
         self._path = series.stem.with_name(f"{series.stem.name}{suffix}.xdmf")

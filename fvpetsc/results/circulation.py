@@ -13,9 +13,9 @@ from fvpetsc.arrays import Array, dot
 from fvpetsc.errors import InputError, suggest
 from fvpetsc.mesh.seams import nearest_image, periods
 from fvpetsc.mesh.shapes import CellShapes, closed
-from fvpetsc.output.stored import StoredSeries, opened, read_summary
 from fvpetsc.results.transports import edge_nodes, northward
 from fvpetsc.results.water_column import WaterColumns, depths_at_rest, moved
+from fvpetsc.storage.stored import StoredSeries, opened, read_summary
 
 Position = tuple[float, float]
 

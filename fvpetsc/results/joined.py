@@ -12,7 +12,8 @@ from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
 from fvpetsc.arrays import Array
-from fvpetsc.output.stored import opened
+from fvpetsc.storage import migrations
+from fvpetsc.storage.stored import opened
 
 # The netCDF library is not safe for the threads of dask.
 _ONE_READER = Lock()
@@ -36,7 +37,7 @@ class JoinedFiles(BackendEntrypoint):
                 else:
                     values = indexing.LazilyIndexedArray(_Joined(stored, [last]))
                 variables[name] = xarray.Variable(stored.dimensions, values, stored.__dict__)
-                if hasattr(stored, "undated"):
+                if name == "time" and not migrations.is_dated(stored):
                     variables[name].attrs = {"units": "s", "long_name": stored.long_name}
             return xarray.decode_cf(xarray.Dataset(variables, attrs=file.__dict__))
 
@@ -64,7 +65,7 @@ class _Joined(BackendArray):
             at_once = max(_VALUES_AT_ONCE // math.prod(np.ptp(listed) + 1 for listed in lists[1:]), 1)
             for number in np.unique(files):
                 with _ONE_READER, opened(self._paths[number]) as file:
-                    # A series that an earlier release began may have a variable in its later files only.
+                    # A variable may begin with a later file of the series.
                     rows = np.flatnonzero((files == number) & (self._name in file.variables))
                     records = lists[0][rows] - self._firsts[number]
                     for block in np.unique(records // at_once):

@@ -1,7 +1,6 @@
 """Writes a run's fields on a regular grid, with fixed depths, for programs that know no meshes."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +10,11 @@ import numpy as np
 from fvpetsc import __version__
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.output.directory import earlier_output
-from fvpetsc.output.disk import draft_of, publish
-from fvpetsc.output.netcdf import DEPTH, axes, time_attributes
-from fvpetsc.output.stored import StoredField, StoredSeries, opened
 from fvpetsc.results.regridding import Averaging, Interpolation, Region, RegularGrid
 from fvpetsc.results.water_column import WaterColumns, depths_at_rest
+from fvpetsc.storage.directory import replacing
+from fvpetsc.storage.netcdf import DEPTH, axes, time_attributes
+from fvpetsc.storage.stored import StoredField, StoredSeries, opened
 
 _KEPT_ATTRIBUTES = ("units", "long_name", "standard_name", "cell_methods", "grid_mapping")
 # The name "depth" is that of the vertical axis here.
@@ -37,8 +35,6 @@ def regrid(
 ) -> RegularGrid:
     """The arguments are those of `fvpetsc regrid`. One record of one field is in memory at a time."""
     series = StoredSeries(directory, "means" if means else "fields")
-    if path.resolve() in [own.resolve() for own in earlier_output(path.parent)]:
-        raise InputError(f"{path} is the output of a run; choose another name")
     fields = [series.mapped(name) for name in dict.fromkeys(variables)] or series.all_mapped()
     records = range(len(series.times)) if time is None else [series.record_at(time)]
     grid = RegularGrid.over(series.mesh, resolution, region)
@@ -46,19 +42,13 @@ def regrid(
     method = (Averaging if conservative else Interpolation)(series.mesh, grid)
     if method.is_empty:
         raise InputError("no box of the grid lies on the mesh; check the region, or take a finer resolution")
-    draft = draft_of(path)
     try:
-        draft.touch()  # netCDF calls every failure a lack of permission.
-        with netCDF4.Dataset(draft, "w", format="NETCDF4_CLASSIC") as file:
+        with replacing(path) as draft, netCDF4.Dataset(draft, "w", format="NETCDF4_CLASSIC") as file:
             writer = _Writer(file, series, grid, method, records, chosen)
             for field in fields:
                 writer.add(field)
-        publish(draft, path)
-    except (OSError, RuntimeError) as error:
-        raise InputError(f"{path} cannot be written: {getattr(error, 'strerror', None) or error}") from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
+    except RuntimeError as error:
+        raise InputError(f"{path} cannot be written: {error}") from None
     return grid
 
 

@@ -11,7 +11,7 @@ from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, suggest
 from fvpetsc.mesh.crossings import crossings
 from fvpetsc.mesh.mesh import Mesh
-from fvpetsc.output.stored import StoredSeries, opened
+from fvpetsc.storage.stored import StoredSeries, opened
 
 Line = Sequence[tuple[float, float]]
 

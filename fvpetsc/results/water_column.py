@@ -7,7 +7,7 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.shapes import closed
-from fvpetsc.output.stored import StoredSeries
+from fvpetsc.storage.stored import StoredSeries
 
 
 @dataclass(frozen=True)

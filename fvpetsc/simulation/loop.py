@@ -13,11 +13,11 @@ from fvpetsc.errors import Error, InputError, RunError, UsersError, running_user
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model
 from fvpetsc.options import duration_text
-from fvpetsc.output.disk import DiskError
 from fvpetsc.output.writer import Writer
 from fvpetsc.parallel import MPI, PETSc, all_ranks_failed, own_errors, seconds_since_start
 from fvpetsc.simulation.health import STEPS_BETWEEN_CHECKS, Snapshot, diagnosis, fastest_flow, moment, warn_of_doubts
 from fvpetsc.simulation.progress import Progress
+from fvpetsc.storage.disk import DiskError
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.interval import next_due
 from fvpetsc.timestepping.ts import rehearse

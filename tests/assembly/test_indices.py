@@ -9,8 +9,8 @@ import pytest
 import fvpetsc as fv
 from fvpetsc import parallel
 from fvpetsc.operators import cell_vertex
-from fvpetsc.output.checkpoint import checksum
 from fvpetsc.parallel import MPI, PETSc, fits_indices
+from fvpetsc.storage.checkpoint import checksum
 from fvpetsc.timestepping.ts import create_ts
 
 TOTALS = {"vertices": 10_000_000, "edges": 30_000_000, "cells": 20_000_000}

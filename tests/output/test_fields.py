@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.output import hdf5
 from fvpetsc.parallel import world
+from fvpetsc.storage import hdf5
 from tests.support.prescribed import LEVELS, Prescribed, basin, layered, plane, wet_layers
 from tests.support.runs import assert_same_output, at_step, written
 

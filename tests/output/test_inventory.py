@@ -5,10 +5,10 @@ import shutil
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.output import inventory
 from fvpetsc.parallel import on_first_rank
 from fvpetsc.results.plots import plot_directory
 from fvpetsc.results.report import write_report
+from fvpetsc.storage import inventory
 from tests.simulation.test_stored_checkpoints import STORED
 
 MINE = ["observed.csv", "means.nc", "maxima.nc", "plots/mine.png", ".notes.draft", "checkpoints/notes.txt"]

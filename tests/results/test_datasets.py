@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.results.datasets import open_output, to_dataset
+from fvpetsc.results.datasets import open_output
 from fvpetsc.results.plots import plot_directory
 from tests.support.prescribed import Prescribed, basin, layered, plane
 from tests.support.ranks import ROOT
@@ -39,6 +39,7 @@ def test_the_output_of_the_first_release_opens_and_is_drawn(tmp_path):
     stored = ROOT / "tests" / "simulation" / "version_1"
     for folder in [stored / "stopped", *(stored / "models").iterdir()]:
         np.testing.assert_array_equal(open_output(folder)["u"].values, written(folder)["fields.nc", "u"])
+    assert open_output(stored / "stopped")["time"].values.tolist() == [0, 6000, 12000]
     assert len(list(plot_directory(stored / "stopped", tmp_path, variables=["elevation"]))) == 2
     assert len(list(plot_directory(stored / "models" / "ocean_c_grid", tmp_path, variables=["w"]))) == 1
 
@@ -47,7 +48,7 @@ def test_the_output_of_the_first_release_opens_and_is_drawn(tmp_path):
 def test_the_present_state_is_laid_out_like_a_record(tmp_path):
     model = layered()
     fv.Simulation(model, 20, step=10, start="2024-03-01", output=tmp_path).run()
-    state = to_dataset(model)
+    state = model.to_dataset()
     assert (state is None) == (model.mesh.comm.rank > 0)
     if state is not None:
         last = open_output(tmp_path).sel(time="2024-03-01 00:00:20")

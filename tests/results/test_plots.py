@@ -10,11 +10,11 @@ from PIL import Image
 
 import fvpetsc as fv
 from fvpetsc.cli.main import main
-from fvpetsc.output.stored import StoredSeries
 from fvpetsc.results.plots import maps, series, style
 from fvpetsc.results.plots.canvas import LAND, Canvas, showing
 from fvpetsc.results.plots.projections import EqualEarth, Polar
 from fvpetsc.results.plots.style import name_points
+from fvpetsc.storage.stored import StoredSeries
 from tests.support.prescribed import basin, layered
 
 

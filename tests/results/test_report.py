@@ -71,7 +71,7 @@ def test_a_run_is_reported_while_it_goes_on_and_after_it_fails(tmp_path):
     with pytest.raises(fv.RunError):
         running.run()
     assert re.search(r"running +This page shows.* 5 h of 15 h \(33%\).*Left at that speed", pages[0].text, re.DOTALL)
-    assert re.search(r"<b>x</b> 0 500 500 500 0 <i>far 84000 +31", pages[0].text)
+    assert re.search(r"<b>x</b> 0 500 500 500 0\s+<i>far 84000 +31", pages[0].text)
     with (tmp_path / "out" / "diagnostics.csv").open("a") as file:
         file.write("3e4,1.")
     assert re.search(r"failed +.*elevation is not a finite number", report(tmp_path / "out").text)
@@ -80,3 +80,8 @@ def test_a_run_is_reported_while_it_goes_on_and_after_it_fails(tmp_path):
 def test_a_folder_without_a_run_is_refused(tmp_path, capsys):
     assert main(["report", str(tmp_path)]) == 2
     assert "holds no output of a run" in capsys.readouterr().err
+
+
+def test_a_run_that_has_an_end_in_place_of_a_duration_is_reported(tmp_path):
+    fv.Simulation(Prescribed(basin()), start="2024-03-01", end="2024-03-01 02:00", step=600, output=tmp_path).run()
+    assert "2 h of 2 h (100%), to 2024-03-01 02:00" in report(tmp_path).text

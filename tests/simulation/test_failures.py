@@ -11,9 +11,9 @@ import pytest
 
 import fvpetsc as fv
 from fvpetsc.assembly.space import Space
-from fvpetsc.output import directory
 from fvpetsc.parallel import world
 from fvpetsc.simulation.health import Snapshot, diagnosis
+from fvpetsc.storage import directory
 from fvpetsc.timestepping.ts import rehearse
 from tests.support.commands import fvpetsc, only_error, python
 from tests.support.prescribed import Prescribed, basin, layered, plane

@@ -36,6 +36,7 @@ def test_dry_land_that_is_raised_or_lowered_stays_dry(grid, change, tmp_path):
 def test_a_checkpoint_without_its_bed_is_refused_for_another_that_dries(grid, tmp_path):
     fv.Simulation(beach(grid), 60, output=tmp_path).run()
     with h5py.File(next(tmp_path.glob("*/*.h5")), "r+") as file:
+        file.attrs["format_version"] = 1
         del file["bed"], file["fingerprints"]
     with pytest.raises(fv.InputError, match="dry ground cannot be told from water"):
         hot_start(beach(grid, -0.5), tmp_path)

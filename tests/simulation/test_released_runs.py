@@ -58,6 +58,8 @@ def test_every_field_of_the_output_opens_with_its_values(name, tmp_path):
 def test_the_transports_and_the_report_of_a_released_run(tmp_path):
     folder = unpacked("polar", tmp_path) / "unbroken"
     section = written(folder)["diagnostics.csv", "middle_transport"][-1]
-    assert fv.OceanOutput(folder).transport((5e4, -1e4), (5e4, 9e4)) == pytest.approx(section)
-    assert main(["report", str(folder := unpacked("beach", tmp_path / "beach") / "stopped")]) == 0
+    # The run counted with the layers of its last step, and the file has those after it.
+    assert fv.OceanOutput(folder).transport((5e4, -1e4), (5e4, 9e4)) == pytest.approx(section, rel=1e-3)
+    folder = unpacked("beach", tmp_path / "beach") / "stopped"
+    assert main(["report", str(folder)]) == 0
     assert "is missing" not in (folder / "report.html").read_text(encoding="utf-8")

@@ -1,4 +1,3 @@
-import json
 import shutil
 from pathlib import Path
 from unittest import mock
@@ -9,9 +8,10 @@ import pytest
 
 import fvpetsc as fv
 from fvpetsc.models.variables import standard_variable
-from fvpetsc.output import disk, hdf5, series
-from fvpetsc.output.checkpoint import Checkpoint
+from fvpetsc.output import series
 from fvpetsc.parallel import world
+from fvpetsc.storage import disk, hdf5
+from fvpetsc.storage.checkpoint import Checkpoint
 from tests.support.prescribed import Prescribed, basin, layered, plane
 from tests.support.runs import TIDE, assert_same_output, load, written
 
@@ -264,7 +264,7 @@ def test_a_run_of_format_version_1_is_resumed(tmp_path):
     folder = shutil.copytree(VERSION_1, tmp_path / "run")
     checkpoint = Checkpoint(folder / "stopped" / "checkpoints" / "checkpoint_000002.h5", world)
     assert (checkpoint["format_version"], checkpoint["time"]) == (1, 14000)
-    assert json.loads(checkpoint["case"].tobytes())["model"]["type"] == "shallow-water"
+    assert checkpoint.notes["case"]["model"]["type"] == "shallow-water"
     assert fv.load_case(folder / "case.toml", resume=True).run()["first_step"] == 28
     load(folder / "case.toml", tmp_path / "whole").run()
     resumed, unbroken = written(folder / "stopped"), written(tmp_path / "whole")

@@ -7,10 +7,10 @@ import pytest
 import fvpetsc as fv
 from fvpetsc.messages import log
 from fvpetsc.models.model import SAFETY, StepLimit
-from fvpetsc.output.checkpoint import Checkpoint
 from fvpetsc.parallel import world
 from fvpetsc.simulation import loop
-from fvpetsc.simulation.time_step import Time
+from fvpetsc.simulation.timing import Time
+from fvpetsc.storage.checkpoint import Checkpoint
 from tests.support.prescribed import Prescribed, basin, layered
 from tests.support.runs import at_step, written
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.output.checkpoint import Checkpoint
 from fvpetsc.parallel import world
+from fvpetsc.storage.checkpoint import Checkpoint
 from tests.support.commands import python
 from tests.support.messages import warnings_of
 from tests.support.prescribed import Prescribed, basin

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.output.disk import DRAFTS
 from fvpetsc.simulation.stopping import Stopped
+from fvpetsc.storage.disk import DRAFTS
 from tests.support.commands import fvpetsc
 from tests.support.prescribed import Prescribed, basin
 from tests.support.ranks import ENVIRONMENT, launcher

@@ -12,9 +12,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import GifImagePlugin, Image
 
 from fvpetsc.errors import InputError
-from fvpetsc.output.disk import draft_of
 from fvpetsc.results.plots.canvas import Canvas
 from fvpetsc.results.plots.maps import Sheet
+from fvpetsc.storage.directory import replacing
 
 _FRAMES_PER_SECOND = 10
 _VALUES_FOR_THE_SCALE = 10**6
@@ -31,12 +31,8 @@ def write_film(sheet: Sheet, canvas: Canvas, path: Path) -> None:
     """As GIF or MP4, by the suffix of `path`."""
     if not sheet.field.changes:
         raise InputError(f"'{sheet.field.name}' does not change in time, so it cannot be animated")
-    draft = draft_of(path)
-    try:
+    with replacing(path) as draft:
         (_write_gif if path.suffix == ".gif" else _write_mp4)(_frames(sheet, canvas), draft)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _frames(sheet: Sheet, canvas: Canvas) -> Iterator[Image.Image]:

@@ -21,10 +21,10 @@ from fvpetsc.errors import InputError
 from fvpetsc.mesh.edges import edge_keys
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.seams import flattened, nearest_image, periods
-from fvpetsc.output.stored import filled, mesh_in
 from fvpetsc.results.plots.projections import Polar, Projection
 from fvpetsc.results.regridding import Region, checked_region, extent
 from fvpetsc.results.water_column import moved
+from fvpetsc.storage.stored import filled, mesh_in
 
 Pictures = Iterator[tuple[str, Figure]]
 

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fvpetsc.arrays import Array
-from fvpetsc.output.stored import StoredSeries, series_files
 from fvpetsc.results.circulation import OceanOutput, Position
 from fvpetsc.results.plots import maps, style
 from fvpetsc.results.plots.canvas import LAND, Pictures
 from fvpetsc.results.transports import BASINS, OceanTransports
+from fvpetsc.storage.stored import StoredSeries, series_files
 
 _YEAR = 365 * 86400
 

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, suggest
-from fvpetsc.output.stored import StoredField, StoredSeries, filled, opened
 from fvpetsc.results.plots import style
 from fvpetsc.results.plots.canvas import Canvas, Pictures
 from fvpetsc.results.water_column import WaterColumns, depths_at_rest
+from fvpetsc.storage.stored import StoredField, StoredSeries, filled, opened
 
 _LONGEST_LINE = 76
 

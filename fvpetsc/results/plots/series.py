@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 
 from fvpetsc.arrays import Array
 from fvpetsc.files.tables.table import read_table
-from fvpetsc.output.stored import StoredField, StoredSeries, opened, read_diagnostics, read_summary, series_files
 from fvpetsc.results.plots import style
 from fvpetsc.results.plots.canvas import LAND, Pictures
 from fvpetsc.results.plots.maps import top_layer
 from fvpetsc.results.plots.style import time_axis
 from fvpetsc.results.water_column import WaterColumns
+from fvpetsc.storage.stored import StoredField, StoredSeries, opened, read_diagnostics, read_summary, series_files
 
 _STATIONS_ON_A_PAGE = 24
 _PROFILES = 5

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from fvpetsc.arrays import Array
 from fvpetsc.files.tables.table import read_table
 from fvpetsc.forcing.tides.constants import complex_amplitude
-from fvpetsc.output.stored import filled, opened
 from fvpetsc.results.plots.canvas import Canvas, Pictures
 from fvpetsc.results.plots.style import name_points
+from fvpetsc.storage.stored import filled, opened
 
 _DEGREES_BETWEEN_LINES = 30
 _PHASE_LABEL = {

@@ -2,94 +2,81 @@
 
 import base64
 import json
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable
 from io import BytesIO
 from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
 
 from fvpetsc.errors import InputError
-from fvpetsc.output import inventory
-from fvpetsc.output.directory import earlier_output
-from fvpetsc.output.disk import draft_of
-from fvpetsc.output.stored import StoredSeries, read_summary, series_files
 from fvpetsc.results import plots
 from fvpetsc.results.circulation import OceanOutput
 from fvpetsc.results.plots import circulation, maps, series
 from fvpetsc.results.plots.canvas import Pictures
 from fvpetsc.results.report import facts
-from fvpetsc.results.report.markup import Markup, element, page, table
+from fvpetsc.storage import inventory
+from fvpetsc.storage.directory import replacing
+from fvpetsc.storage.stored import StoredSeries, read_summary, series_files
 
 # The page should be small enough to send by mail.
 _MOST_PICTURES_OF_A_KIND = 4
 _MOST_ROWS = 200
+_DETAILS = "case", "versions"
+
+
+class _Gallery(NamedTuple):
+    """The pictures of one kind, each as a name and a PNG in base64."""
+
+    images: list[tuple[str, str]]
+    has_more: bool = False
+    error: str = ""
 
 
 def write_report(directory: Path, path: Path) -> None:
-    if path.resolve() in [own.resolve() for own in earlier_output(path.parent)]:
-        raise InputError(f"{path} is the output of a run; choose another name")
-    with plots.drawing(directory):
-        draft = draft_of(path)
-        try:
-            draft.touch()
-        except OSError as error:
-            raise InputError(f"{path} cannot be written: {error.strerror}") from None
-        try:
-            title = "/".join(directory.resolve().parts[-2:])
-            draft.write_text(page(f"fvpetsc: {title}", *_sections(directory)), encoding="utf-8")
-            inventory.enter_picture(directory, path)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    pages = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    with plots.drawing(directory), replacing(path) as draft:
+        draft.write_text(pages.get_template("page.html").render(_contents(directory)), encoding="utf-8")
+        inventory.enter_picture(directory, path)
 
 
-def _sections(directory: Path) -> Iterator[Markup]:
+def _contents(directory: Path) -> dict[str, Any]:
     summary = read_summary(directory)
     status, meaning = facts.status(directory, summary)
-    yield element("p", element("strong", status), f" {meaning}", Class=f"status {status}")
-    yield table((), facts.progress(directory, summary))
-    yield element("h2", "Warnings")
-    if warnings := summary.get("warnings"):
-        yield element("ul", *(element("li", str(warning)) for warning in warnings), Class="warnings")
-    else:
-        yield element("p", "None." if "warnings" in summary else "The release that made this run did not keep them.")
-    if budgets := facts.budgets(directory):
-        yield element("h2", "Budgets")
-        yield element("p", "In SI units. The change includes what came in through the boundaries and the surface.")
-        yield table(["", "first", "last", "relative change", "least", "greatest"], budgets)
-    scores = facts.scores(summary)
-    tables = [directory / name for name in ("gauges.csv", "scores.csv") if (directory / name).exists()]
-    if scores or tables:
-        yield element("h2", "Results and scores")
-        yield table((), scores)
-    for path in tables:
-        header, rows = facts.stations(path)
-        yield element("h3", path.name + f" (the first {_MOST_ROWS} of {len(rows)})" * (len(rows) > _MOST_ROWS))
-        yield table(header, rows[:_MOST_ROWS])
-    if series_files(directory, "stations"):
-        header, rows = facts.ranges(directory, _MOST_ROWS + 1)
-        yield element("h2", "Stations" + f" (the first {_MOST_ROWS})" * (len(rows) > _MOST_ROWS))
-        yield table(header, rows[:_MOST_ROWS])
-    yield element("h2", "Pictures")
+    tables = [directory / name for name in ("gauges.csv", "scores.csv")]
     painters = [_main_maps, _stream_functions, *plots.MAPS_OF_A_RUN, _main_stations, *plots.CURVES_OF_A_RUN]
-    images = [image for painter in painters for image in _images(partial(painter, directory))]
-    yield from images or [element("p", "The run has written nothing to draw yet.")]
-    for name in ("case", "versions"):
-        text = json.dumps(summary.get(name, {}), indent=2, ensure_ascii=False)
-        yield element("details", element("summary", f"The {name}"), element("pre", text))
+    return {
+        "title": "/".join(directory.resolve().parts[-2:]),
+        "summary": summary,
+        "status": status,
+        "meaning": meaning,
+        "progress": facts.progress(directory, summary),
+        "budgets": facts.budgets(directory),
+        "scores": facts.scores(summary),
+        "tables": {path.name: facts.stations(path) for path in tables if path.exists()},
+        "stations": facts.ranges(directory, _MOST_ROWS + 1) if series_files(directory, "stations") else None,
+        "most_rows": _MOST_ROWS,
+        "galleries": [gallery for painter in painters if any(gallery := _gallery(painter, directory))],
+        "details": {
+            key: json.dumps(summary.get(key, {}), indent=2, ensure_ascii=False) for key in ("case", "versions")
+        },
+    }
 
 
-def _images(painter: Callable[[], Pictures]) -> Iterator[Markup]:
+def _gallery(painter: Callable[[Path], Pictures], directory: Path) -> _Gallery:
     """A file that cannot be drawn leaves the rest of the page as it is."""
+    images: list[tuple[str, str]] = []
     try:
-        for number, (name, figure) in enumerate(painter()):
-            if number == _MOST_PICTURES_OF_A_KIND:
-                yield element("p", "There are more pictures of this kind; 'fvpetsc plot' draws them all.")
-                return
+        for name, figure in painter(directory):
+            if len(images) == _MOST_PICTURES_OF_A_KIND:
+                return _Gallery(images, has_more=True)
             figure.savefig(image := BytesIO(), format="png", dpi=100)
             figure.clear()
-            yield element("img", src=f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}", alt=name)
+            images.append((name, base64.b64encode(image.getvalue()).decode()))
     except InputError as error:
-        yield element("p", f"A picture is missing: {error}", Class="warnings")
+        return _Gallery(images, error=str(error))
+    return _Gallery(images)
 
 
 def _main_maps(directory: Path) -> Pictures:

@@ -10,8 +10,8 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.files.tables.table import read_table
 from fvpetsc.options import duration_text
-from fvpetsc.output.directory import is_in_use
-from fvpetsc.output.stored import StoredSeries, opened, read_diagnostics
+from fvpetsc.storage.directory import is_in_use
+from fvpetsc.storage.stored import StoredSeries, opened, read_diagnostics
 
 Rows = list[list[str]]
 
@@ -48,7 +48,9 @@ def progress(directory: Path, summary: dict[str, Any]) -> Rows:
     ):
         latest = (directory / "diagnostics.csv").stat().st_mtime
         time, wall = last, wall + max(latest - written, 0)
-    length, start = case["time"]["duration"], case["time"].get("start")
+    length, start = case["time"].get("duration"), case["time"].get("start")
+    if length is None:
+        length = (datetime.fromisoformat(case["time"]["end"]) - datetime.fromisoformat(start)).total_seconds() - origin
     done, in_this_job = time - origin, time - origin - summary["first_step"] * step
     date = f", to {datetime.fromisoformat(start) + timedelta(seconds=round(time))}" if start else ""
     rows = [

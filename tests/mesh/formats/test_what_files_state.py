@@ -10,7 +10,7 @@ import fvpetsc as fv
 from fvpetsc.mesh.distribution import distribute
 from fvpetsc.mesh.shared_reading import read_piece
 from fvpetsc.parallel import on_first_rank, world
-from fvpetsc.simulation import migrations
+from fvpetsc.storage import migrations
 from tests.support.adcirc import write_two_basins
 from tests.support.messages import warnings_of
 
@@ -161,13 +161,12 @@ def test_a_run_of_the_first_releases_goes_on_without_rotation_and_with_walls(tmp
 
     run("parts", 50, "none", weirs=False)
     whole = run("whole", 100, "none", weirs=False)
-    stored = migrations.stored
+    upgrade = migrations.upgrade
 
-    def as_released(checkpoint, name):
-        if name == "case":
-            del (case := stored(checkpoint, name))["mesh"]["crs"], case["model"]["weirs"]
-            return case
-        return None
+    def as_released(checkpoint):
+        checkpoint.attributes["format_version"], case = 1, checkpoint.notes["case"]
+        del checkpoint.notes["choices"], case["mesh"]["crs"], case["model"]["weirs"]
+        upgrade(checkpoint)
 
-    monkeypatch.setattr(migrations, "stored", as_released)
+    monkeypatch.setattr(migrations, "upgrade", as_released)
     np.testing.assert_array_equal(run("parts", 100, resume=True), whole)

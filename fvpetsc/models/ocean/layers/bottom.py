@@ -16,8 +16,6 @@ from fvpetsc.messages import log
 from fvpetsc.models.ocean.layers.options import LayerOptions, checked_levels
 from fvpetsc.options import about
 
-# A partial cell that would have less of its layer than this joins the layer above.
-SMALLEST_PART = 0.2
 # A mean change of the depth by this part changes the speed of long waves by half as much.
 _LARGEST_BIAS = 0.05
 
@@ -81,7 +79,7 @@ def bottom_of(mesh: DistributedMesh, depth: Array, options: LayerOptions) -> Bot
     if not options.partial_cells:
         cells = Columns(mesh, "cell", levels, levels.wet_layers(depth))
         return Bottom(cells, cells.depth)
-    wet = np.searchsorted(levels.interfaces[:-1] + SMALLEST_PART * np.diff(levels.interfaces), depth).clip(min=1)
+    wet = levels.partly_wet_layers(depth)
     return Bottom(Columns(mesh, "cell", levels, wet), np.minimum(depth, levels.interfaces[-1]))
 
 

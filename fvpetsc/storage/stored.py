@@ -1,4 +1,4 @@
-"""Reads the files of a run one record at a time, whichever release wrote them."""
+"""Reads the files of a run one record at a time."""
 
 import json
 import re
@@ -19,10 +19,10 @@ from fvpetsc.files.tables.dates import parse_date
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.shapes import closed
 from fvpetsc.options import duration_text, seconds
+from fvpetsc.storage import migrations
 
 AMOUNTS = ("water_depth", "layer_thickness", "wet_fraction")
 """The fields that say how much water there is, and so have a meaning where there is none."""
-_DRY_DEPTH_IF_NOT_STATED = 0.02
 
 
 class StoredField(NamedTuple):
@@ -93,8 +93,7 @@ def mesh_in(file: Any) -> Mesh:
 
 def start_of(time: Any) -> datetime | None:
     """The date of time zero for the variable `time` of a file, if the run has one."""
-    _, since, date = time.units.partition(" since ")
-    return datetime.fromisoformat(date) if since and not hasattr(time, "undated") else None
+    return datetime.fromisoformat(time.units.partition(" since ")[2]) if migrations.is_dated(time) else None
 
 
 class StoredSeries:
@@ -153,7 +152,7 @@ class StoredSeries:
         return [field for field in self.fields.values() if field.location != "edge"]
 
     def has(self, name: str, record: int) -> bool:
-        """A series that an earlier release began may have a field in its later files only."""
+        """A field may begin with a later file of the series."""
         if name not in self.fields:
             return False
         with opened(self.place_of(record)[0]) as file:
@@ -195,19 +194,18 @@ class StoredSeries:
 
     def dry(self, record: int = -1) -> tuple[Array, str] | None:
         """Which points are dry ground, or in a mean never wet, and their location. None if the files do not tell."""
-        fields, stated = self.fields, self.attributes.get("dry_depth")
+        fields = self.fields
         if self.has("wet_fraction", record):
             return self.read("wet_fraction", record) == 0, fields["wet_fraction"].location
         if "water_depth" in fields:
             column, location = self.read("water_depth", record), fields["water_depth"].location
         elif {"depth", "elevation"} <= fields.keys() and fields["depth"].location == fields["elevation"].location:
             column, location = self.read("depth") + self.read("elevation", record), fields["depth"].location
-            # The first release did not say whether a run can dry. Only one that can has a column of no height.
-            if stated is None and not -1e-5 < np.nanmin(column) < 1e-5:
+            if not migrations.can_dry(self.attributes, column):
                 return None
         else:
             return None
-        return ~(column > (stated or _DRY_DEPTH_IF_NOT_STATED)), location
+        return ~(column > migrations.dry_depth(self.attributes)), location
 
     def record_at(self, when: str | float | datetime) -> int:
         """The record nearest to a date or to a time since the start, or the mean whose interval holds it."""

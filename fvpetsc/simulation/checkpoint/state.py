@@ -1,39 +1,27 @@
-"""Puts a run into a checkpoint, and takes it out again."""
+"""Puts the state of a run into a checkpoint, and takes a model's fields out again."""
 
 import math
-from collections.abc import Iterable, Sequence
-from datetime import datetime
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from fvpetsc import __version__
 from fvpetsc.arrays import Array
+from fvpetsc.choices import Choice
 from fvpetsc.errors import InputError
 from fvpetsc.mesh.distributed import DistributedMesh
-from fvpetsc.messages import log
 from fvpetsc.models.model import Model, model_name
 from fvpetsc.models.variables import Variable
-from fvpetsc.options import about, duration_text
-from fvpetsc.output import directory
-from fvpetsc.output.checkpoint import Checkpoint, DamagedCheckpoint, Entries, checksum, write_checkpoint
-from fvpetsc.output.disk import writing
-from fvpetsc.output.netcdf import description
-from fvpetsc.output.stored import read_summary
-from fvpetsc.output.writer import Writer
-from fvpetsc.parallel import MPI, on_first_rank
-from fvpetsc.simulation.changes import as_entry
-from fvpetsc.timestepping.clock import Clock
-
-_INSTEAD = "start a new case from it with time.from_checkpoint"
+from fvpetsc.output.options import Output
+from fvpetsc.parallel import on_first_rank
+from fvpetsc.simulation.setup import Setup
+from fvpetsc.storage import directory
+from fvpetsc.storage.checkpoint import Checkpoint, Entries, checksum, write_checkpoint
+from fvpetsc.storage.disk import writing
 
 BED = "bed"
 """The entry with the depth, by which a new case on another bed tells dry ground."""
-
-
-def date_text(start: datetime | None) -> str:
-    return "none" if start is None else start.isoformat()
 
 
 def mesh_checksum(mesh: DistributedMesh) -> str:
@@ -62,12 +50,11 @@ def checkpoint_size(model: Model) -> int:
 
 
 class CheckpointWriter:
-    """Writes to `folder`, and keeps the newest `keep`. Each of the `notes` is stored as JSON."""
+    """Each checkpoint has the `notes`. Only the newest few are kept."""
 
-    def __init__(
-        self, model: Model, clock: Clock, writers: Sequence[Writer], folder: Path, keep: int, notes: dict[str, Any]
-    ) -> None:
-        self.model, self.clock, self.writers, self.folder, self.keep = model, clock, writers, folder, keep
+    def __init__(self, setup: Setup, output: Output, notes: Entries) -> None:
+        self.model, self.clock, self.writers = model, clock, _ = setup.model, setup.clock, setup.writers
+        self.folder, self.keep = output.directory / "checkpoints", output.checkpoint.keep
         self._lasting: Entries = {
             "source": f"fvpetsc {__version__}",
             "model": model_name(model),
@@ -76,8 +63,8 @@ class CheckpointWriter:
             "cells": model.mesh.cells.total,
             "time_step": clock.step,
             "origin": clock.origin,
-            "start": date_text(clock.start),
-            **{name: as_entry(note) for name, note in notes.items()},
+            "start": "none" if clock.start is None else clock.start.isoformat(),
+            **notes,
         }
         if model.levels is not None:
             self._lasting["levels"] = np.asarray(model.levels, dtype=float)
@@ -87,14 +74,14 @@ class CheckpointWriter:
                 if v.name == "depth":
                     self._lasting[BED] = v.points, v.owned
             elif v.is_restarted:
-                self._lasting |= {f"{v.role}/{v.name}/{key}": text for key, text in description(v).items()}
+                self._lasting |= {f"{v.role}/{v.name}/{key}": text for key, text in v.attributes.items()}
                 if v.wet is not None:
                     self._lasting[f"{v.role}/{v.name}/wet_checksum"] = _hash_of(v, v.wet)
 
     def write(self, number: int, calls: list[str]) -> Path:
         """The writers must have been flushed. The `calls` are those by which a script has added to the equations."""
         comm = self.model.mesh.comm
-        entries = self._lasting | {"steps": number, "time": self.clock.time(number), "calls": as_entry(calls)}
+        entries = self._lasting | {"steps": number, "time": self.clock.time(number), "calls": calls}
         entries |= {f"{v.role}/{v.name}": (v.points, v.owned) for v in self.model.variables() if v.is_restarted}
         for writer in self.writers:
             entries |= {f"output/{writer.name}/{name}": value for name, value in writer.memory().items()}
@@ -110,46 +97,9 @@ class CheckpointWriter:
         return path
 
 
-def newest_whole(paths: Sequence[Path], comm: MPI.Comm) -> Checkpoint:
-    """The last of `paths` that is not damaged."""
-    for path in reversed(paths[1:]):
-        try:
-            return Checkpoint(path, comm)
-        except DamagedCheckpoint as error:
-            log.warning(f"{error}; falling back to the checkpoint before it")
-    try:
-        return Checkpoint(paths[0], comm)
-    except DamagedCheckpoint as error:
-        raise InputError(f"{error}; there is no checkpoint before it") from None
-
-
-def named_checkpoint(path: Path, comm: MPI.Comm) -> Checkpoint:
-    """The checkpoint `path`, or the newest of a run's directory or of its folder of checkpoints."""
-
-    def newest() -> Path:
-        if not path.is_dir():
-            return path
-        paths = directory.checkpoints(path / "checkpoints") or directory.checkpoints(path)
-        _require_sound_end(paths[-1].parents[1] if paths and paths[-1].parent.name == "checkpoints" else path, paths)
-        if not paths:
-            raise InputError(f"{path} holds no checkpoint")
-        return paths[-1]
-
-    return Checkpoint(on_first_rank(newest, comm), comm)
-
-
-def _require_sound_end(folder: Path, checkpoints: list[Path]) -> None:
-    summary = read_summary(folder)
-    status, time = summary.get("status"), duration_text(summary.get("time", 0))
-    if status in ("failed", "running"):
-        ending = "is still running" if directory.is_in_use(folder) else "was killed or failed before its end"
-        cause = f"failed after {time}" if status == "failed" else ending
-        anyway = (
-            f", or name a checkpoint such as {checkpoints[-1]} to start from it all the same" if checkpoints else ""
-        )
-        raise InputError(f"the run in {folder} {cause}; let it finish first{anyway}")
-    if status == "stopped":
-        log.warning(f"the run in {folder} was stopped before its end, so its state is that after {time}")
+def stored_choices(checkpoint: Checkpoint) -> dict[str, Choice]:
+    """Those with which its run began."""
+    return {choice["key"]: Choice(**choice) for choice in checkpoint.notes["choices"]}
 
 
 def require_same_mesh(checkpoint: Checkpoint, model: Model) -> None:
@@ -165,26 +115,8 @@ def require_same_mesh(checkpoint: Checkpoint, model: Model) -> None:
         raise InputError(f"{checkpoint.path} has other levels than this case")
 
 
-def require_same_run(checkpoint: Checkpoint, model: Model, clock: Clock) -> None:
-    """What the output so far rests on cannot change in a run that is resumed."""
-    if checkpoint["model"] != model_name(model):
-        raise InputError(f"{checkpoint.path} is of the model {checkpoint['model']}, not {model_name(model)}")
-    if checkpoint["start"] != date_text(clock.start):
-        raise InputError(f"in {checkpoint.path} this is {checkpoint['start']}; keep it, or {_INSTEAD}", "time.start")
-    for v in model.variables():
-        if v.role == "constant" and differs(checkpoint, v):
-            raise InputError(f"{checkpoint.path} was made with another {v.name}; keep that, or {_INSTEAD}")
-
-
 def differs(checkpoint: Checkpoint, constant: Variable) -> bool:
     return checkpoint.get(f"constants/{constant.name}") not in (None, _hash_of(constant, constant.owned))
-
-
-def has_history(checkpoint: Checkpoint, model: Model) -> bool:
-    """Whether the checkpoint holds just the history that the model's schemes need."""
-    wanted = {f"history/{v.name}" for v in model.variables() if v.role == "history" and holds(checkpoint, v)}
-    count = sum(v.role == "history" for v in model.variables())
-    return len(wanted) == count and wanted == {name for name in checkpoint.shapes if name.startswith("history/")}
 
 
 def holds(checkpoint: Checkpoint, variable: Variable) -> bool:
@@ -205,12 +137,3 @@ def restore(checkpoint: Checkpoint, model: Model, variables: Iterable[Variable])
             raise InputError(f"{checkpoint.path} has other wet layers than this case; keep the depth as it was")
         v.owned[...] = checkpoint.rows(name, v.points)
     model.refresh()
-
-
-def recall_output(checkpoint: Checkpoint, writers: Sequence[Writer]) -> None:
-    names = {name.split("/")[1] for name in checkpoint.attributes if name.startswith("output/")}
-    for name in sorted(names - {writer.name for writer in writers}):
-        raise InputError(f"the run that is resumed writes this; keep it, or {_INSTEAD}", f"output.{name}")
-    for writer in writers:
-        with about(f"output.{writer.name}"):
-            writer.recall(checkpoint, f"output/{writer.name}")

@@ -1,4 +1,4 @@
-"""The `[time]` table, and the choice of the time step."""
+"""The `[time]` table, the choice of the time step, and the date on which the inputs of a run agree."""
 
 import math
 from dataclasses import replace
@@ -11,8 +11,9 @@ from pydantic import BeforeValidator, model_validator
 from fvpetsc.errors import InputError
 from fvpetsc.files.tables.dates import parse_date
 from fvpetsc.forcing.tides.constituents import ConstituentName
+from fvpetsc.inputs.record_dates import RecordDates, dates_in, files_in
 from fvpetsc.messages import log
-from fvpetsc.models.model import SAFETY, StepLimit
+from fvpetsc.models.model import SAFETY, Model, StepLimit
 from fvpetsc.options import InputPath, Options, Positive, PositiveDuration, duration_text
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.interval import span
@@ -131,20 +132,6 @@ def warn_if_beyond(step: float, limit: StepLimit) -> None:
         log.warning(f"time.step is beyond {stable}")
 
 
-class Instant(float):
-    """The seconds on a run's clock. The keys of its `[time]` table can be read from it too."""
-
-    table: Time
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in Time.model_fields:
-            raise AttributeError(f"a time has no attribute {name!r}")
-        return getattr(self.table, name)
-
-    def __reduce__(self) -> tuple[type, tuple[float]]:
-        return float, (float(self),)
-
-
 def _dividing_step(longest: float, duration: float, output_times: list[float]) -> float:
     """The longest step that divides the duration, and as many output intervals as that costs little to meet."""
     common = Fraction(duration).limit_denominator(10**6)
@@ -158,3 +145,50 @@ def _dividing_step(longest: float, duration: float, output_times: list[float]) -
             common = shared
     parts = round(duration / common) * math.ceil(common / longest)
     return duration / max(parts, 1)
+
+
+def shared_start(model: Model, has_past: bool) -> tuple[datetime, str] | None:
+    """The date of time zero for a run that has none, and the reason, if its inputs have dates. Collective.
+
+    With `has_past`, the state is that of an earlier run without a date.
+    """
+    found = {key: dates for key, dates in dates_in(model.options, model.mesh).items() if not dates.is_yearly}
+    series = {key: dates for key, dates in found.items() if not key.startswith("initial.") and dates.taken is None}
+    if not series:
+        return None
+    bounded = {key: dates for key, dates in series.items() if not dates.repeats} or series
+    latest = max(bounded, key=lambda key: bounded[key].first)
+    start, reason = bounded[latest].first, f"{latest} begins then, and no other input later"
+    if has_past:
+        cause = f"{latest} has dates from {start.isoformat()}, and the run that made the state had none"
+        raise InputError(f"{cause}; give the date of this run", "time.start")
+    states = {key: dates.taken or dates.first for key, dates in found.items() if key.startswith("initial.")}
+    for key, taken in states.items():
+        if taken < start or len({*states.values()}) > 1:
+            cause = f"{key} is of {taken.isoformat()}, and {latest} begins on {start.isoformat()}"
+            raise InputError(f"{cause}; give the date of the run", "time.start")
+        start, reason = taken, f"{key} is of that date"
+    for key, dates in bounded.items():
+        if dates.last <= start and not dates.repeats:
+            cause = f"{key} ends on {dates.last.isoformat()}, so the inputs have no time in common"
+            raise InputError(f"this cannot be {start.isoformat()}, although {reason}: {cause}", "time.start")
+    return start, reason
+
+
+def require_initial_dates(model: Model, start: datetime) -> None:
+    """An initial field is read before the run has a date, so it must name any but its first. Collective."""
+    initial = getattr(model.options, "initial", None)
+    if any(field.time is None for _, field in files_in(initial)):
+        for key, dates in dates_in(initial, model.mesh, "initial.").items():
+            if dates.taken is None and not _begins_at(dates, start):
+                first = "1 January" if dates.is_yearly else dates.first.isoformat()
+                cure = f"give the date to take, as in time = {start.isoformat()}"
+                raise InputError(
+                    f"this field is a series from {first}, where the run does not start; {cure}", f"{key}.time"
+                )
+
+
+def _begins_at(dates: RecordDates, start: datetime) -> bool:
+    if dates.is_yearly:
+        return start - datetime(start.year, 1, 1) < timedelta(days=1)
+    return abs(start - dates.first) < timedelta(seconds=1)

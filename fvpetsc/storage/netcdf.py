@@ -5,7 +5,7 @@ from datetime import datetime
 from io import BytesIO
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5netcdf
 import h5py
@@ -14,15 +14,14 @@ from numpy.typing import DTypeLike
 
 from fvpetsc import __version__
 from fvpetsc.arrays import Array
+from fvpetsc.errors import InputError
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Points
 from fvpetsc.mesh.surface import Surface
-from fvpetsc.models.model import Model
-from fvpetsc.models.variables import NameTaken, Variable
-from fvpetsc.output import hdf5
-from fvpetsc.output.disk import drafting
-from fvpetsc.output.hdf5 import Rows
 from fvpetsc.parallel import MPI
+from fvpetsc.storage import hdf5
+from fvpetsc.storage.disk import drafting
+from fvpetsc.storage.hdf5 import Rows, set_attributes
 from fvpetsc.timestepping.clock import Clock
 
 _PARTS = 16
@@ -87,8 +86,22 @@ _UNDATED = "1970-01-01 00:00:00"
 """CF knows no time without a date, so a run that has none is given this one."""
 # CDO would take these for fields, and stop at their lack of an area.
 _NOT_FOR_CDO = {"cdi": "ignore"}
-# By these words QGIS knows the two parts of a vector.
-_LONG_NAMES = {"u": "u component of velocity", "v": "v component of velocity"}
+
+
+class Domain(NamedTuple):
+    """Where the fields of a model lie."""
+
+    mesh: DistributedMesh
+    levels: Array | None
+    vertical_coordinate: str
+    open_to_the_sea: list[str]
+    """The boundaries beyond which lies more sea."""
+
+
+class NameTaken(InputError):
+    def __init__(self, name: str, key: str = "") -> None:
+        super().__init__(f"two things in the output would have the name '{name}'; choose another name", key)
+        self.name, self.args = name, (name, key)
 
 
 class Contents:
@@ -157,11 +170,11 @@ class Contents:
         time = self._file.create_variable("time", ("time",), float, chunks=(512,))
         set_attributes(time, **time_attributes(clock.start), **attributes)
 
-    def add_levels(self, model: Model, elevation: str = "elevation") -> None:
+    def add_levels(self, domain: Domain, elevation: str = "elevation") -> None:
         """The depths of the layers at rest, or on sigma levels the formula that has `elevation` and "depth" in it."""
-        if (levels := model.levels) is None:
+        if (levels := domain.levels) is None:
             return
-        set_attributes(self._file, vertical_coordinate=(coordinate := vertical_coordinate(model)))
+        set_attributes(self._file, vertical_coordinate=(coordinate := domain.vertical_coordinate))
         self.add_dimension("bound", 2)
         depths, sign = depths_of(levels), -1 if coordinate == "sigma" else 1
         limits = {"layer": levels, "interface": np.concatenate([levels[:1], depths["layer"], levels[-1:]])}
@@ -174,16 +187,9 @@ class Contents:
             self.add(name, [name], sign * depths[name], **attributes, bounds=f"{name}_bounds")
             self.add(f"{name}_bounds", [name, "bound"], sign * np.column_stack([ends[:-1], ends[1:]]), **of_bounds)
 
-    def add_open_sea(self, model: Model) -> None:
-        """Marks the vertices beyond which lies more sea, so that maps do not show land there."""
-        mesh, is_open = model.mesh, np.zeros(model.mesh.vertices.owned, dtype=np.int8)
-        for name, boundary in getattr(model.options, "boundaries", {}).items():
-            is_open[mesh.boundary_vertices(name)] |= boundary.gives_level
-        flags = {"flag_values": np.int8([0, 1]), "flag_meanings": "elsewhere on_a_boundary_with_the_sea"}
-        self._add_rows("open_boundary", mesh.vertices, is_open, long_name="open boundary", **flags, **_NOT_FOR_CDO)
-
-    def add_mesh(self, mesh: DistributedMesh, used: Sequence[Points]) -> None:
+    def add_mesh(self, domain: Domain, used: Sequence[Points]) -> None:
         """The mesh in the order of its own file, with edges if they are among the `used` points."""
+        mesh = domain.mesh
         self._measured = "node" if mesh.vertices in used or mesh.cells not in used else "face"
         self.add_projection(mesh.surface)
         parts = [(mesh.cells, mesh.cell_vertices, "corner")]
@@ -213,6 +219,7 @@ class Contents:
             fvpetsc_crs=mesh.surface.crs,
             **topology,
         )
+        self._add_open_sea(domain)
 
     def gathered(self) -> tuple[dict[str, tuple[Any, Array, dict[str, Any]]], dict[str, Any]]:
         """In place of a file: the dimensions, values and attributes of each variable, and the file's attributes.
@@ -264,6 +271,14 @@ class Contents:
             self._add_rows(f"{stem}_{axis}", points, getattr(points, axis), **attributes, bounds=bounds)
         return f"{stem}_x {stem}_y"
 
+    def _add_open_sea(self, domain: Domain) -> None:
+        """Marks the vertices beyond which lies more sea, so that maps do not show land there."""
+        mesh, is_open = domain.mesh, np.zeros(domain.mesh.vertices.owned, dtype=np.int8)
+        for name in domain.open_to_the_sea:
+            is_open[mesh.boundary_vertices(name)] = 1
+        flags = {"flag_values": np.int8([0, 1]), "flag_meanings": "elsewhere on_a_boundary_with_the_sea"}
+        self._add_rows("open_boundary", mesh.vertices, is_open, long_name="open boundary", **flags, **_NOT_FOR_CDO)
+
     def _add_extents(self, mesh: DistributedMesh) -> None:
         """The area and the corners of what each value stands for."""
         areas = (mesh.cells, mesh.shapes.area, "cell"), (mesh.vertices, mesh.dual_area, "control volume")
@@ -282,13 +297,6 @@ class Contents:
                 self._add_rows(f"dual_{axis}_bounds", mesh.vertices, corners, "dual_corner")
 
 
-def set_attributes(owner: Any, **attributes: Any) -> None:
-    """Text is stored as characters, which every netCDF reader knows."""
-    for name, value in attributes.items():
-        if value is not None:
-            owner.attrs[name] = np.bytes_(value.encode()) if isinstance(value, str) else value
-
-
 def time_attributes(start: datetime | None) -> dict[str, str]:
     units = f"seconds since {_UNDATED if start is None else start.isoformat(' ', 'seconds')}"
     attributes = {"units": units, "calendar": "proleptic_gregorian", "standard_name": "time", "long_name": "time"}
@@ -297,10 +305,6 @@ def time_attributes(start: datetime | None) -> dict[str, str]:
         | {"axis": "T", "units_metadata": "leap_seconds: none"}
         | ({"undated": "true"} if start is None else {})
     )
-
-
-def vertical_coordinate(model: Model) -> str:
-    return getattr(model.options, "vertical_coordinate", None) or "z"
 
 
 def depths_of(levels: Array) -> dict[str, Array]:
@@ -317,19 +321,6 @@ def axes(surface: Surface) -> dict[str, dict[str, str]]:
     return {axis: {"units": "m", "standard_name": f"projection_{axis}_coordinate"} for axis in "xy"}
 
 
-def description(variable: Variable) -> dict[str, Any]:
-    long_name = _LONG_NAMES.get(variable.name, variable.long_name)
-    return {"units": variable.units, "long_name": long_name, "standard_name": variable.standard_name}
-
-
 def mesh_size(mesh: DistributedMesh) -> int:
     """About how many bytes `add_mesh` adds to a file."""
     return (24 + 20 * mesh.width) * mesh.cells.total + (300 if mesh.surface.is_sphere else 25) * mesh.vertices.total
-
-
-def masked(variable: Variable, values: Array, rows: Array | None = None) -> Array:
-    """`values`, which stand for `rows` or else the owned rows of `variable`, with NaN below the bed."""
-    if variable.wet is None:
-        return values
-    wet = variable.wet[: len(values)] if rows is None else variable.wet[rows]
-    return np.where(np.arange(values.shape[1]) < wet[:, None], values, np.nan)

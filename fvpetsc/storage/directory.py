@@ -14,8 +14,8 @@ from typing import Any
 
 from fvpetsc.errors import InputError
 from fvpetsc.messages import log
-from fvpetsc.output import inventory
-from fvpetsc.output.disk import DRAFTS
+from fvpetsc.storage import inventory
+from fvpetsc.storage.disk import DRAFTS, draft_of, publish
 
 _CHECKPOINT = re.compile(r"checkpoint_(\d+)\.h5")
 # The ranks of a job that was killed outlive their launcher by a moment.
@@ -121,6 +121,23 @@ def clear(directory: Path, overwrite: bool) -> None:
         for path in inventory.own_files(directory):
             path.unlink()
         inventory.begin(directory)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft for a film, a report or a grid that is made of a run. It takes the place of `path` once it is whole."""
+    if path.resolve() in [own.resolve() for own in earlier_output(path.parent)]:
+        raise InputError(f"{path} is the output of a run; choose another name")
+    draft = draft_of(path)
+    try:
+        draft.touch()  # netCDF calls every failure a lack of permission.
+        yield draft
+        publish(draft, path)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror or error}") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 def set_aside_after(checkpoint: Path) -> None:

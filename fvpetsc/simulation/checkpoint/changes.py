@@ -13,23 +13,14 @@ from fvpetsc.errors import InputError
 from fvpetsc.forcing.boundaries import Boundary
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.messages import log
-from fvpetsc.output.checkpoint import Checkpoint, Entries, checksum
 from fvpetsc.parallel import on_first_rank
+from fvpetsc.storage import migrations
+from fvpetsc.storage.checkpoint import Checkpoint, Entries, checksum
 
 STEERING = "add_callback with a function that sets a field"
 
 _MADE_IN_STEPS = [*(f"output.{name}.every" for name in ("fields", "means", "stations", "diagnostics")), "output.maxima"]
 _BYTES_AT_EACH_END = 2**20
-_CHOSEN_WHERE_NEEDED = "false", '"arithmetic"', '"z"'
-
-
-def as_entry(value: Any) -> np.ndarray:
-    return np.frombuffer(json.dumps(value).encode(), dtype=np.uint8)
-
-
-def stored(checkpoint: Checkpoint, name: str) -> Any:
-    """The value that `as_entry` made, if the checkpoint has it."""
-    return json.loads(checkpoint[name].tobytes()) if name in checkpoint.shapes else None
 
 
 def fingerprints(mesh: DistributedMesh, boundaries: dict[str, Boundary], files: Sequence[Path]) -> Entries:
@@ -56,9 +47,9 @@ def _of_file(path: Path) -> str:
 
 def changes_since(checkpoint: Checkpoint, case: dict[str, Any], now: Entries, kept: Iterable[str]) -> list[str]:
     """Those of a run that is resumed, with its `fingerprints` and the keys of the choices that it has `kept`."""
-    before, prints = stored(checkpoint, "case"), stored(checkpoint, "fingerprints")
+    before, prints = checkpoint.notes["case"], checkpoint.notes["fingerprints"]
     keys = changed_keys(before, case, ["model", "forcing", "boundaries", "initial", "time.tidal_arguments"])
-    if prints is None:
+    if now["boundaries"].keys() - prints["boundaries"].keys():  # Then only the keys can tell where those lie.
         keys += changed_keys(before, case, ["mesh"])
     same, old = set(changed_keys(before, case, list(kept))), dict(leaves(before))
     named = [key + (f" (it was {json.dumps(old[key])})" if key in old else "") for key in keys if key not in same]
@@ -67,14 +58,14 @@ def changes_since(checkpoint: Checkpoint, case: dict[str, Any], now: Entries, ke
         ("boundaries", "boundaries that lie elsewhere on the mesh"),
         ("files", "inputs that were edited"),
     ):
-        if prints and (names := [name for name, value in now[kind].items() if prints[kind].get(name, value) != value]):
+        if names := [name for name, value in now[kind].items() if prints[kind].get(name, value) != value]:
             found.append(f"{text}: {', '.join(names)}")
     return found
 
 
 def require_same_record(checkpoint: Checkpoint, case: dict[str, Any], step: float, changes: list[str]) -> None:
     """For a run with no step left, whose summary would credit the new `case` with what the old one has made."""
-    keys = changed_keys(stored(checkpoint, "case"), case, _MADE_IN_STEPS)
+    keys = changed_keys(checkpoint.notes["case"], case, _MADE_IN_STEPS)
     keys += ["time.step"] * (step != checkpoint["time_step"])
     for change in changes + [f"another {key}" for key in keys]:
         raise InputError(
@@ -83,7 +74,7 @@ def require_same_record(checkpoint: Checkpoint, case: dict[str, Any], step: floa
 
 
 def require_same_calls(before: list[str] | None, now: list[str], path: Path) -> None:
-    """Of the calls by which a script has added to the equations. Earlier releases did not store those `before`."""
+    """Of the calls by which a script has added to the equations. Those `before` may be unknown."""
     if before is None:
         return
     if missing := Counter(before) - Counter(now):
@@ -96,13 +87,11 @@ def require_same_calls(before: list[str] | None, now: list[str], path: Path) -> 
 
 
 def changed_keys(before: dict[str, Any], now: dict[str, Any], tables: Sequence[str]) -> list[str]:
-    """The dotted keys in those tables in which two cases differ.
-
-    A key that is new and empty was not offered before, and some that are gone are now chosen where needed.
-    """
+    """The dotted keys in those tables in which two cases differ."""
     old, new = dict(leaves(before)), dict(leaves(now))
-    keys = [key for key in old | new if old.get(key) != new.get(key) and (key in old or new[key])]
-    keys = [key for key in keys if key in new or json.dumps(old[key]) not in _CHOSEN_WHERE_NEEDED]
+    keys = [
+        key for key in old | new if old.get(key) != new.get(key) and not migrations.is_changed_by_release(key, old, new)
+    ]
     return [key for key in keys if any(f"{key}.".startswith(f"{table}.") for table in tables)]
 
 

@@ -1,7 +1,8 @@
 """Fills the arrays of an HDF5 file from all ranks.
 
-The first rank alone writes a file's structure. Values on the mesh follow through collective parallel HDF5
-where h5py has MPI, and otherwise through the first rank, one rank's slab at a time.
+The first rank alone writes a file's structure. Values on the mesh are brought into mesh-file order, in which each
+rank holds one slab. They follow through collective parallel HDF5 where h5py has MPI, and otherwise through the first
+rank, one slab at a time.
 """
 
 import math
@@ -10,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import h5py
 import numpy as np
@@ -17,9 +19,58 @@ from numpy.typing import DTypeLike
 
 from fvpetsc.arrays import Array
 from fvpetsc.mesh.points import Points
-from fvpetsc.output.disk import reserve, writing
-from fvpetsc.output.slabs import slabs_of
 from fvpetsc.parallel import MPI
+from fvpetsc.storage.disk import reserve, writing
+
+
+def slab_starts(count: int, comm: MPI.Comm) -> Array:
+    """The first of `count` rows that falls to each rank, and `count` at the end."""
+    return count * np.arange(comm.size + 1) // comm.size
+
+
+class Slabs:
+    """Every method is collective."""
+
+    def __init__(self, points: Points) -> None:
+        self._comm = comm = points.comm
+        starts = slab_starts(points.total, comm)
+        self.first, self.last = (int(start) for start in starts[comm.rank : comm.rank + 2])
+        self._order = np.argsort(points.index[: points.owned])
+        index = points.index[self._order].astype(np.int64)
+        self._sent = np.diff(np.searchsorted(index, starts))
+        self._received = np.empty_like(self._sent)
+        comm.Alltoall(self._sent, self._received)
+        self._places = self._exchange(index, self._sent, self._received) - self.first
+        self._arrivals = np.argsort(self._places)
+
+    def from_owned(self, owned: Array) -> Array:
+        """The rows `first` to `last` of the file."""
+        if self._comm.size == 1:
+            return owned.take(self._order, axis=0)
+        return self._exchange(owned.take(self._order, axis=0), self._sent, self._received).take(self._arrivals, axis=0)
+
+    def to_owned(self, slab: Array) -> Array:
+        received = self._exchange(slab[self._places], self._received, self._sent)
+        owned = np.empty_like(received)
+        owned[self._order] = received
+        return owned
+
+    def _exchange(self, rows: Array, sent: Array, received: Array) -> Array:
+        result = np.empty((received.sum(), *rows.shape[1:]), dtype=rows.dtype)
+        row = MPI.BYTE.Create_contiguous(rows.itemsize * math.prod(rows.shape[1:])).Commit()
+        self._comm.Alltoallv([np.ascontiguousarray(rows), sent.tolist(), row], [result, received.tolist(), row])
+        row.Free()
+        return result
+
+
+_made: WeakKeyDictionary[Points, Slabs] = WeakKeyDictionary()
+
+
+def slabs_of(points: Points) -> Slabs:
+    if points not in _made:
+        _made[points] = Slabs(points)
+    return _made[points]
+
 
 _MOST_VALUES_IN_A_CHUNK = 2**19
 _FEWEST_VALUES_IN_A_CHUNK = 2**9
@@ -56,6 +107,13 @@ def peeking(path: Path) -> Iterator[Any]:
     """Reads a file that the user's script may have open, in a manner that HDF5 would refuse to mix with ours."""
     with path.open("rb") as content, h5py.File(content, "r") as file:
         yield file
+
+
+def set_attributes(owner: Any, **attributes: Any) -> None:
+    """Text is stored as characters, which every netCDF reader knows."""
+    for name, value in attributes.items():
+        if value is not None:
+            owner.attrs[name] = np.bytes_(value.encode()) if isinstance(value, str) else value
 
 
 def create_array(file: Any, name: str, shape: Sequence[int | None], dtype: DTypeLike, compress: bool = False) -> Any:

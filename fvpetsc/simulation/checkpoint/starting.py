@@ -1,5 +1,6 @@
-"""Starts a run from the state that another has left, in a checkpoint or in the model itself."""
+"""Sets a new run up: from `[initial]`, or from the state that another has left in a checkpoint or in the model."""
 
+from contextlib import closing
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -8,18 +9,24 @@ import numpy as np
 
 from fvpetsc.choices import Choice, is_open
 from fvpetsc.errors import InputError
+from fvpetsc.inputs.source import Places
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model, model_name
+from fvpetsc.models.options import MeshFeatures
 from fvpetsc.models.variables import Variable
-from fvpetsc.options import duration_text
-from fvpetsc.output.checkpoint import Checkpoint
+from fvpetsc.options import about, duration_text
+from fvpetsc.parallel import collective
 from fvpetsc.physics.wetting_drying import WettingDrying
-from fvpetsc.simulation import restart
-from fvpetsc.simulation.changes import changed_keys, leaves, stored
-from fvpetsc.simulation.migrations import stored_choices
+from fvpetsc.simulation.checkpoint.changes import changed_keys, leaves
+from fvpetsc.simulation.checkpoint.state import BED, differs, holds, require_same_mesh, restore, stored_choices
+from fvpetsc.simulation.setup import Setup
+from fvpetsc.simulation.timing import require_initial_dates, shared_start
+from fvpetsc.storage.checkpoint import Checkpoint, named_checkpoint
+from fvpetsc.storage.earlier_run import EarlierRun, RunField
 
 _LAYOUT = "vertical_coordinate", "partial_cells"
 """The keys of a model that decide where the values of its state lie."""
+_ICE_WITHOUT_A_KEY = "ice_salt", "ice_u", "ice_v"
 _ANY_MESH = "initial.run starts from a run on any mesh, levels and grid"
 
 
@@ -32,18 +39,57 @@ class Past(NamedTuple):
 
     @classmethod
     def of(cls, checkpoint: Checkpoint) -> "Past":
-        start = None if checkpoint["start"] == "none" else datetime.fromisoformat(checkpoint["start"])
-        return cls(start, checkpoint["time"], stored(checkpoint, "case"))
+        return cls(checkpoint.start, checkpoint["time"], checkpoint.notes["case"])
 
 
 past_of: WeakKeyDictionary[Model, Past] = WeakKeyDictionary()
 """For each model that has been stepped."""
 
 
-def adopt_layout(source: Checkpoint, model: Model) -> None:
+def start(setup: Setup) -> None:
+    """Complete `setup` for a run from step zero."""
+    model, past, source = setup.model, past_of.get(setup.model), None
+    if isinstance(model.options, MeshFeatures):
+        model.options.require_use_of(model.mesh, getattr(model.options, "boundaries", {}))
+    if setup.timing.from_checkpoint is not None:
+        with about("time.from_checkpoint"):
+            source = named_checkpoint(setup.timing.from_checkpoint, model.mesh.comm)
+            _adopt_layout(source, model)
+        past = Past.of(source)
+    origin = _settle_dates(setup, past)
+    model.reconsider(setup.looks(origin), keeps_state=past is not None and source is None)
+    if source is not None:
+        with about("time.from_checkpoint"), closing(source):
+            _take_state(source, model, setup.case())
+        setup.inputs.append(source.path)
+    if past is not None:
+        made_by = "of the model" if source is None else f"in {source.path}"
+        log.info(f"Starting from the state {made_by}, with the clock at {duration_text(origin)}")
+    elif setup.earlier_run is not None:
+        _hand_on(setup.earlier_run, model)
+        log.info(f"Starting from the state in {setup.earlier_run.checkpoint.path}")
+    setup.find_step_limit(origin)
+    output_times = setup.output.times(setup.timing.start is not None) if setup.output else []
+    setup.clock = setup.timing.clock(setup.step_limit, output_times, origin)
+    setup.make_writers()
+    setup.ts = model.begin(setup.clock)
+
+
+def _settle_dates(setup: Setup, past: Past | None) -> float:
+    """Choose `time.start` if it is open, and return the time of step zero."""
+    if past is not None and past.start is not None:
+        setup.choose_start(past.start, "the run that made the state has it")
+    elif setup.timing.start is None and (found := shared_start(setup.model, past is not None)):
+        setup.choose_start(*found)
+    if setup.timing.start is not None and past is None:
+        require_initial_dates(setup.model, setup.timing.start)
+    return _origin_after(past, setup.timing.start, setup.case())
+
+
+def _adopt_layout(source: Checkpoint, model: Model) -> None:
     """Where the case leaves them open, the layers and the drying are those of the run that made `source`."""
     values = {key: choice.value for key, choice in stored_choices(source).items()}
-    values |= {f"model.{name}": value for name, value in stored(source, "case")["model"].items() if value != "auto"}
+    values |= {f"model.{name}": value for name, value in source.notes["case"]["model"].items() if value != "auto"}
     keys = [key for name in _LAYOUT if (key := f"model.{name}") in values]
     keys += ["model.wetting_drying"] * bool(values.get("model.wetting_drying"))
     kept = {key: Choice(key, values[key], "the checkpoint has it") for key in keys}
@@ -55,20 +101,20 @@ def adopt_layout(source: Checkpoint, model: Model) -> None:
     model.choices.kept |= kept
 
 
-def take_state(source: Checkpoint, model: Model, case: dict[str, Any]) -> None:
+def _take_state(source: Checkpoint, model: Model, case: dict[str, Any]) -> None:
     """Fields that the same model has gained, such as tracers and ice, keep their initial values."""
     try:
-        restart.require_same_mesh(source, model)
+        require_same_mesh(source, model)
     except InputError as error:
         raise InputError(f"{error.cause}; {_ANY_MESH}") from None
-    before, variables = stored(source, "case"), {variable.name: variable for variable in model.variables()}
+    before, variables = source.notes["case"], {variable.name: variable for variable in model.variables()}
     state = [v for v in variables.values() if v.role == "state"]
     new = [v.name for v in state if source["model"] == model_name(model) and f"state/{v.name}" not in source.shapes]
-    handed_on = [v for v in variables.values() if v.is_handed_on and restart.holds(source, v)]
-    restart.restore(source, model, [v for v in state if v.name not in new] + handed_on)
+    handed_on = [v for v in variables.values() if v.is_handed_on and holds(source, v)]
+    restore(source, model, [v for v in state if v.name not in new] + handed_on)
     if new:
         log.info(f"{source.path} holds no {', '.join(new)}, so those start from [initial]")
-    if "depth" in variables and restart.differs(source, variables["depth"]):
+    if "depth" in variables and differs(source, variables["depth"]):
         volume = _move_bed(source, model, variables, before)
         model.admit_state()
         _warn_of_new_bed(source, model, volume)
@@ -83,14 +129,14 @@ def _move_bed(source: Checkpoint, model: Model, variables: dict[str, Variable], 
     depth, elevation = variables["depth"], variables.get("elevation")
     if elevation is None or elevation.role != "state" or elevation.points is not depth.points:
         return None
-    if source.get(f"{restart.BED}/location") != elevation.points.location:
+    if source.get(f"{BED}/location") != elevation.points.location:
         if "water_depth" in variables:
             raise InputError(
                 f"{source.path} was made with another depth and does not hold it, so dry ground cannot be told from "
                 f"water; keep the depth, or leave this key out: {_ANY_MESH}"
             )
         return None
-    column = source.rows(restart.BED, depth.points) + elevation.owned
+    column = source.rows(BED, depth.points) + elevation.owned
     drying = case["model"].get("wetting_drying")
     thinnest = drying["minimum_depth"] if isinstance(drying, dict) else WettingDrying().minimum_depth
     if drying is not False and not case["model"].get("linear"):
@@ -138,7 +184,7 @@ def _warn_of_other_water(
         )
 
 
-def origin_after(past: Past | None, start: datetime | None, case: dict[str, Any]) -> float:
+def _origin_after(past: Past | None, start: datetime | None, case: dict[str, Any]) -> float:
     """The time at which a run with this `start` and `case` takes over. It warns of forcing that will jump."""
     if past is None:
         return 0.0
@@ -167,3 +213,20 @@ def origin_after(past: Past | None, start: datetime | None, case: dict[str, Any]
             f"{' and '.join(effects)}; leave it out to go on unbroken from {duration_text(past.time)}"
         )
     return origin
+
+
+def _hand_on(run: EarlierRun, model: Model) -> None:
+    """Give `model` what `[initial]` has no key for: the turbulence, and the salt and the drift of the run's ice."""
+    variables = {variable.name: variable for variable in model.variables()}
+    has_its_ice = isinstance(getattr(model.options.initial, "ice_thickness", None), RunField)  # type: ignore[attr-defined]
+    for name, v in variables.items():
+        stored_shape = run.checkpoint.shapes.get(f"{v.role}/{name}", ())
+        is_turbulence = v.is_handed_on and len(stored_shape) == 3
+        if is_turbulence or (has_its_ice and stored_shape and name in _ICE_WITHOUT_A_KEY and name not in model.changed):
+            points, tracer = v.points, variables["temperature"]
+            z = model.heights(tracer) if is_turbulence else None
+            with collective(points.comm), about("initial.run"):
+                values = run.field(name).sampler(Places(points.surface, points.x, points.y, z), None).at(0.0)
+            is_wet = np.arange(values.shape[-1]) < tracer.wet[:, None, None] if is_turbulence else True  # type: ignore[index]
+            np.copyto(v.values(), values, where=is_wet)
+    model.refresh()

@@ -11,23 +11,19 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.assembly.columns import Levels
 from fvpetsc.errors import InputError
 from fvpetsc.inputs.source import Places, Sampler, Source
 from fvpetsc.mesh.locator import MeshLocator
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.shapes import closed
 from fvpetsc.mesh.transfer import Transfer, at_heights
-from fvpetsc.models.model import Model
-from fvpetsc.models.ocean.layers.bottom import SMALLEST_PART
-from fvpetsc.options import about
-from fvpetsc.output.stored import StoredSeries, opened
-from fvpetsc.parallel import MPI, collective
-from fvpetsc.simulation.changes import stored
-from fvpetsc.simulation.restart import named_checkpoint
+from fvpetsc.parallel import MPI
+from fvpetsc.storage.checkpoint import named_checkpoint
+from fvpetsc.storage.stored import StoredSeries, opened
 from fvpetsc.timestepping.clock import Clock
 
 _VECTORS = {"u": ("u", "v"), "v": ("u", "v"), "ice_u": ("ice_u", "ice_v"), "ice_v": ("ice_u", "ice_v")}
-_ICE_WITHOUT_A_KEY = "ice_salt", "ice_u", "ice_v"
 _LOCATIONS = {"node": "vertex", "face": "cell"}
 
 
@@ -40,8 +36,7 @@ class EarlierRun:
         self.checkpoint = named_checkpoint(directory, MPI.COMM_SELF)
         self.checkpoint.close()
         self._fields = StoredSeries(directory)
-        self.tracers = list(stored(self.checkpoint, "case").get("initial", {}).get("tracers", {}))
-        self.checkpoint.close()
+        self.tracers = list(self.checkpoint.notes["case"].get("initial", {}).get("tracers", {}))
 
     @classmethod
     def at(cls, directory: Path) -> "EarlierRun":
@@ -105,7 +100,7 @@ class EarlierRun:
         mesh = self._mesh
         cells, vertices = np.full(len(mesh.cells), len(levels) - 1), np.zeros(len(mesh.x), int)
         if self._fields.vertical_coordinate != "sigma":
-            cells = np.searchsorted(levels[:-1] + SMALLEST_PART * np.diff(levels), self._fields.read("depth")).clip(1)
+            cells = Levels(levels).partly_wet_layers(self._fields.read("depth"))
         np.maximum.at(vertices, closed(mesh.cells), cells[:, None])
         return {"cell": cells, "vertex": vertices}
 
@@ -157,29 +152,6 @@ class RunField(Source):
         finally:
             self.run.checkpoint.close()
         return Sampler(lambda time: values, steady=True)
-
-
-def earlier_run_of(model: Model) -> EarlierRun | None:
-    path = getattr(getattr(model.options, "initial", None), "run", None)
-    with collective(model.mesh.comm), about("initial.run"):
-        return None if path is None else EarlierRun.at(path)
-
-
-def hand_on(run: EarlierRun, model: Model) -> None:
-    """Give `model` what `[initial]` has no key for: the turbulence, and the salt and the drift of the run's ice."""
-    variables = {variable.name: variable for variable in model.variables()}
-    has_its_ice = isinstance(getattr(model.options.initial, "ice_thickness", None), RunField)  # type: ignore[attr-defined]
-    for name, v in variables.items():
-        stored_shape = run.checkpoint.shapes.get(f"{v.role}/{name}", ())
-        is_turbulence = v.is_handed_on and len(stored_shape) == 3
-        if is_turbulence or (has_its_ice and stored_shape and name in _ICE_WITHOUT_A_KEY and name not in model.changed):
-            points, tracer = v.points, variables["temperature"]
-            z = model.heights(tracer) if is_turbulence else None
-            with collective(points.comm), about("initial.run"):
-                values = run.field(name).sampler(Places(points.surface, points.x, points.y, z), None).at(0.0)
-            is_wet = np.arange(values.shape[-1]) < tracer.wet[:, None, None] if is_turbulence else True  # type: ignore[index]
-            np.copyto(v.values(), values, where=is_wet)
-    model.refresh()
 
 
 def _in_cells(mesh: Mesh, normal: Array) -> Array:

@@ -15,8 +15,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fvpetsc.errors import RunError
-from fvpetsc.output import inventory
 from fvpetsc.parallel import MPI, collective
+from fvpetsc.storage import inventory
 
 DRAFTS = f".*.{8 * '[0-9a-f]'}.draft*"
 """Matches the hidden files, and what MPI-IO leaves beside them when it is killed."""

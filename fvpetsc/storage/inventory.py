@@ -71,7 +71,7 @@ def take_stock(directory: Path) -> None:
 
 
 def _unlisted(directory: Path) -> list[Path]:
-    """Earlier releases kept no list, and a copy may lack it. The case in the summary or a checkpoint then tells."""
+    """A copy may lack the hidden list. The case in the summary or a checkpoint then tells."""
     output = _recorded_output(directory)
     if output is None:
         return []

@@ -1,0 +1,89 @@
+"""Sets a run up to go on from its own checkpoint, as if it had never stopped."""
+
+from collections.abc import Sequence
+
+from fvpetsc.choices import Choices
+from fvpetsc.errors import InputError
+from fvpetsc.messages import log
+from fvpetsc.models.model import Model, model_name
+from fvpetsc.options import about
+from fvpetsc.output.dry_ground import DryGround
+from fvpetsc.output.writer import Writer
+from fvpetsc.simulation.checkpoint import changes
+from fvpetsc.simulation.checkpoint.state import differs, holds, require_same_mesh, restore, stored_choices
+from fvpetsc.simulation.health import Snapshot
+from fvpetsc.simulation.setup import Setup
+from fvpetsc.simulation.timing import warn_if_beyond
+from fvpetsc.storage import migrations
+from fvpetsc.storage.checkpoint import Checkpoint, Entries
+from fvpetsc.timestepping.clock import Clock
+
+_INSTEAD = "start a new case from it with time.from_checkpoint"
+
+
+def resume(setup: Setup, checkpoint: Checkpoint, fingerprints: Entries) -> None:
+    """Complete `setup`, whose inputs have these `fingerprints`."""
+    model, step = setup.model, checkpoint["time_step"]
+    setup.choices = Choices(stored_choices(checkpoint))
+    model.adopt(setup.choices.kept)
+    if checkpoint.start is not None:
+        setup.choose_start(checkpoint.start, "the run began with it")
+    require_same_mesh(checkpoint, model)
+    setup.clock = clock = setup.timing.resumed_clock(step, checkpoint["steps"], checkpoint["origin"])
+    _require_same_run(checkpoint, model, clock)
+    _report_changes(setup, checkpoint, fingerprints)
+    setup.find_step_limit(clock.origin)
+    setup.make_writers()
+    restore(checkpoint, model, [v for v in model.variables() if v.role == "state" or holds(checkpoint, v)])
+    # Beginning starts the time scheme anew. Where the stored past still fits, that takes the place of the new one.
+    stored = Snapshot(model, clock.first) if clock.step == step and _has_history(checkpoint, model) else None
+    setup.ts = model.begin(clock)
+    if stored is not None:
+        stored.restore()
+    _recall_output(checkpoint, model, setup.writers)
+    checkpoint.close()
+    # The present limit adds the flow to come to that which has come, so a step that has served may pass it.
+    if clock.step > min(step, setup.step_limit.seconds):
+        setup.step_limit = min(model.step_limit(), setup.step_limit) if clock.step > step else model.step_limit()
+        warn_if_beyond(clock.step, setup.step_limit)
+
+
+def _report_changes(setup: Setup, checkpoint: Checkpoint, fingerprints: Entries) -> None:
+    case, clock = setup.case(), setup.clock
+    kept = [choice.key for choice in setup.all_choices() if choice.key in setup.choices.kept]
+    found = changes.changes_since(checkpoint, case, fingerprints, kept)
+    if clock.first == clock.steps:
+        with about(setup.timing.length_key):
+            changes.require_same_record(checkpoint, case, clock.step, found)
+    for change in found:
+        log.warning(f"the run goes on with {change}")
+
+
+def _require_same_run(checkpoint: Checkpoint, model: Model, clock: Clock) -> None:
+    """What the output so far rests on cannot change in a run that is resumed."""
+    if checkpoint["model"] != model_name(model):
+        raise InputError(f"{checkpoint.path} is of the model {checkpoint['model']}, not {model_name(model)}")
+    if checkpoint.start != clock.start:
+        raise InputError(f"in {checkpoint.path} this is {checkpoint['start']}; keep it, or {_INSTEAD}", "time.start")
+    for v in model.variables():
+        if v.role == "constant" and differs(checkpoint, v):
+            raise InputError(f"{checkpoint.path} was made with another {v.name}; keep that, or {_INSTEAD}")
+
+
+def _has_history(checkpoint: Checkpoint, model: Model) -> bool:
+    """Whether the checkpoint holds just the history that the model's schemes need."""
+    wanted = {f"history/{v.name}" for v in model.variables() if v.role == "history" and holds(checkpoint, v)}
+    count = sum(v.role == "history" for v in model.variables())
+    return len(wanted) == count and wanted == {name for name in checkpoint.shapes if name.startswith("history/")}
+
+
+def _recall_output(checkpoint: Checkpoint, model: Model, writers: Sequence[Writer]) -> None:
+    names = {name.split("/")[1] for name in checkpoint.attributes if name.startswith("output/")}
+    for name in sorted(names - {writer.name for writer in writers}):
+        raise InputError(f"the run that is resumed writes this; keep it, or {_INSTEAD}", f"output.{name}")
+    if (ground := DryGround.of(model)) is not None:
+        of_water = [v.name for v in model.variables() if ground.needs_water(v)]
+        migrations.upgrade_sums(checkpoint, ground.points, ground.water_depth.owned, ground.depth, of_water)
+    for writer in writers:
+        with about(f"output.{writer.name}"):
+            writer.recall(checkpoint, f"output/{writer.name}")
