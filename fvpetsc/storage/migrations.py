@@ -34,7 +34,7 @@ _IMPLIED: dict[str, Any] = {
     "model.weirs": False,
     "forcing.runoff_distance": 500e3,
     "model.drag": "none",
-    "model.gamma": None,
+    "model.stabilisation_time": 0,
     "model.corner_weights": "kite-areas",
     "model.diagonal_fluxes": False,
     "model.runge_kutta": False,

@@ -18,7 +18,8 @@ RECORDS = {"every": "2 h", "variables": ["u"], "precision": "single", "records_p
 CHANGES = {
     "fields": RECORDS | {"xdmf": False},
     "means": RECORDS | {"xdmf": False},
-    "stations": RECORDS | {"file": "other.csv", "max_distance": 0, "observations": {}, "scores_from": "2 h"},
+    "stations": RECORDS
+    | {"variables": ["elevation"], "file": "other.csv", "max_distance": 0, "observations": {}, "scores_from": "2 h"},
     "checkpoint": {"every": "2 h", "keep": 1},
     "diagnostics": {"every": "2 h"},
     "harmonics": {"constituents": ["M4"], "start": "1 h", "also_fitted": ["M4"], "currents": True},

@@ -128,6 +128,7 @@ OTHERS = {
     "theta": (0.8,),
     "alpha": (0.8,),
     "gamma": (0.5,),
+    "stabilisation_time": (15,),
     "pressure_tolerance": (0.3, {"nonhydrostatic": True}),
     "filter_timescale": (600,),
     "diagonal_fluxes": (False, {"mesh": SEA.model_copy(update={"cells": "quads"})}),

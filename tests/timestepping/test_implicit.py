@@ -55,6 +55,7 @@ def test_the_waves_do_not_limit_the_step_but_an_automatic_one_stays_near_them():
 
 def estuary(boundary):
     tide = {"type": boundary, "constituents": {"M2": {"amplitude": 1}}, "ramp": "3 h"}
+    tide |= {"currents": {}} if boundary == "flather" else {}
     return fv.ShallowWater(
         fv.Rectangle((0, LENGTH), (0, LENGTH / 10), 60, 6, cells="triangles"),
         depth="40 - x / 5e3",

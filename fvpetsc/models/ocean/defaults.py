@@ -56,7 +56,9 @@ def _choose_implicit_weights(model: Model, sea: Prospect) -> None:
         for key in ("theta", "alpha"):
             model.choose(key, 0.55, "a fully implicit surface would damp surges and seiches")
         if options.stabilised:
-            model.choose("gamma", 0.3, "the short steps of such waves need more to suppress noise in the elevation")
+            crossing = (sea.area / sea.mesh.cells.total / (options.gravity * sea.mean_column)) ** 0.5
+            reason = "the short steps of such waves would let noise grow in the elevation"
+            model.choose("stabilisation_time", float(f"{crossing / 20:.2g}"), reason)
 
 
 def _choose_layers_and_surface(model: Model, sea: Prospect, prospect: Callable[[], Prospect]) -> None:

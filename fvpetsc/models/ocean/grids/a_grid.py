@@ -14,7 +14,7 @@ from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.halo import Halo
 from fvpetsc.assembly.space import Space
 from fvpetsc.assembly.stencil import Stencil
-from fvpetsc.errors import InputError
+from fvpetsc.errors import InputError, refuse
 from fvpetsc.kernels import kernel
 from fvpetsc.kernels.lanes import blocks, where
 from fvpetsc.mesh.distribution import AnyMesh
@@ -26,6 +26,7 @@ from fvpetsc.models.ocean.layers.columns import Layers, Profile, vertical_advect
 from fvpetsc.models.ocean.momentum.links import Links, Neighbours, jump
 from fvpetsc.models.ocean.tracers.step import Spokes
 from fvpetsc.operators import cell_vertex, median_dual
+from fvpetsc.options import Duration
 from fvpetsc.parallel import PETSc
 from fvpetsc.physics.viscosity import BiharmonicFilter, Viscosity
 
@@ -72,13 +73,18 @@ class AGridOceanOptions(MedianDualOptions):
     stabilised: bool = True
     """Whether the corrector acts on cells, which suppresses noise in the elevation."""
     gamma: Annotated[float, pydantic.Field(ge=0, le=1, strict=True)] | None = None
-    """γ of the stabilisation, by default 0.97, or 0.3 on a shelf with surges and seiches. A smaller one
-    stabilises more."""
+    """γ of the stabilisation, by default 0.97. A smaller one stabilises more."""
+    stabilisation_time: Duration = 0.0
+    """The least (1 − γ) Δt, so that short steps do not weaken the stabilisation. On a shelf with surges and seiches it
+    is by default a twentieth of the time in which a wave crosses a cell."""
 
     @pydantic.model_validator(mode="after")
     def _check(self) -> Self:
-        if self.gamma is not None and not self.stabilised:
-            raise InputError("this belongs to the stabilisation, which is switched off", "gamma")
+        cause = "this belongs to the stabilisation, which is switched off"
+        refuse(
+            ("gamma", self.gamma is not None and not self.stabilised, cause),
+            ("stabilisation_time", self.stabilisation_time and not self.stabilised, cause),
+        )
         return self
 
 
@@ -90,15 +96,19 @@ class AGridOcean(MedianDualOcean):
     def __init__(self, mesh: AnyMesh, **given: Any) -> None:
         self.options = AGridOceanOptions(**given)
         duals = Duals(self._lay_out(mesh), self.options)
-        mesh, options = duals.mesh, self.options
+        mesh = duals.mesh
         if mesh.width > 3:
             place = mesh.cells.largest(1.0 * ~mesh.shapes.is_triangle)[1]
             raise InputError(f"the A-grid needs triangles, and {place} is a quad; 'cell-vertex' takes both", "grid")
-        if options.stabilised:
-            self.gamma = 0.97 if options.gamma is None else options.gamma
         self._to_cells = duals.stencil(cell_vertex.vectors_to_cells(mesh), "cell", "vertex")
         self._cell_gradient = duals.stencil(cell_vertex.gradient(mesh), "cell", "vertex")
         self._build(duals, _at_vertices(duals))
+
+    def gamma(self, step: float) -> float:
+        options = self.options
+        if not options.stabilised:
+            return 1.0
+        return min(0.97 if options.gamma is None else options.gamma, 1 - options.stabilisation_time / step)
 
     def _carrier(self) -> Field:
         carrier = self.duals.cells.field(2)

@@ -32,8 +32,8 @@ class Corrector(NamedTuple):
 
     theta: float
     alpha: float
-    gamma: float
-    """The part of the old elevation's gradient that the predictor applies."""
+    gamma: Callable[[float], float]
+    """For a step, the part of the old elevation's gradient that the predictor applies."""
     correction: Callable[[Field], Work]
     """Takes the gradient of an owned impulse from the predicted velocity, and sets the carrier; ghosts included."""
     wave_operator: Callable[[PETSc.Mat], PETSc.Mat]
@@ -102,7 +102,7 @@ class ImplicitSurface:
         if self._equilibrium is not None:
             driving = driving - self._equilibrium.update(time + self._corrector.theta * step)
         with MOMENTUM:
-            gravity = self._corrector.gamma * self._gravity
+            gravity = self._corrector.gamma(step) * self._gravity
             forces = parts.processes.stress, parts.processes.acceleration
             momentum.accelerate(step, gravity, driving, *forces)
             if implicit_advection is not None:
@@ -122,7 +122,8 @@ class ImplicitSurface:
 
     def _solve_for_elevation(self, step: float, driving: Array) -> None:
         """Equation (8), times the area. It leaves g Δt (θ δη + (1 − γ) η) for the corrector."""
-        parts, (theta, alpha, gamma, *_), area = self._parts, self._corrector, self._area.owned
+        parts, (theta, alpha, *_), area = self._parts, self._corrector, self._area.owned
+        gamma = self._corrector.gamma(step)
         right, impulse, change, weighted = self._right, self._impulse, self._change, self._transport
         parts.momentum.integrate(weighted.owned)
         weighted.owned[...] *= parts.placement.area[: len(weighted.owned), None]

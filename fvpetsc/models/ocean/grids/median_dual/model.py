@@ -46,9 +46,6 @@ _WEAKEST_INSTABILITY = 0.05
 
 Implicitness = Annotated[float, pydantic.Field(ge=0.5, le=1, strict=True)]
 
-_FIRST_ORDER_ERROR = 0.075
-"""Even with θ = α = ½ a seiche has an error of first order in the step. This much more θ allows for it."""
-
 
 class MedianDualOptions(OceanOptions):
     tracer_advection: Literal["upwind", "lru", "miura", "qru", "muscl", "muscl-fct"] = "muscl-fct"
@@ -83,8 +80,6 @@ class MedianDualOcean(OceanModel):
     """A subclass places the velocity, and says how it carries the scalars and itself."""
 
     options: MedianDualOptions
-    gamma = 1.0
-    """γ, the part of the old elevation's gradient that the predictor applies."""
 
     def _build(self, duals: Duals, placement: Placement) -> None:
         options, columns = self.options, placement.columns
@@ -152,6 +147,10 @@ class MedianDualOcean(OceanModel):
         yield Request([impulse])
         self.correct(impulse.values)
 
+    def gamma(self, step: float) -> float:
+        """γ, the part of the old elevation's gradient that the predictor applies."""
+        return 1.0
+
     def wave_operator(self, stiffness: PETSc.Mat) -> PETSc.Mat:
         """A new Mat of −S_v ∇·(H ∇), which on the nearest neighbours is `stiffness`."""
         return stiffness.copy()
@@ -184,7 +183,7 @@ class MedianDualOcean(OceanModel):
         ]
 
     def anticipate(self, clock: Clock) -> None:
-        weight = (self.options.theta + self.options.alpha) / 2 + _FIRST_ORDER_ERROR
+        weight = (self.options.theta + self.options.alpha) / 2
         self._anticipate_waves(clock, self.placement.columns, self.velocity, lambda _: weight)
 
     def step_limit(self) -> StepLimit:
