@@ -25,13 +25,14 @@ def write(path: Path, rows: int) -> None:
 
 def measure(path: Path, rows: int) -> None:
     from fvpetsc.inputs.file_field import FileField
+    from fvpetsc.inputs.quantities import ELEVATION
     from fvpetsc.inputs.source import Places
     from fvpetsc.mesh.surface import Surface
     from fvpetsc.timestepping.clock import Clock
 
     before, started = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.process_time()
-    places = Places(Surface(), np.zeros(1), np.zeros(1), units="m")
-    field = FileField(path).sampler(places, Clock(60, rows - 1, datetime(2000, 1, 1)))
+    places = Places(Surface(), np.zeros(1), np.zeros(1))
+    field = FileField(path).of(ELEVATION).sampler(places, Clock(60, rows - 1, datetime(2000, 1, 1)))
     seconds, kilobytes = time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
     assert abs(field.at(60 * (rows - 1)) - np.sin((rows - 1) / 118.6)) < 1e-3
     each = f"{1e6 * seconds / rows:.2f} µs and {1024 * kilobytes / rows:.0f} bytes a row"

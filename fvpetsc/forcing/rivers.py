@@ -14,6 +14,7 @@ from fvpetsc.forcing.boundaries.water import SeaWater, TracedWater
 from fvpetsc.inputs.fields import ZERO, FieldOption
 from fvpetsc.inputs.file_field import FileField
 from fvpetsc.inputs.layout import Layout, Reader
+from fvpetsc.inputs.quantities import DISCHARGE, SALINITY, TEMPERATURE
 from fvpetsc.inputs.regridder import Regridder
 from fvpetsc.inputs.sampling import Sampled
 from fvpetsc.inputs.source import Remark, Source
@@ -32,7 +33,7 @@ class PointSource(TracedWater):
 
     position: tuple[float, float]
     """(x, y), or (lon, lat)."""
-    rate: FieldOption
+    rate: Annotated[FieldOption, DISCHARGE]
     """m³/s into the sea: a number, a formula in t or a time series. A negative rate takes water as it finds it."""
     tracers: Annotated[dict[str, FieldOption], pydantic.Field(kw_only=True)] = {}
     """The concentrations of the water that enters. What is left out is zero."""
@@ -54,9 +55,9 @@ class PointSource(TracedWater):
 class RiverSource(PointSource, SeaWater):
     """A flow of water into the whole column of the nearest vertex. It brings no momentum."""
 
-    temperature: FieldOption | None = None
+    temperature: Annotated[FieldOption | None, TEMPERATURE] = None
     """By default that of the water which it meets."""
-    salinity: FieldOption = ZERO
+    salinity: Annotated[FieldOption, SALINITY] = ZERO
 
 
 Reach = float | Literal["coast"] | None
@@ -81,7 +82,7 @@ def runoff_at(
     """
     if isinstance(source, FileField):
         source = source.regridded_by(_Sea(points, area, reach, opened).regridder)
-    return Sampled(source, points, "forcing.runoff", clock, units="m s-1", rows=slice(points.owned))
+    return Sampled(source, points, "forcing.runoff", clock, rows=slice(points.owned))
 
 
 class _Sea:

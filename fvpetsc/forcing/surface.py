@@ -1,5 +1,7 @@
 """The `[forcing]` table: what acts on the sea from above."""
 
+from typing import Annotated
+
 import numpy as np
 
 from fvpetsc.arrays import Array
@@ -8,6 +10,7 @@ from fvpetsc.forcing.ramp import ramp
 from fvpetsc.forcing.rivers import PointSource
 from fvpetsc.forcing.tides.potential import TidalPotential
 from fvpetsc.inputs.fields import FieldOption
+from fvpetsc.inputs.quantities import WATER_FLUX
 from fvpetsc.mesh.points import Points
 from fvpetsc.timestepping.clock import Clock
 
@@ -32,7 +35,7 @@ class PressureForcing(WeatherForcing):
 class SurfaceForcing(PressureForcing):
     """The table of shallow water. The pressure force is −g `attraction` ∇(η − equilibrium)."""
 
-    fresh_water_flux: FieldOption | None = None
+    fresh_water_flux: Annotated[FieldOption | None, WATER_FLUX] = None
     """Rain less evaporation, in m/s into the sea. It carries no tracer."""
     point_sources: dict[str, PointSource] = {}
     """By names of your choice."""

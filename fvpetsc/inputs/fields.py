@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from numbers import Real
 from typing import Annotated, Any, Self
 
@@ -13,6 +14,7 @@ from fvpetsc.errors import InputError
 from fvpetsc.files.formula import Formula
 from fvpetsc.inputs.file_field import FileField
 from fvpetsc.inputs.mesh_values import MeshValues
+from fvpetsc.inputs.quantities import Quantity
 from fvpetsc.inputs.source import Places, Sampler, Source
 from fvpetsc.options import Options
 from fvpetsc.timestepping.clock import Clock
@@ -34,11 +36,13 @@ class Expression(Source):
         return Sampler(lambda time: formula({**coordinates, "t": time}), steady="t" not in formula.variables)
 
 
+@dataclass(unsafe_hash=True)
 class Constant(Source):
-    def __init__(self, value: float) -> None:
-        if not math.isfinite(value):
-            raise InputError(f"should be a finite number, not {value}")
-        self.value = value
+    value: float
+
+    def __post_init__(self) -> None:
+        if not math.isfinite(self.value):
+            raise InputError(f"should be a finite number, not {self.value}")
 
     def as_written(self) -> float:
         return self.value
@@ -92,7 +96,7 @@ def as_source(given: Any) -> Source:
 
 
 FieldOption = Annotated[Source, PlainValidator(as_source), PlainSerializer(lambda source: source.as_written())]
-"""The type of an option that takes a field."""
+"""The type of an option that takes a field. A `Quantity` beside it in `Annotated` says what the field is."""
 
 ZERO = Constant(0.0)
 
@@ -109,3 +113,8 @@ class VectorField(Options):
         if isinstance(self.x, FileField) and isinstance(self.y, FileField):
             vars(self).update(x=self.x.beside(self.y), y=self.y.beside(self.x))
         return self
+
+    def of(self, quantity: Quantity) -> Self:
+        other = self.model_copy()
+        vars(other).update(x=self.x.of(quantity.along("x")), y=self.y.of(quantity.along("y")))
+        return other

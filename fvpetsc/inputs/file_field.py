@@ -17,6 +17,7 @@ from fvpetsc.files.tables.dates import parse_date
 from fvpetsc.files.tables.zones import parse_zone
 from fvpetsc.inputs.gridded_records import GriddedRecords, Selection
 from fvpetsc.inputs.mesh_values import PlacedRecords, Property, is_property_file
+from fvpetsc.inputs.quantities import NUMBER, Quantity
 from fvpetsc.inputs.records import Records, TableRecords
 from fvpetsc.inputs.regridder import Regridder, Regridding
 from fvpetsc.inputs.source import Places, Remark, Sampler, Source
@@ -109,6 +110,7 @@ class FileField(Options, Source):
     along_grid: bool | None = None
     """Whether such a component lies along the axes of its grid, or else east or north, where the file does not say."""
 
+    _quantity: Quantity = PrivateAttr(NUMBER)
     _beside: Part | None = PrivateAttr(None)
     _regridding: Regridding | None = PrivateAttr(None)
 
@@ -139,7 +141,7 @@ class FileField(Options, Source):
     def sampler(self, places: Places, clock: Clock | None) -> Sampler:
         with kept_open():
             records = self._records(places)
-            return self._limited(self._unlimited(records, places, clock, records.is_height is not False))
+            return self._limited(self._unlimited(records, clock, records.is_height is not False))
 
     def on(self, points: Points, rows: Array | slice, places: Places, clock: Clock | None) -> Sampler:
         comm = points.comm
@@ -148,10 +150,10 @@ class FileField(Options, Source):
         placed = given and given.on(points)
         with kept_open():
             with collective(comm):
-                records = self._records(places) if placed is None else PlacedRecords(placed[rows], places, self.units)
+                records = self._records(places) if placed is None else self._placed(placed[rows], places)
             is_height, remark = self._is_height(records, places, comm)
             with collective(comm):
-                sampler = self._unlimited(records, places, clock, is_height)
+                sampler = self._unlimited(records, clock, is_height)
             clipped = self._all_clipped(sampler, places, clock, comm)
         return self._limited(sampler._replace(remarks=[*sampler.remarks, remark, clipped]))
 
@@ -172,13 +174,16 @@ class FileField(Options, Source):
             if getattr(self, key) != type(self).model_fields[key].default:
                 raise InputError(f"{self.file[0]} {cause}", key)
 
+    def _placed(self, values: Array, places: Places) -> Records:
+        return PlacedRecords(values, places, self.quantity, self.units)
+
     def _records(self, places: Places) -> Records:
         if given := self._property():
-            return PlacedRecords(given.at(places), places, self.units)
+            return self._placed(given.at(places), places)
         if not can_be_opened(self.file[0]):
             self._refuse(list(_KEYS_OF_GRIDS), "is a table, which has no levels, sums or axes")
             zone = parse_zone(self.time_zone) if self.time_zone else None
-            return TableRecords(self.file, self.variable, places, self.units, zone)
+            return TableRecords(self.file, self.variable, places, self.quantity, self.units, zone)
         self._refuse(["time_zone"], "is no table, and has the zone in the units of its time")
         partner = Part(self.partner.file, self.partner.variable) if self.partner else self._beside
         selection = self._selection()
@@ -189,12 +194,18 @@ class FileField(Options, Source):
         with opened(self.file[0]) as file:
             name = self.variable or only_variable(file)
         return Selection(
-            name, self.units, self.depth, self.extend_down, self.accumulation, self._regridding or Regridder
+            name,
+            self.quantity,
+            self.units,
+            self.depth,
+            self.extend_down,
+            self.accumulation,
+            self._regridding or Regridder,
         )
 
     def _is_height(self, records: Records, places: Places, comm: MPI.Comm) -> tuple[bool, Remark]:
         """A name such as z suggests heights, but a mesh lies mostly in the water. Collective."""
-        if records.is_height is not None or not places.is_depth or self.scale is not None:
+        if records.is_height is not None or not self.quantity.is_depth or self.scale is not None:
             return bool(records.is_height), Remark()
         with collective(comm):
             is_negative = np.broadcast_to(records.values(0, 0), places.shape) < 0
@@ -203,12 +214,12 @@ class FileField(Options, Source):
         cause = "is called like a height, but is taken as a depth since it is mostly positive on the mesh"
         return False, Remark(1, f"{self._name} {cause}; scale = -1 or scale = 1 says which it is")
 
-    def _unlimited(self, records: Records, places: Places, clock: Clock | None, is_height: bool) -> Sampler:
+    def _unlimited(self, records: Records, clock: Clock | None, is_height: bool) -> Sampler:
         timeline = self._timeline(records, clock)
         if records.is_upward and self.scale is not None and self.scale > 0 and self.scale != 1:
             cure = f"a given scale must turn its sign itself, as {-self.scale:g} does"
             raise InputError(f"{self._name} is positive upward, out of the ocean, and {cure}", "scale")
-        sign = -1.0 if (places.is_depth and is_height) or records.is_upward else 1.0
+        sign = -1.0 if (self.quantity.is_depth and is_height) or records.is_upward else 1.0
         playback = Playback(self._name, records, timeline, sign if self.scale is None else self.scale, self.offset)
         remarks = [playback.begin(clock.first_time if clock and not self.time else 0.0), *records.remarks()]
         if timeline and (when := timeline.assumed_start):

@@ -12,17 +12,17 @@ from fvpetsc.errors import InputError
 from fvpetsc.files.datasets.netcdf import attribute, numbers
 from fvpetsc.files.datasets.times import RecordTimes
 from fvpetsc.files.units import size_in
+from fvpetsc.inputs.quantities import Quantity
 from fvpetsc.inputs.source import Remark
 
-_FLUXES = ("W m-2", "N m-2", "m s-1")
 _OF_ECMWF = "ssr ssrd ssrc str strd strc sshf slhf fdir tp cp lsp sf e ro sro ssro ewss nsss mer msshf mslhf ishf ie"
 """These are positive downward, although some have a standard name that says upward."""
 _HOUR, _DAY = 3600.0, 86400.0
 
 
-def is_upward(variable: Any, wanted: str | None) -> bool:
+def is_upward(variable: Any) -> bool:
     """Whether a flux is counted out of the ocean."""
-    if wanted not in _FLUXES or _is_of_ecmwf(variable):
+    if _is_of_ecmwf(variable):
         return False
     if positive := attribute(variable, "positive").lower():
         return positive == "up"
@@ -34,11 +34,10 @@ def _is_of_ecmwf(variable: Any) -> bool:
     return is_called_so and not attribute(variable, "positive")
 
 
-def is_summed(given: str | None, wanted: str | None) -> bool:
-    """Whether values in the `given` units are sums over time of a rate in the `wanted`."""
-    return bool(
-        wanted in _FLUXES and given and wanted and not size_in(given, wanted) and size_in(rate_of(given), wanted)
-    )
+def is_summed(given: str | None, quantity: Quantity) -> bool:
+    """Whether values in the `given` units are sums of a flux over time."""
+    wanted = quantity.units if quantity.is_flux else None
+    return bool(given and wanted and not size_in(given, wanted) and size_in(rate_of(given), wanted))
 
 
 def rate_of(units: str) -> str:

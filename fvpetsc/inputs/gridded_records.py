@@ -17,6 +17,7 @@ from fvpetsc.files.datasets.times import RecordTimes, record_times, time_dimensi
 from fvpetsc.inputs import fluxes, land, levels
 from fvpetsc.inputs.layout import Layout, Rectangular
 from fvpetsc.inputs.placing import layout_of
+from fvpetsc.inputs.quantities import Quantity
 from fvpetsc.inputs.records import Records, converted, is_called_height
 from fvpetsc.inputs.regridder import Regridder, Regridding
 from fvpetsc.inputs.source import Hole, Places, Remark
@@ -28,6 +29,7 @@ class Selection(NamedTuple):
     """What a field asks of its files."""
 
     name: str
+    quantity: Quantity
     units: str | None = None
     depth: float | None = None
     extend_down: bool = False
@@ -60,14 +62,16 @@ class GriddedRecords(Records):
                     length, self._remarks["sums"] = fluxes.lengths_of_sums(variable, times, selection.accumulation)
                     lengths.append(length)
                 elif selection.accumulation:
-                    raise InputError(f"{variable.name} is no sum over time of {places.units}", "accumulation")
+                    raise InputError(
+                        f"{variable.name} is no sum over time of {selection.quantity.units}", "accumulation"
+                    )
         self._set_axes(lengths)
 
     def _units(self, variable: Any) -> str:
         return self._selection.units or attribute(variable, "units")
 
     def _is_summed(self, variable: Any) -> bool:
-        return fluxes.is_summed(self._units(variable), self._places.units)
+        return fluxes.is_summed(self._units(variable), self._selection.quantity)
 
     def _set_axes(self, lengths: list[Array]) -> None:
         timed = [times for times in self._times if times is not None]
@@ -103,8 +107,8 @@ class GriddedRecords(Records):
         places, layout = self._places, self._layout
         down = coordinates.is_positive_down(variable)
         self.is_height = is_called_height(variable.name, attribute(variable, "long_name")) if down is None else not down
-        self.is_upward = not places.is_depth and fluxes.is_upward(variable, places.units)
-        self._read = land.SeaValues(variable, layout, places, self._is_summed(variable))
+        self.is_upward = self._selection.quantity.is_flux and fluxes.is_upward(variable)
+        self._read = land.SeaValues(variable, layout, self._selection.quantity, self._is_summed(variable))
         self._terrain = terrain_of(variable, taken)
         self._depths = self._depths_of(variable, taken)
         self._choose_levels(variable, taken)
@@ -134,7 +138,7 @@ class GriddedRecords(Records):
 
     def _choose_levels(self, variable: Any, taken: tuple[str, ...]) -> None:
         """Those to read, from the top down, and the depths at which values are wanted."""
-        (name, _, chosen, extend_down, *_), z = self._selection, self._places.z
+        name, chosen, z = self._selection.name, self._selection.depth, self._places.z
         self._level_dimension, self._levels, self._wanted = None, np.zeros(1, dtype=int), np.zeros((1, 1))
         if self._terrain is None and len(self._depths) == 1:
             if chosen is not None:
@@ -150,7 +154,7 @@ class GriddedRecords(Records):
             return
         coordinate, deepest = coordinates.vertical_coordinate(variable, taken), self._wanted.max(initial=0)
         levels.require_top(name, depths[None], self._wanted)
-        if not extend_down:
+        if not self._selection.extend_down:
             self._remarks["below"] = levels.below_bottom(name, max(depths[-1], levels.bottom_of(coordinate)), deepest)
         self._level_dimension = coordinate.dimensions[0]
         self._levels = np.argsort(self._depths)[: int(np.searchsorted(depths, deepest)) + 1]
@@ -180,7 +184,9 @@ class GriddedRecords(Records):
             else:
                 depths = self._depths[None, self._levels]
             units = self._units(variable)
-            columns = converted(columns, units if self._sums is None else fluxes.rate_of(units), self._places)
+            columns = converted(
+                columns, units if self._sums is None else fluxes.rate_of(units), self._selection.quantity
+            )
         values = levels.at_depths(columns, depths, self._wanted)
         return values[:, 0] if self._places.z is None else values
 

@@ -9,24 +9,23 @@ from fvpetsc.arrays import Array
 from fvpetsc.files.datasets.netcdf import attribute, numbers
 from fvpetsc.files.datasets.windows import Window
 from fvpetsc.inputs.layout import Layout
+from fvpetsc.inputs.quantities import Quantity
 from fvpetsc.inputs.regridder import Regridder
-from fvpetsc.inputs.source import Places
 
 _MARKERS = [-9999, -32767, -32768, -99999, -999999, -9.99e8, -1e9, -9e9, -1e10]
 """Customary for a missing value, also where a file does not declare them."""
 _BUT_FOR_A_BED = [-9999.9, -999, -999.9, -999.99, -99.99, -99.9999]
-_AMONG_SMALL_VALUES = [9999, 32767, 99999]
-_UNITS_OF_SMALL_VALUES = ("m", "m s-1", "degC", "1e-3", "W m-2", "N m-2")
+_IF_IMPLAUSIBLE = [9999, 32767, 99999]
 
 
 class SeaValues:
     """Reads a variable with NaN for all that is land or missing."""
 
-    def __init__(self, variable: Any, layout: Layout | None, places: Places, is_summed: bool) -> None:
+    def __init__(self, variable: Any, layout: Layout | None, quantity: Quantity, is_summed: bool) -> None:
         names = f"{variable.name} {attribute(variable, 'long_name')} {attribute(variable, 'standard_name')}".lower()
         is_relief = re.search(r"^z |band|elev|height|altitude|relief|topo|bathy", names) and variable.ndim == 2
-        is_bed = places.is_depth or (is_relief and not re.search("sea.surface|sea.level", names))
-        others = _BUT_FOR_A_BED + _AMONG_SMALL_VALUES * (places.units in _UNITS_OF_SMALL_VALUES)
+        is_bed = quantity.is_depth or (is_relief and not re.search("sea.surface|sea.level", names))
+        others = _BUT_FOR_A_BED + [marker for marker in _IF_IMPLAUSIBLE if marker > quantity.most]
         self._markers = np.array([] if is_summed else _MARKERS if is_bed else _MARKERS + others, dtype=np.float32)
         self._is_water = layout and _water_of(variable, layout)
 

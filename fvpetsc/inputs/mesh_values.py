@@ -10,6 +10,7 @@ from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, suggest
 from fvpetsc.inputs.layout import Nodes
 from fvpetsc.inputs.placing import surface_for
+from fvpetsc.inputs.quantities import Quantity
 from fvpetsc.inputs.records import Records, converted
 from fvpetsc.inputs.regridder import Regridder
 from fvpetsc.inputs.source import Places, Sampler, Source
@@ -203,9 +204,9 @@ def is_property_file(path: Path) -> bool:
 class PlacedRecords(Records):
     """One record that is at its places already. The units in a fort.13 file are free text, and are not used."""
 
-    def __init__(self, values: Array, places: Places, units: str | None) -> None:
+    def __init__(self, values: Array, places: Places, quantity: Quantity, units: str | None) -> None:
         self.axes = []
-        self._values = converted(values, units, places).reshape(places.x.shape)
+        self._values = converted(values, units, quantity).reshape(places.x.shape)
 
     def values(self, file: int, record: int) -> Any:
         return self._values

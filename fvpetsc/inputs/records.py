@@ -18,6 +18,7 @@ from fvpetsc.files.tables.table import Table, read_table
 from fvpetsc.files.tables.times import is_series
 from fvpetsc.files.units import conversion
 from fvpetsc.inputs.layout import Scattered
+from fvpetsc.inputs.quantities import Quantity
 from fvpetsc.inputs.regridder import Regridder
 from fvpetsc.inputs.source import Hole, Places, Remark
 
@@ -32,7 +33,7 @@ class Records(ABC):
 
     @abstractmethod
     def values(self, file: int, record: int) -> Any:
-        """One record in the units of the places, in a shape that broadcasts to them."""
+        """One record in the model's units, in a shape that broadcasts to the places."""
 
     @property
     def hole(self) -> Hole:
@@ -52,9 +53,9 @@ def is_called_height(name: str, description: str = "") -> bool | None:
     return None if re.fullmatch(r"z|band_?(\d+|data)|elev|dem|dtm", name.lower()) and "depth" not in words else False
 
 
-def converted(values: Array, given: str | None, places: Places) -> Array:
+def converted(values: Array, given: str | None, quantity: Quantity) -> Array:
     try:
-        factor, offset = conversion(given, places.units)
+        factor, offset = conversion(given, quantity.units)
     except InputError as error:
         raise InputError(f"{error}; the key 'units' can say what they are") from None
     return values if (factor, offset) == (1, 0) else values * factor + offset
@@ -68,10 +69,11 @@ class TableRecords(Records):
         paths: Sequence[Path],
         name: str | None,
         places: Places,
+        quantity: Quantity,
         units: str | None,
         zone: tzinfo | None,
     ) -> None:
-        self._places, self._units = places, units
+        self._places, self._quantity, self._units = places, quantity, units
         self.axes, self._values = [], []
         for table in map(read_table, paths):
             column = value_column(table, name)
@@ -98,8 +100,8 @@ class TableRecords(Records):
 
     def _converted(self, table: Table, column: int, values: Array) -> Array:
         if self._units:
-            return converted(values, self._units, self._places)
-        wanted = self._places.units
+            return converted(values, self._units, self._quantity)
+        wanted = self._quantity.units
         return table.converted(values, column, unit_of(table, column, wanted), wanted)
 
     def values(self, file: int, record: int) -> Any:

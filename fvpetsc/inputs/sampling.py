@@ -6,7 +6,6 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.files.datasets.components import Direction
 from fvpetsc.inputs.source import Places, Remark, Sampler, Source, Span
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.points import Points
@@ -14,9 +13,6 @@ from fvpetsc.messages import log
 from fvpetsc.options import about
 from fvpetsc.parallel import MPI, collective
 from fvpetsc.timestepping.clock import Clock
-
-_DIRECTIONS: dict[str, Direction] = {".x": "x", ".u": "x", ".y": "y", ".v": "y"}
-"""By the end of a key."""
 
 
 class Sampled:
@@ -32,15 +28,13 @@ class Sampled:
         key: str,
         clock: Clock | None,
         *,
-        units: str | None = None,
         z: Array | None = None,
         rows: Array | slice = slice(None),
         out: Array | None = None,
     ) -> None:
         x, y = points.x[rows], points.y[rows]
         x, y = (x, y) if z is None else (x[:, None], y[:, None])
-        direction = _DIRECTIONS.get(key[-2:]) if units else None
-        places = Places(points.surface, x, y, z, units, key == "depth", direction=direction)
+        places = Places(points.surface, x, y, z)
         self.values = np.zeros(places.shape) if out is None else out
         with about(key):
             self._sampler: Sampler = source.on(points, rows, places, clock)
@@ -51,6 +45,10 @@ class Sampled:
         self.steady = self._sampler.steady
         self._points, self._rows, self._key = points, rows, key
         self.require(np.isfinite, "is not a finite number")
+        if (quantity := source.quantity).below:
+            self.require(lambda values: values >= quantity.least, quantity.below)
+        if quantity.above:
+            self.require(lambda values: values <= quantity.most, quantity.above)
 
     def update(self, time: float) -> Array:
         """The values at `time`. This does not communicate."""
@@ -83,24 +81,20 @@ def report(remarks: Sequence[Remark], key: str, comm: MPI.Comm) -> None:
             log.warning(f"{key}: {max(alike).text}")
 
 
-def initial_values(
-    source: Source, points: Points, key: str, *, units: str | None = None, z: Array | None = None
-) -> Array:
+def initial_values(source: Source, points: Points, key: str, *, z: Array | None = None) -> Array:
     """A field at time zero."""
-    return Sampled(source, points, key, None, units=units, z=z).values
+    return Sampled(source, points, key, None, z=z).values
 
 
 def depth_of_cells(source: Source, mesh: Mesh) -> Array:
     """The depth at the cells of a whole mesh, for weighing them before it is distributed. This does not communicate."""
-    places = Places(mesh.surface, mesh.shapes.x, mesh.shapes.y, None, "m", is_depth=True, cells_of=mesh)
+    places = Places(mesh.surface, mesh.shapes.x, mesh.shapes.y, cells_of=mesh)
     return np.broadcast_to(source.sampler(places, None).at(0.0), places.shape)
 
 
-def coefficient(source: Source, points: Points, key: str, *, units: str | None = None, signed: bool = False) -> Array:
-    """A field that is constant in time and, unless `signed`, nowhere negative."""
-    sampled = Sampled(source, points, key, None, units=units)
+def coefficient(source: Source, points: Points, key: str) -> Array:
+    """A field that is constant in time."""
+    sampled = Sampled(source, points, key, None)
     if not sampled.steady:
         raise InputError("this field cannot change in time", key)
-    if not signed:
-        sampled.require(lambda values: values >= 0, "is negative")
     return sampled.values

@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.files.datasets.components import Direction
+from fvpetsc.inputs.quantities import NUMBER, Quantity
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.points import Points
 from fvpetsc.mesh.surface import Surface
@@ -25,14 +26,8 @@ class Places:
     y: Array
     z: Array | None = None
     """One row of heights for all points, or a row for each."""
-    units: str | None = None
-    """The units that the model expects, for sources that state their own."""
-    is_depth: bool = False
-    """Whether the field is the depth of the bed, for sources that may hold its height."""
     cells_of: Mesh | None = None
     """The whole mesh, where the places are the centres of all its cells."""
-    direction: Direction | None = None
-    """Which component of a vector the field is, for sources that have other axes."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -87,8 +82,22 @@ class Sampler(NamedTuple):
 class Source(ABC):
     """A scalar field."""
 
-    needs_conversion = True
-    """Whether a temperature or a salinity is of the kind that the case says its inputs are, and not a model's own."""
+    _quantity: Quantity
+
+    @property
+    def quantity(self) -> Quantity:
+        return getattr(self, "_quantity", NUMBER)
+
+    @property
+    def kind(self) -> str | None:
+        """Which of its quantity's `kinds` the values are, if the source knows. Otherwise the case says."""
+        return None
+
+    def of(self, quantity: Quantity) -> Self:
+        """This field as one of the `quantity`."""
+        other = copy(self)
+        other._quantity = quantity
+        return other
 
     @abstractmethod
     def sampler(self, places: Places, clock: Clock | None) -> Sampler:

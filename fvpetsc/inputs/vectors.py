@@ -21,8 +21,6 @@ from fvpetsc.inputs.source import Hole, Places, Remark
 from fvpetsc.mesh.locator import POLAR_LATITUDE
 from fvpetsc.mesh.surface import Surface
 
-_UNITS_OF_VECTORS = ("m s-1", "N m-2", "m2 s-1", None)
-
 
 class Part(NamedTuple):
     paths: Sequence[Path]
@@ -91,12 +89,12 @@ def turned_records(
     paths: Sequence[Path], selection: Selection, places: Places, partner: Part | None, along_grid: bool | None
 ) -> TurnedRecords | None:
     """None if the variable is no component of a vector, or is along the model's axis as it stands."""
-    if places.units not in _UNITS_OF_VECTORS:
+    if not selection.quantity.is_vector:
         return None
     with opened(paths[0]) as file:
         variable = find_variable(file, selection.name)
         direction, stated = component_of(variable)
-        if (direction := direction or places.direction) is None:
+        if (direction := direction or selection.quantity.direction) is None:
             return None
         layout = layout_of(variable, places.surface)
         if layout and not layout.surface.is_sphere and attribute(file, "source").startswith("fvpetsc"):
@@ -107,7 +105,7 @@ def turned_records(
         if not _axes_differ(layout if is_along_grid and has_own_axes else None, places.surface):
             return None
         partner = partner or _partner_of(variable, paths)
-        if partner is None and places.direction is None and not attribute(variable, "standard_name"):
+        if partner is None and selection.quantity.direction is None and not attribute(variable, "standard_name"):
             return None
     if partner is None:
         cause = f"{selection.name} in {paths[0]} must be turned into the model's axes, which needs the other component"

@@ -73,7 +73,7 @@ class Prospect:
             elevation = self.points.with_ghosts(state.owned)
         else:
             with silenced():
-                elevation = initial_values(self._options.initial.elevation, self.points, "initial.elevation", units="m")
+                elevation = initial_values(self._options.initial.elevation, self.points, "initial.elevation")
         return np.maximum(elevation, -self.depth)
 
     @property
@@ -108,7 +108,7 @@ class Prospect:
         z = np.zeros(1) if self._model.type == "ocean" else None
         given = [(source, f"initial.{axis}") for axis, source in (("u", initial.u), ("v", initial.v))]
         with silenced():
-            u, v = (initial_values(source, cells, key, units="m s-1", z=z) for source, key in given)
+            u, v = (initial_values(source, cells, key, z=z) for source, key in given)
         return cells.largest(np.hypot(u, v).ravel())[0]
 
     @property

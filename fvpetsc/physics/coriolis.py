@@ -16,7 +16,7 @@ EARTH_ROTATION = 7.292115e-5
 def coriolis_parameter(given: Source | None, points: Points) -> Array:
     """f in 1/s: the given field, or else 2Ω sin(latitude) on the Earth and zero on a plane with no `crs`."""
     if given is not None:
-        return coefficient(given, points, "coriolis", units="s-1", signed=True)
+        return coefficient(given, points, "coriolis")
     if points.surface.is_on_earth:
         with collective(points.comm), about("mesh.crs"):
             _, latitude = points.surface.geographic(points.x, points.y)

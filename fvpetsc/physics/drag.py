@@ -10,6 +10,7 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.inputs.fields import Constant, FieldOption
+from fvpetsc.inputs.quantities import NON_NEGATIVE, THICKNESS, non_negative
 from fvpetsc.inputs.sampling import coefficient
 from fvpetsc.kernels import summed_method
 from fvpetsc.mesh.points import Points
@@ -30,7 +31,7 @@ class QuadraticDrag(Options):
     """r = C_d |u| / H."""
 
     type: Literal["quadratic"] = "quadratic"
-    coefficient: FieldOption = Constant(0.0025)
+    coefficient: Annotated[FieldOption, NON_NEGATIVE] = Constant(0.0025)
     """C_d."""
 
     def term(self, points: Points, gravity: float) -> QuadraticLaw:
@@ -60,9 +61,9 @@ class ManningDrag(Options):
     """r = g n² |u| / H^(4/3)."""
 
     type: Literal["manning"] = "manning"
-    coefficient: FieldOption = Constant(0.025)
+    coefficient: Annotated[FieldOption, NON_NEGATIVE] = Constant(0.025)
     """Manning's n, in s/m^(1/3)."""
-    minimum: FieldOption | None = None
+    minimum: Annotated[FieldOption | None, NON_NEGATIVE] = None
     """The least C_d = g n² / H^(1/3), which then holds in deep water."""
 
     def term(self, points: Points, gravity: float) -> ManningLaw | BoundedManningLaw:
@@ -83,11 +84,11 @@ class LinearDrag(Options):
     """A given r."""
 
     type: Literal["linear"] = "linear"
-    rate: FieldOption
+    rate: Annotated[FieldOption, non_negative("s-1")]
     """r, in 1/s."""
 
     def term(self, points: Points, gravity: float) -> LinearLaw:
-        return LinearLaw(coefficient(self.rate, points, "drag.rate", units="s-1"))
+        return LinearLaw(coefficient(self.rate, points, "drag.rate"))
 
 
 class NoDrag(Options):
@@ -113,11 +114,11 @@ class LogarithmicDrag(Options):
     counts as no less than one."""
 
     type: Literal["logarithmic"] = "logarithmic"
-    roughness: FieldOption = Constant(0.002)
+    roughness: Annotated[FieldOption, THICKNESS] = Constant(0.002)
     """z₀, in metres."""
 
     def lengths(self, points: Points) -> Array:
-        roughness = coefficient(self.roughness, points, "drag.roughness", units="m")
+        roughness = coefficient(self.roughness, points, "drag.roughness")
         least, place = points.largest(-roughness)
         if least == 0:
             raise InputError(f"must be above zero, and is not at {place}", "drag.roughness")

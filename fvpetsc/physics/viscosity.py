@@ -11,6 +11,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.inputs.fields import Constant, FieldOption
+from fvpetsc.inputs.quantities import DIFFUSIVITY, NON_NEGATIVE, non_negative
 from fvpetsc.inputs.sampling import coefficient
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Points
@@ -39,7 +40,6 @@ class ViscousScheme(Options):
 
 class _GivenViscosity(ViscousScheme):
     coefficient: FieldOption
-    """A."""
     reference_size: Positive | None = None
     """The cell size in metres at which A holds. Without it A does not scale with the cells."""
     triangle_factor: NonNegative = 1.0
@@ -48,7 +48,7 @@ class _GivenViscosity(ViscousScheme):
     _power: ClassVar[int]
 
     def _scaled(self, points: Points, size: Array) -> Array:
-        given = coefficient(self.coefficient, points, "coefficient", units=f"m{self._power + 1} s-1")
+        given = coefficient(self.coefficient, points, "coefficient")
         return given * (size / self.reference_size) ** self._power if self.reference_size else given
 
 
@@ -56,6 +56,8 @@ class Harmonic(_GivenViscosity):
     """∂u/∂t = ∇·(A ∇u), with A in m²/s. It scales with the cell size."""
 
     type: Literal["harmonic"] = "harmonic"
+    coefficient: Annotated[FieldOption, DIFFUSIVITY]
+    """A."""
     _power: ClassVar[int] = 1
 
 
@@ -63,6 +65,8 @@ class Biharmonic(_GivenViscosity):
     """∂u/∂t = −∇²(A ∇²u), with A in m⁴/s. It scales with the cube of the cell size."""
 
     type: Literal["biharmonic"] = "biharmonic"
+    coefficient: Annotated[FieldOption, non_negative("m4 s-1")]
+    """A."""
     _power: ClassVar[int] = 3
 
 
@@ -73,7 +77,7 @@ class _Filter(ViscousScheme):
     """The cell size in metres at which τ holds; τ is then proportional to the size. Without it τ does not scale."""
     triangle_factor: NonNegative = 1.0
     """Multiplies 1/τ on triangles."""
-    factor: FieldOption = Constant(1.0)
+    factor: Annotated[FieldOption, NON_NEGATIVE] = Constant(1.0)
     """Multiplies 1/τ."""
 
     def _scaled(self, points: Points, size: Array) -> Array:
@@ -96,7 +100,7 @@ class BiharmonicFilter(_Filter):
 class Closure(ViscousScheme):
     """A viscosity that follows the flow: A is `strength` times a measure of it."""
 
-    coefficient: FieldOption
+    coefficient: Annotated[FieldOption, NON_NEGATIVE]
     """C."""
     triangle_factor: NonNegative = 1.0
     """Multiplies C on triangles."""
@@ -111,7 +115,7 @@ class Smagorinsky(Closure):
     """A harmonic viscosity A = C S |D|, where D² = (∂u/∂x − ∂v/∂y)² + (∂u/∂y + ∂v/∂x)²."""
 
     type: Literal["smagorinsky"] = "smagorinsky"
-    coefficient: FieldOption = Constant(0.1)
+    coefficient: Annotated[FieldOption, NON_NEGATIVE] = Constant(0.1)
     """C."""
     _power: ClassVar[int] = 2
 
@@ -120,7 +124,7 @@ class Leith(Closure):
     """A harmonic viscosity A = C S^(3/2) |∇ω|, where ω is the relative vorticity."""
 
     type: Literal["leith"] = "leith"
-    coefficient: FieldOption = Constant(0.1)
+    coefficient: Annotated[FieldOption, NON_NEGATIVE] = Constant(0.1)
     """C."""
     _power: ClassVar[int] = 3
 
@@ -129,7 +133,7 @@ class ModifiedLeith(Closure):
     """A harmonic viscosity A = C S^(3/2) |∇(∇·u)|: Danilov (2012), section 4.1."""
 
     type: Literal["modified-leith"] = "modified-leith"
-    coefficient: FieldOption = Constant(0.5)
+    coefficient: Annotated[FieldOption, NON_NEGATIVE] = Constant(0.5)
     """C."""
     _power: ClassVar[int] = 3
 
@@ -138,7 +142,7 @@ class BiharmonicLeith(Closure):
     """A biharmonic viscosity A = C S^(5/2) |∇ω|, for shallow water."""
 
     type: Literal["biharmonic-leith"] = "biharmonic-leith"
-    coefficient: FieldOption = Constant(0.01)
+    coefficient: Annotated[FieldOption, NON_NEGATIVE] = Constant(0.01)
     """C."""
     _power: ClassVar[int] = 5
 

@@ -138,10 +138,12 @@ class EarlierRun:
 
 
 class RunField(Source):
-    needs_conversion = False
-
     def __init__(self, run: EarlierRun, name: str) -> None:
         self.run, self.name = run, name
+
+    @property
+    def kind(self) -> str | None:
+        return next(iter(self.quantity.kinds), None)
 
     def as_written(self) -> str:
         return "<the run's>"

@@ -13,10 +13,12 @@ from fvpetsc.errors import InputError
 from fvpetsc.files.datasets.grid import read_window
 from fvpetsc.forcing.tides.atlas import read_atlas
 from fvpetsc.inputs.file_field import FileField
+from fvpetsc.inputs.quantities import DEPTH, in_units
 from fvpetsc.inputs.source import Places
 from fvpetsc.mesh.surface import Surface
 from fvpetsc.timestepping.clock import Clock
 from tests.support.data import public_data
+from tests.support.fields import sampler
 
 SPHERE = Surface("sphere")
 # Open sea on both sides of 0°, of 180° and of 20°E, where Ferret's files start.
@@ -43,7 +45,7 @@ def reference(path, name, values=lambda file, variable: variable[:]):
 
 def test_etopo5():
     path = ferret("etopo5.cdf")
-    depth = FileField(path, "ROSE", scale=-1).sampler(Places(SPHERE, LON, LAT, units="m"), None).at(0)
+    depth = FileField(path, "ROSE", scale=-1).of(DEPTH).sampler(Places(SPHERE, LON, LAT), None).at(0)
     assert_allclose(depth, -reference(path, "ROSE"), rtol=1e-10)
 
 
@@ -51,16 +53,16 @@ def test_etopo5():
 def test_levitus(name, units):
     path, places = (
         ferret("levitus_climatology.cdf"),
-        Places(SPHERE, LON[:, None], LAT[:, None], np.array([-15.0]), units),
+        Places(SPHERE, LON[:, None], LAT[:, None], np.array([-15.0])),
     )
     expected = reference(path, name, lambda file, variable: variable[1:3].astype(float).mean(axis=0))
-    assert_allclose(FileField(path, name).sampler(places, None).at(0)[:, 0], expected, rtol=1e-10)
+    assert_allclose(FileField(path, name).of(in_units(units)).sampler(places, None).at(0)[:, 0], expected, rtol=1e-10)
 
 
 @pytest.mark.parametrize(("name", "units", "factor"), [("UWND", "m s-1", 1), ("SLP", "Pa", 100)])
 def test_coads(name, units, factor):
     path, clock = ferret("coads_climatology.cdf"), Clock(3600, 9000, datetime(2021, 1, 1))
-    field = FileField(path, name).sampler(Places(SPHERE, LON, LAT, units=units), clock)
+    field = FileField(path, name).of(in_units(units)).sampler(Places(SPHERE, LON, LAT), clock)
     january, december = (factor * reference(path, name, lambda _, v, month=month: v[month]) for month in (0, 11))
     assert_allclose(field.at(366 * 3600), january, rtol=1e-10)
     assert_allclose(field.at((8401.335 + 8760 + 366) / 2 * 3600), (january + december) / 2, rtol=1e-10, atol=1e-10)
@@ -84,13 +86,12 @@ def test_a_window_across_a_seam(west):
         assert_allclose(values, file["ROSE"][:][np.ix_((lat + 89.5).astype(int), (lon - 20.5).astype(int) % 360)])
 
 
-def at(name, variable, lon, lat, wanted=None, is_depth=False, **keys):
-    places = Places(SPHERE, np.array([lon]), np.array([lat]), units=wanted, is_depth=is_depth)
-    return FileField(public_data(f"inputs/{name}"), variable, **keys).sampler(places, None).at(0)[0]
+def at(name, variable, lon, lat, wanted=None, **keys):
+    return sampler(public_data(f"inputs/{name}"), [lon], lat, wanted=wanted, variable=variable, **keys).at(0)[0]
 
 
 def test_files_as_they_are_downloaded():
-    assert at("srtm15_coarsened.nc", None, -30.2, 40.1, "m", is_depth=True) == pytest.approx(1885.14, abs=0.005)
+    assert at("srtm15_coarsened.nc", None, -30.2, 40.1, DEPTH) == pytest.approx(1885.14, abs=0.005)
     era5 = "ERA5_regional_test_data.nc"
     assert at(era5, "u10", -20.1, 55.1, "m s-1", time="2020-02-01 00:30") == pytest.approx(8.0934, abs=5e-5)
     summed = at(era5, "strd", -20.1, 55.1, time="2020-02-01 01:00")
@@ -105,7 +106,7 @@ def test_files_as_they_are_downloaded():
         )
     with netCDF4.Dataset(public_data("inputs/croco_his.nc")) as file:
         lon, lat, h = (float(file[name][9, 5]) for name in ("lon_rho", "lat_rho", "h"))
-        assert at("croco_his.nc", "h", lon, lat, "m", is_depth=True) == pytest.approx(h)
+        assert at("croco_his.nc", "h", lon, lat, DEPTH) == pytest.approx(h)
         assert at("croco_his.nc", "v", lon, lat, "m s-1", depth=h) == 0
     with pytest.raises(InputError, match=r"covers lon 8 to 22 and lat -38 to -25\.89"):
         at("croco_his.nc", "h", 3.0, 41.0)

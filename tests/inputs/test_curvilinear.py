@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fvpetsc as fv
 from fvpetsc.inputs.fields import VectorField, as_source
+from fvpetsc.inputs.quantities import VELOCITY, X_VELOCITY
 from fvpetsc.inputs.sampling import initial_values
 from fvpetsc.inputs.source import Places
 from fvpetsc.mesh.surface import Surface
@@ -96,7 +97,9 @@ def test_the_tripolar_seam_and_the_pole_are_of_second_order_for_scalars_and_vect
                 tmp_path / f"a_grid_{letter}.nc",
                 with_positions(*tripolar(*at), **{name: (along(tripolar, *at, *step),)}),
             )
-        east, north = (sampler(tmp_path / f"a_grid_{letter}.nc", lon, lat, variable=None).at(0) for letter in "UV")
+        east, north = (
+            sampler(tmp_path / f"a_grid_{letter}.nc", lon, lat, variable=None, wanted=VELOCITY).at(0) for letter in "UV"
+        )
         scalar = sampler(path, lon, lat).at(0)
         errors.append([np.abs(scalar - smooth(lon, lat)).max(), np.abs(east + 1j * north - flow(lon, lat)).max()])
     assert (orders(np.array(errors)) > 1.75).all() and max(errors[-1]) < 0.01
@@ -177,7 +180,9 @@ def test_wrf_has_its_times_as_text_and_its_angle_as_cosine_and_sine(tmp_path):
     variables["U10"] = ("Time south_north west_east", [0 * lon, 0 * lon + 20], {"units": "m s-1"})
     variables["Times"] = ("Time DateStrLen", np.array([list(f"2020-01-0{day}_00:00:00") for day in "13"], "S1"))
     path = write_netcdf(tmp_path / "wrfout", variables)
-    wind = [sampler(path, [180], 50, variable=name, time="2020-01-02").at(0)[0] for name in ("U10", "V10")]
+    wind = [
+        sampler(path, [180], 50, variable=name, wanted=VELOCITY, time="2020-01-02").at(0)[0] for name in ("U10", "V10")
+    ]
     assert_allclose(wind, [8, 6])
 
 
@@ -188,16 +193,16 @@ def test_components_with_unknown_names_are_paired_by_their_vector(tmp_path):
             tmp_path / f"{name}.nc", with_positions(-0.1 * j + 1e-4 * i * j, 0.1 * i, **{name: (value + 0 * i,)})
         )
     given = {axis: {"file": tmp_path / f"{name}.nc", "variable": name} for axis, name in zip("xy", "ab", strict=True)}
-    places = Places(SPHERE, np.array([-0.05]), np.array([0.2]), units="m s-1", direction="x")
+    places = Places(SPHERE, np.array([-0.05]), np.array([0.2]))
     with pytest.raises(fv.InputError, match=r"along_grid: .* may lie along the axes"):
-        VectorField(**given).x.sampler(places, None)
+        VectorField(**given).of(VELOCITY).x.sampler(places, None)
     along = given["x"] | {"along_grid": True}
-    turned = VectorField(x=along, y=given["y"]).x.sampler(places, None)
+    turned = VectorField(x=along, y=given["y"]).of(VELOCITY).x.sampler(places, None)
     assert turned.at(0) == pytest.approx(-4, abs=0.01)
-    assert as_source(given["x"] | {"along_grid": False}).sampler(places, None).at(0) == 3
-    assert as_source(along | {"partner": given["y"]}).sampler(places, None).at(0) == turned.at(0)
+    assert as_source(given["x"] | {"along_grid": False}).of(X_VELOCITY).sampler(places, None).at(0) == 3
+    assert as_source(along | {"partner": given["y"]}).of(X_VELOCITY).sampler(places, None).at(0) == turned.at(0)
     with pytest.raises(fv.InputError, match="needs the other component; name it"):
-        as_source(given["x"]).sampler(places, None)
+        as_source(given["x"]).of(X_VELOCITY).sampler(places, None)
 
 
 def patchy_on_a_mesh(path):
@@ -225,7 +230,7 @@ def test_geographic_data_serve_a_projected_mesh(tmp_path):
     # On the zone's meridian, 3°E, the latitude 60° lies 0.9996 of 6,654,072.8 m from the equator.
     assert_allclose(sampler(path, [5e5], 6651411.2, surface=UTM).at(0), 123, rtol=1e-7)
     at = UTM.from_geographic(np.array([6.0]), np.array([60.0]))
-    x, y = (sampler(path, *at, surface=UTM, variable=name).at(0)[0] for name in ("u10", "v10"))
+    x, y = (sampler(path, *at, surface=UTM, wanted=VELOCITY, variable=name).at(0)[0] for name in ("u10", "v10"))
     assert_allclose(np.arctan2(-x, y), np.arctan(np.tan(np.radians(3)) * np.sin(np.radians(60))), rtol=1e-4)
     mesh = fv.distribute(fv.Rectangle((5e5, 5e5 + 1), (6651411, 6651412), 1, 1, crs="EPSG:32631"))
     assert_allclose(coriolis_parameter(None, mesh.cells), EARTH_ROTATION * 3**0.5, rtol=1e-6)
@@ -244,7 +249,7 @@ def test_a_projected_grid_serves_a_mesh_on_the_sphere(tmp_path):
     path = write_netcdf(tmp_path / "a.nc", axes | variables | {"crs": ("", 0, UTM.grid_mapping)})
     assert_allclose(sampler(path, [3], 60).at(0), 6651.4112, rtol=1e-7)
     convergence = np.arctan(np.tan(np.radians(3)) * np.sin(np.radians(60)))
-    assert_allclose(sampler(path, [6], 60, variable="x_wind").at(0), np.sin(convergence), rtol=1e-4)
+    assert_allclose(sampler(path, [6], 60, variable="x_wind", wanted=VELOCITY).at(0), np.sin(convergence), rtol=1e-4)
 
 
 def test_a_written_mesh_keeps_its_crs_and_a_wrong_one_is_refused(tmp_path):

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 import fvpetsc as fv
 from fvpetsc.inputs.fields import as_source
 from fvpetsc.inputs.layout import Scattered
+from fvpetsc.inputs.quantities import NON_NEGATIVE
 from fvpetsc.inputs.regridder import Regridder
 from fvpetsc.inputs.sampling import Sampled, coefficient, initial_values
 from fvpetsc.mesh.surface import Surface
@@ -34,7 +35,7 @@ def test_a_field_that_cannot_be_used_is_refused_on_all_ranks():
         (lambda x: [1, 2]): r"returned the shape \(2,\)",
     }.items():
         with pytest.raises(fv.InputError, match=f"^depth: .*{complaint}"):
-            coefficient(as_source(given), points, "depth")
+            coefficient(as_source(given).of(NON_NEGATIVE), points, "depth")
 
 
 @pytest.mark.parametrize("given", [True, float("nan"), [1, 2], None, {"variable": "a"}])

@@ -8,6 +8,7 @@ import fvpetsc as fv
 from fvpetsc.files.datasets import windows
 from fvpetsc.forcing.tides.atlas import read_atlas
 from fvpetsc.inputs.file_field import FileField
+from fvpetsc.inputs.quantities import DEPTH
 from fvpetsc.inputs.sampling import initial_values
 from fvpetsc.mesh.surface import Surface
 from fvpetsc.timestepping.clock import Clock
@@ -91,7 +92,7 @@ def test_values_are_converted_scaled_and_limited(tmp_path):
 def test_a_depth_is_positive_down_whatever_the_file_has(tmp_path, value, attributes, keys):
     path = write_netcdf(tmp_path / "a.nc", lon_lat([0.0, 4], [0.0, 4]) | {"v": ("j i", [[value] * 2] * 2, attributes)})
     points = fv.distribute(fv.Rectangle((0, 1), (0, 1), 2, 2, geometry="sphere")).vertices
-    assert_allclose(initial_values(FileField(path, "v", **keys), points, "depth"), 30)
+    assert_allclose(initial_values(FileField(path, "v", **keys).of(DEPTH), points, "depth"), 30)
     assert_allclose(initial_values(FileField(path, "v"), points, "elevation"), value)
 
 

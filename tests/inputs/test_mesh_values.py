@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fvpetsc as fv
 from fvpetsc.inputs.fields import as_source
+from fvpetsc.inputs.quantities import Quantity
 from fvpetsc.inputs.sampling import depth_of_cells, initial_values
 from tests.support.damage import survives_damage
 from tests.support.samples import rough_mesh
@@ -67,7 +68,7 @@ def test_nodal_attributes_have_a_default_and_components(tmp_path):
     manning = {"file": path, "variable": "mannings_n_at_sea_floor"}
     friction = {"file": path, "variable": "internal_tide_friction"}
     assert_array_equal(everywhere(manning, mesh.vertices), [0.08, 0.02, 0.02, 0.05])
-    assert_allclose(everywhere(friction | {"component": 1}, mesh.cells, units="s-1"), [2e-5, 0])
+    assert_allclose(everywhere(as_source(friction | {"component": 1}).of(Quantity("s-1")), mesh.cells), [2e-5, 0])
     with pytest.raises(fv.InputError, match=r"a.component: .* 3 values at a vertex"):
         everywhere(friction, mesh.cells)
     with pytest.raises(fv.InputError, match="is for a mesh of 4 vertices, but this one has 9"):

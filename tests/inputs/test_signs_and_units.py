@@ -9,6 +9,7 @@ import fvpetsc as fv
 from fvpetsc.forcing.tides.atlas import read_atlas
 from fvpetsc.forcing.tides.constants import Constituent
 from fvpetsc.inputs.fields import as_source
+from fvpetsc.inputs.quantities import DEPTH, HEAT_FLUX, WATER_FLUX
 from fvpetsc.inputs.sampling import initial_values
 from fvpetsc.timestepping.clock import Clock
 from tests.support.fields import SPHERE, sampler, warnings_of
@@ -28,15 +29,15 @@ def test_a_grid_with_no_telling_name_holds_heights_if_it_is_negative(tmp_path, p
     for value in (-2000, 2000):
         path = write_netcdf(tmp_path / "a.nc", AXES | {name: ("j i", value * ONE)})
         with messages() as said:
-            assert_allclose(initial_values(as_source({"file": path, "minimum": 10}), points, "depth"), 2000)
+            assert_allclose(initial_values(as_source({"file": path, "minimum": 10}).of(DEPTH), points, "depth"), 2000)
         assert ["is taken as a depth" in text for text in said] == [True] * (value > 0)
 
 
 def test_a_field_whose_every_value_is_clipped_is_an_error(tmp_path, points):
     path = write_netcdf(tmp_path / "a.nc", AXES | {"h": ("j i", [[-50.0, -10]] * 2)})
     with pytest.raises(fv.InputError, match=r"depth.minimum: .* runs from -50 to -40 on the mesh, so every value"):
-        initial_values(as_source({"file": path, "minimum": 10}), points, "depth")
-    assert initial_values(as_source({"file": path, "minimum": -41}), points, "depth").max() == -40
+        initial_values(as_source({"file": path, "minimum": 10}).of(DEPTH), points, "depth")
+    assert initial_values(as_source({"file": path, "minimum": -41}).of(DEPTH), points, "depth").max() == -40
 
 
 @pytest.mark.parametrize(
@@ -61,8 +62,8 @@ def test_era5_sums_each_hour_and_has_two_versions(tmp_path):
     for name, units in (("ssr", "J m**-2"), ("tp", "m"), ("other", "J m-2")):
         variables[name] = ("time expver j i", sums, {"units": units})
     path, clock = write_netcdf(tmp_path / "a.nc", variables), Clock(3600, 3, datetime(2000, 1, 1))
-    for name, units in (("ssr", "W m-2"), ("tp", "m s-1")):
-        field = sampler(path, variable=name, wanted=units, clock=clock)
+    for name, flux in (("ssr", HEAT_FLUX), ("tp", WATER_FLUX)):
+        field = sampler(path, variable=name, wanted=flux, clock=clock)
         assert_allclose([field.at(3600 * hour)[0] for hour in (0.5, 1.5, 2, 2.5)], [100, 200, 300, 400])
         assert warnings_of(field) == ""
     with pytest.raises(fv.InputError, match="a sum over a time that the file does not give"):

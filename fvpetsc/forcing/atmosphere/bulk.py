@@ -6,8 +6,8 @@ factor which depends only on the steadiness |U| / S, and falls from 1.5 to 1.
 """
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any, Literal, NamedTuple, Self
+from dataclasses import replace
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -20,6 +20,7 @@ from fvpetsc.forcing.atmosphere.coare import coare
 from fvpetsc.forcing.atmosphere.ncar import ncar
 from fvpetsc.forcing.atmosphere.weather import STANDARD_PRESSURE
 from fvpetsc.inputs.fields import Constant, FieldOption
+from fvpetsc.inputs.quantities import HEAT_FLUX, WATER_FLUX, Quantity, non_negative
 from fvpetsc.inputs.sampling import Sampled
 from fvpetsc.inputs.source import Source
 from fvpetsc.mesh.points import Points
@@ -46,29 +47,54 @@ FRESH_WATER_DENSITY = 1000.0
 _FORMULAE = {"ncar": ncar, "coare": coare}
 
 
+_ACCUMULATED = "is too large for W/m², as if it were accumulated in J/m²,"
+_AIR_TEMPERATURE = Quantity("degC", least=-100, most=70, below="is below -100 °C", above="seems to be in K, not in °C,")
+_HUMIDITY = Quantity(
+    "kg kg-1", least=-1e-3, most=0.06, below="is negative", above="is not in kg/kg, but perhaps in g/kg or %,"
+)
+_SPEED = replace(non_negative("m s-1", most=120), above="is too large for m/s")
+_SHORTWAVE = replace(
+    HEAT_FLUX, least=-20, most=1500, below="is negative, but should count downwards,", above=_ACCUMULATED
+)
+_LONGWAVE = replace(
+    HEAT_FLUX, least=40, most=700, below="seems to be the net flux, not the downward one,", above=_ACCUMULATED
+)
+_FALL = replace(
+    WATER_FLUX,
+    least=-1e-7,
+    most=1e-4,
+    below="is negative, as if evaporation had been taken off,",
+    above="is not in m/s of water",
+)
+_ALBEDO = replace(non_negative(most=1), above="is above 1")
+_WHOLE_PRESSURE = Quantity(
+    "Pa", least=5e4, most=1.2e5, below="is not the whole pressure in Pa", above="is too large for Pa"
+)
+
+
 class Atmosphere(Options):
     """The weather, from which bulk formulae give the fluxes of heat and water, and the stress of `forcing.wind`."""
 
     formula: Literal["ncar", "coare"] = "ncar"
     """Large & Yeager (2009), or COARE 3.5 with its cool skin."""
-    air_temperature: FieldOption
+    air_temperature: Annotated[FieldOption, _AIR_TEMPERATURE]
     """°C."""
-    specific_humidity: FieldOption | None = None
+    specific_humidity: Annotated[FieldOption | None, _HUMIDITY] = None
     """kg/kg."""
-    dew_point: FieldOption | None = None
+    dew_point: Annotated[FieldOption | None, _AIR_TEMPERATURE] = None
     """°C, in place of the specific humidity."""
-    wind_speed: FieldOption | None = None
+    wind_speed: Annotated[FieldOption | None, _SPEED] = None
     """The scalar mean in m/s, which for averaged winds exceeds the speed of the mean. By default that of
     `forcing.wind` relative to the current."""
-    shortwave_down: FieldOption
+    shortwave_down: Annotated[FieldOption, _SHORTWAVE]
     """W/m²."""
-    longwave_down: FieldOption
+    longwave_down: Annotated[FieldOption, _LONGWAVE]
     """W/m²."""
-    precipitation: FieldOption = Constant(0.0)
+    precipitation: Annotated[FieldOption, _FALL] = Constant(0.0)
     """m/s of water, snow included."""
-    snow: FieldOption | None = None
+    snow: Annotated[FieldOption | None, _FALL] = None
     """m/s of water. By default all that falls through air below 0 °C."""
-    albedo: FieldOption = Constant(0.066)
+    albedo: Annotated[FieldOption, _ALBEDO] = Constant(0.066)
     """Of open water."""
     height: Positive = 10.0
     """Of the temperature and the humidity, in metres. ERA5's is 2."""
@@ -85,33 +111,6 @@ class Atmosphere(Options):
             if not 1 <= getattr(self, key) <= 100:
                 raise InputError("bulk formulae hold from 1 to 100 m above the sea", key)
         return self
-
-
-class _Range(NamedTuple):
-    """What a field's values can be on Earth, and the likely cause of those below and above."""
-
-    units: str | None
-    least: float
-    most: float
-    below: str
-    above: str
-
-
-_TEMPERATURE = _Range("degC", -100, 70, "is below -100 °C", "seems to be in K, not in °C,")
-_FALL = _Range("m s-1", -1e-7, 1e-4, "is negative, as if evaporation had been taken off,", "is not in m/s of water")
-_ACCUMULATED = "is too large for W/m², as if it were accumulated in J/m²,"
-_RANGES = {
-    "air_temperature": _TEMPERATURE,
-    "dew_point": _TEMPERATURE,
-    "specific_humidity": _Range("kg kg-1", -1e-3, 0.06, "is negative", "is not in kg/kg, but perhaps in g/kg or %,"),
-    "wind_speed": _Range("m s-1", 0, 120, "is negative", "is too large for m/s"),
-    "shortwave_down": _Range("W m-2", -20, 1500, "is negative, but should count downwards,", _ACCUMULATED),
-    "longwave_down": _Range("W m-2", 40, 700, "seems to be the net flux, not the downward one,", _ACCUMULATED),
-    "precipitation": _FALL,
-    "snow": _FALL,
-    "albedo": _Range(None, 0, 1, "is negative", "is above 1"),
-    "pressure": _Range("Pa", 5e4, 1.2e5, "is not the whole pressure in Pa", "is too large for Pa"),
-}
 
 
 class OpenWater(NamedTuple):
@@ -132,14 +131,16 @@ class BulkFluxes:
 
     def __init__(self, options: Atmosphere, pressure: Source | None, points: Points, clock: Clock) -> None:
         self._formula: Callable[..., None] = _FORMULAE[options.formula]
-        self._fields, self._is_averaged = {}, options.averaged_wind
-        for name, (units, least, most, below, above) in _RANGES.items():
-            source, table = (pressure, "") if name == "pressure" else (getattr(options, name), "atmosphere.")
-            if source is not None:
-                field = Sampled(source, points, f"forcing.{table}{name}", clock, units=units, rows=slice(points.owned))
-                field.require(partial(np.less_equal, least), below)
-                field.require(partial(np.greater_equal, most), above)
-                self._fields[name] = field
+        self._is_averaged, owned = options.averaged_wind, slice(points.owned)
+        self._fields = {
+            name: Sampled(source, points, f"forcing.atmosphere.{name}", clock, rows=owned)
+            for name, source in options
+            if isinstance(source, Source)
+        }
+        if pressure is not None:
+            self._fields["pressure"] = Sampled(
+                pressure.of(_WHOLE_PRESSURE), points, "forcing.pressure", clock, rows=owned
+            )
         self.air = moist.Air(*np.zeros((6, points.owned)), options.height, options.wind_height)  # type: ignore[call-arg]
         self._fluxes = moist.TurbulentFluxes.zeros(points.owned)
 

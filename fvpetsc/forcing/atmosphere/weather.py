@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -14,6 +14,7 @@ from fvpetsc.forcing.atmosphere.cyclone import Cyclone, Storm
 from fvpetsc.forcing.atmosphere.wind import Wind
 from fvpetsc.forcing.ramp import InTime, ramp
 from fvpetsc.inputs.fields import FieldOption, VectorField
+from fvpetsc.inputs.quantities import STRESS, VELOCITY, Quantity
 from fvpetsc.inputs.sampling import Sampled
 from fvpetsc.inputs.source import Source
 from fvpetsc.kernels import kernel
@@ -28,9 +29,9 @@ STANDARD_PRESSURE = 101325.0
 class WindForcing(Options):
     """The table of a model that takes the wind alone."""
 
-    wind_stress: VectorField | None = None
+    wind_stress: Annotated[VectorField | None, STRESS] = None
     """N/m²."""
-    wind: Wind | None = None
+    wind: Annotated[Wind | None, VELOCITY] = None
     """The velocity at 10 m, in place of a stress."""
     ramp: Duration = 0.0
     """All of this table grows from zero over this time, along half a cosine."""
@@ -52,7 +53,7 @@ class WindForcing(Options):
 
 
 class WeatherForcing(WindForcing):
-    pressure: FieldOption | None = None
+    pressure: Annotated[FieldOption | None, Quantity("Pa")] = None
     """The air pressure at sea level, in Pa."""
     cyclone: Cyclone | None = None
 
@@ -161,10 +162,10 @@ class Weather:
         forcing, points, clock, rows = self._forcing, self._points, self._clock, self._rows
         if (given := forcing.wind or forcing.wind_stress) is None:
             return []
-        key, units = ("wind", "m s-1") if forcing.wind else ("wind_stress", "N m-2")
+        key = "wind" if forcing.wind else "wind_stress"
         self._pairs = np.zeros((len(points.x[rows]), 2))
         return [
-            Sampled(source, points, f"forcing.{key}.{name}", clock, units=units, rows=rows, out=self._pairs[:, axis])
+            Sampled(source, points, f"forcing.{key}.{name}", clock, rows=rows, out=self._pairs[:, axis])
             for axis, (name, source) in enumerate([("x", given.x), ("y", given.y)])
         ]
 
@@ -172,7 +173,7 @@ class Weather:
     def _given_pressure(self) -> Sampled | None:
         if self._pressure is None:
             return None
-        given = Sampled(self._pressure, self._points, "forcing.pressure", self._clock, units="Pa", rows=self._rows)
+        given = Sampled(self._pressure, self._points, "forcing.pressure", self._clock, rows=self._rows)
         given.require(lambda values: (values < 500) | (values > 1200), "seems to be in hPa, not in Pa,")
         return given
 

@@ -14,6 +14,7 @@ from fvpetsc.forcing.ramp import InTime, ramp
 from fvpetsc.forcing.tides.constants import Constituent, TidalSum
 from fvpetsc.forcing.tides.constituents import ConstituentName
 from fvpetsc.inputs.fields import ZERO, FieldOption, VectorField
+from fvpetsc.inputs.quantities import DISCHARGE, ELEVATION, VELOCITY, X_VELOCITY, Y_VELOCITY
 from fvpetsc.inputs.sampling import Sampled
 from fvpetsc.mesh.points import Points
 from fvpetsc.options import Duration, Options, about
@@ -27,7 +28,7 @@ class OpenSea(Condition):
     """The tide."""
     ramp: Duration = 0.0
     """The tide grows from zero over this time, along half a cosine."""
-    level: FieldOption = ZERO
+    level: Annotated[FieldOption, ELEVATION] = ZERO
     """Metres added to the tide, such as a mean level or a surge. It is not ramped."""
     inverse_barometer: bool | None = None
     """Add the rise under the air pressure of `[forcing]`. By default wherever there is one."""
@@ -37,7 +38,7 @@ class OpenSea(Condition):
         return self.constituents
 
     def mean_level(self, points: Points, rows: Array, clock: Clock) -> InTime:
-        return Sampled(self.level, points, "level", clock, units="m", rows=rows).update
+        return Sampled(self.level, points, "level", clock, rows=rows).update
 
 
 class Tide(OpenSea):
@@ -51,7 +52,7 @@ class Elevation(Condition):
     """A boundary whose elevation is a field, such as a time series."""
 
     type: Literal["elevation"] = "elevation"
-    level: FieldOption = ZERO
+    level: Annotated[FieldOption, ELEVATION] = ZERO
     """Metres."""
     ramp: Duration = 0.0
     """The level grows from zero over this time, along half a cosine."""
@@ -59,7 +60,7 @@ class Elevation(Condition):
     """Add the rise under the air pressure of `[forcing]`. By default wherever there is one."""
 
     def mean_level(self, points: Points, rows: Array, clock: Clock) -> InTime:
-        level = Sampled(self.level, points, "level", clock, units="m", rows=rows)
+        level = Sampled(self.level, points, "level", clock, rows=rows)
         return lambda time: ramp(time, self.ramp) * level.update(time)
 
 
@@ -69,8 +70,8 @@ class TidalCurrent(Options):
     The `file` of each may be an atlas of currents, as FES has, or of transports, as TPXO has.
     """
 
-    x: Constituent = Constituent(amplitude=ZERO)
-    y: Constituent = Constituent(amplitude=ZERO)
+    x: Annotated[Constituent, X_VELOCITY] = Constituent(amplitude=ZERO)
+    y: Annotated[Constituent, Y_VELOCITY] = Constituent(amplitude=ZERO)
 
 
 class Flather(OpenSea):
@@ -83,7 +84,7 @@ class Flather(OpenSea):
     type: Literal["flather"] = "flather"
     currents: dict[ConstituentName, TidalCurrent] = {}
     """The tidal current outside. It is ramped with the tide."""
-    velocity: VectorField = VectorField()
+    velocity: Annotated[VectorField, VELOCITY] = VectorField()
     """m/s added to that current. It is not ramped."""
 
     radiates: ClassVar[bool] = True
@@ -97,13 +98,12 @@ class Flather(OpenSea):
 
     def current(self, points: Points, rows: Array, clock: Clock, depth: Array | None = None) -> InTime:
         parts, east = [], points.surface.east(points.x[rows], points.y[rows])
-        axes: tuple[Literal["x", "y"], ...] = "x", "y"
-        for axis in axes:
+        for axis in "xy":
             with about("currents"):
                 constituents = {name: getattr(current, axis) for name, current in self.currents.items()}
-                tide = TidalSum.of(constituents, points, rows, clock, "m s-1", axis, depth)
+                tide = TidalSum.of(constituents, points, rows, clock, depth)
             source = getattr(self.velocity, axis)
-            parts.append((tide, Sampled(source, points, f"velocity.{axis}", clock, units="m s-1", rows=rows)))
+            parts.append((tide, Sampled(source, points, f"velocity.{axis}", clock, rows=rows)))
 
         def at(time: float) -> Array:
             (x, y), tidal = (given.update(time) for _, given in parts), np.zeros((2, len(rows)))
@@ -118,7 +118,7 @@ class Discharge(Condition):
     """A river, or any boundary with a given flow of volume."""
 
     type: Literal["discharge"] = "discharge"
-    rate: FieldOption
+    rate: Annotated[FieldOption, DISCHARGE]
     """m³/s into the domain through the whole boundary: a number, a formula in t or a time series."""
     ramp: Duration = 0.0
     """The rate grows from zero over this time, along half a cosine."""
@@ -127,7 +127,7 @@ class Discharge(Condition):
 
     def inflow(self, points: Points, rows: Array, clock: Clock, length: Array, thickness: Array) -> InTime:
         """The shares are fixed, as length × H^(5/3) by Manning's law. A boundary that is all dry shares by length."""
-        rate = Sampled(self.rate, points, "rate", clock, units="m3 s-1", rows=rows)
+        rate = Sampled(self.rate, points, "rate", clock, rows=rows)
         for weight in (length * np.maximum(thickness, 0) ** (5 / 3), length):
             if total := math.fsum(np.concatenate(points.comm.allgather(weight))):
                 return lambda time: (ramp(time, self.ramp) / total) * weight * rate.update(time)

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from fvpetsc.errors import InputError, suggest
 from fvpetsc.inputs.fields import FieldOption
+from fvpetsc.inputs.quantities import SALINITY, TEMPERATURE
 from fvpetsc.inputs.source import Source
 from fvpetsc.options import Options
 
@@ -31,8 +32,8 @@ class SeaWater(TracedWater):
     """Water with a temperature and a salinity too. At a boundary, what is left out keeps the initial state there, but
     a discharge is fresh."""
 
-    temperature: Annotated[FieldOption | None, Field(kw_only=True)] = None
-    salinity: Annotated[FieldOption | None, Field(kw_only=True)] = None
+    temperature: Annotated[FieldOption | None, TEMPERATURE, Field(kw_only=True)] = None
+    salinity: Annotated[FieldOption | None, SALINITY, Field(kw_only=True)] = None
 
     def sources(self) -> dict[str, Source]:
         named = {"temperature": self.temperature, "salinity": self.salinity}

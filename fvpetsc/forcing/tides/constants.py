@@ -1,20 +1,21 @@
 """Tidal constants, and their sum in time."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, suggest
-from fvpetsc.files.datasets.components import Direction
 from fvpetsc.files.datasets.netcdf import is_netcdf
 from fvpetsc.files.tables.table import read_table
 from fvpetsc.forcing.tides.atlas import read_atlas
 from fvpetsc.forcing.tides.constituents import Phasors
 from fvpetsc.inputs.fields import ZERO, FieldOption
 from fvpetsc.inputs.layout import Scattered
+from fvpetsc.inputs.quantities import ELEVATION, Quantity
 from fvpetsc.inputs.regridder import Regridder
 from fvpetsc.inputs.sampling import Sampled, report
 from fvpetsc.inputs.source import Remark
@@ -32,13 +33,15 @@ class Constituent(Options):
     """The amplitude A (m) and the phase lag φ (degrees) of A cos(ωt − φ), given in one of three ways."""
 
     amplitude: FieldOption | None = None
-    phase: FieldOption | None = None
+    phase: Annotated[FieldOption | None, Quantity("degree")] = None
     """With `amplitude`; zero if left out."""
     file: InputPath | None = None
     """A netCDF atlas, or a table with the columns lon, lat (or x, y), amplitude and phase, and with the column
     constituent if it has several."""
     points: Annotated[list[tuple[float, float, float, float]], Field(min_length=1)] | None = None
     """The rows of such a table."""
+
+    _quantity: Quantity = PrivateAttr(ELEVATION)
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -47,22 +50,22 @@ class Constituent(Options):
             raise InputError("give either amplitude and phase, or file, or points")
         return self
 
-    def at(
-        self,
-        name: str,
-        points: Points,
-        rows: Array,
-        units: str = "m",
-        direction: Direction | None = None,
-        depth: Array | None = None,
-    ) -> Array:
+    def of(self, quantity: Quantity) -> Self:
+        """These as the constants of another quantity than an elevation."""
+        other = self.model_copy()
+        other._quantity = quantity
+        return other
+
+    def at(self, name: str, points: Points, rows: Array, depth: Array | None = None) -> Array:
         """A exp(−iφ). Tables are interpolated in this form, which is smooth across 360° and amphidromes.
 
-        An atlas gives the current in a `direction`, east or north, and needs the `depth` if it has transports.
+        An atlas gives a current to the east or the north, and needs the `depth` if it has transports.
         """
         if self.amplitude is not None:
-            amplitude = Sampled(self.amplitude, points, "amplitude", None, units=units, rows=rows)
-            phase = Sampled(self.phase or ZERO, points, "phase", None, units="degree", rows=rows)
+            amplitude = Sampled(
+                self.amplitude.of(replace(self._quantity, is_vector=False)), points, "amplitude", None, rows=rows
+            )
+            phase = Sampled(self.phase or ZERO, points, "phase", None, rows=rows)
             if not (amplitude.steady and phase.steady):
                 raise InputError("amplitude and phase cannot change in time")
             return complex_amplitude(amplitude.values, phase.values)
@@ -70,11 +73,9 @@ class Constituent(Options):
         remarks: list[Remark] = []
         with collective(points.comm):
             if self.file is not None and is_netcdf(self.file):
-                if units != "m" and direction is None:
-                    raise InputError("an atlas gives elevations only; give amplitude and phase as fields", "file")
-                values, *remarks = read_atlas(self.file, name, points.surface, *at, direction, depth)
+                values, *remarks = read_atlas(self.file, name, points.surface, *at, self._quantity.direction, depth)
             else:
-                given = self.file and _columns(self.file, name, units, points.surface)
+                given = self.file and _columns(self.file, name, self._quantity.units, points.surface)
                 x, y, *constants = given or np.array(self.points).T
                 values = Regridder(Scattered(points.surface, x, y), points.surface, *at).of(
                     complex_amplitude(*constants)
@@ -83,7 +84,7 @@ class Constituent(Options):
         return values
 
 
-def _columns(path: InputPath, name: str, units: str, surface: Surface) -> tuple[Array, ...]:
+def _columns(path: InputPath, name: str, units: str | None, surface: Surface) -> tuple[Array, ...]:
     table = read_table(path)
     # Some agencies call the column of constituents "name".
     has_names = table.has("name") and name in [text.upper() for text in table.text("name")]
@@ -128,15 +129,13 @@ class TidalSum:
         points: Points,
         rows: Array,
         clock: Clock,
-        units: str = "m",
-        direction: Direction | None = None,
         depth: Array | None = None,
     ) -> Self:
         """At the `rows` of `points`. Collective."""
         amplitudes = np.zeros((len(constituents), len(rows)), dtype=complex)
         for row, (name, constituent) in zip(amplitudes, constituents.items(), strict=True):
             with about(name):
-                row[:] = constituent.at(name, points, rows, units, direction, depth)
+                row[:] = constituent.at(name, points, rows, depth)
         return cls(amplitudes, Phasors(constituents, clock))
 
     def add_to(self, total: Array, time: float, factor: float = 1.0) -> None:

@@ -23,6 +23,7 @@ from fvpetsc.arrays import Array, aligned_zeros
 from fvpetsc.assembly.columns import TINY, below, row
 from fvpetsc.errors import refuse
 from fvpetsc.inputs.fields import Constant, FieldOption
+from fvpetsc.inputs.quantities import DIFFUSIVITY
 from fvpetsc.inputs.sampling import coefficient
 from fvpetsc.kernels import inlined, kernel
 from fvpetsc.kernels.lanes import Block, Lanes, any_lane, blocks, lane_sum, where
@@ -42,9 +43,9 @@ class GentMcWilliams(ProcessOptions):
     """The transport of Gent & McWilliams (1990), which flattens surfaces of density, and diffusion along them."""
 
     type: Literal["gent-mcwilliams"] = "gent-mcwilliams"
-    coefficient: FieldOption = Constant(1000.0)
+    coefficient: Annotated[FieldOption, DIFFUSIVITY] = Constant(1000.0)
     """Of the transport, in m²/s."""
-    isoneutral: FieldOption | None = None
+    isoneutral: Annotated[FieldOption | None, DIFFUSIVITY] = None
     """The diffusivity of Redi (1982), in m²/s. By default the `coefficient`."""
     reference_size: Positive | None = None
     """In metres. In a cell whose √area is less, both coefficients fall in proportion."""
@@ -62,7 +63,7 @@ class GentMcWilliams(ProcessOptions):
         """The two coefficients in each local cell."""
         scale = 1.0 if self.reference_size is None else np.minimum(np.sqrt(mesh.shapes.area) / self.reference_size, 1)
         sources = {"coefficient": self.coefficient, "isoneutral": self.isoneutral or self.coefficient}
-        return [scale * coefficient(s, mesh.cells, f"eddies.{key}", units="m2 s-1") for key, s in sources.items()]
+        return [scale * coefficient(s, mesh.cells, f"eddies.{key}") for key, s in sources.items()]
 
 
 Eddies = Annotated[GentMcWilliams, ByType(default="gent-mcwilliams")]

@@ -6,13 +6,14 @@ for the `depths` of level layers is cheaper, and does not look at the depth.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.inputs.source import Places
+from fvpetsc.inputs.quantities import SalinityKind, TemperatureKind
+from fvpetsc.inputs.source import Places, Source
 from fvpetsc.kernels import inlined, summed_method
 from fvpetsc.kernels.lanes import Block, Lanes
 from fvpetsc.options import ByType, Options
@@ -53,7 +54,7 @@ class LinearEquationOfState(Options):
         reference = self.reference_temperature, self.reference_salinity
         return LinearDensity(self.thermal_expansion, self.haline_contraction, *reference)
 
-    def conversion(self, places: Places) -> Conversion:
+    def conversion(self, places: Places, sources: Mapping[str, Source]) -> Conversion:
         return Conversion()
 
 
@@ -125,9 +126,9 @@ class Teos10(Options):
     Salinity, which are then the model's temperature and salinity."""
 
     type: Literal["teos10"] = "teos10"
-    input_temperature: Literal["conservative", "potential", "in-situ"] = "conservative"
+    input_temperature: TemperatureKind = "conservative"
     """What the initial and restoring temperatures are, in °C. They are converted."""
-    input_salinity: Literal["absolute", "practical"] = "absolute"
+    input_salinity: SalinityKind = "absolute"
     """Likewise. On the plane, practical salinity becomes Reference Salinity."""
 
     def term(self, depths: Array | None, density: float) -> PolynomialDensity | DensityAtAnyDepth:
@@ -145,16 +146,18 @@ class Teos10(Options):
         table[0, 0] -= density
         return PolynomialDensity(table.reshape(-1, len(depths)) / density)
 
-    def conversion(self, places: Places) -> Conversion:
+    def conversion(self, places: Places, sources: Mapping[str, Source]) -> Conversion:
+        """Of the `sources` "temperature" and "salinity". One that knows its own kind is believed."""
         import gsw
 
+        kinds = {name: source.kind for name, source in sources.items()}
         pressure = gsw.p_from_z(places.z, places.y if places.surface.is_sphere else 45.0)
         temperature = {
             "conservative": Conversion().temperature,
             "potential": lambda given, salinity: gsw.CT_from_pt(salinity, given),
             "in-situ": lambda given, salinity: gsw.CT_from_t(salinity, given, pressure),
-        }[self.input_temperature]
-        if self.input_salinity == "absolute":
+        }[kinds.get("temperature") or self.input_temperature]
+        if (kinds.get("salinity") or self.input_salinity) == "absolute":
             return Conversion(temperature=temperature)
         # At any place the conversion is linear, so the slow atlas of anomalies is consulted only here.
         offset, slope = 0.0, gsw.SR_from_SP(1.0)

@@ -84,15 +84,15 @@ def _check_budgets(
         rates = mesh.comm.allreduce(rates)
         return np.cumsum(np.append(0, np.diff(times) * (rates[1:] + rates[:-1]) / 2))
 
-    def through_surface(source: Source, name: str, units: str) -> Array:
+    def through_surface(source: Source, name: str) -> Array:
         with silenced():
-            flux = Sampled(source, water.columns.points, f"forcing.{name}", clock, units=units, rows=slice(len(area)))
+            flux = Sampled(source, water.columns.points, f"forcing.{name}", clock, rows=slice(len(area)))
         with collective(mesh.comm):
             return np.array([ramp(time, forcing.ramp) * (area @ flux.update(time)) for time in times])
 
     gains = {}
     if forcing.fresh_water_flux is not None:
-        gains["forcing.fresh_water_flux"] = through_surface(forcing.fresh_water_flux, "fresh_water_flux", "m s-1")
+        gains["forcing.fresh_water_flux"] = through_surface(forcing.fresh_water_flux, "fresh_water_flux")
     for name, boundary in boundaries.items():
         if not boundary.gives_level:
             rows = boundary_rows(mesh, mesh.edges, name)
@@ -108,9 +108,7 @@ def _check_budgets(
         _judge(fall, top, f"the basin loses so much water that its level falls to about {-fall:.3g} m", key, False)
     is_warmed = forcing.restoring or forcing.relaxation or forcing.shortwave or options.is_covered or boundaries
     if forcing.heat_flux is not None and not is_warmed:
-        heat = water.contents()["heat_content"] + running_total(
-            through_surface(forcing.heat_flux, "heat_flux", "W m-2")
-        )
+        heat = water.contents()["heat_content"] + running_total(through_surface(forcing.heat_flux, "heat_flux"))
         coldest = heat.min() / (options.density * HEAT_CAPACITY * mesh.comm.allreduce(water.volume.owned.sum()))
         if coldest < _FAR_BELOW_FREEZING and heat.min() < heat[0]:
             log.warning(

@@ -1,6 +1,6 @@
 """The relaxation of tracers towards given fields: at the surface, in zones, and in sponges along open boundaries."""
 
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -11,6 +11,7 @@ from fvpetsc.errors import InputError
 from fvpetsc.forcing.boundaries.water import SeaWater
 from fvpetsc.forcing.ramp import ramp
 from fvpetsc.inputs.fields import FieldOption, Function
+from fvpetsc.inputs.quantities import NON_NEGATIVE
 from fvpetsc.inputs.sampling import coefficient
 from fvpetsc.kernels import kernel
 from fvpetsc.mesh.distributed import DistributedMesh
@@ -27,7 +28,7 @@ class Relaxation(SeaWater):
     """∂T/∂t = weight × (target − T) / timescale, for each tracer that is given a target."""
 
     timescale: PositiveDuration
-    weight: FieldOption = 1.0  # type: ignore[assignment]
+    weight: Annotated[FieldOption, NON_NEGATIVE] = 1.0  # type: ignore[assignment]
     """A steady field of the horizontal position that marks the zone: 1 for the full rate, and 0 outside."""
 
     @model_validator(mode="after")

@@ -8,6 +8,16 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.forcing.boundaries.water import SeaWater
 from fvpetsc.inputs.fields import ZERO, Constant, FieldOption
+from fvpetsc.inputs.quantities import (
+    CORIOLIS,
+    ELEVATION,
+    SALINITY,
+    TEMPERATURE,
+    THICKNESS,
+    X_VELOCITY,
+    Y_VELOCITY,
+    non_negative,
+)
 from fvpetsc.inputs.sampling import Sampled, initial_values
 from fvpetsc.inputs.source import Places
 from fvpetsc.kernels import kernel
@@ -26,7 +36,7 @@ from fvpetsc.timestepping.clock import Clock
 
 HEAT_CAPACITY = 3991.86795711963
 """TEOS-10's c_p⁰, in J/(kg K)."""
-UNITS = {"temperature": "degC", "salinity": "1e-3"}
+_UNITS = {"temperature": TEMPERATURE.units, "salinity": SALINITY.units}
 
 
 _TRACER_NAME = tracer_name(
@@ -37,28 +47,28 @@ _TRACER_NAME = tracer_name(
 class OceanInitialState(InitialTable):
     """The `[initial]` table. All but the elevation may depend on z, which is negative in the water."""
 
-    elevation: FieldOption = ZERO
+    elevation: Annotated[FieldOption, ELEVATION] = ZERO
     """With open boundaries, by default their mean level at the start."""
-    u: FieldOption = ZERO
-    v: FieldOption = ZERO
-    temperature: FieldOption = Constant(10.0)
+    u: Annotated[FieldOption, X_VELOCITY] = ZERO
+    v: Annotated[FieldOption, Y_VELOCITY] = ZERO
+    temperature: Annotated[FieldOption, TEMPERATURE] = Constant(10.0)
     """°C."""
-    salinity: FieldOption = Constant(35.0)
+    salinity: Annotated[FieldOption, SALINITY] = Constant(35.0)
     """g/kg."""
     tracers: dict[Annotated[str, _TRACER_NAME], FieldOption] = {}
     """Passive tracers, by their names."""
-    ice_thickness: FieldOption | None = None
+    ice_thickness: Annotated[FieldOption | None, THICKNESS] = None
     """With `sea_ice`, its volume per area of sea, in metres. By default there is none."""
-    ice_concentration: FieldOption | None = None
+    ice_concentration: Annotated[FieldOption | None, non_negative("1")] = None
     """By default 1 where there is ice."""
-    snow_thickness: FieldOption | None = None
+    snow_thickness: Annotated[FieldOption | None, THICKNESS] = None
     """Its volume per area of sea, in metres."""
 
 
 class WaterOptions(LayerOptions):
     """The keys that the water and every process may ask for."""
 
-    coriolis: FieldOption | None = None
+    coriolis: Annotated[FieldOption | None, CORIOLIS] = None
     """f in 1/s. By default from the latitude on the sphere, and zero on the plane."""
     gravity: Positive = 9.81
     """m/s²."""
@@ -161,7 +171,7 @@ class Water:
             columns = self.columns
             values = columns.layers(self.tracer(number))
             long_name, standard_name = descriptions[number] if number < 2 else (name, None)
-            described = UNITS.get(name, "1"), long_name, standard_name
+            described = _UNITS.get(name) or "1", long_name, standard_name
             return Variable(name, columns.points, lambda: values, *described, vertical="layer", wet=columns.wet)
 
         return [variable(number, name) for number, name in enumerate(self.names)]
@@ -188,17 +198,15 @@ class Water:
     def _set_initial_state(self) -> None:
         columns, points, initial = self.columns, self.columns.points, self.options.initial
         z = self.heights()
-        convert = self.options.equation_of_state.conversion(
-            Places(points.surface, points.x[:, None], points.y[:, None], z)
-        )
-        given = Sampled(initial.salinity, points, "initial.salinity", None, units=UNITS["salinity"], z=z)
+        places = Places(points.surface, points.x[:, None], points.y[:, None], z)
+        sources = {"temperature": initial.temperature, "salinity": initial.salinity}
+        convert = self.options.equation_of_state.conversion(places, sources)
+        given = Sampled(initial.salinity, points, "initial.salinity", None, z=z)
         given.require(lambda values: (values >= 0) | ~columns.is_wet, "is negative")
-        salinity = convert.salinity(given.values) if initial.salinity.needs_conversion else given.values
-        temperature = initial_values(
-            initial.temperature, points, "initial.temperature", units=UNITS["temperature"], z=z
+        salinity = convert.salinity(given.values)
+        temperature = convert.temperature(
+            initial_values(initial.temperature, points, "initial.temperature", z=z), salinity
         )
-        if initial.temperature.needs_conversion:
-            temperature = convert.temperature(temperature, salinity)
         passive = [initial_values(s, points, f"initial.tracers.{name}", z=z) for name, s in initial.tracers.items()]
         for number, values in enumerate([temperature, salinity, *passive]):
             columns.layers(self.tracer(number))[...] = np.where(columns.is_wet, values, 0)
@@ -213,24 +221,23 @@ class GivenWater:
         points, z, sources = water.columns.points, water.heights(rows)[..., :layers], given.sources()
         self._sampled = {
             water.names.index(name.removeprefix("tracers.")): Sampled(
-                source, points, f"{key}.{name}", clock, units=UNITS.get(name), z=z, rows=rows
+                source, points, f"{key}.{name}", clock, z=z, rows=rows
             )
             for name, source in sources.items()
         }
         self.numbers = list(self._sampled)
         """Those of the tracers that it gives."""
         self.is_steady = all(sampled.steady for sampled in self._sampled.values())
-        self._converted = [name for name, source in sources.items() if source.needs_conversion]
         places = Places(points.surface, points.x[rows, None], points.y[rows, None], z)
-        self._convert = water.options.equation_of_state.conversion(places)
+        self._convert = water.options.equation_of_state.conversion(places, sources)
 
     def put(self, time: float, layers: Array, among: Array | slice = slice(None)) -> None:
         """Write them in the model's own measures to the rows `among` of `layers`, which is (row, tracer, layer)."""
         for number in sorted(self._sampled, reverse=True):
             values = self._sampled[number].update(time)
-            if number == 1 and "salinity" in self._converted:
+            if number == 1:
                 values = self._convert.salinity(values)
-            elif number == 0 and "temperature" in self._converted:
+            elif number == 0:
                 values = self._convert.temperature(values, layers[among, 1])
             layers[among, number] = values
 

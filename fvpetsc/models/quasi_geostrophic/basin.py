@@ -88,7 +88,7 @@ class Basin:
 
     def _depth(self) -> Array:
         mesh, given = self.mesh, self.options.depth
-        depth = mesh.depth if given is None else coefficient(given, mesh.vertices, "depth", units="m", signed=True)
+        depth = mesh.depth if given is None else coefficient(given, mesh.vertices, "depth")
         if depth is None:
             raise InputError("the mesh has no depths, so this key is required", "depth")
         height, place = mesh.vertices.largest(-depth)

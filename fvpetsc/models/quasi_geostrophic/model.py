@@ -153,11 +153,11 @@ class QuasiGeostrophic(Model):
             solve_steady(basin, psi)
         elif initial.stream_function is not None:
             key = "initial.stream_function"
-            psi.values[:] = initial_values(initial.stream_function, self.mesh.vertices, key, units="m2 s-1")
+            psi.values[:] = initial_values(initial.stream_function, self.mesh.vertices, key)
         elif initial.elevation is not None:
             if basin.f0 == 0:
                 raise InputError("with f0 = 0 no flow balances an elevation; give f0", "initial.elevation")
-            elevation = initial_values(initial.elevation, self.mesh.vertices, "initial.elevation", units="m")
+            elevation = initial_values(initial.elevation, self.mesh.vertices, "initial.elevation")
             psi.values[:] = self.options.gravity / basin.f0 * elevation
         psi.values[:] -= basin.mean(psi.values)
         self._fit_to_coasts()

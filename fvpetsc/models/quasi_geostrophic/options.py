@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.atmosphere.weather import WindForcing
 from fvpetsc.inputs.fields import FieldOption
+from fvpetsc.inputs.quantities import DEPTH, ELEVATION, Quantity
 from fvpetsc.models.options import InitialTable, MeshFeatures, filled_from_run, given_keys
 from fvpetsc.options import ByType, Positive
 from fvpetsc.physics.drag import LinearDrag
@@ -19,9 +20,9 @@ _Number = Annotated[float, Field(strict=True)]
 class InitialFlow(InitialTable):
     """The `[initial]` table: at most one of its keys. By default the sea is at rest."""
 
-    stream_function: FieldOption | None = None
+    stream_function: Annotated[FieldOption | None, Quantity("m2 s-1")] = None
     """ψ in m²/s, with u = −∂ψ/∂y and v = ∂ψ/∂x."""
-    elevation: FieldOption | None = None
+    elevation: Annotated[FieldOption | None, ELEVATION] = None
     """η = f₀ ψ / g in metres."""
     steady: bool = False
     """The steady solution of the linear equation: the Stommel or the Munk gyre."""
@@ -46,7 +47,7 @@ class QuasiGeostrophicOptions(MeshFeatures):
     runge_kutta: bool = False
     """Step "vsfv1" by RK4 like the other schemes. By default it is if there is no friction, since its Euler step
     would then gain energy."""
-    depth: FieldOption | None = None
+    depth: Annotated[FieldOption | None, DEPTH] = None
     """Metres; by default the mesh's. Its mean is H, and what departs from the mean is the topography."""
     f0: _Number | None = None
     """f₀ in 1/s. By default the mean of f on the sphere, and zero, a rigid lid, on the plane."""

@@ -15,6 +15,7 @@ from fvpetsc.errors import InputError
 from fvpetsc.forcing.boundaries import Boundary
 from fvpetsc.forcing.surface import SurfaceForcing
 from fvpetsc.inputs.fields import ZERO, FieldOption
+from fvpetsc.inputs.quantities import CORIOLIS, DEPTH, ELEVATION, X_VELOCITY, Y_VELOCITY
 from fvpetsc.inputs.sampling import coefficient
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.models.model import Model
@@ -32,18 +33,18 @@ _TRACER_NAME = tracer_name("water_depth", "vorticity", "velocity", "wind_u", "wi
 class InitialState(InitialTable):
     """The `[initial]` table."""
 
-    elevation: FieldOption = ZERO
+    elevation: Annotated[FieldOption, ELEVATION] = ZERO
     """With open boundaries, by default their mean level at the start."""
-    u: FieldOption = ZERO
-    v: FieldOption = ZERO
+    u: Annotated[FieldOption, X_VELOCITY] = ZERO
+    v: Annotated[FieldOption, Y_VELOCITY] = ZERO
     tracers: dict[Annotated[str, _TRACER_NAME], FieldOption] = {}
     """Passive tracers, by their names."""
 
 
 class ShallowWaterOptions(MeshFeatures):
-    depth: FieldOption | None = None
+    depth: Annotated[FieldOption | None, DEPTH] = None
     """Metres below the datum. By default the mesh's."""
-    coriolis: FieldOption | None = None
+    coriolis: Annotated[FieldOption | None, CORIOLIS] = None
     """f in 1/s. By default from the latitude on the sphere, and zero on the plane."""
     linear: bool = False
     """No advection, and the undisturbed depth in place of H."""
@@ -95,7 +96,7 @@ class ShallowWaterModel(Model):
 def vertex_depth(given: FieldOption | None, mesh: DistributedMesh) -> Array:
     """The given field, or else the depth that came with the mesh."""
     if given is not None:
-        return coefficient(given, mesh.vertices, "depth", units="m", signed=True)
+        return coefficient(given, mesh.vertices, "depth")
     if mesh.depth is None:
         raise InputError("the mesh has no depths, so this key is required", "depth")
     return mesh.depth

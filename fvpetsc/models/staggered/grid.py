@@ -68,7 +68,7 @@ class StaggeredGrid:
     def normal_velocity(self, u: Source, v: Source, z: Array | None = None) -> Array:
         """The initial velocity at the edges' midpoints, with none through walls."""
         edges = self.mesh.edges
-        east, north = (initial_values(s, edges, f"initial.{n}", units="m s-1", z=z) for n, s in (("u", u), ("v", v)))
+        east, north = (initial_values(s, edges, f"initial.{n}", z=z) for n, s in (("u", u), ("v", v)))
         normal = c_grid.normal_components(self.mesh, east + 1j * north)
         normal[self.walls] = 0
         return normal

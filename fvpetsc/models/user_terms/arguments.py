@@ -10,6 +10,7 @@ from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, suggest
 from fvpetsc.inputs.fields import as_source
 from fvpetsc.inputs.mesh_values import MeshValues
+from fvpetsc.inputs.quantities import in_units
 from fvpetsc.inputs.sampling import Sampled
 from fvpetsc.inputs.source import Places, Sampler
 from fvpetsc.mesh.distributed import DistributedMesh
@@ -34,7 +35,9 @@ def values_for(variable: Variable, given: Any, z: Array | None, time: float) -> 
     if isinstance(source, MeshValues):
         source = _InWater(source.values, variable)
     clock = Clock(1.0, 0, origin=time)
-    return in_water(variable, Sampled(source, points, "", clock, units=variable.units, z=z).values[: points.owned])
+    return in_water(
+        variable, Sampled(source.of(in_units(variable.units)), points, "", clock, z=z).values[: points.owned]
+    )
 
 
 class _InWater(MeshValues):

@@ -52,7 +52,7 @@ def true_depth(mesh: DistributedMesh, options: LayerOptions) -> Array:
     """At the `points_of_the_bed`, before it meets the levels."""
     points = points_of_the_bed(mesh, options)
     if options.depth is not None:
-        depth = coefficient(options.depth, points, "depth", units="m", signed=True)
+        depth = coefficient(options.depth, points, "depth")
     elif points is mesh.cells:
         depth = _mesh_depth(mesh.depth, mesh.cell_vertices, _levels(options, mesh.levels))
     elif mesh.depth is not None:

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, model_validator
 
 from fvpetsc.errors import InputError, refuse
 from fvpetsc.inputs.fields import FieldOption
+from fvpetsc.inputs.quantities import DEPTH
 from fvpetsc.models.options import MeshFeatures
 from fvpetsc.options import MOST_OF_A_COUNT, Count, Positive
 
@@ -34,7 +35,7 @@ class LayerOptions(MeshFeatures):
     default on the cell-vertex grid; the other grids lack it."""
     maximum_depth: Positive | None = None
     """Deeper water is cut off at this many metres, as where the levels are meant to end above the bed."""
-    depth: FieldOption | None = None
+    depth: Annotated[FieldOption | None, DEPTH] = None
     """Metres below the datum. By default the mesh's, or else the last level."""
 
     @property

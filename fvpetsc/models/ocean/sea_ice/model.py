@@ -7,7 +7,7 @@ from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.atmosphere.air import Air
-from fvpetsc.inputs.sampling import Sampled
+from fvpetsc.inputs.sampling import initial_values
 from fvpetsc.mesh.points import Points
 from fvpetsc.messages import silenced
 from fvpetsc.models.ocean.sea_ice import growth
@@ -104,10 +104,9 @@ class Ice:
 
 def _initial_state(points: Points, salinity: Array, ocean: WaterOptions, options: SeaIce) -> Array:
     state = np.zeros((len(points), 4))
-    for number, (name, units, *_) in enumerate(_FIELDS[:SALT]):
+    for number, (name, *_) in enumerate(_FIELDS[:SALT]):
         if (source := getattr(ocean.initial, name)) is not None:
-            given = Sampled(source, points, f"initial.{name}", None, units=units, out=state[:, number])
-            given.require(lambda values: values >= 0, "is negative")
+            state[:, number] = initial_values(source, points, f"initial.{name}")
     if ocean.initial.ice_concentration is None:
         state[:, CONCENTRATION] = state[:, THICKNESS] > 0
     most, place = points.largest(state[:, CONCENTRATION])

@@ -95,17 +95,14 @@ class SurfaceFluxes(Process):
         water, forcing, points = self._water, self._forcing, self._water.columns.points
         exchange, owned = self._exchange, slice(points.owned)
         self._given = [
-            (Sampled(source, points, f"forcing.{key}", clock, units=units, rows=owned), part)
-            for key, units, part in [
-                ("heat_flux", "W m-2", exchange.heat),
-                ("shortwave", "W m-2", exchange.light),
-                ("fresh_water_flux", "m s-1", exchange.water),
+            (Sampled(source, points, f"forcing.{key}", clock, rows=owned), part)
+            for key, part in [
+                ("heat_flux", exchange.heat),
+                ("shortwave", exchange.light),
+                ("fresh_water_flux", exchange.water),
             ]
             if (source := getattr(forcing, key)) is not None
         ]
-        for sampled, part in self._given:
-            if part is exchange.light:
-                sampled.require(lambda values: values > -20, "is negative, but should count into the sea,")
         if forcing.runoff is not None:
             area, opened = water.area.values[:, 0], getattr(water.options, "boundaries", {})
             runoff = runoff_at(forcing.runoff, forcing.runoff_distance, points, area, opened, clock)

@@ -1,5 +1,6 @@
 """The keys of `[forcing]` by which heat and water cross the surface of an ocean."""
 
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import PlainValidator, model_validator
@@ -10,6 +11,11 @@ from fvpetsc.forcing.atmosphere.wind import Wind
 from fvpetsc.forcing.surface import PressureForcing
 from fvpetsc.inputs.fields import FieldOption
 from fvpetsc.inputs.file_field import FileField
+from fvpetsc.inputs.quantities import HEAT_FLUX, WATER_FLUX, Quantity
+
+_NET_SHORTWAVE = replace(HEAT_FLUX, least=-20, below="is negative, but should count into the sea,")
+_NO_CHLOROPHYLL = "is not from 0 to 1000 mg/m³"
+_CHLOROPHYLL = Quantity("mg m-3", least=0, most=1000, below=_NO_CHLOROPHYLL, above=_NO_CHLOROPHYLL)
 
 
 def _reach(given: Any) -> float | str:
@@ -20,17 +26,17 @@ def _reach(given: Any) -> float | str:
 
 class AirSeaForcing(PressureForcing):
     atmosphere: Atmosphere | None = None
-    heat_flux: FieldOption | None = None
+    heat_flux: Annotated[FieldOption | None, HEAT_FLUX] = None
     """W/m² into the top layer, beside those of `shortwave` or of an atmosphere."""
-    shortwave: FieldOption | None = None
+    shortwave: Annotated[FieldOption | None, _NET_SHORTWAVE] = None
     """The net W/m² of sunlight, which is absorbed with depth."""
     water_type: Literal["I", "IA", "IB", "II", "III"] | None = None
     """Jerlov's, which sets how deep the sunlight goes. By default IB."""
-    chlorophyll: FieldOption | None = None
+    chlorophyll: Annotated[FieldOption | None, _CHLOROPHYLL] = None
     """mg/m³ near the surface, in place of `water_type`."""
-    fresh_water_flux: FieldOption | None = None
+    fresh_water_flux: Annotated[FieldOption | None, WATER_FLUX] = None
     """m/s into the ocean. It has the temperature of the sea surface, and no salt or passive tracer."""
-    runoff: FieldOption | None = None
+    runoff: Annotated[FieldOption | None, WATER_FLUX] = None
     """m/s of such water. What a grid has on land is moved to the nearest sea, and its total is kept."""
     runoff_distance: Annotated[float | Literal["coast"], PlainValidator(_reach)] | None = None
     """Runoff farther than this many metres from the mesh is left out. By default "coast", which keeps the rivers of

@@ -72,8 +72,7 @@ class Light:
         self._tops, self._passing = levels.stored(levels.interfaces[:-1]), aligned_zeros((1, levels.width))
         if forcing.chlorophyll is not None:
             owned = slice(points.owned)
-            given = Sampled(forcing.chlorophyll, points, "forcing.chlorophyll", clock, units="mg m-3", rows=owned)
-            given.require(lambda values: (values >= 0) & (values < 1000), "is not from 0 to 1000 mg/m³")
+            given = Sampled(forcing.chlorophyll, points, "forcing.chlorophyll", clock, rows=owned)
             self._chlorophyll = given
 
     def update(self, time: float) -> None:

@@ -105,9 +105,7 @@ class CGridShallowWater(ShallowWaterModel):
         self.trajectories = EulerianLagrangian(grid) if options.advection == "eulerian-lagrangian" else None
 
         initial = options.initial
-        self.elevation = Field(
-            grid.cells, initial_values(initial.elevation, mesh.cells, "initial.elevation", units="m")
-        )
+        self.elevation = Field(grid.cells, initial_values(initial.elevation, mesh.cells, "initial.elevation"))
         self.velocity = Field(grid.edges, grid.normal_velocity(initial.u, initial.v))
         self.velocity_history = ab3_am4.History(self.velocity)
         self._reconstruct = Product(grid.reconstruction, Space(mesh, "cell", 2), grid.edges)

@@ -55,9 +55,9 @@ class Barotropic:
         initial, vertices = options.initial, Space(mesh, "vertex")
         self.elevation, self.velocity = Field(vertices), Field(carrier.space)
         level = self.elevation.values
-        level[:] = initial_values(initial.elevation, mesh.vertices, "initial.elevation", units="m")
+        level[:] = initial_values(initial.elevation, mesh.vertices, "initial.elevation")
         for axis, (name, source) in enumerate([("u", initial.u), ("v", initial.v)]):
-            self.velocity.values[:, axis] = initial_values(source, mesh.cells, f"initial.{name}", units="m s-1")
+            self.velocity.values[:, axis] = initial_values(source, mesh.cells, f"initial.{name}")
         self.drying = wetting_drying.chosen(options.wetting_drying, mesh.vertices, depth + (not options.linear) * level)
         if self.drying is not None:
             np.maximum(level, -depth, out=level)

@@ -1,6 +1,6 @@
 """The drag by which tides lose energy to internal waves over a rough bed: ∂u/∂t = −C u, for a symmetric tensor C."""
 
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -9,6 +9,7 @@ from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.tides.constituents import frequency
 from fvpetsc.inputs.fields import ZERO, FieldOption, as_source
+from fvpetsc.inputs.quantities import NON_NEGATIVE, NUMBER, non_negative
 from fvpetsc.inputs.sampling import Sampled, coefficient
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.options import InputPath, NonNegative, Options, Positive, about
@@ -27,13 +28,13 @@ class InternalTideDrag(Options):
 
     file: InputPath | None = None
     """ADCIRC's fort.13, with the attribute internal_tide_friction."""
-    xx: FieldOption | None = None
+    xx: Annotated[FieldOption | None, NON_NEGATIVE] = None
     """1/s, with x to the east."""
-    yy: FieldOption | None = None
+    yy: Annotated[FieldOption | None, NON_NEGATIVE] = None
     """By default the same as `xx`."""
     xy: FieldOption | None = None
     """By default zero."""
-    buoyancy_frequency: FieldOption | None = None
+    buoyancy_frequency: Annotated[FieldOption | None, non_negative("s-1")] = None
     """N in 1/s, a field that may depend on z."""
     coefficient: Positive | None = None
     """By default 100, which suits cells of 100 to 200 km. A finer mesh has steeper slopes, and needs less."""
@@ -59,8 +60,11 @@ class InternalTideDrag(Options):
                 given = [("xx", self.xx), ("yy", self.yy or self.xx), ("xy", self.xy or ZERO)]
             else:
                 attribute = {"file": self.file, "variable": "internal_tide_friction"}
-                given = [("file", as_source(attribute | {"component": k})) for k in range(3)]
-            xx, yy, xy = (coefficient(one, mesh.cells, key, signed=k == 2) for k, (key, one) in enumerate(given))
+                given = [
+                    ("file", as_source(attribute | {"component": k}).of(one))
+                    for k, one in enumerate([NON_NEGATIVE, NON_NEGATIVE, NUMBER])
+                ]
+            xx, yy, xy = (coefficient(one, mesh.cells, key) for key, one in given)
             excess, place = mesh.cells.largest(xy**2 - 1.01 * xx * yy)
             if excess > 0:
                 raise InputError(f"xy² exceeds xx yy in {place}, so this drag would drive the flow")
@@ -68,8 +72,7 @@ class InternalTideDrag(Options):
 
     def _from_slopes(self, given: FieldOption, mesh: DistributedMesh, depth: Array) -> tuple[Array, Array, Array]:
         middles, thickness = (_LEVELS[1:] + _LEVELS[:-1]) / 2, np.diff(_LEVELS)
-        sampled = Sampled(given, mesh.cells, "buoyancy_frequency", None, units="s-1", z=-middles)
-        sampled.require(lambda values: values >= 0, "is negative")
+        sampled = Sampled(given, mesh.cells, "buoyancy_frequency", None, z=-middles)
         bed, omega = mesh.cell_mean(depth), frequency("M2")
         in_water = np.clip(bed[:, None] - _LEVELS[:-1], 1e-9, thickness)
         mean = (sampled.values * in_water).sum(axis=1) / in_water.sum(axis=1)

@@ -146,7 +146,7 @@ def new_share(added: Array, column: Array) -> Array:
 def _rain(source: Source, parts: Parts, clock: Clock) -> WaterSource:
     vertices, ramp_time = parts.mesh.vertices, parts.options.forcing.ramp
     rows = slice(vertices.owned)
-    flux = Sampled(source, vertices, "forcing.fresh_water_flux", clock, units="m s-1", rows=rows)
+    flux = Sampled(source, vertices, "forcing.fresh_water_flux", clock, rows=rows)
     return lambda time, step, elevation: [Transfer(rows, ramp(time, ramp_time) * flux.update(time), None)]
 
 
@@ -162,7 +162,7 @@ def _at_point(source: PointSource, key: str, parts: Parts, clock: Clock) -> Wate
     mesh, ramp_time = parts.mesh, parts.options.forcing.ramp
     with about(key):
         rows = source.rows(mesh)
-    rate = Sampled(source.rate, mesh.vertices, f"{key}.rate", clock, units="m3 s-1", rows=rows)
+    rate = Sampled(source.rate, mesh.vertices, f"{key}.rate", clock, rows=rows)
     tracers = {
         name: Sampled(given, mesh.vertices, f"{key}.tracers.{name}", clock, rows=rows)
         for name, given in source.tracers.items()

@@ -72,9 +72,7 @@ class CGridOcean(OceanModel):
         )
         self.open_boundaries = OpenBoundaries(layout, options, self.water)
         initial = options.initial
-        self.elevation = Field(
-            grid.cells, initial_values(initial.elevation, cells.points, "initial.elevation", units="m")
-        )
+        self.elevation = Field(grid.cells, initial_values(initial.elevation, cells.points, "initial.elevation"))
         self.normal = layout.edges.filled(grid.normal_velocity(initial.u, initial.v, -cells.levels.centres))
         self.tendency = ab3_am4.History(layout.edges.field())
 

@@ -82,15 +82,13 @@ class OpenBoundaries:
             self._given.append(GivenWater(water, outer, key, rows, clock))
             if outer.u or outer.v:
                 self._currents[opening.name] = [
-                    Sampled(
-                        source or ZERO, points, f"{key}.{axis}", clock, units="m s-1", z=water.heights(rows), rows=rows
-                    )
+                    Sampled(source or ZERO, points, f"{key}.{axis}", clock, z=water.heights(rows), rows=rows)
                     for axis, source in [("u", outer.u), ("v", outer.v)]
                 ]
             opening.raised[:] = opening.mean_current[:] = 0
         for name, source in options.forcing.point_sources.items():
             key, rows = f"forcing.point_sources.{name}", self._source_rows[name]
-            rate = Sampled(source.rate, points, f"{key}.rate", clock, units="m3 s-1", rows=rows)
+            rate = Sampled(source.rate, points, f"{key}.rate", clock, rows=rows)
             self._rivers.append((rows, rate, GivenWater(water, source, key, rows, clock)))
 
     def prepare(self, time: float, sources: Array) -> None:

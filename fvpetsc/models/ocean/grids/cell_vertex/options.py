@@ -1,6 +1,6 @@
 """The options of the cell-vertex ocean."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
@@ -8,6 +8,7 @@ from fvpetsc.errors import InputError, refuse
 from fvpetsc.forcing.boundaries import Boundary
 from fvpetsc.forcing.boundaries.water import SeaWater, require_known_names
 from fvpetsc.inputs.fields import FieldOption
+from fvpetsc.inputs.quantities import X_VELOCITY, Y_VELOCITY
 from fvpetsc.models.ocean.grids.median_dual.model import MedianDualOptions
 from fvpetsc.models.ocean.process import Process
 from fvpetsc.models.ocean.relaxation import Sponge
@@ -23,8 +24,8 @@ class OuterWater(SeaWater):
     """The water outside a boundary. What is left out keeps the initial state there, and is at rest; but a discharge
     is fresh."""
 
-    u: FieldOption | None = None
-    v: FieldOption | None = None
+    u: Annotated[FieldOption | None, X_VELOCITY] = None
+    v: Annotated[FieldOption | None, Y_VELOCITY] = None
     """The current outside a Flather boundary, which may depend on z. Its depth mean adds to that boundary's own."""
     sponge: Sponge | None = None
 

@@ -91,7 +91,7 @@ class MedianDualOcean(OceanModel):
         self.velocity = columns.field(2)
         for axis, name in enumerate("uv"):
             source, z = getattr(options.initial, name), geometry.heights(placement.layers)
-            given = initial_values(source, columns.points, f"initial.{name}", units="m s-1", z=z)
+            given = initial_values(source, columns.points, f"initial.{name}", z=z)
             self.velocity.values[:, axis] = columns.filled(given).values
         self.transport = Transport(duals, self._carrier())
         vorticity = partial(self.transport.find_vorticity, free_slip=placement.neighbours.free_slip)
@@ -113,7 +113,7 @@ class MedianDualOcean(OceanModel):
 
     def _initial_elevation(self) -> Field:
         geometry, vertices = self.geometry, self.mesh.vertices
-        elevation = initial_values(self.options.initial.elevation, vertices, "initial.elevation", units="m")
+        elevation = initial_values(self.options.initial.elevation, vertices, "initial.elevation")
         height, place = vertices.largest(-geometry.top)
         if height >= 0:
             raise InputError(f"there is no water at {place}; depth is positive down", "depth")
