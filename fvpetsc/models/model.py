@@ -21,7 +21,7 @@ from fvpetsc.messages import silenced
 from fvpetsc.models.user_terms.arguments import Arguments, values_for
 from fvpetsc.models.user_terms.reactions import Reactions
 from fvpetsc.models.user_terms.terms import OwnTerms, Term
-from fvpetsc.models.variables import Variable, on_the_mesh
+from fvpetsc.models.variables import Counters, Variable, on_the_mesh
 from fvpetsc.options import MOST_OF_A_COUNT, Options, about, duration_text, paths_relative_to, present_folder
 from fvpetsc.parallel import MPI, PETSc
 from fvpetsc.physics.wetting_drying import WettingDrying
@@ -140,7 +140,10 @@ class Model(ABC):
 
     @abstractmethod
     def variables(self) -> list[Variable]:
-        """All fields. Those with the roles state and history decide the rest of the run, bit for bit."""
+        """All fields. Its state, its history and the `counters` decide the rest of the run, bit for bit."""
+
+    def counters(self) -> Counters:
+        return {}
 
     def anticipate(self, clock: Clock) -> None:  # noqa: B027
         """Look at the forcing at the times of `clock`, so that `step_limit` allows for the flow to come."""
@@ -151,7 +154,10 @@ class Model(ABC):
 
     @abstractmethod
     def begin(self, clock: Clock) -> PETSc.TS:
-        """Prepare the forcing and the history for a run from the present state, and return its TS."""
+        """Prepare the forcing and the history for a run from the present state, and return its TS.
+
+        A simulation calls this once. A run that is resumed has its state by then, and gets its history back afterwards.
+        """
 
     def refresh(self) -> None:  # noqa: B027
         """Rebuild ghosts and derived fields after the owned rows of state and history were written to."""

@@ -16,6 +16,12 @@ from fvpetsc.timestepping.ab3_am4 import History
 
 T = TypeVar("T")
 
+Counters = dict[str, Array]
+"""Single numbers that go on through a run, such as a ledger, and are alike on all ranks.
+
+Each is an array without axes, which a restart writes into.
+"""
+
 # By these words QGIS knows the two parts of a vector.
 _LONG_NAMES = {"u": "u component of velocity", "v": "v component of velocity"}
 

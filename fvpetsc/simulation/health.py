@@ -17,20 +17,22 @@ class Snapshot:
 
     def __init__(self, model: Model, number: int) -> None:
         self.model, self.number = model, number
-        self._copies: dict[str, Array] = {v.name: v.owned.copy() for v in model.variables() if v.is_restarted}
+        self._copies = {name: values.copy() for name, values in self._views().items()}
 
     def renew(self, number: int) -> None:
         self.number = number
-        for variable in self.model.variables():
-            if variable.is_restarted:
-                self._copies[variable.name][...] = variable.owned
+        for name, values in self._views().items():
+            self._copies[name][...] = values
 
     def restore(self) -> None:
         self.model.forget_failure()
-        for variable in self.model.variables():
-            if variable.is_restarted:
-                variable.owned[...] = self._copies[variable.name]
+        for name, values in self._views().items():
+            values[...] = self._copies[name]
         self.model.refresh()
+
+    def _views(self) -> dict[str, Array]:
+        fields = {f"{v.role}/{v.name}": v.owned for v in self.model.variables() if v.is_restarted}
+        return fields | self.model.counters()
 
 
 def diagnosis(model: Model, clock: Clock, number: int) -> str | None:

@@ -24,7 +24,7 @@ from fvpetsc.storage.hdf5 import Rows, set_attributes, slab_starts, slabs_of
 from fvpetsc.storage.stored import read_summary
 
 FORMAT = "fvpetsc checkpoint"
-VERSION = 1
+VERSION = 2
 _NOTES = "case", "choices", "fingerprints", "calls"
 
 Entries = dict[str, Any]

@@ -12,6 +12,7 @@ import numpy as np
 from fvpetsc.arrays import Array
 
 if TYPE_CHECKING:  # Reading output starts no MPI.
+    from fvpetsc.mesh.distributed import DistributedMesh
     from fvpetsc.mesh.points import Points
 
 
@@ -86,6 +87,33 @@ def _entries(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any
             yield from _entries(value, f"{prefix}{name}.")
 
 
+def upgrade_ledgers(checkpoint: Entries, mesh: "DistributedMesh") -> None:
+    """Version 1 kept counters and ledgers as history, with a value at each point of the mesh. Collective."""
+    if checkpoint["format_version"] > 1:
+        return
+
+    def taken(name: str) -> "tuple[Points, Array]":
+        points = mesh.vertices if checkpoint[f"history/{name}/location"] == "vertex" else mesh.cells
+        rows = checkpoint.rows(f"history/{name}", points)
+        del checkpoint.shapes[f"history/{name}"]
+        return points, rows
+
+    counters = {}
+    for old, new in (("steps_previous", "surface_steps"), ("drying_previous", "drying_has_started")):
+        if f"history/{old}" in checkpoint.shapes:
+            counters[new] = max(mesh.comm.allgather(round(taken(old)[1].max(initial=0))))
+    if "history/entered_previous" in checkpoint.shapes:
+        tracers = "temperature", "salinity", *checkpoint.notes["case"]["initial"].get("tracers", {})
+        names = "volume_entered", *(f"tracers_entered/{name}" for name in tracers)
+        counters |= dict(zip(names, mesh.comm.allreduce(taken("entered_previous")[1].sum(axis=0)), strict=True))
+    if "history/surface_previous" in checkpoint.shapes:
+        points, rows = taken("surface_previous")
+        area = (mesh.dual_area if points is mesh.vertices else mesh.shapes.area)[: points.owned]
+        counters["heat_input"], counters["water_input"] = mesh.comm.allreduce(area @ rows[:, 2:])
+        checkpoint.put_rows("history/surface_fluxes_previous", points, rows[:, :2])
+    checkpoint.attributes |= {f"counters/{name}": value for name, value in counters.items()}
+
+
 def upgrade_sums(
     checkpoint: Entries, points: "Points", water_depth: Array, dry_depth: float, of_water: list[str]
 ) -> None:
@@ -122,7 +150,7 @@ def dry_depth(attributes: dict[str, Any]) -> float:
 
 def can_dry(attributes: dict[str, Any], column: Array) -> bool:
     """For an output file. In those of 62e96d8 only a `column` of water that has no height shows it."""
-    return "dry_depth" in attributes or bool(-1e-5 < np.nanmin(column) < 1e-5)
+    return "dry_depth" in attributes or bool(abs(np.fmin.reduce(column)) < 1e-5)
 
 
 def is_dated(time: Any) -> bool:

@@ -140,7 +140,7 @@ def test_all_ranks_fall_back_together(part, whole, on_ranks):
 
 def from_a_later_release(directory):
     with h5py.File(directory / "checkpoints" / "checkpoint_000003.h5", "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
 
 
 @pytest.mark.parametrize(
@@ -162,7 +162,7 @@ def from_a_later_release(directory):
         (lambda part: (part / "diagnostics.csv").write_text("time"), r"diagnostics\.csv is missing or lacks rows"),
         (lambda part: shutil.rmtree(part / "checkpoints"), "output but no checkpoint"),
         (lambda part: [cut_short(path) for path in part.glob("checkpoints/*")], "no checkpoint before it"),
-        (from_a_later_release, "format version 2"),
+        (from_a_later_release, "format version 3"),
     ],
 )
 def test_what_cannot_be_resumed_is_refused_and_left_alone(part, change, message):
@@ -254,6 +254,36 @@ def test_a_model_that_needs_other_fields_is_refused(part):
     mesh = load(TIDE, part).model.mesh
     with pytest.raises(fv.InputError, match=r"time\.from_checkpoint: this model needs elevation on each cell"):
         fv.Simulation(Prescribed(mesh, elevation=("cell", None, plane)), 10, from_checkpoint=part, output=None)
+
+
+@pytest.mark.parametrize("step", [10, 5])
+def test_a_resumed_model_begins_once_and_from_the_stored_state(step, tmp_path):
+    def sea():
+        return fv.ShallowWater(basin(), depth=10, initial={"elevation": "x / 1e5"})
+
+    fv.Simulation(first := sea(), 20, step=10, output=tmp_path).run()
+    model, begin, levels = sea(), type(first).begin, []
+
+    def watched(self, clock):
+        levels.append(self.field("elevation"))
+        return begin(self, clock)
+
+    with mock.patch.object(type(model), "begin", watched):
+        fv.Simulation(model, 40, step=step, output=tmp_path, resume=True)
+    np.testing.assert_array_equal(levels, [first.field("elevation")])
+
+
+def test_drying_that_has_started_late_is_stored_as_a_number_and_goes_on(tmp_path):
+    def run(folder, duration):
+        tide = {"west": {"type": "elevation", "level": "-1.5 * sin(t / 600)"}}
+        keys = {"depth": "6 - 5.6 * x / 4e3", "boundaries": tide, "wetting_drying": {"start": "when-needed"}}
+        model = fv.ShallowWater(fv.Rectangle((0, 4e3), (0, 1200), 6, 4), momentum_advection="upwind", **keys)
+        name = fv.Simulation(model, duration, step=10, output=tmp_path / folder, resume=True).run()["checkpoint"]
+        with h5py.File(tmp_path / folder / "checkpoints" / name) as file:
+            return file["counters"].attrs["drying_has_started"], model.field("elevation")
+
+    assert [run("split", duration)[0] for duration in (30, 1230)] == [0, 1]
+    np.testing.assert_array_equal(run("split", 1500)[1], run("whole", 1500)[1])
 
 
 VERSION_1 = Path(__file__).parent / "version_1"

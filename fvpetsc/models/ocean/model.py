@@ -26,7 +26,7 @@ from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.models.ocean.process import OwnForce, OwnWater, Processes
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.models.prospect import Prospect
-from fvpetsc.models.variables import Variable
+from fvpetsc.models.variables import Counters, Variable
 from fvpetsc.models.waves.sea import Sea
 from fvpetsc.models.waves.step import WaveStep, wave_step
 from fvpetsc.timestepping.clock import Clock
@@ -63,6 +63,9 @@ class OceanModel(Model):
         if clock is not None:
             bottom.require_true_bed(self._bottom, self._prospect().depth, self.options)
             foresight.require_level_diffusion(self.water, self.options)
+
+    def counters(self) -> Counters:
+        return self.processes.counters()
 
     def add_source(self, name: str, function: Callable[..., Any]) -> None:
         had_one = self.own.source is not None

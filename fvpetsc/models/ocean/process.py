@@ -16,7 +16,7 @@ from fvpetsc.errors import refuse
 from fvpetsc.models.ocean.tracers.step import Network
 from fvpetsc.models.ocean.water import Water, WaterOptions
 from fvpetsc.models.user_terms.terms import OwnTerms
-from fvpetsc.models.variables import Variable, distinct
+from fvpetsc.models.variables import Counters, Variable, distinct
 from fvpetsc.options import Options
 from fvpetsc.timestepping.clock import Clock
 
@@ -64,6 +64,9 @@ class Process:
     def variables(self) -> list[Variable]:
         """Its own fields."""
         return []
+
+    def counters(self) -> Counters:
+        return {}
 
     def diagnostics(self) -> dict[str, float]:
         """Its global figures. Collective."""
@@ -148,6 +151,9 @@ class Processes:
 
     def variables(self) -> list[Variable]:
         return [variable for member in self._members for variable in member.variables()]
+
+    def counters(self) -> Counters:
+        return distinct(*(member.counters() for member in self._members))
 
     def diagnostics(self) -> dict[str, float]:
         return distinct(*(member.diagnostics() for member in self._members))

@@ -34,6 +34,9 @@ def resume(setup: Setup, checkpoint: Checkpoint, fingerprints: Entries) -> None:
     _report_changes(setup, checkpoint, fingerprints)
     setup.find_step_limit(clock.origin)
     setup.make_writers()
+    migrations.upgrade_ledgers(checkpoint, model.mesh)
+    for name, value in model.counters().items():
+        value[...] = checkpoint.attributes.get(f"counters/{name}", value)
     restore(checkpoint, model, [v for v in model.variables() if v.role == "state" or holds(checkpoint, v)])
     # Beginning starts the time scheme anew. Where the stored past still fits, that takes the place of the new one.
     stored = Snapshot(model, clock.first) if clock.step == step and _has_history(checkpoint, model) else None
@@ -71,10 +74,13 @@ def _require_same_run(checkpoint: Checkpoint, model: Model, clock: Clock) -> Non
 
 
 def _has_history(checkpoint: Checkpoint, model: Model) -> bool:
-    """Whether the checkpoint holds just the history that the model's schemes need."""
-    wanted = {f"history/{v.name}" for v in model.variables() if v.role == "history" and holds(checkpoint, v)}
-    count = sum(v.role == "history" for v in model.variables())
-    return len(wanted) == count and wanted == {name for name in checkpoint.shapes if name.startswith("history/")}
+    """Whether the checkpoint holds just the history that the model's schemes need, and their counters."""
+    history = [v for v in model.variables() if v.role == "history"]
+    return (
+        all(holds(checkpoint, v) for v in history)
+        and len(history) == sum(name.startswith("history/") for name in checkpoint.shapes)
+        and all(f"counters/{name}" in checkpoint.attributes for name in model.counters())
+    )
 
 
 def _recall_output(checkpoint: Checkpoint, model: Model, writers: Sequence[Writer]) -> None:

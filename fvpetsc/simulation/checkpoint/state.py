@@ -83,6 +83,7 @@ class CheckpointWriter:
         comm = self.model.mesh.comm
         entries = self._lasting | {"steps": number, "time": self.clock.time(number), "calls": calls}
         entries |= {f"{v.role}/{v.name}": (v.points, v.owned) for v in self.model.variables() if v.is_restarted}
+        entries |= {f"counters/{name}": value.item() for name, value in self.model.counters().items()}
         for writer in self.writers:
             entries |= {f"output/{writer.name}/{name}": value for name, value in writer.memory().items()}
         with writing(self.folder, comm):

@@ -16,7 +16,8 @@ from fvpetsc.models.ocean.surface.cover import Cover, Exchange
 from fvpetsc.models.ocean.surface.options import AirSeaForcing
 from fvpetsc.models.ocean.surface.sunlight import Light
 from fvpetsc.models.ocean.water import HEAT_CAPACITY
-from fvpetsc.models.variables import Variable
+from fvpetsc.models.variables import Counters, Variable
+from fvpetsc.parallel import MPI
 from fvpetsc.timestepping.clock import Clock
 
 
@@ -62,30 +63,35 @@ class SurfaceFluxes(Process):
         self._flux = np.zeros((columns.points.owned, len(water.names)))
         self._parts = np.zeros((len(Exchange._fields), columns.points.owned))
         self._exchange = Exchange(*self._parts)
-        self._ledger = np.zeros((columns.points.owned, 4))
-        """The last step's fluxes of heat and water into the sea, and all that has come to the sea and its ice."""
+        self._latest = np.zeros((columns.points.owned, 2))
+        """The last step's fluxes of heat and water into the sea."""
+        self._ledger = np.zeros(2)
+        """All the heat and water that have come to the sea and its ice."""
         self._ice = None
         if ice is not None:
             where = Space(columns.mesh, columns.location), self._area, setting.network.spokes
             self._ice = Ice(*where, water.tracer(1)[:, 0], water.options, ice)
 
     def variables(self) -> list[Variable]:
-        points, ledger = self._water.columns.points, self._ledger
+        points, latest = self._water.columns.points, self._latest
         heat = "W m-2", "heat flux into the sea", "surface_downward_heat_flux_in_sea_water"
         water = "m s-1", "flux of fresh water into the sea"
         found = [
-            Variable("surface_heat_flux", points, ledger[:, 0].view, *heat, role="diagnostic"),
-            Variable("surface_water_flux", points, ledger[:, 1].view, *water, role="diagnostic"),
+            Variable("surface_heat_flux", points, latest[:, 0].view, *heat, role="diagnostic"),
+            Variable("surface_water_flux", points, latest[:, 1].view, *water, role="diagnostic"),
         ]
         if self._is_covered:
-            found.append(Variable("surface_previous", points, ledger.view, "1", "of the last steps", role="history"))
+            found.append(
+                Variable("surface_fluxes_previous", points, latest.view, "1", "of the last step", role="history")
+            )
         return found + ([] if self._ice is None else self._ice.variables())
 
+    def counters(self) -> Counters:
+        return {"heat_input": self._ledger[0, ...], "water_input": self._ledger[1, ...]} if self._is_covered else {}
+
     def diagnostics(self) -> dict[str, float]:
-        if not self._is_covered:
-            return {}
-        heat, water = self._water.columns.points.comm.allreduce(self._area @ self._ledger[:, 2:]).tolist()
-        return {"heat_input": heat, "water_input": water} | ({} if self._ice is None else self._ice.diagnostics())
+        totals = {name: float(total) for name, total in self.counters().items()}
+        return totals | ({} if self._ice is None else self._ice.diagnostics())
 
     def refresh(self) -> None:
         if self._ice is not None:
@@ -138,7 +144,7 @@ class SurfaceFluxes(Process):
         self._carried = water.options.density * HEAT_CAPACITY * top[:, 0] * exchange.water
 
     def react(self, step: float) -> None:
-        water, exchange, ledger = self._water, self._exchange, self._ledger
+        water, exchange, latest = self._water, self._exchange, self._latest
         if water.geometry.exposure is not None:
             part = water.geometry.still_exposed(self._exposure)
             for values in (self._flux.T, exchange.heat, exchange.light):
@@ -146,9 +152,12 @@ class SurfaceFluxes(Process):
         _add_to_top(self._flux, step, water.area.values, water.volume.values, water.tracers.values)
         if self._light is not None:
             self._light.absorb(exchange.light * (step / (water.options.density * HEAT_CAPACITY)))
-        ledger[:, 0], ledger[:, 1] = exchange.heat + exchange.light, exchange.water + exchange.melt
-        ledger[:, 2] += step * (ledger[:, 0] + exchange.heat_to_ice + self._carried)
-        ledger[:, 3] += step * (ledger[:, 1] + exchange.water_to_ice)
+        latest[:, 0], latest[:, 1] = exchange.heat + exchange.light, exchange.water + exchange.melt
+        if self._is_covered:
+            gains = latest[:, 0] + exchange.heat_to_ice + self._carried, latest[:, 1] + exchange.water_to_ice
+            rates = np.array([(self._area * gain).sum() for gain in gains])
+            water.columns.points.comm.Allreduce(MPI.IN_PLACE, rates)
+            self._ledger += step * rates
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from fvpetsc.messages import silenced
 from fvpetsc.models.shallow_water.cell_vertex.equations import Equations
 from fvpetsc.models.shallow_water.cell_vertex.parts import Parts
-from fvpetsc.models.variables import Variable
+from fvpetsc.models.variables import Counters
 from fvpetsc.parallel import MPI
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.ts import Stepper
@@ -23,12 +23,10 @@ class LateDrying(Stepper):
     name = Equations.name
 
     def __init__(self, parts: Parts) -> None:
-        self._stored, self._has_started = np.zeros(parts.mesh.vertices.owned), False
-        self._parts = parts
+        self._parts, self._has_started = parts, np.array(0)
 
-    def variable(self) -> Variable:
-        meaning = "whether drying has started"
-        return Variable("drying_previous", self._parts.mesh.vertices, self._stored.view, "1", meaning, role="history")
+    def counters(self) -> Counters:
+        return {"drying_has_started": self._has_started}
 
     def begin(self, clock: Clock) -> Equations:
         """Returns the equations of the wet sea."""
@@ -36,16 +34,13 @@ class LateDrying(Stepper):
         vars(self).pop("_with_shore", None)
         return self._wet
 
-    def refresh(self) -> None:
-        self._has_started = self._parts.mesh.comm.allreduce(bool(self._stored.any()), op=MPI.LOR)
-
     def look(self) -> None:
         """Start drying if the water will be low soon, at the rate at which it falls now."""
-        parts, owned = self._parts, len(self._stored)
+        parts, owned = self._parts, self._parts.mesh.vertices.owned
         elevation, before = parts.elevation.owned, parts.elevation_history.previous.owned
         soon = parts.depth[:owned] + elevation + _STEPS_AHEAD * np.minimum(elevation - before, 0)
         if parts.mesh.comm.allreduce(bool((soon < _LOW_WATER * parts.initial_column[:owned]).any()), op=MPI.LOR):
-            self._stored[:], self._has_started = 1, True
+            self._has_started[...] = 1
 
     def advance(self, time: float, step: float) -> None:
         if not self._has_started and round((time - self._clock.origin) / step) % _STEPS_BETWEEN_LOOKS == 0:

@@ -28,7 +28,7 @@ from fvpetsc.models.shallow_water.model import (
     refuse_other_steps_with_drying,
     vertex_depth,
 )
-from fvpetsc.models.variables import Variable, standard_variable
+from fvpetsc.models.variables import Counters, Variable, standard_variable
 from fvpetsc.parallel import PETSc
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.ts import create_ts, takes_own_steps
@@ -81,8 +81,10 @@ class CellVertexShallowWater(ShallowWaterModel):
             *(_tracer_variable(name, field) for name, field in self.tracers.items()),
             *(self._storm_variables() if self.options.forcing.cyclone else []),
             *self._barotropic.history(),
-            *([self._late_drying.variable()] if self._late_drying else []),
         ]
+
+    def counters(self) -> Counters:
+        return self._late_drying.counters() if self._late_drying else {}
 
     def anticipate(self, clock: Clock) -> None:
         self._barotropic.anticipate(clock)
@@ -111,8 +113,6 @@ class CellVertexShallowWater(ShallowWaterModel):
 
     def refresh(self) -> None:
         self._barotropic.refresh()
-        if self._late_drying is not None:
-            self._late_drying.refresh()
 
     def admit_state(self) -> None:
         self._barotropic.admit_state()

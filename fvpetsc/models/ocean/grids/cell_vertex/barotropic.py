@@ -29,8 +29,7 @@ from fvpetsc.models.shallow_water.cell_vertex.viscosity import WaveScaledFilter
 from fvpetsc.models.shallow_water.health import DRYING
 from fvpetsc.models.shallow_water.model import InitialState
 from fvpetsc.models.user_terms.terms import OwnTerms
-from fvpetsc.models.variables import Variable
-from fvpetsc.parallel import MPI
+from fvpetsc.models.variables import Counters
 from fvpetsc.physics.drag import drag_rate
 from fvpetsc.timestepping.clock import Clock
 
@@ -85,20 +84,19 @@ class BarotropicSubsteps:
         self.force = LayersForce(push, Field(cells).values, corners, mode.elevation.values)
         self.drag_part = Field(cells, 1.0).values
         self.flux = np.zeros(mesh.edges.owned)
-        self.steps, self._longest = 1, math.inf
-        self._stored_steps = np.ones(mesh.vertices.owned)
+        self._steps, self._longest = np.array(1), math.inf
         self._transport = np.zeros(len(mesh.cells), dtype=complex)
         sides = np.arange(len(mesh.sides)).reshape(-1, mesh.width)
         self._places = side_places(duals.on_segments(sides).ravel(), mesh.width).reshape(-1, 2)
         self._signs = duals.on_segments(mesh.edge_sign) * (duals.segments.wet > 0.0)
 
-    def variables(self) -> list[Variable]:
-        """The history. A resumed run keeps its number of substeps."""
-        meaning = "substeps of the surface in a step"
-        steps = Variable(
-            "steps_previous", self.mode.mesh.vertices, self._stored_steps.view, "1", meaning, role="history"
-        )
-        return [*self.mode.history(), steps]
+    @property
+    def steps(self) -> int:
+        return self._options.surface_steps or int(self._steps)
+
+    def counters(self) -> Counters:
+        """A resumed run keeps its number of substeps."""
+        return {"surface_steps": self._steps}
 
     def find_limit(self) -> None:
         self._longest = SAFETY * self.mode.step_limit().seconds
@@ -109,9 +107,7 @@ class BarotropicSubsteps:
     def begin(self, clock: Clock, law: Any, handed: Handed) -> None:
         """`law` is the drag of the bed."""
         parts = self.mode.parts
-        self._stored_steps[:] = self.steps = self._options.surface_steps or max(
-            math.ceil(clock.step / self._longest), 1
-        )
+        self._steps[...] = self._options.surface_steps or max(math.ceil(clock.step / self._longest), 1)
         short = replace(
             clock, step=clock.step / self.steps, steps=clock.steps * self.steps, first=clock.first * self.steps
         )
@@ -125,11 +121,6 @@ class BarotropicSubsteps:
     def hand(self, handed: Handed) -> None:
         """This may also be done between two steps."""
         self.equations = Equations(self._parts._replace(handed=handed), self._clock)
-
-    def refresh(self) -> None:
-        self.mode.refresh()
-        stored = self.mode.mesh.comm.allreduce(self._stored_steps.max(initial=0), op=MPI.MAX)
-        self._stored_steps[:] = self.steps = self._options.surface_steps or round(stored)
 
     def advance(self, time: float, step: float) -> None:
         duals, equations, count = self._duals, self.equations, self.steps

@@ -18,7 +18,7 @@ from fvpetsc.inputs.sampling import Sampled
 from fvpetsc.models.ocean.grids.cell_vertex.options import CellVertexOceanOptions, OuterWater
 from fvpetsc.models.ocean.tracers.implicit_upwind import Exchange
 from fvpetsc.models.ocean.water import GivenWater, Water
-from fvpetsc.models.variables import Variable
+from fvpetsc.models.variables import Counters
 from fvpetsc.operators import cell_vertex
 from fvpetsc.options import about
 from fvpetsc.parallel import MPI
@@ -62,11 +62,12 @@ class OpenBoundaries:
         self._initial, self._values = water.tracers.values[rows], water.tracers.values[rows]
         self._share = water.geometry.shares(rows)
         self._area = water.area.values[rows, 0]
-        self.entered = np.zeros((mesh.vertices.owned, 1 + len(water.names)))
+        self.entered = np.zeros(1 + len(water.names))
+        """The volume and the amount of each tracer that have come in so far."""
 
-    def variables(self) -> list[Variable]:
-        points, meaning = self._water.columns.points, "what has entered from outside"
-        return [Variable("entered_previous", points, self.entered.view, "1", meaning, role="history")]
+    def counters(self) -> Counters:
+        names = ["volume_entered", *(f"tracers_entered/{name}" for name in self._water.names)]
+        return {name: self.entered[place, ...] for place, name in enumerate(names)}
 
     @property
     def additions(self) -> dict[str, tuple[Array, Array]]:
@@ -122,10 +123,14 @@ class OpenBoundaries:
         return Exchange(self.rows, entering, from_sea - rest, inside + gain / entering.clip(min=TINY)[:, None])
 
     def count(self, step: float, exchange: Exchange) -> None:
-        """The water's tracers must be those of the outflows."""
+        """The water's tracers must be those of the outflows. Collective."""
+        if not (self._openings or self._rivers):
+            return
         rows, entering, leaving, brought = exchange
         carried = entering[:, None] * brought - leaving[:, None] * self._water.tracers.values[rows]
-        self.entered[rows] += step * np.column_stack([(entering - leaving).sum(axis=1), carried.sum(axis=2)])
+        rates = np.append((entering - leaving).sum(), carried.sum(axis=(0, 2)))
+        self._water.columns.points.comm.Allreduce(MPI.IN_PLACE, rates)
+        self.entered += step * rates
 
     def _radiate(self, time: float) -> None:
         water, share, rows = self._water, self._share, self.rows

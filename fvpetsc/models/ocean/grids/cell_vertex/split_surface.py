@@ -17,7 +17,7 @@ from fvpetsc.models.ocean.grids.median_dual.momentum import Restraint
 from fvpetsc.models.ocean.grids.median_dual.step import CONTINUITY, FREE_SURFACE, MOMENTUM, Parts
 from fvpetsc.models.ocean.tracers.implicit_upwind import Passage
 from fvpetsc.models.shallow_water.cell_vertex.parts import Handed
-from fvpetsc.models.variables import Variable, distinct
+from fvpetsc.models.variables import Counters, Variable, distinct
 from fvpetsc.timestepping.clock import Clock
 
 # Where the fastest layer crosses more of a cell in a long step, the advection of the shear is slowed down to this.
@@ -46,12 +46,15 @@ class SplitSurface:
         self._weight = (mesh.shapes.corner_area / mesh.shapes.area[:, None])[: mesh.cells.owned].T.copy()
 
     def variables(self) -> list[Variable]:
-        return [*self._substeps.mode.water_depth(), *self._substeps.variables(), *self.open_boundaries.variables()]
+        return [*self._substeps.mode.water_depth(), *self._substeps.mode.history()]
+
+    def counters(self) -> Counters:
+        return self._substeps.counters() | self.open_boundaries.counters()
 
     def diagnostics(self) -> dict[str, float]:
         if not (self._options.boundaries or self._options.forcing.point_sources):
             return {}
-        volume, *tracers = self._duals.mesh.comm.allreduce(self.open_boundaries.entered.sum(axis=0))
+        volume, *tracers = self.open_boundaries.entered
         return distinct({"volume_entered": float(volume)}, self._parts.water.named_totals(np.array(tracers), "entered"))
 
     def symptoms(self, step: float) -> list[Symptom]:
@@ -81,7 +84,7 @@ class SplitSurface:
         self._substeps.mode.restart()
 
     def refresh(self) -> None:
-        self._substeps.refresh()
+        self._substeps.mode.refresh()
         self._geometry.set_surface(self._parts.elevation.values)
         self.find_mean()
 

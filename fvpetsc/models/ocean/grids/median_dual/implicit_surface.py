@@ -20,7 +20,7 @@ from fvpetsc.assembly.space import Space
 from fvpetsc.models.model import Symptom
 from fvpetsc.models.ocean.grids.median_dual.step import CONTINUITY, FREE_SURFACE, MOMENTUM, Parts
 from fvpetsc.models.ocean.options import OceanOptions
-from fvpetsc.models.variables import Variable
+from fvpetsc.models.variables import Counters, Variable
 from fvpetsc.operators import cell_vertex
 from fvpetsc.parallel import PETSc
 from fvpetsc.solvers.linear import LinearSolver
@@ -59,6 +59,9 @@ class ImplicitSurface:
             Variable(name, self._mesh.vertices, field.values.view, "m", "of the last steps", role="history")
             for name, field in [("surface_lead", self._lead), ("elevation_change", self._change)]
         ]
+
+    def counters(self) -> Counters:
+        return {}
 
     def begin(self, clock: Clock) -> None:
         corrector, options = self._corrector, self._options

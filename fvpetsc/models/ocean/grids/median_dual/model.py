@@ -31,7 +31,7 @@ from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.models.ocean.process import Setting
 from fvpetsc.models.ocean.tracers.step import SCHEMES, Scheme
 from fvpetsc.models.ocean.water import Water
-from fvpetsc.models.variables import Variable, distinct, standard_variable
+from fvpetsc.models.variables import Counters, Variable, distinct, standard_variable
 from fvpetsc.parallel import PETSc
 from fvpetsc.physics.coriolis import coriolis_parameter
 from fvpetsc.physics.viscosity import BiharmonicFilter, Viscosity
@@ -181,6 +181,9 @@ class MedianDualOcean(OceanModel):
             *self.surface.variables(),
             *(Variable(*entry, "of the last steps", role="history") for entry in history),
         ]
+
+    def counters(self) -> Counters:
+        return super().counters() | self.surface.counters()
 
     def anticipate(self, clock: Clock) -> None:
         weight = (self.options.theta + self.options.alpha) / 2

@@ -11,7 +11,7 @@ from fvpetsc.models.ocean.grids.median_dual.transport import Transport
 from fvpetsc.models.ocean.process import Processes
 from fvpetsc.models.ocean.tracers.step import TracerStep
 from fvpetsc.models.ocean.water import Water
-from fvpetsc.models.variables import Variable
+from fvpetsc.models.variables import Counters, Variable
 from fvpetsc.parallel import PETSc
 from fvpetsc.timestepping.clock import Clock
 from fvpetsc.timestepping.ts import Stepper
@@ -43,6 +43,8 @@ class Surface(Protocol):
 
     def variables(self) -> list[Variable]:
         """Its history."""
+
+    def counters(self) -> Counters: ...
 
     def begin(self, clock: Clock) -> None: ...
 
