@@ -4,6 +4,8 @@ import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeVar
 
+import tomli_w
+
 from fvpetsc.options import Options
 
 Table = TypeVar("Table", bound=Options)
@@ -19,7 +21,8 @@ class Choice(NamedTuple):
     reason: str
 
     def __str__(self) -> str:
-        return f"{self.key} = {_as_toml(self.value)}: {self.reason}"
+        setting = "is left out" if self.value is None else f"= {_in_one_line(self.value)}"
+        return f"{self.key} {setting}: {self.reason}"
 
 
 class Choices:
@@ -85,9 +88,9 @@ def _with_value(table: Any, path: list[str], value: Any) -> Any:
     return (type(table) if isinstance(table, Options) else dict)(**given | {name: value})
 
 
-def _as_toml(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {_as_toml(item)}" for key, item in value.items()) + " }" if value else "{}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_as_toml, value))}]"
-    return json.dumps(value, ensure_ascii=False)
+def _in_one_line(value: Any) -> str:
+    """As TOML, without the keys that are None."""
+    value = json.loads(json.dumps(value), object_hook=lambda table: {k: v for k, v in table.items() if v is not None})
+    # Only within an array of mixed types does tomli-w write every table inline.
+    text = tomli_w.dumps({"a": [0, value]}, indent=0).removeprefix("a = [\n0,\n").removesuffix(",\n]\n")
+    return text.replace("[\n", "[").replace(",\n]", "]").replace("\n", " ")

@@ -1,15 +1,16 @@
 """A case while it is put together: its tables, the files beside it, and what could not be carried over."""
 
 import csv
-import json
 import shutil
 import textwrap
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime
+from collections.abc import Iterable, Sequence
+from functools import reduce
 from io import StringIO
 from pathlib import Path
 from typing import Any
+
+import tomli_w
 
 from fvpetsc.errors import InputError
 
@@ -62,20 +63,12 @@ class Draft:
             lines += ["#", f"# {heading}"] * bool(remarks)
             for remark in remarks:
                 lines += textwrap.wrap(remark, 118, initial_indent="# - ", subsequent_indent="#   ")
-        for name in sorted(self.tables, key=lambda name: (_ORDER.index(name.partition(".")[0]), "." in name)):
-            if table := self.tables[name]:
-                lines += ["", f"[{name}]", *(f"{key} = {_written(value)}" for key, value in table.items())]
-        return "\n".join(lines) + "\n"
-
-
-def _written(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {_written(item)}" for key, item in value.items()) + " }"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_written, value)) + "]"
-    if isinstance(value, datetime):
-        return value.isoformat()
-    return f"{value:.10g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+        case: dict[str, Any] = {}
+        for name in sorted(self.tables, key=lambda name: _ORDER.index(name.partition(".")[0])):
+            for key, value in self.tables[name].items():
+                *parents, last = f"{name}.{key}".split(".")
+                reduce(lambda table, parent: table.setdefault(parent, {}), parents, case)[last] = value
+        return "\n".join([*lines, "", tomli_w.dumps(case)])
 
 
 def duration(seconds: float) -> str:

@@ -18,6 +18,7 @@ from fvpetsc.mesh.formats.boundaries import named_boundaries, numbered, stretche
 from fvpetsc.mesh.formats.content import Content, as_cells, on_vertices
 from fvpetsc.mesh.mesh import VALUES_OF_KIND, Mesh, Weir
 from fvpetsc.mesh.surface import Geometry, Surface
+from fvpetsc.messages import log
 
 _BEFORE_UGRID = {"NetElemNode": "NetNode_x NetNode_y", "nv": "lon lat x y"}
 _LEVELS = ("interface", "nz")
@@ -148,8 +149,11 @@ def find_bed(file: Any, dimension: str) -> tuple[Any, Array] | None:
         is_depth = is_positive_down(variable)
         if is_depth is None:
             is_depth = re.fullmatch(_DEPTH_NAME, variable.name.lower()) is not None
-        depth = numbers(variable) * (size_in(attribute(variable, "units"), "m") or 1) * (1 if is_depth else -1)
+        units = attribute(variable, "units")
+        depth = numbers(variable) * (size_in(units, "m") or 1) * (1 if is_depth else -1)
         if not np.isnan(depth).all():
+            if units and not size_in(units, "m"):
+                log.warning(f"the units '{units}' of {variable.name} are no known length; it is taken to be in metres")
             return variable, depth
     return None
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
@@ -58,12 +58,12 @@ class SeaMesh(MeshSource):
     open_boundaries: dict[str, Point] | None = None
     """A name and a nearby point for each stretch where the outline cuts the sea and is to be open; the other
     stretches become walls. By default all are open, as "open_1", "open_2" and so on, the longest first."""
-    offset: float = Field(default=0.0, kw_only=True)
+    offset: float = 0.0
     """Metres added to the heights of `file`, to bring them to the datum of the model."""
-    surveys: list[Survey] = Field(default=[], kw_only=True)
+    surveys: list[Survey] = []
     """Better grids of parts of the sea. The first that has a value holds, and `file` comes last."""
-    coast: Coast | None = Field(default=None, kw_only=True)
-    floodplain: Positive | None = Field(default=None, kw_only=True)
+    coast: Coast | None = None
+    floodplain: Positive | None = None
     """The mesh takes in the land up to this height in metres, with negative depths."""
 
     @field_validator("outline")
