@@ -3,11 +3,10 @@
 from typing import Annotated
 
 from fvpetsc.mesh.formats import MeshFile
-from fvpetsc.mesh.generators.annulus import Annulus, Disc
 from fvpetsc.mesh.generators.bathymetry_globe import BathymetryGlobe
 from fvpetsc.mesh.generators.bathymetry_grid import BathymetryGrid
 from fvpetsc.mesh.generators.bathymetry_triangles import BathymetryTriangles
-from fvpetsc.mesh.generators.bent_channel import BentChannel
+from fvpetsc.mesh.generators.curved import Annulus, BentChannel, Disc
 from fvpetsc.mesh.generators.globe import Globe
 from fvpetsc.mesh.generators.rectangle import Rectangle
 from fvpetsc.options import ByType

@@ -2,7 +2,7 @@ import pytest
 
 import fvpetsc as fv
 from fvpetsc.cli.main import main
-from fvpetsc.mesh.generators.annulus import Disc
+from fvpetsc.mesh.generators.curved import Disc
 from tests.support.commands import fvpetsc, only_error
 from tests.support.meshes import gulf, largest_angle, same, write_heights
 

@@ -10,11 +10,11 @@ from fvpetsc.cli import mesh
 def add_arguments(parser: ArgumentParser) -> None:
     choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for found in iter_modules(mesh.__path__):
-        if hasattr(module := import_module(f"{mesh.__name__}.{found.name}"), "execute"):
-            text = module.__doc__ or ""
-            command = choices.add_parser(found.name, help=text.splitlines()[0], description=text, allow_abbrev=False)
-            command.set_defaults(mesh_command=module.execute)
-            module.add_arguments(command)
+        module = import_module(f"{mesh.__name__}.{found.name}")
+        text = module.__doc__ or ""
+        command = choices.add_parser(found.name, help=text.splitlines()[0], description=text, allow_abbrev=False)
+        command.set_defaults(mesh_command=module.execute)
+        module.add_arguments(command)
 
 
 def execute(arguments: Namespace) -> int | None:

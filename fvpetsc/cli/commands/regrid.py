@@ -6,8 +6,7 @@ On the plane the grid is in x and y. Fields with layers are given at fixed depth
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from fvpetsc.cli.arguments import add_result_arguments
-from fvpetsc.cli.mesh.arguments import require_free
+from fvpetsc.cli.arguments import add_result_arguments, require_free
 
 
 def add_arguments(parser: ArgumentParser) -> None:

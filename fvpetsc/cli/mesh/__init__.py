@@ -1,1 +1,1 @@
-"""The commands of `fvpetsc mesh`. Each module that has an `execute` is the command of its name."""
+"""The commands of `fvpetsc mesh`. Each module is the command of its name."""

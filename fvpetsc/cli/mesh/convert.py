@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from fvpetsc.cli.mesh.arguments import add_mesh_arguments, mesh_file, require_free
+from fvpetsc.cli.arguments import add_mesh_arguments, mesh_file, require_free
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
-from fvpetsc.cli.mesh.arguments import require_free
+from fvpetsc.cli.arguments import require_free
 from fvpetsc.errors import InputError, suggest
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from fvpetsc.cli.mesh.arguments import add_mesh_arguments, mesh_file
+from fvpetsc.cli.arguments import add_mesh_arguments, mesh_file
 
 if TYPE_CHECKING:
     from fvpetsc.mesh.formats.content import Content

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from fvpetsc.cli.mesh.arguments import add_mesh_arguments, mesh_file
+from fvpetsc.cli.arguments import add_mesh_arguments, mesh_file
 from fvpetsc.errors import InputError
 
 

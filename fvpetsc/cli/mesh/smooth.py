@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fvpetsc.cli.mesh.arguments import add_mesh_arguments, mesh_file, require_free
+from fvpetsc.cli.arguments import add_mesh_arguments, mesh_file, require_free
 from fvpetsc.messages import log
 
 if TYPE_CHECKING:

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.mesh.generators.annulus import Annulus, Disc
-from fvpetsc.mesh.generators.bent_channel import BentChannel
+from fvpetsc.mesh.generators.curved import Annulus, BentChannel, Disc
 from fvpetsc.mesh.generators.globe import Globe
 from fvpetsc.mesh.quality import corner_angles
 from fvpetsc.mesh.surface import EARTH_RADIUS

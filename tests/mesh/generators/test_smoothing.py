@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial import KDTree
 
 import fvpetsc as fv
-from fvpetsc.mesh.generators.annulus import Annulus, Disc
+from fvpetsc.mesh.generators.curved import Annulus, Disc
 from fvpetsc.mesh.generators.globe import Globe
 from fvpetsc.mesh.generators.smoothing import relax, smooth_mesh
 from fvpetsc.mesh.generators.smoothing.triangulation import FIXED, FREE, Triangulation

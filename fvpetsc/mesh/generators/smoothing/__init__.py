@@ -10,8 +10,7 @@ from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.mesh.checks import usable, without_unused_vertices
 from fvpetsc.mesh.generators.lattice import halved
-from fvpetsc.mesh.generators.smoothing.acute import blunt, make_acute
-from fvpetsc.mesh.generators.smoothing.lloyd import relax, scramble
+from fvpetsc.mesh.generators.smoothing.relaxation import blunt, make_acute, relax, scramble
 from fvpetsc.mesh.generators.smoothing.transfer import with_data_of
 from fvpetsc.mesh.generators.smoothing.triangulation import FIXED, FREE, HELD, Triangulation
 from fvpetsc.mesh.mesh import Mesh
