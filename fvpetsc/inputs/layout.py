@@ -6,7 +6,7 @@ depends on which other positions are asked for, so not on the number of ranks.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -114,7 +114,7 @@ class Rectangular(Layout):
         self._metres = np.radians(EARTH_RADIUS) if grid.is_sphere else 1.0
         self._near = _NEAR * max(grid.x.step, grid.y.step) * self._metres
         self._searches: dict[tuple[int, float], _Search] = {}
-        self._around = lru_cache(maxsize=4)(self._surroundings)
+        self._surroundings: dict[float, tuple[Array, Array, Array, Window]] = {}
 
     def positions(self, nodes: Array) -> tuple[Array, Array]:
         rows, columns = np.divmod(nodes, self.shape[1])
@@ -146,15 +146,17 @@ class Rectangular(Layout):
         return values, distance
 
     def _water_within(self, reach: float, dry: Array, read: Reader, level: int) -> tuple[Array, Array]:
-        rows, columns, window = self._around(reach, dry.tobytes())
+        if reach not in self._surroundings or not np.array_equal(self._surroundings[reach][0], dry):
+            self._surroundings[reach] = dry, *self._around(dry, reach)
+        _, rows, columns, window = self._surroundings[reach]
         is_wet, search = ~np.isnan(around := read(window)), self._searches.get((level, reach))
         if search is None or not (np.array_equal(search.dry, dry) and np.array_equal(search.is_wet, is_wet)):
             search = self._searches[level, reach] = self._search(dry, is_wet, rows, columns)
         return np.where(search.distance <= reach, around.flat[search.donor], np.nan), search.distance.copy()
 
-    def _surroundings(self, reach: float, nodes: bytes) -> tuple[Array, Array, Window]:
+    def _around(self, nodes: Array, reach: float) -> tuple[Array, Array, Window]:
         """The rows and columns that hold all within `reach` of the nodes."""
-        grid, (rows, columns) = self.grid, np.divmod(np.frombuffer(nodes, int), self.shape[1])
+        grid, (rows, columns) = self.grid, np.divmod(nodes, self.shape[1])
         along_x = along_y = 1.01 * reach / self._metres
         if grid.is_sphere:
             along_y = 1.01 * np.degrees(2 * np.arcsin(min(reach / (2 * EARTH_RADIUS), 1)))
@@ -203,7 +205,7 @@ class Nodes(Layout):
         self._once_dry = np.zeros(0, dtype=int)
         self._neighbours = np.zeros((0, min(_NEIGHBOURS, len(self._placed))), dtype=np.int32)
         """Of the nodes that were once dry, the nearest first."""
-        self._around = lru_cache(maxsize=1)(self._surroundings)
+        self._surroundings: tuple[Array, Window] | None = None
 
     def positions(self, nodes: Array) -> tuple[Array, Array]:
         return self.x[nodes], self.y[nodes]
@@ -241,7 +243,9 @@ class Nodes(Layout):
         return Remark(distance[worst], f"does not reach {place}; the nearest value is taken, {away} away")
 
     def water_near(self, dry: Array, read: Reader, level: int) -> Array:
-        around = read(self._around(dry.tobytes()))
+        if self._surroundings is None or not np.array_equal(self._surroundings[0], dry):
+            self._surroundings = dry, self._around(dry)
+        around = read(self._surroundings[1])
         return around[np.arange(len(dry)), np.isnan(around).argmin(axis=1)]
 
     def water_afar(self, dry: Array, read: Reader) -> tuple[Array, Array]:
@@ -251,8 +255,7 @@ class Nodes(Layout):
         distance, nearest = KDTree(self._tree.data[wet], balanced_tree=False).query(self._embedded(dry))
         return everywhere[wet[nearest]], distance
 
-    def _surroundings(self, nodes: bytes) -> Window:
-        dry = np.frombuffer(nodes, int)
+    def _around(self, dry: Array) -> Window:
         if len(new := np.setdiff1d(dry, self._once_dry, assume_unique=True)):
             nearest = self._placed[self._tree.query(self._embedded(new), self._neighbours.shape[1])[1]]
             self._once_dry = np.append(self._once_dry, new)

@@ -33,3 +33,13 @@ def test_each_tile_is_read_by_one_rank_and_a_changed_file_anew(tmp_path):
         windows.numbers = plain
     # The window lies on six tiles. Alone, the ranks would read 18; by chance two tiles may push each other out.
     assert 2 * 6 <= world.allreduce(len(reads)) <= 2 * 10
+
+
+def test_a_window_leaves_out_wide_gaps_whatever_the_order_of_the_file(tmp_path):
+    write(path := tmp_path / "wind.nc", VALUES)
+    y, x = np.array([[199], [0], [3], [197]]), np.array([298, 299, 0, 2])
+    window = windows.Window({"x": x, "y": y}, (300, 200))
+    assert window.lengths == [5, 7]
+    with opened(path) as file:
+        np.testing.assert_array_equal(window.read(file["wind"], {"t": 1}), VALUES[y, 1, x])
+    np.testing.assert_array_equal(window.of(VALUES[:, 1].T), VALUES[y, 1, x])

@@ -7,7 +7,7 @@ tiles in shared memory. The first rank to miss a tile reads it, while those that
 import hashlib
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -107,18 +107,18 @@ class Window:
     """Some nodes of a grid or a mesh, by their index along each of its dimensions. The indices are broadcast."""
 
     def __init__(self, lines: Mapping[str, Array], shape: Sequence[int]) -> None:
-        self._lines = lines
+        self._dimensions = list(lines)
         self._slices, self._positions = zip(*map(_stretches, lines.values(), shape), strict=True)
         self.lengths = [sum(part.stop - part.start for part in parts) for parts in self._slices]
         """The lines that are read along each dimension."""
 
     def of(self, whole: Array) -> Array:
         """The values here, of an array along the same dimensions."""
-        return whole[tuple(self._lines.values())]
+        return self._joined(whole.__getitem__)[self._positions]
 
     def read(self, variable: Any, at: Mapping[str, int]) -> Array:
         """The values here, with NaN for missing ones. `at` gives the index along the other dimensions."""
-        own, dimensions = list(self._lines), variable.dimensions
+        own, dimensions = self._dimensions, variable.dimensions
         if math.prod(self.lengths) > MOST_VALUES:
             size = " × ".join(f"{length:,}" for length in self.lengths)
             raise InputError(f"a window of {size} is over the limit of {MOST_VALUES:,} values")
@@ -129,15 +129,18 @@ class Window:
             raise InputError(f"{variable.name} does not lie along {' and '.join(own)}")
         is_transposed = dimensions.index(own[0]) > dimensions.index(own[-1])
 
-        def joined(*chosen: slice) -> Array:
-            if (axis := len(chosen)) < len(own):
-                parts = [joined(*chosen, part) for part in self._slices[axis]]
-                return np.concatenate(parts, axis) if len(parts) > 1 else parts[0]
+        def block(chosen: tuple[slice, ...]) -> Array:
             index: dict[str, int | slice] = {**at, **dict(zip(own, chosen, strict=True))}
             values = shared_numbers(variable, tuple(index.get(name, 0) for name in dimensions))
             return values.T if is_transposed else values
 
-        return joined()[self._positions]
+        return self._joined(block)[self._positions]
+
+    def _joined(self, block: Callable[[tuple[slice, ...]], Array], *chosen: slice) -> Array:
+        if (axis := len(chosen)) == len(self._slices):
+            return block(chosen)
+        parts = [self._joined(block, *chosen, part) for part in self._slices[axis]]
+        return np.concatenate(parts, axis) if len(parts) > 1 else parts[0]
 
 
 def _stretches(lines: Array, length: int) -> tuple[list[slice], Array]:
@@ -146,8 +149,10 @@ def _stretches(lines: Array, length: int) -> tuple[list[slice], Array]:
     A gap of a quarter of its `length` is left out, as lies between the two sides of a region across a grid's seam.
     """
     first, last = int(lines.min()), int(lines.max())
-    used = first + np.flatnonzero(np.bincount(lines.ravel() - first))
+    positions = (lines - first).astype(np.int32)
+    used = first + np.flatnonzero(np.bincount(positions.ravel()))
     if (gaps := np.diff(used) - 1).max(initial=0) <= length / 4:
-        return [slice(first, last + 1)], lines - first
+        return [slice(first, last + 1)], positions
     end, start = used[gaps.argmax() :][:2].tolist()
-    return [slice(first, end + 1), slice(start, last + 1)], lines - first - gaps.max() * (lines > end)
+    positions[lines > end] -= gaps.max()
+    return [slice(first, end + 1), slice(start, last + 1)], positions
