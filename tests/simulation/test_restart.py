@@ -273,6 +273,37 @@ def test_a_resumed_model_begins_once_and_from_the_stored_state(step, tmp_path):
     np.testing.assert_array_equal(levels, [first.field("elevation")])
 
 
+class Leapfrog(fv.Model, fv.Stepper):
+    """dc/dt = -c / 100, as a user may write it: its history comes into being when it begins."""
+
+    def __init__(self):
+        self.mesh = fv.distribute(basin())
+        self.now = fv.Field(fv.Space(self.mesh, "vertex"), 1.0)
+
+    def variables(self):
+        past = fv.Variable("past", self.mesh.vertices, lambda: self.past, "1", "c a step ago", role="history")
+        return [fv.Variable("c", self.mesh.vertices, lambda: self.now.values, "1", "c"), past]
+
+    def step_limit(self):
+        return fv.StepLimit(100, "decay")
+
+    def begin(self, clock):
+        self.past = self.now.values.copy()
+        return fv.create_ts([self.now], self)
+
+    def advance(self, time, step):
+        self.now.values[:], self.past[:] = self.past - step / 50 * self.now.values, self.now.values.copy()
+
+    def diagnostics(self, step):
+        return {}
+
+
+def test_the_history_that_a_users_model_begins_with_gives_way_to_the_stored_one(tmp_path):
+    for duration in (20, 40):
+        fv.Simulation(model := Leapfrog(), duration, step=10, output=tmp_path, resume=True).run()
+    np.testing.assert_allclose(model.field("c"), 0.7136)  # The steps give 0.8, 0.84, 0.632, 0.7136
+
+
 def test_drying_that_has_started_late_is_stored_as_a_number_and_goes_on(tmp_path):
     def run(folder, duration):
         tide = {"west": {"type": "elevation", "level": "-1.5 * sin(t / 600)"}}

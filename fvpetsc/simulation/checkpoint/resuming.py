@@ -1,17 +1,18 @@
 """Sets a run up to go on from its own checkpoint, as if it had never stopped."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from fvpetsc.choices import Choices
 from fvpetsc.errors import InputError
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model, model_name
+from fvpetsc.models.variables import Variable
 from fvpetsc.options import about
 from fvpetsc.output.dry_ground import DryGround
 from fvpetsc.output.writer import Writer
+from fvpetsc.parallel import PETSc
 from fvpetsc.simulation.checkpoint import changes
 from fvpetsc.simulation.checkpoint.state import differs, holds, require_same_mesh, restore, stored_choices
-from fvpetsc.simulation.health import Snapshot
 from fvpetsc.simulation.setup import Setup
 from fvpetsc.simulation.timing import warn_if_beyond
 from fvpetsc.storage import migrations
@@ -35,14 +36,7 @@ def resume(setup: Setup, checkpoint: Checkpoint, fingerprints: Entries) -> None:
     setup.find_step_limit(clock.origin)
     setup.make_writers()
     migrations.upgrade_ledgers(checkpoint, model.mesh)
-    for name, value in model.counters().items():
-        value[...] = checkpoint.attributes.get(f"counters/{name}", value)
-    restore(checkpoint, model, [v for v in model.variables() if v.role == "state" or holds(checkpoint, v)])
-    # Beginning starts the time scheme anew. Where the stored past still fits, that takes the place of the new one.
-    stored = Snapshot(model, clock.first) if clock.step == step and _has_history(checkpoint, model) else None
-    setup.ts = model.begin(clock)
-    if stored is not None:
-        stored.restore()
+    setup.ts = _begin_from(checkpoint, model, clock)
     _recall_output(checkpoint, model, setup.writers)
     checkpoint.close()
     # The present limit adds the flow to come to that which has come, so a step that has served may pass it.
@@ -71,6 +65,26 @@ def _require_same_run(checkpoint: Checkpoint, model: Model, clock: Clock) -> Non
     for v in model.variables():
         if v.role == "constant" and differs(checkpoint, v):
             raise InputError(f"{checkpoint.path} was made with another {v.name}; keep that, or {_INSTEAD}")
+
+
+def _begin_from(checkpoint: Checkpoint, model: Model, clock: Clock) -> PETSc.TS:
+    """Beginning starts the time scheme anew from the stored state. Where the stored past fits, it then takes over.
+
+    Where it does not, the turbulence and the ledgers go on all the same.
+    """
+
+    def take(variables: Iterable[Variable]) -> None:
+        for name, value in model.counters().items():
+            value[...] = checkpoint.attributes.get(f"counters/{name}", value)
+        restore(checkpoint, model, [v for v in variables if v.role == "state" or holds(checkpoint, v)])
+
+    # With another step, the means need the fluxes of the last one too.
+    is_same_step = clock.step == checkpoint["time_step"]
+    take(v for v in model.variables() if v.role == "state" or v.is_handed_on or not is_same_step)
+    ts = model.begin(clock)
+    if is_same_step and _has_history(checkpoint, model):
+        take(model.variables())
+    return ts
 
 
 def _has_history(checkpoint: Checkpoint, model: Model) -> bool:
