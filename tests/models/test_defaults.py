@@ -141,6 +141,13 @@ def test_drying_starts_at_the_same_step_whatever_the_ranks_and_the_stops(tmp_pat
         np.testing.assert_allclose(parts, whole.field("elevation"), rtol=0, atol=1e-12 * (ranks > 1))
 
 
+def test_drying_that_waits_until_it_is_needed_starts_at_once_on_a_beach():
+    keys = {"depth": "3 - x / 3e3", "initial": {"elevation": "0.3 * (x < 3e3)"}}
+    late, early = (made("2d", wetting_drying={"start": start}, **keys) for start in ("when-needed", "at-once"))
+    run(late, "20 min"), run(early, "20 min")
+    np.testing.assert_array_equal(late.field("elevation"), early.field("elevation"))
+
+
 @pytest.mark.parametrize("cells", ["quads", "equilateral"])
 @pytest.mark.parametrize("by", ["dam", "set_field", "boundary"])
 def test_a_bore_runs_at_the_speed_of_its_jump_conditions(by, cells):

@@ -26,7 +26,9 @@ KEYS = [
     for name in table.model_fields
     if name not in NOT_SWEPT
 ]
-LACKING = r'use grid = "cell-vertex"|grid = "cell-vertex" has|is not offered here|is not known; |unknown key'
+LACKING = (
+    r'use grid = "cell-vertex"|grid = "cell-vertex" has|is not offered here|is not known; |unknown key|orthogonal mesh'
+)
 
 
 def outcome(model, case, folder):

@@ -101,7 +101,7 @@ OTHERS = {
     "partial_cells": ([False, True],),
     "maximum_depth": (9,),
     "sloping_diffusion": ([True],),
-    "start": (["when-needed"],),
+    "start": (["when-needed"],),  # It changes the cost alone.
     "depth_mean": (..., {"depth": "60 - 400 * (lon - 10)"}),
     "coriolis": (2e-4,),
     "f0": (2e-4,),
@@ -119,7 +119,10 @@ OTHERS = {
     "boundaries": ({"west": "flather"},),
     "inflow": ({"west": {"tracers": {"dye": 1}}}, RIVER | DYE),
     "viscosity": ([{"type": "harmonic", "coefficient": 20}],),
-    "wetting_drying": (True, {"depth": "2.5 - 20 * (lon - 10)", "initial.elevation": "-0.095 * (lon > 10.11)"}),
+    "wetting_drying": (
+        [False, True],
+        {"depth": "2.5 - 20 * (lon - 10)", "initial.elevation": "-0.095 * (lon > 10.11)"},
+    ),
     "internal_tide_drag": ({"xx": 1e-4},),
     "sponge": ({"width": 4e3, "timescale": 3e3},),
     "surface_steps": (9, {"free_surface": "split-explicit"}),
@@ -188,6 +191,8 @@ OTHERS = {
     "specific_humidity": (0.002,),
     "dew_point": (2, {"forcing.atmosphere": AIR | {"specific_humidity": None, "dew_point": 0}}),
     "wind_speed": (15,),
+    "averaged_wind": (True, {"forcing.atmosphere.wind_speed": 15}),
+    "Tke.diffusivity": (0.01,),
     "snow": (5e-8,),
     "pressure": (PRESSURE["forcing.pressure"],),
     "inverse_barometer": (False, PRESSURE),
@@ -274,7 +279,7 @@ def variations(model, table, name):
     default = (home.table or {}).get(name, default)
     if name == "viscosity" and table is not options:
         other = ...
-    if name in ("free_surface", "partial_cells", "sloping_diffusion", "start"):
+    if name in ("free_surface", "partial_cells", "sloping_diffusion", "start", "wetting_drying"):
         values = other
     elif other is not ...:
         values = [None, other]

@@ -14,7 +14,7 @@ from fvpetsc.timestepping.ts import Stepper
 
 _STEPS_BETWEEN_LOOKS, _STEPS_AHEAD = 8, 32
 _LOW_WATER = 0.25
-"""Drying starts before any water is down to this part of its first depth."""
+"""Drying starts before any water is down to this part of its first depth, and at once where ground is dry."""
 
 
 class LateDrying(Stepper):
@@ -39,7 +39,9 @@ class LateDrying(Stepper):
         parts, owned = self._parts, self._parts.mesh.vertices.owned
         elevation, before = parts.elevation.owned, parts.elevation_history.previous.owned
         soon = parts.depth[:owned] + elevation + _STEPS_AHEAD * np.minimum(elevation - before, 0)
-        if parts.mesh.comm.allreduce(bool((soon < _LOW_WATER * parts.initial_column[:owned]).any()), op=MPI.LOR):
+        assert parts.drying is not None
+        low = np.maximum(_LOW_WATER * parts.initial_column[:owned], parts.drying.minimum_depth)
+        if parts.mesh.comm.allreduce(bool((soon < low).any()), op=MPI.LOR):
             self._has_started[...] = 1
 
     def advance(self, time: float, step: float) -> None:
