@@ -6,7 +6,7 @@ from pydantic import Field
 
 from fvpetsc.forcing.tides.constituents import ConstituentName
 from fvpetsc.options import Duration, InputPath, LargeCount, NonNegative, Options, OutputPath
-from fvpetsc.timestepping.interval import Interval, Months
+from fvpetsc.timestepping.clock import Interval, Months
 
 
 class RecordOutput(Options):

@@ -8,8 +8,7 @@ from fvpetsc.errors import InputError, suggest
 from fvpetsc.models.model import Model
 from fvpetsc.models.variables import Variable
 from fvpetsc.storage.checkpoint import Checkpoint, Entries
-from fvpetsc.timestepping.clock import Clock
-from fvpetsc.timestepping.interval import next_due
+from fvpetsc.timestepping.clock import Clock, next_due
 
 
 class Writer(ABC):

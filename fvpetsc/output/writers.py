@@ -20,8 +20,7 @@ from fvpetsc.output.series import RecordWriter
 from fvpetsc.output.stations import Stations, StationWriter
 from fvpetsc.output.writer import Writer, chosen_variables
 from fvpetsc.storage.netcdf import NameTaken
-from fvpetsc.timestepping.clock import Clock
-from fvpetsc.timestepping.interval import require_calendar
+from fvpetsc.timestepping.clock import Clock, require_calendar
 
 _MOST_RECORDS = 10**7
 

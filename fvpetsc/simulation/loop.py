@@ -18,8 +18,7 @@ from fvpetsc.parallel import MPI, PETSc, all_ranks_failed, own_errors, seconds_s
 from fvpetsc.simulation.health import STEPS_BETWEEN_CHECKS, Snapshot, diagnosis, fastest_flow, moment, warn_of_doubts
 from fvpetsc.simulation.progress import Progress
 from fvpetsc.storage.disk import DiskError
-from fvpetsc.timestepping.clock import Clock
-from fvpetsc.timestepping.interval import next_due
+from fvpetsc.timestepping.clock import Clock, next_due
 from fvpetsc.timestepping.ts import rehearse
 
 

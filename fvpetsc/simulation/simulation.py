@@ -25,7 +25,7 @@ from fvpetsc.simulation.recording import Recording
 from fvpetsc.simulation.setup import Setup
 from fvpetsc.simulation.stopping import Stopped
 from fvpetsc.simulation.timing import Time, utc
-from fvpetsc.timestepping.interval import interval, require_calendar
+from fvpetsc.timestepping.clock import interval, require_calendar
 
 Seconds = float | str | timedelta
 

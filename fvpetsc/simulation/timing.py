@@ -15,8 +15,7 @@ from fvpetsc.inputs.record_dates import RecordDates, dates_in, files_in
 from fvpetsc.messages import log
 from fvpetsc.models.model import SAFETY, Model, StepLimit
 from fvpetsc.options import InputPath, Options, Positive, PositiveDuration, duration_text
-from fvpetsc.timestepping.clock import Clock
-from fvpetsc.timestepping.interval import span
+from fvpetsc.timestepping.clock import Clock, span
 
 _MOST_STEPS = 10**9
 _MOST_LIMITS_IN_A_STEP = 10_000

@@ -1,9 +1,16 @@
-"""The times of a run."""
+"""The times of a run, and the intervals between its records: durations, or months of the calendar."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import MAXYEAR, datetime
+from typing import Annotated, Any, Self
+
+from pydantic import PlainSerializer, WrapValidator
+
+from fvpetsc.errors import InputError
+from fvpetsc.options import positive_seconds
 
 
 @dataclass(frozen=True)
@@ -47,3 +54,73 @@ class Clock:
         """The first step after `number` that reaches a new multiple of `every` seconds."""
         passed = math.floor((number + 1e-6) * self.step / every)
         return max(self.first_step_from((passed + 1) * every), number + 1)
+
+
+_YEAR = 365 * 86400.0
+_SHORTEST, _MOST_YEARS = 1e-6, 100_000
+
+
+class Months(float):
+    """`count` months of the calendar. As a number, it is their mean length in seconds in a year of 365 days."""
+
+    count: int
+
+    def __new__(cls, count: int) -> Self:
+        months = super().__new__(cls, count * _YEAR / 12)
+        months.count = count
+        return months
+
+    def __getnewargs__(self) -> tuple[int]:
+        return (self.count,)
+
+    def __str__(self) -> str:
+        count, unit = (self.count, "month") if self.count % 12 else (self.count // 12, "year")
+        return f"{count} {unit}{'s' * (count > 1)}"
+
+    def end_after(self, start: datetime, time: float) -> float:
+        """The first end of an interval after `time`, in seconds since `start`. They count from January of its year."""
+        month = max(int((time / _YEAR * 12 * 0.999 - 2) // self.count), 0) * self.count
+        while (year := start.year + month // 12) <= MAXYEAR:
+            if (end := (datetime(year, month % 12 + 1, 1) - start).total_seconds()) > time:
+                return end
+            month += self.count
+        return time + self
+
+
+def span(given: Any) -> float:
+    """The seconds of a run, a step or an interval, within the limits that a clock can count."""
+    if not _SHORTEST <= (length := positive_seconds(given)) <= _MOST_YEARS * _YEAR:
+        raise InputError(f"{given!r} is outside the limits of a microsecond and {_MOST_YEARS:,} years")
+    return length
+
+
+def interval(given: Any) -> float:
+    """Seconds, or `Months` for text such as "1 month" and "2 years"."""
+    if isinstance(given, Months):
+        return given
+    if parts := re.fullmatch(r"0*([1-9]\d{0,3})\s*(month|year)s?", str(given).strip().lower()):
+        return Months(int(parts[1]) * (12 if parts[2] == "year" else 1))
+    return span(given)
+
+
+def next_due(clock: Clock, number: int, every: float) -> int:
+    """As `Clock.next_due`, but by the calendar for `Months` in a run with a date."""
+    if isinstance(every, Months) and clock.start is not None and number >= 0:
+        end = every.end_after(clock.start, clock.time(number) + 1e-6 * clock.step)
+        return max(clock.first_step_from(end - clock.origin), number + 1)
+    return clock.next_due(number, every)
+
+
+def require_calendar(every: float | None, start: datetime | None) -> None:
+    """A run without a date has years of 365 days, and no months."""
+    if isinstance(every, Months) and every.count % 12 and start is None:
+        raise InputError(
+            f'months need a calendar; give time.start, or a duration such as "{30 * every.count} d"', "every"
+        )
+
+
+Interval = Annotated[
+    float,
+    WrapValidator(lambda given, _: interval(given)),
+    PlainSerializer(lambda every: str(every) if isinstance(every, Months) else every, when_used="json"),
+]

@@ -12,7 +12,7 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.files.datasets.dataset import Dataset
-from fvpetsc.files.datasets.extras import library
+from fvpetsc.files.extras import library
 
 _LONGEST_SIDE = 5_000_000
 

@@ -17,7 +17,7 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.files.datasets.dataset import Dataset
-from fvpetsc.files.datasets.extras import require
+from fvpetsc.files.extras import require
 from fvpetsc.files.tables.dates import since_1970
 
 _DESCRIPTION = ("cfVarName", "shortName", "name", "units", "typeOfLevel", "stepType", "md5GridSection")

@@ -9,7 +9,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array, unit
 from fvpetsc.errors import InputError
-from fvpetsc.files.datasets.extras import library
+from fvpetsc.files.extras import library
 
 GEOGRAPHIC = "EPSG:4326"
 

@@ -12,8 +12,8 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.files.datasets import projection
-from fvpetsc.files.datasets.extras import library
 from fvpetsc.files.decoding import read_text
+from fvpetsc.files.extras import library
 from fvpetsc.mesh.generators.seabed import Limits
 from fvpetsc.options import InputPath, Options, about
 

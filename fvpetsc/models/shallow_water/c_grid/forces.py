@@ -1,4 +1,4 @@
-"""What the model hands to its step, and the forces on the edges: drag, wind, viscosity, pressure and the potential.
+"""The water on the edges and the forces on it: drag, wind, viscosity, pressure and the potential.
 
 Wind, viscosity and advection are accelerations of the reconstructed cell velocities. They reach the edges by the
 adjoint of that reconstruction, so a viscosity removes energy as it does on cells.
@@ -15,7 +15,6 @@ from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.models.shallow_water.c_grid.advection import Front, Upwind
 from fvpetsc.models.shallow_water.c_grid.matrices import Matrices
 from fvpetsc.models.shallow_water.c_grid.options import CGridOptions
-from fvpetsc.models.shallow_water.c_grid.water import Water
 from fvpetsc.models.shallow_water.cell_vertex.sequence import TermSum
 from fvpetsc.models.shallow_water.health import Latches
 from fvpetsc.models.staggered.grid import Product, StaggeredGrid
@@ -26,6 +25,55 @@ from fvpetsc.parallel import MPI
 from fvpetsc.physics.wetting_drying import SHELTERED_DEPTHS
 from fvpetsc.timestepping.ab3_am4 import History
 from fvpetsc.timestepping.clock import Clock
+
+
+class Water:
+    """An edge takes the elevation of the cell upstream, as in Stelling & Duinmeijer (2003).
+
+    With a `minimum` depth the shoreline moves: an edge is closed while the water upstream is thinner than that.
+    """
+
+    def __init__(self, grid: StaggeredGrid, depth: Array, minimum: float | None) -> None:
+        mesh = grid.mesh
+        self.minimum = minimum
+        self.cell_depth = mesh.cell_mean(depth)
+        self.edge_depth = depth[mesh.edge_vertices[: mesh.edges.owned]].mean(axis=1)
+        self._neighbours, self._area = grid.neighbours, mesh.shapes.area[: mesh.cells.owned]
+        outward = (grid.outward * grid.free)[: mesh.edges.owned]
+        self._is_sea = np.column_stack([outward < 0, outward > 0])
+        self._is_outside = mesh.edge_cells[: mesh.edges.owned] < 0
+        self._flux, self._allowed = Field(grid.edges), Field(grid.cells)
+        self._edges_of_cells = mesh.cell_edges[: mesh.cells.owned]
+        self._signed_length = c_grid.signed_length(mesh)[: mesh.cells.owned]
+        self.outflow = Product(grid.outflow, grid.cells, grid.edges)
+
+    def column(self, elevation: Array, is_linear: bool) -> Array:
+        """H in the first cells, for which `elevation` is given."""
+        depth = self.cell_depth[: len(elevation)]
+        return depth if is_linear else depth + elevation
+
+    def on_edges(self, elevation: Array, sea_level: Array, velocity: Array) -> tuple[Array, Array]:
+        """H on the owned edges, and which of them are wet. Still water counts as coming from the higher side."""
+        levels = np.where(self._is_sea, sea_level[:, None], elevation[self._neighbours])
+        from_left = np.where(velocity == 0, levels[:, 0] > levels[:, 1], velocity > 0)
+        level = np.where(from_left, *levels.T)
+        thickness = np.maximum(level + self.edge_depth, 0)
+        if self.minimum is None:
+            return thickness, np.ones(len(thickness), dtype=bool)
+        beds = np.where(self._is_sea, self.edge_depth[:, None], self.cell_depth[self._neighbours])
+        wet = np.minimum(thickness, level + np.where(from_left, *beds.T)) > self.minimum
+        return thickness * wet, wet
+
+    def affordable(self, elevation: Array, flux: Array, step: float) -> Array:
+        """The part of `flux` on each owned edge that the cell upstream holds water for."""
+        self._flux.owned[:] = flux
+        self._flux.update_ghosts()
+        leaving = step * np.maximum(self._signed_length * self._flux.values[self._edges_of_cells], 0).sum(axis=1)
+        volume = self._area * np.maximum(elevation + self.cell_depth[: len(elevation)], 0)
+        self._allowed.owned[:] = np.divide(volume, leaving, out=np.ones_like(volume), where=leaving > volume)
+        self._allowed.update_ghosts()
+        left, right = np.where(self._is_outside, 1, self._allowed.values[self._neighbours]).T
+        return np.where(flux > 0, left, right)
 
 
 class Parts(NamedTuple):

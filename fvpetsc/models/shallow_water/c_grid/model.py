@@ -16,10 +16,9 @@ from fvpetsc.models.model import SHORTER_STEP, StepLimit, Symptom
 from fvpetsc.models.prospect import Prospect
 from fvpetsc.models.shallow_water.c_grid.advection import FRONT_COURANT, UPWIND_COURANT, Front, Upwind
 from fvpetsc.models.shallow_water.c_grid.equations import Equations
-from fvpetsc.models.shallow_water.c_grid.forces import Parts
+from fvpetsc.models.shallow_water.c_grid.forces import Parts, Water
 from fvpetsc.models.shallow_water.c_grid.matrices import matrices
 from fvpetsc.models.shallow_water.c_grid.options import CGridOptions
-from fvpetsc.models.shallow_water.c_grid.water import Water
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.models.shallow_water.cell_vertex.sequence import TermSum
 from fvpetsc.models.shallow_water.cell_vertex.viscosity import damping_rate, viscous_terms
