@@ -13,8 +13,16 @@ _SPELLINGS = {
     "degree": "deg degt degreestrue dege degreee degreese degeast degreeeast degreeseast "
     "degn degreen degreesn degnorth degreenorth degreesnorth",
     "(-1 degree)": "degw degreew degreesw degreewest degreeswest degreesouth degreessouth",
-    "1e-3": "psu pss pss78 pss-78 ppt",
-    "1": "none dimensionless unitless nondimensional",
+    "1e-3": "psu pss pss78 pss-78 ppt ppth permil permille ‰ o/oo partsperthousand practicalsalinityunit "
+    "practicalsalinityunits",
+    "1": "none dimensionless unitless nondimensional fraction 0-1 (0-1)",
+    "percent": "percent pct %rh",
+    "g": "gm gr",
+    "US_survey_foot": "ussurveyfoot ussurveyfeet ussurveyft surveyfoot surveyfeet surveyft usfoot usfeet usft us-ft "
+    "footus feetus ftus ft(us) foot(us) feet(us) ft(ussurvey) foot(ussurvey) feet(ussurvey)",
+    "ft": "internationalfoot internationalfeet",
+    "nautical_mile": "nmi",
+    "langley": "ly",
     "hPa": "hpa mb mbar mbars",
     "(1e-5 N)": "dyn",
     "(6 ft)": "fathom fathoms",
@@ -37,9 +45,13 @@ _IN_ANY_CASE = "m dm cm mm km ft in l g kg s min h d N Pa kPa W kW J per"
 _ALIASES = (
     {symbol.lower(): symbol for symbol in _IN_ANY_CASE.split()}
     | {alias: unit for unit, aliases in _SPELLINGS.items() for alias in aliases.split()}
-    | {"mJ": "mJ"}
+    | {"mJ": "mJ", "mL/d": "(mL/d)", "mL/day": "(mL/d)"}
 )
-_RUN_TOGETHER = re.compile(r"(?i)\b((?:kg|km|cm|mm|ft|[gwnjml])(?:-?\d)?)(m-\d)?((?:s|h|hr|d|day|kg)-\d)?(?![\w-])")
+_MILLI_OR_MEGA = re.compile(r"\bMm(?![a-z])|\bMg ?/ ?[lL]\b")
+"""By its case the prefix is mega, but it is more often a milli that was given a capital."""
+_RUN_TOGETHER = re.compile(
+    r"(?i)\b((?:kg|km|cm|mm|ft|[km][wj]|[gwnjml])(?:-?\d)?)(m-\d)?((?:s|h|hr|d|day|kg)-\d)?(?![\w-])"
+)
 """As in "ms-1" and "Wm-2"."""
 _DATUM = re.compile(
     r"(?i)[\s,_(]*(?:(?:\b(?:above|below|over|boven|über|ü|relative to|rel|re|wrt|ref|of water)\b|t\.o\.v|\+).*"
@@ -71,8 +83,8 @@ def _unit(text: str) -> Any:
     text = re.sub(r"(?i)(?:(cubic)|square|sq\.?) ([a-z]+)", lambda power: power[2] + ("3" if power[1] else "2"), text)
     text = _RUN_TOGETHER.sub(lambda parts: " ".join(filter(None, parts.groups())), re.sub("^/", "1/", text))
     spelled = _alias(re.sub(r"[\s_.]", "", text)) or re.sub("[A-Za-z_]+", lambda word: _alias(word[0]) or word[0], text)
-    if not re.search(r"(?i)[a-df-z%]|^(1|1\.?e-0*3|0?\.001)$", spelled):
-        # To UDUNITS any number is a unit.
+    # To UDUNITS any number is a unit.
+    if not re.search(r"(?i)[a-df-z%]|^(1|1\.?e-0*[23]|0?\.00?1)$", spelled) or _MILLI_OR_MEGA.search(text):
         return None
     try:
         with cf_units.suppress_errors():
@@ -104,11 +116,13 @@ def conversion(given: str | None, wanted: str | None) -> tuple[float, float]:
     if not given or not wanted or given == wanted:
         return 1.0, 0.0
     source, target = parse_unit(given), parse_unit(wanted)
+    if _MILLI_OR_MEGA.search(given):
+        raise InputError(f"the M in its units '{given}' may stand for milli or for mega")
     if source is None or target is None:
         raise InputError(f"its units '{given}' are not known, and {wanted} are needed")
     if factor := _ratio(source, target):
         # CF writes salinity as 1 or as 1e-3, for the same numbers.
-        is_bare = "1" in (given.strip(), _alias(given.strip()))
+        is_bare = "1" in (given.strip(), _alias(given.strip())) and target == _unit("1e-3")
         return (1.0, 0.0) if is_bare else (factor, float(source.convert(0.0, target)))
     if "s-" in target.definition and (factor := _ratio(source, target * _unit(_WATER_DENSITY))):
         # A flux of fresh water by its mass.

@@ -48,6 +48,26 @@ from fvpetsc.files.units import conversion
         (35, "PSS-78", 35, "1e-3"),
         (5, "mJ m-2", 0.005, "J m-2"),
         (5, "MJ m-2", 5e6, "J m-2"),
+        (5, "mWm-2", 0.005, "W m-2"),
+        (8.64, "MJm-2d-1", 100, "W m-2"),
+        (86.4, "mL/d", 1e-9, "m3 s-1"),
+        (35, "Grams per Kilogram", 35, "1e-3"),
+        (8, "gr/kg", 0.008, "kg kg-1"),
+        (35, "parts per thousand", 35, "1e-3"),
+        (35, "‰", 35, "1e-3"),
+        (35, "Practical Salinity Units", 35, "1e-3"),
+        (80, "%", 0.8, "1"),
+        (80, "Per Cent", 0.8, "1"),
+        (80, "1e-2", 0.8, "1"),
+        (0.8, "(0 - 1)", 0.8, "1"),
+        (0.8, "1", 80, "%"),
+        (3937e3, "US survey feet", 1200e3, "m"),
+        (3937e3, "U.S. Survey Foot", 1200e3, "m"),
+        (3937e3, "ftUS", 1200e3, "m"),
+        (3937e3, "Foot_US", 1200e3, "m"),
+        (3937e3, "us-ft", 1200e3, "m"),
+        (3937e3, "survey feet NAVD88", 1200e3, "m"),
+        (1, "nmi", 1852, "m"),
         (2, "Sv", 2e6, "m3 s-1"),
         (10, "mph", 4.4704, "m/s"),
         (300, "kelvins", 26.85, "degC"),
@@ -57,7 +77,7 @@ from fvpetsc.files.units import conversion
 )
 def test_conversions(value, given, expected, wanted):
     factor, offset = conversion(given, wanted)
-    assert factor * value + offset == pytest.approx(expected)
+    assert factor * value + offset == pytest.approx(expected, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -66,6 +86,7 @@ def test_conversions(value, given, expected, wanted):
         ("m/s", "N m-2", "cannot be converted"),
         ("s", "s-1", "cannot be converted"),
         ("1", "degree", "cannot be converted"),
+        ("Mm/day", "m s-1", "milli or for mega"),
         ("Ellen", "m", "not known"),
         ("unknown", "m", "not known"),
         ("78", "1e-3", "not known"),
