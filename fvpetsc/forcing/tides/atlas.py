@@ -23,6 +23,11 @@ _POLAR = [("amplitude", "phase"), ("amp", "pha"), ("amp", "phase"), ("ampl", "ph
 _WITH_THE_LAG = [("real", "imag"), ("real", "imaginary"), ("re", "im")]
 """A cos φ and A sin φ, as in EOT20 and HAMTIDE. TPXO's parts are A cos φ and −A sin φ."""
 _TPXO = ("hRe", "ha", "uRe", "ua", "vRe", "va", "Ua", "Va", "URe", "VRe")
+_PHASES_OF_TPXO = re.compile("[huvUV](Im|p)")
+"""FES shares the names Ua and Va, but calls their phases Ug and Vg."""
+_LAG_OF_TPXO = {"S1": 90.0}
+"""Degrees by which TPXO's argument is behind that of `LINES`, FES and GOT. For S1 it is 15° t + 90°, with t in hours,
+where Doodson's is 15° t + 180° (Ray's routine ARGUMENTS, as pyTMD has it)."""
 
 
 class _Pair(NamedTuple):
@@ -65,6 +70,8 @@ def read_atlas(
 
         regridder = Regridder(layout, surface, x, y)
         values = regridder([read])[:, 0].astype(complex)
+        if _PHASES_OF_TPXO.fullmatch(second.name) and constituent in _LAG_OF_TPXO:
+            values *= np.exp(-1j * np.radians(_LAG_OF_TPXO[constituent]))
     _refuse_name_of_another(path, constituent, bool(at))
     if is_transport and depth is not None:
         values = np.where(depth > 0, values / np.where(depth > 0, depth, 1), 0)
@@ -78,7 +85,7 @@ def _variables(file: Any, constituent: str, direction: Direction | None) -> _Pai
     letter = {None: "h", "x": "u", "y": "v"}[direction]
     endings = ("a", "p"), ("a", "g"), ("amp", "pha"), ("amplitude", "phase")
     pairs: list[tuple[str, str, int | None]] = [(letter + a, letter + b, None) for a, b in endings]
-    pairs.append((f"{letter}re", f"{letter}im", 1))
+    pairs.append((f"{letter}re", f"{letter}im", -1 if _order_of_tmd(file) else 1))
     if direction is None:
         pairs = [*((*pair, None) for pair in _POLAR), *pairs, *((*pair, -1) for pair in _WITH_THE_LAG)]
     for form in (f"{constituent.lower()}{{}}", f"{{}}{constituent.lower()}", "{}"):
@@ -91,6 +98,11 @@ def _variables(file: Any, constituent: str, direction: Direction | None) -> _Pai
     raise InputError(f"a tide atlas needs the variables {wanted}; this has {', '.join(file.variables)}")
 
 
+def _order_of_tmd(file: Any) -> list[str]:
+    """The constituents in a file of TMD 3, which has TPXO's names but the other sign of the imaginary part."""
+    return attribute(file["constituents"], "constituent_order").split() if "constituents" in file.variables else []
+
+
 def _index_of(file: Any, variable: Any, constituent: str) -> dict[str, int]:
     """Where the constituent stands among those that the file names, if it names any."""
     keys, along = ("con", "constituent", "constituents", "wave", "tidal_constituent"), []
@@ -99,6 +111,8 @@ def _index_of(file: Any, variable: Any, constituent: str) -> dict[str, int]:
     for name, labels in file.variables.items():
         if name.lower() in keys and labels.dtype in (str, "S1"):
             names, along = texts(labels), [other for other in labels.dimensions[:1] if other in variable.dimensions]
+    if order := _order_of_tmd(file):
+        names, along = order, ["constituents"]
     names = [name.upper() for name in names]
     if names and constituent.upper() not in names and constituent.lower() not in variable.name.lower():
         hint = f"it has {names[0]}" if len(names) == 1 else suggest(constituent, names)
