@@ -222,3 +222,57 @@ def test_a_unit_that_is_not_known_lets_no_numbers_pass_in_silence(tmp_path):
 )
 def test_a_datum_a_remark_and_a_concentration_convert_nothing(tmp_path, title, units):
     assert series(tmp_path, f"t,{title}\n0,7\n", units=units).values.tolist() == [7]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "0 -5 1\n900 -6 2\n1800 -7 3\n",
+        "  0.  -5.0d0  1. !time, first river, second river\r\n900.\t-6.\t2.\r\n\r\n1.8E+03 -7 3",
+        "# two rivers\n0,-5,1\n900,-6,2\n1800,-7,3\n",
+        "0;-5,0;1\n900;-6,0;2\n1800;-7,0;3\n",
+    ],
+)
+def test_seconds_and_values_need_no_header(tmp_path, content):
+    (tmp_path / "flux.th").write_text(content)
+    with messages() as said:
+        first, second = (read_series(tmp_path / "flux.th", name) for name in ("value", "value_2"))
+    assert (first.seconds.tolist(), first.is_dated, said) == ([0, 900, 1800], False, [])
+    assert (first.values.tolist(), second.values.tolist()) == ([-5, -6, -7], [1, 2, 3])
+    with pytest.raises(InputError, match="those with values are value, value_2"):
+        read_series(tmp_path / "flux.th")
+
+
+def test_seconds_with_no_header_are_no_years_and_may_have_many_values(tmp_path):
+    with messages() as said:
+        read = series(tmp_path, "".join(f"{time} 10 12{' 1.2345' * 2000}\n" for time in (900, 1800)), "value_2002")
+    assert (read.seconds.tolist(), read.values.tolist()) == ([900, 1800], [1.2345] * 2)
+    assert "first column is taken for seconds" in said[0]
+
+
+@pytest.mark.parametrize("content", ["8.1,54.0,12\n8.2,54.0,13\n", "0,0,12\n0,1,13\n"])
+def test_positions_with_no_header_are_no_series(tmp_path, content):
+    with pytest.raises(InputError, match="a header should name the columns"):
+        series(tmp_path, content, "value")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "time,level\n45352.5,1\n45352.54167,2\n",
+        "Time (UTC);level\n45352,5;1\n45352,54167;2\n",
+        "date,level\n45352,1\n45353,2\n",
+        "date,time,level\n45352,0.5,1\n45352,0.54167,2\n",
+        "45352.5,1\n45352.54167,2\n",
+    ],
+)
+def test_serial_dates_are_refused_by_name(tmp_path, content):
+    with pytest.raises(InputError, match="a spreadsheet's serial date for 2024-03-01; format the cells as dates"):
+        series(tmp_path, content)
+
+
+def test_a_title_says_what_numbers_like_serial_dates_are(tmp_path):
+    rows = "45352.5,1\n45352.54167,2\n"
+    assert series(tmp_path, f"time (days since 1899-12-30),level\n{rows}").seconds.tolist() == [NOON, NOON + 3600]
+    assert series(tmp_path, f"time (s),level\n{rows}").seconds.tolist() == [45352.5, 45352.54167]
+    assert series(tmp_path, "time,level\n43200,1\n43800,2\n").seconds.tolist() == [43200, 43800]

@@ -128,7 +128,7 @@ def test_times(tmp_path):
     assert times(table(tmp_path, "date,time,a\n2024-02-01,06:00,1\n")) == [datetime(2024, 2, 1, 6)]
     with pytest.raises(InputError, match=r"line 2: .* with the day or with the month"):
         times(table(tmp_path, "time,a\n01/02/2024,1\n02/02/2024,2\n"))
-    with pytest.raises(InputError, match=r"line 2: time is '45323\.25', not a date"):
+    with pytest.raises(InputError, match=r"line 2: date is 45323\.25, which looks like a spreadsheet's serial date"):
         times(table(tmp_path, "date,a\n45323.25,1\n"))
     assert times(table(tmp_path, "time,a\n1500-01-01,1\n2300-01-01,2\n")) == [datetime(n, 1, 1) for n in (1500, 2300)]
     for dates in (("13/02/2024", "02/14/2024"), ("2024-02-01", "now")):

@@ -63,6 +63,12 @@ def since_1970(date: datetime) -> float:
     return date.replace(tzinfo=date.tzinfo or UTC).timestamp()
 
 
+def are_serial_dates(numbers: Array) -> bool:
+    """Whether they look like the days that a spreadsheet counts, from 1927 to 2119 and at most a month apart."""
+    is_in_range = ((numbers > 10_000) & (numbers < 80_000)).all()
+    return bool(is_in_range and (len(numbers) == 1 or np.median(np.abs(np.diff(numbers))) <= 31))
+
+
 def day_comes_first(cells: Iterable[str]) -> bool | None:
     """Whether dates such as 01/02/2024 start with the day, where one of them shows it."""
     for cell in cells:

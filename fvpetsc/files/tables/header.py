@@ -5,9 +5,12 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
+
 from fvpetsc.errors import InputError
 from fvpetsc.files.tables.cells import cells_of
-from fvpetsc.files.tables.numbers import is_number
+from fvpetsc.files.tables.dates import are_serial_dates
+from fvpetsc.files.tables.numbers import is_number, parse_number
 from fvpetsc.files.tables.zones import zone_in
 from fvpetsc.files.units import model_unit, size_in
 
@@ -75,7 +78,8 @@ def find_header(lines: list[str]) -> Header:
         raise InputError("it needs a header and at least one row")
     if declared := _declared_columns(lines[: plain[0]]):
         return Header(declared, _separator_of(lines[plain[0]]), plain[0])
-    dated = _first_dated_row(lines, plain)
+    counted = _counted_series([lines[number] for number in plain], plain[0])
+    dated = None if counted else _first_dated_row(lines, plain)
     if dated is not None and (above := _directly_above(lines, dated)):
         return _with_rows_below(lines, above)
     start = max(plain[0] - _LINES_ABOVE_THE_HEADER, 0)
@@ -84,6 +88,8 @@ def find_header(lines: list[str]) -> Header:
         below = next((lines[other] for other in plain if other > number), "")
         candidates += [c for c in _candidates(lines, number) if not _is_comment(lines[number]) or _fits(c, below)]
     best = max(candidates, key=lambda candidate: candidate.score, default=None)
+    if counted and not (best and _is_comment(lines[best.line])):
+        return counted
     if dated is not None and not (best and _places_its_rows(best)):
         return _guessed(lines, dated)
     if best is None or best.score <= (0, 0):
@@ -225,5 +231,23 @@ def _guessed(lines: list[str], first: int) -> Header:
         raise InputError(f"line {first + 1}: a header should name the columns, such as time, level")
     # Some rows may have a flag after their value.
     width = max(line.strip().count(separator) + 1 for line in lines[first:]) if separator != " " else len(row)
-    values = [f"value_{number}" if number > 1 else "value" for number in range(1, width - len(titles) + 1)]
-    return Header(titles + values, separator, first, is_guessed=True)
+    return Header(_with_values(titles, width), separator, first, is_guessed=True)
+
+
+def _counted_series(rows: list[str], first: int) -> Header | None:
+    """For a series with no header, as SCHISM writes it: a time that rises from zero or from its step, then values."""
+    rows = [row.partition("!")[0].strip() for row in rows]
+    separator = _separator_of(rows[0]).replace("\t", " ")
+    cells = [row.split(separator.strip() or None) for row in rows if row]
+    try:
+        times = np.array([parse_number(row[0].strip(' "').replace(",", ".")) for row in cells])
+    except InputError:
+        return None
+    if len(times) < 2 or (width := len([cell for cell in cells[0] if cell])) < 2 or (np.diff(times) <= 0).any():
+        return None
+    is_time = times[0] in (0, times[1] / 2) or are_serial_dates(times)
+    return Header(_with_values(["time"], width), separator, first, is_guessed=True) if is_time else None
+
+
+def _with_values(titles: list[str], width: int) -> list[str]:
+    return titles + [f"value_{number}" if number > 1 else "value" for number in range(1, width - len(titles) + 1)]

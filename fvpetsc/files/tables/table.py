@@ -67,7 +67,8 @@ class Table:
                 raise InputError(f"{self.path} has more than one column '{name}'")
             if name in self.header:
                 return self.header.index(name)
-        raise InputError(f"{self.path} has no column '{names[0]}'; its columns are {', '.join(self.header)}")
+        known = "its columns are" if self.has_header else "it has no header, so its columns are taken for"
+        raise InputError(f"{self.path} has no column '{names[0]}'; {known} {', '.join(self.header)}")
 
     def only(self, rows: Array) -> "Table":
         return replace(self, columns=[column[rows] for column in self.columns], lines=self.lines[rows])
@@ -162,6 +163,7 @@ def read_table(path: Path) -> Table:
     try:
         found = find_header(start)
         text = text[sum(len(line) + 1 for line in start[: found.first_row]) :]
+        text = re.sub("!.*", "", text) if found.is_guessed else text
         columns, lines = columns_of(text, found.first_row + 1, found.separator, len(found.titles))
     except InputError as error:
         raise InputError(f"{path}{',' if error.cause.startswith('line') else ':'} {error}") from None

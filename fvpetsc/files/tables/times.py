@@ -1,7 +1,7 @@
 """The times of a table's rows, from the columns that hold them and the zone that the file states."""
 
 import re
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from functools import partial
 from typing import NamedTuple
 
@@ -9,12 +9,19 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
-from fvpetsc.files.tables.dates import dates_like_the_first, day_comes_first, parse_local_date, parse_origin
+from fvpetsc.files.tables.dates import (
+    are_serial_dates,
+    dates_like_the_first,
+    day_comes_first,
+    parse_local_date,
+    parse_origin,
+)
 from fvpetsc.files.tables.header import CLOCK, TIME
 from fvpetsc.files.tables.numbers import is_number
 from fvpetsc.files.tables.table import Table
 from fvpetsc.files.tables.zones import offsets, parse_zone, zone_in, zones_in_remarks
 from fvpetsc.files.units import size_in
+from fvpetsc.messages import log
 
 ZONE = ("tz_cd", "time_zone", "timezone", "tz", "utc_offset")
 
@@ -27,7 +34,7 @@ _PARTS = (
     ("second", "sec", "ss"),
 )
 _SINCE = re.compile(r"(?i)([a-z]+)[ _]since[ _](\d[^()\[\],;]*)")
-_EPOCH = datetime(1970, 1, 1)
+_EPOCH, _SPREADSHEET_EPOCH = datetime(1970, 1, 1), datetime(1899, 12, 30)
 
 
 class Times(NamedTuple):
@@ -89,8 +96,12 @@ def times_of(table: Table, zone: tzinfo | None = None) -> Times:
         local, own = _counted(table, columns[0], since[1], since[2])
         has_clock = True
     elif is_number(first) and name in ("time", "t") and len(columns) == 1 and not _is_date(first):
+        _refuse_serial_dates(table, columns)
+        if not table.has_header and table.path.suffix != ".th":
+            log.warning(f"{table.path} has no header, so its first column is taken for seconds")
         return Times(table.numbers(name, units="s"), False)
     else:
+        _refuse_serial_dates(table, columns)
         local, own = _from_dates(table, columns)
         has_clock = bool((local % 86400).any())
     if own is not None and not np.isnan(own).any():
@@ -99,6 +110,20 @@ def times_of(table: Table, zone: tzinfo | None = None) -> Times:
     if ahead is None:
         ahead = offsets(zone or _stated_zone(table, columns, has_clock), local)
     return Times(local - (ahead if own is None else np.where(np.isnan(own), ahead, own)), True)
+
+
+def _refuse_serial_dates(table: Table, columns: list[int]) -> None:
+    """Nothing shows from which day they count: spreadsheets have two origins, and modified Julian days a third."""
+    column, first = columns[0], table.columns[columns[0]][0]
+    if not is_number(first) or _is_date(first) or size_in(table.units[column], "s"):
+        return
+    if are_serial_dates(days := table.as_written(column)):
+        name, date = table.header[column], _SPREADSHEET_EPOCH + timedelta(days=days[0])
+        cures = ["format the cells as dates and save the file again"]
+        cures += [f"call the column '{name} (days since {_SPREADSHEET_EPOCH:%Y-%m-%d})'"] * (len(columns) == 1)
+        cures += [f"if these are seconds, call it '{name} (s)'"] * (len(columns) == 1 and name in ("time", "t"))
+        cause = f"{name} is {first}, which looks like a spreadsheet's serial date for {date:%Y-%m-%d}"
+        raise InputError(f"{table.path}, line {table.lines[0]}: {cause}; {', or '.join(cures)}")
 
 
 def _count_since(table: Table, column: int) -> re.Match[str] | None:
@@ -120,6 +145,9 @@ def _counted(table: Table, column: int, step: str, origin: str) -> tuple[Array, 
     local = midnight + start.seconds + size * table.as_written(column).clip(-1e12, 1e12)
     if (wild := np.abs(local) > 6e10).any():
         raise InputError(f"{table.path}, line {table.lines[wild.argmax()]}: this time is beyond any calendar")
+    # Days to five decimals miss the minute that they stand for by up to 0.43 s.
+    if size >= 3600 and np.abs(local - (minutes := 60 * np.round(local / 60))).max() < 0.5:
+        local = minutes
     return local, None if start.ahead is None else np.full(len(local), start.ahead)
 
 
