@@ -10,7 +10,9 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, suggest
-from fvpetsc.files.tables.series import read_series
+from fvpetsc.files.datasets.gauges import read_gauge
+from fvpetsc.files.datasets.netcdf import is_netcdf
+from fvpetsc.files.tables.series import Series, read_series
 from fvpetsc.files.tables.zones import parse_zone
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model
@@ -64,7 +66,7 @@ class ScoreWriter(Writer):
                 if name not in stations.names:
                     raise InputError(f"{options.file} has no such station; {suggest(name, stations.names)}")
                 start = options.scores_from if observation.start is None else observation.start
-                self._observed[name] = on_first_rank(partial(_during, clock, observation, start), self._comm)
+                self._observed[name] = on_first_rank(partial(_during, clock, name, observation, start), self._comm)
 
     def next_due(self, number: int) -> int:
         return self.clock.steps + 1
@@ -105,11 +107,21 @@ class ScoreWriter(Writer):
         }
 
 
-def _during(clock: Clock, observation: Observation, start: float) -> tuple[Array, Array]:
-    """The times in the run that have a value, and the levels then."""
+def _levels(name: str, observation: Observation) -> Series:
+    if is_netcdf(observation.file):
+        if observation.time_zone is not None:
+            raise InputError(f"{observation.file} is no table, and has the zone in the units of its time", "time_zone")
+        return read_gauge(observation.file, observation.variable, observation.station or name)
+    if observation.station is not None:
+        raise InputError(f"{observation.file} is a table, which holds one gauge", "station")
     with about("time_zone"):
         zone = None if observation.time_zone is None else parse_zone(observation.time_zone)
-    times, values, is_dated = read_series(observation.file, observation.variable, units="m", zone=zone)
+    return read_series(observation.file, observation.variable, units="m", zone=zone)
+
+
+def _during(clock: Clock, name: str, observation: Observation, start: float) -> tuple[Array, Array]:
+    """The times in the run that have a value, and the levels then."""
+    times, values, is_dated = _levels(name, observation)
     if is_dated:
         if clock.start is None:
             raise InputError(f"{observation.file} has dates, so the run needs time.start")

@@ -60,9 +60,11 @@ class Observation(Options):
     """A series of observed water levels."""
 
     file: InputPath
-    """A table with times, such as the export of a tide gauge."""
+    """A table with times or a netCDF file, such as the export of a tide gauge."""
     variable: str | None = None
-    """Its column, if it has several."""
+    """Its column or variable, if it has several."""
+    station: str | None = None
+    """The name of the gauge in a netCDF file that has several. By default that of the model's station."""
     time_zone: str | None = None
     """That of its dates, if the file does not say and they are not in UTC."""
     offset: float = 0.0
