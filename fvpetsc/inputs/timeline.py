@@ -1,6 +1,7 @@
 """Places the records of files on the clock of a run, finds where some are missing, and plays them back."""
 
 import logging
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -167,14 +168,14 @@ class Timeline:
 
     def around(self, time: float) -> tuple[int, float]:
         """The last of the `times` that is not after `time`, and the weight of the next."""
-        times = self.times
+        # Every step asks, and for one number a plain view is several times as quick as NumPy.
+        times = self.times.data
         if self.period:
             time = times[0] + (time - times[0]) % self.period
-        after = int(times.searchsorted(time, side="right"))
+        after = bisect_right(times, time)
         if after in (0, len(times)):
             return max(after - 1, 0), 0.0
-        earlier, later = times[after - 1 : after + 1].tolist()
-        return after - 1, (time - earlier) / (later - earlier)
+        return after - 1, (time - times[after - 1]) / (times[after] - times[after - 1])
 
     def record(self, number: int) -> tuple[int, int]:
         """The file and the record for one of the `times`."""
