@@ -47,12 +47,15 @@ class Equilibrium:
     def __init__(self, forcing: PressureForcing, points: Points, clock: Clock, specific_weight: float) -> None:
         self._forcing, potential = forcing, forcing.tidal_potential
         self._tide = None if potential is None else potential.equilibrium_tide(points, clock)
-        self._barometer = forcing.weather(points, clock).inverse_barometer(specific_weight)
         self.values = np.zeros(len(points))
+        self._barometer = forcing.weather(points, clock).inverse_barometer(specific_weight, self.values)
         self.update(0.0)
 
     def update(self, time: float) -> Array:
-        self.values[:] = 0 if self._barometer is None else self._barometer(time)
+        if self._barometer is None:
+            self.values[:] = 0
+        else:
+            self._barometer(time)
         if self._tide is not None:
             self._tide.add_to(self.values, time, ramp(time, self._forcing.ramp) / self._forcing.attraction)
         return self.values

@@ -119,20 +119,21 @@ class Weather:
             return None
         is_steady = all(component.steady for component in self._components)
         if forcing.wind is not None and not is_steady:
-            return Stress(count, partial(_from_records, forcing.wind, self._components), ramp_time, False)
+            return Stress(count, _from_records(forcing.wind, *self._components), ramp_time, False)
         return Stress(count, partial(_by_law, forcing.wind, self._vector), ramp_time, is_steady)
 
-    def inverse_barometer(self, specific_weight: float) -> InTime | None:
-        """(p_standard − p) / (ρ g), ramped."""
+    def inverse_barometer(self, specific_weight: float, out: Array | None = None) -> InTime | None:
+        """(p_standard − p) / (ρ g), ramped. It is written into `out`, or else into a new array."""
         pressure, given, ramp_time = self.pressure(), self._given_pressure, self._forcing.ramp
         if pressure is None:
             return None
-        if self._storm is not None or given is None:
-            return lambda time: (STANDARD_PRESSURE - pressure(time)) * (ramp(time, ramp_time) / specific_weight)
 
         def rise(time: float) -> Array:
-            result = np.empty(len(given.values))
-            _inverse_barometer(*given.span(time), ramp(time, ramp_time) / specific_weight, result)
+            factor = ramp(time, ramp_time) / specific_weight
+            if self._storm is not None or given is None:
+                return np.multiply(STANDARD_PRESSURE - pressure(time), factor, out=out)
+            result = np.empty(len(given.values)) if out is None else out
+            _inverse_barometer(*given.span(time), factor, result)
             return result
 
         return rise
@@ -217,10 +218,10 @@ def _by_law(law: Wind | None, given: Any, time: float, factor: float, stress: Ar
     np.multiply(given(time) if law is None else law.stress(given(time)), factor, out=stress)
 
 
-def _from_records(wind: Wind, components: list[Sampled], time: float, factor: float, stress: Array) -> None:
-    u, v = components
-    _stress_between_records(
-        *u.span(time), *v.span(time), tuple(wind.law), factor * wind.air_density, stress.view(float)
+def _from_records(wind: Wind, u: Sampled, v: Sampled) -> Callable[[float, float, Array], None]:
+    law, density = np.array(wind.law), wind.air_density
+    return lambda time, factor, stress: _stress_between_records(
+        *u.span(time), *v.span(time), law, factor * density, stress
     )
 
 
@@ -232,17 +233,17 @@ def _stress_between_records(
     v: Array,
     dv: Array,
     v_weight: float,
-    law: tuple[float, ...],
+    law: Array,
     density: float,
     stress: Array,
 ) -> None:
-    """`Wind.stress` in one pass with the interpolation in time, as pairs of components."""
-    calm, slope, least, largest = law
+    """`Wind.stress` in one pass with the interpolation in time."""
+    calm, slope, least, largest = law[0], law[1], law[2], law[3]
     for point in range(len(u)):
         x, y = u[point] + u_weight * du[point], v[point] + v_weight * dv[point]
         speed = math.sqrt(x * x + y * y)
         factor = density * min(max(calm + slope * speed, least), largest) * speed
-        stress[2 * point], stress[2 * point + 1] = factor * x, factor * y
+        stress[point] = complex(factor * x, factor * y)
 
 
 @kernel
