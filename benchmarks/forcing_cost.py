@@ -1,8 +1,9 @@
 """What hourly wind and air pressure on a grid of 0.25° add to the North Sea example.
 
-The forcing is global and packed, as ERA5's is. The runs are made in turn, and the fastest of each kind counts.
+The forcing is global and packed, as ERA5's is. Runs without and with it are made in pairs, so that the two meet the
+same load of the machine, and the median of their ratios counts.
 
-usage: ./run_mpi.sh benchmarks/forcing_cost.py [--days 2] [--repeats 3]
+usage: ./run_mpi.sh benchmarks/forcing_cost.py [--days 2] [--repeats 5]
 """
 
 import argparse
@@ -20,7 +21,7 @@ from fvpetsc.timestepping.ts import rehearse
 
 parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
 parser.add_argument("--days", type=int, default=2)
-parser.add_argument("--repeats", type=int, default=3)
+parser.add_argument("--repeats", type=int, default=5)
 arguments, _ = parser.parse_known_args()
 
 
@@ -58,18 +59,15 @@ with tempfile.TemporaryDirectory(dir=".") as name:
     folder = Path(world.bcast(name)).resolve()
     on_first_rank(lambda: write_weather(folder / "weather.nc"))
     u, v, pressure = ({"file": folder / "weather.nc", "variable": name} for name in ("u10", "v10", "msl"))
-    cases: list[dict[str, object]] = [
-        {},
-        {"forcing": {"wind": {"x": 5, "y": 1}, "pressure": "1e5 + 10 * lat"}},
-        {"forcing": {"wind": {"x": u, "y": v}, "pressure": pressure}},
-    ]
-    times = [[processor_seconds(folder, case) for case in cases] for _ in range(arguments.repeats)]
+    weather: dict[str, object] = {"forcing": {"wind": {"x": u, "y": v}, "pressure": pressure}}
+    pairs = [(processor_seconds(folder, {}), processor_seconds(folder, weather)) for _ in range(arguments.repeats)]
     world.Barrier()
 
-tide, steady, hourly = np.min(times, axis=0)
+tide, hourly = np.transpose(pairs)
+added = 100 * (hourly / tide - 1)
 if world.rank == 0:
     print(
-        f"north-sea on {world.size} ranks: {tide:.2f} s of CPU with the tide alone, {steady:.2f} s with steady weather "
-        f"and {hourly:.2f} s with hourly weather from a file, which adds {100 * (hourly / tide - 1):.1f}% to the "
-        f"first and {100 * (hourly / steady - 1):.1f}% to the second"
+        f"north-sea on {world.size} ranks: {np.median(tide):.2f} s of CPU with the tide alone and "
+        f"{np.median(hourly):.2f} s with hourly weather, which adds {np.median(added):.1f}% "
+        f"(from {added.min():.1f}% to {added.max():.1f}% in {len(pairs)} pairs)"
     )
