@@ -13,16 +13,19 @@ from fvpetsc.files.datasets import coordinates
 from fvpetsc.files.datasets.grid import no_axes
 from fvpetsc.files.datasets.netcdf import attribute, find_variable, numbers, opened
 from fvpetsc.files.datasets.terrain import terrain_of
-from fvpetsc.files.datasets.times import RecordTimes, record_times, time_dimensions
+from fvpetsc.files.datasets.times import RecordTimes, TimeAxis, record_times, time_dimensions
+from fvpetsc.files.datasets.windows import Window
 from fvpetsc.inputs import fluxes, land, levels
+from fvpetsc.inputs.intervals import Series, Statement, Term
 from fvpetsc.inputs.layout import Layout, Rectangular
 from fvpetsc.inputs.placing import layout_of
-from fvpetsc.inputs.quantities import Quantity
+from fvpetsc.inputs.quantities import DISCHARGE, Quantity
 from fvpetsc.inputs.records import Records, converted, is_called_height
 from fvpetsc.inputs.regridder import Regridder, Regridding
 from fvpetsc.inputs.source import Hole, Places, Remark
 
 _LAST_REGULAR_LATITUDE = 60
+_NO_TIME = RecordTimes(TimeAxis(np.zeros(1), False, (0.0, 0.0)), {})
 
 
 class Selection(NamedTuple):
@@ -44,28 +47,30 @@ class GriddedRecords(Records):
         self._paths, self._selection, self._places = paths, selection, places
         self._times: list[RecordTimes | None] = []
         self._remarks = dict.fromkeys(["below", "sums"], Remark())
-        self._hole, lengths = Hole(), []
+        self._hole, statements = Hole(), []
+        self.is_inflow = selection.quantity.is_flux or selection.quantity.units == DISCHARGE.units
         for number, path in enumerate(paths):
             with opened(path) as file:
                 variable = find_variable(file, selection.name)
                 layout = layout_of(variable, places.surface)
                 taken = () if layout is None else layout.dimensions
-                times = record_times(variable, taken, alone=len(paths) == 1 and not self._is_summed(variable))
-                self._times.append(times)
+                is_summed = self._is_summed(variable)
+                alone = len(paths) == 1 and not is_summed
+                self._times.append(record_times(variable, taken, alone=alone, is_summed=is_summed))
+                if layout is not None:
+                    _require_fixed_grid(variable, taken, places)
                 taken += time_dimensions(variable, taken)
                 if number == 0:
                     self._layout = layout
                     self._prepare(variable, taken)
                 elif not self._is_like_the_first(variable, layout, taken):
                     raise InputError(f"the grid of {selection.name} is not that in {paths[0].name}")
-                if self._is_summed(variable):
-                    length, self._remarks["sums"] = fluxes.lengths_of_sums(variable, times, selection.accumulation)
-                    lengths.append(length)
-                elif selection.accumulation:
+                if selection.accumulation and not is_summed:
                     raise InputError(
                         f"{variable.name} is no sum over time of {selection.quantity.units}", "accumulation"
                     )
-        self._set_axes(lengths)
+                statements.append(Statement.of(variable, is_summed, self.is_inflow))
+        self._set_axes(statements)
 
     def _units(self, variable: Any) -> str:
         return self._selection.units or attribute(variable, "units")
@@ -73,21 +78,29 @@ class GriddedRecords(Records):
     def _is_summed(self, variable: Any) -> bool:
         return fluxes.is_summed(self._units(variable), self._selection.quantity)
 
-    def _set_axes(self, lengths: list[Array]) -> None:
+    def _set_axes(self, statements: list[Statement]) -> None:
+        name, self._is_sum = self._selection.name, statements[0].is_summed
+        if any(one.is_summed != self._is_sum for one in statements):
+            raise InputError(f"{name} is a sum in some files like {self._paths[0]} and a rate in others")
+        if self._layout is None and self._level_dimension is None and not self._is_sum:
+            self._leave_out_missing_records()
         timed = [times for times in self._times if times is not None]
-        self.axes, self._sums = [times.axis for times in timed], None
-        if 0 < len(lengths) < len(self._paths):
-            raise InputError(
-                f"{self._selection.name} is a sum in some files like {self._paths[0]} and a rate in others"
-            )
-        if lengths and len(timed) == len(lengths):
-            self.axes, self._sums = fluxes.as_rates(timed, lengths)
-        elif lengths:
-            self._sums = [[fluxes.Sum(0, lengths[0][0], None)]]
+        self.axes = [times.axis for times in timed]
+        self._terms: list[list[tuple[Term, ...]]] | None = None
+        if len(timed) == len(self._paths) or (self._is_sum and len(self._paths) == 1):
+            series = Series(timed or [_NO_TIME], statements, self._size)
+            if intervals := series.intervals(self._selection.accumulation):
+                (self.axes, self._terms), self._remarks["sums"] = series.means(intervals), intervals.remark
         if len(self._paths) == 1 and self.axes and len(self.axes[0].seconds) == 1:
             self.axes = []
-        if self._layout is None and self._level_dimension is None and self.axes and not lengths:
-            self._leave_out_missing_records()
+
+    def _size(self, file: int, record: int) -> float:
+        """The sum of the magnitudes at some nodes all over the file, so the same on every rank."""
+        with opened(self._paths[file]) as dataset:
+            variable, when = find_variable(dataset, self._selection.name), (self._times[file] or _NO_TIME).at(record)
+            sizes = zip(variable.dimensions, variable.shape, strict=True)
+            index = tuple(when.get(name, slice(None, None, size // 32 + 1) if size > 1 else 0) for name, size in sizes)
+            return float(np.nansum(np.abs(numbers(variable, index))))
 
     def _leave_out_missing_records(self) -> None:
         """Of a series that holds everywhere, as from a gauge."""
@@ -98,10 +111,7 @@ class GriddedRecords(Records):
                     index = tuple(slice(None) if name in times.indices else 0 for name in variable.dimensions)
                     has_value = ~np.isnan(self._read.without_markers(numbers(variable, index)))
                     if "expver" not in variable.dimensions and not has_value.all():
-                        self.axes[number] = times.axis.only(has_value)
-                        self._times[number] = times._replace(
-                            indices={n: i[has_value] for n, i in times.indices.items()}
-                        )
+                        self._times[number] = times.only(has_value)
 
     def _prepare(self, variable: Any, taken: tuple[str, ...]) -> None:
         places, layout = self._places, self._layout
@@ -160,10 +170,9 @@ class GriddedRecords(Records):
         self._levels = np.argsort(self._depths)[: int(np.searchsorted(depths, deepest)) + 1]
 
     def values(self, file: int, record: int) -> Any:
-        if self._sums is None:
+        if self._terms is None:
             return self._record(file, record)
-        record, seconds, earlier = self._sums[file][record]
-        return (self._record(file, record) - (0 if earlier is None else self._record(*earlier))) / seconds
+        return sum(term.factor * self._record(term.file, term.record) for term in self._terms[file][record])
 
     def _record(self, file: int, record: int) -> Array:
         times = self._times[file]
@@ -172,6 +181,8 @@ class GriddedRecords(Records):
         with opened(self._paths[file]) as dataset:
             variable = find_variable(dataset, self._selection.name)
             readers = [partial(self._read, variable, at) for at in slabs]
+            if bucket := fluxes.bucket_of(variable):
+                readers = [partial(_with_buckets, readers[0], *bucket, when)]
             columns = self._columns(variable, when, readers)
             if self._regridder is not None:
                 self._hole = self._regridder.hole
@@ -184,9 +195,7 @@ class GriddedRecords(Records):
             else:
                 depths = self._depths[None, self._levels]
             units = self._units(variable)
-            columns = converted(
-                columns, units if self._sums is None else fluxes.rate_of(units), self._selection.quantity
-            )
+            columns = converted(columns, fluxes.rate_of(units) if self._is_sum else units, self._selection.quantity)
         values = levels.at_depths(columns, depths, self._wanted)
         return values[:, 0] if self._places.z is None else values
 
@@ -204,3 +213,18 @@ class GriddedRecords(Records):
 
     def remarks(self) -> list[Remark]:
         return [self._regridder.beyond if self._regridder else Remark(), *self._remarks.values()]
+
+
+def _with_buckets(read: Any, count: Any, size: float, when: dict[str, int], window: Window | None = None) -> Array:
+    return read(window) + size * land.values_in(count, when, window)
+
+
+def _require_fixed_grid(variable: Any, taken: tuple[str, ...], places: Places) -> None:
+    """WRF writes the positions anew with each record, and those of a nest that follows a storm change."""
+    along = time_dimensions(variable, taken)
+    for coordinate in coordinates.horizontal_coordinates(variable, places.surface.is_on_earth) or ():
+        if coordinate.ndim == 3 and coordinate.dimensions[0] in along:
+            corners = np.array([numbers(coordinate, (slice(None), end - 1, end - 1)) for end in (1, 0)])
+            if (moved := (np.abs(corners - corners[:, :1]) > 1e-4).any(axis=0)).any():
+                cause = f"the grid of {variable.name} moves: {coordinate.name} changes at record {moved.argmax() + 1}"
+                raise InputError(f"{cause}; take a domain that stands still, or interpolate the records to one grid")

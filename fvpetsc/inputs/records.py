@@ -30,6 +30,8 @@ class Records(ABC):
     """Whether the variable, if it is a position of the bed, is measured upwards. None if only its name suggests so."""
     is_upward: bool = False
     """Whether it is a flux that is counted out of the ocean."""
+    is_inflow: bool = False
+    """Whether its integral over time is what the ocean gains, so that a mean must hold all through its interval."""
 
     @abstractmethod
     def values(self, file: int, record: int) -> Any:

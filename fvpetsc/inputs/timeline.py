@@ -2,6 +2,7 @@
 
 import logging
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -24,6 +25,8 @@ from fvpetsc.timestepping.clock import Clock
 
 _LONG, _LONG_SECONDS = 5, 3 * 3600.0
 """A gap is too long to bridge unasked if it has more than so many steps and seconds."""
+_MOST_MEANS_IN_A_STEP = 6
+"""A longer step, as in a look ahead through the run, takes those around its middle."""
 
 
 class Gaps(NamedTuple):
@@ -63,7 +66,7 @@ class _Joined:
     """All records in the order of time. Where files overlap, the one that starts later counts."""
 
     def __init__(self, axes: Sequence[TimeAxis]) -> None:
-        order = sorted(range(len(axes)), key=lambda number: axes[number].seconds[0])
+        order = sorted((n for n, axis in enumerate(axes) if len(axis.seconds)), key=lambda n: axes[n].seconds[0])
         if any(axes[a].seconds[0] == axes[b].seconds[0] for a, b in pairwise(order)):
             raise InputError("two of the files start at the same time")
         if any(axis.is_dated != axes[0].is_dated for axis in axes):
@@ -73,6 +76,7 @@ class _Joined:
         self._counts = [int(np.searchsorted(axis.seconds, end)) for axis, end in zip(self.axes, ends, strict=True)]
         self.starts = np.cumsum([0, *self._counts])
         self.seconds = self._of_all([axis.seconds for axis in self.axes])
+        self.lengths = self._of_all([0 * a.seconds if a.lengths is None else a.lengths for a in self.axes])
 
     def _of_all(self, parts: Sequence[Array]) -> Array:
         return np.concatenate([part[:count] for part, count in zip(parts, self._counts, strict=True)])
@@ -99,6 +103,8 @@ class _Joined:
         gaps = find_gaps(steps, ends_file[:-1], np.diff(np.searchsorted(missing, seconds)))
         held = self._of_all([np.zeros(len(a.seconds), bool) if a.is_held is None else a.is_held for a in self.axes])
         crossed = crossed[crossed < len(steps)]
+        is_covered = 2 * steps <= 1.001 * (self.lengths + np.roll(self.lengths, -1))[: len(steps)]
+        crossed = crossed[~is_covered[crossed]]
         crossed = crossed[(gaps.lacks_file | gaps.lacks_records)[crossed] & (steps[crossed] > (max_gap or 0))]
 
         def span(before: int) -> str:
@@ -129,6 +135,8 @@ class Timeline:
     """What time zero stands for, where the records have dates and the run has none."""
     gap: str = ""
     """A warning of the gaps that the run passes."""
+    step: float = 0.0
+    """That of the run."""
 
     @classmethod
     def of(
@@ -156,7 +164,7 @@ class Timeline:
             timeline = cls(seconds - zero, joined, np.arange(len(seconds)), None, assumed)
         cycle_end = cycle_end if cycle_end is not None and cycle_end > seconds[-1] else None
         crossed = timeline._crossed(clock.first_time, clock.duration)
-        return replace(timeline, gap=joined.check_gaps(crossed, cycle_end, max_gap))
+        return replace(timeline, gap=joined.check_gaps(crossed, cycle_end, max_gap), step=clock.step)
 
     def _crossed(self, begin: float, end: float) -> Array:
         """The records after which the run spends some time."""
@@ -214,8 +222,44 @@ def _yearly(joined: _Joined, start: datetime | None, duration: float) -> Timelin
     return Timeline(times - zero, joined, positions)
 
 
+class _Held:
+    """Means that hold all through their intervals, with a straight line across any time between those.
+
+    A step of the run takes the mean of that over its own length, so it need not end where an interval does.
+    """
+
+    def __init__(self, timeline: Timeline) -> None:
+        times, period = timeline.times, timeline.period
+        numbers, self._period = np.arange(len(times)), period
+        if period:
+            times, numbers = np.add.outer([-period, 0, period], times[:-1]).ravel(), np.tile(numbers[:-1], 3)
+        halves = timeline.joined.lengths[timeline.positions[numbers]] / 2
+        # Intervals that overlap share the time between their middles.
+        fit = np.minimum(np.diff(times) / (halves[:-1] + halves[1:]), 1)
+        corners = np.column_stack([times - halves * np.append(1, fit), times + halves * np.append(fit, 1)])
+        self._corners, self._numbers = np.maximum.accumulate(corners.ravel()), np.repeat(numbers, 2)
+        self._reach = min(timeline.step / 2, _MOST_MEANS_IN_A_STEP * float(np.median(halves)), period or np.inf)
+        self._first = float(timeline.times[0])
+
+    def weights(self, time: float) -> dict[int, float]:
+        """Of the records for the step around `time`, by their numbers in the timeline."""
+        time = self._first + (time - self._first) % self._period if self._period else time
+        begin, end, last = time - self._reach, time + self._reach, len(self._corners) - 1
+        low, high = self._corners.searchsorted([begin, end]).tolist()
+        cuts, weights = [begin, *self._corners[low:high].tolist(), end], defaultdict[int, float](float)
+        for after, (a, b) in enumerate(pairwise(cuts), low):
+            if (share := (b - a) / (end - begin)) > 1e-9:
+                i, j = max(after - 1, 0), min(after, last)
+                later = 0.0
+                if self._numbers[i] != self._numbers[j]:
+                    later = float(((a + b) / 2 - self._corners[i]) / (self._corners[j] - self._corners[i]))
+                weights[int(self._numbers[i])] += share * (1 - later)
+                weights[int(self._numbers[j])] += share * later
+        return weights
+
+
 class Playback:
-    """Linear between records. It does not communicate."""
+    """Linear between records, but an inflow's means hold through their intervals. It does not communicate."""
 
     def __init__(self, name: str, records: Records, timeline: Timeline | None, scale: float, offset: float) -> None:
         self._name, self._records, self._timeline = name, records, timeline
@@ -227,12 +271,19 @@ class Playback:
             lambda number: self._record(*(timeline.record(number) if timeline else (0, 0)))
         )
         self._hole, self._has_begun = Hole(), False
+        self._held = _Held(timeline) if timeline and records.is_inflow and timeline.joined.lengths.all() else None
 
     def __call__(self, time: float) -> Any:
         start, change, weight = self.span(time)
         return start if weight == 0 else change * weight + start
 
     def span(self, time: float) -> Span:
+        if self._held is not None:
+            (first, _), *others = self._held.weights(time).items()
+            start = self._at_record(first)
+            if not others:
+                return Span(start, start, 0.0)
+            return Span(start, sum(weight * (self._at_record(number) - start) for number, weight in others), 1.0)
         before, weight = self._timeline.around(time) if self._timeline else (0, 0.0)
         start = self._at_record(before)
         return Span(start, self._change(before) if weight else start, weight)

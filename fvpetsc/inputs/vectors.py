@@ -68,7 +68,7 @@ class _ComponentRecords(GriddedRecords):
 class TurnedRecords(Records):
     def __init__(self, own: GriddedRecords, other: GriddedRecords, component: Component) -> None:
         self._parts, self._is_x = (own, other), component.direction == "x"
-        self.axes, self.is_upward = own.axes, own.is_upward
+        self.axes, self.is_upward, self.is_inflow = own.axes, own.is_upward, own.is_inflow
         pairs = zip(own.axes, other.axes, strict=False)
         if len(own.axes) != len(other.axes) or not all(np.array_equal(a.seconds, b.seconds) for a, b in pairs):
             raise InputError("the two components of a vector that is to be turned must have the same times", "partner")

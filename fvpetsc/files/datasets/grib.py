@@ -21,6 +21,7 @@ from fvpetsc.files.extras import require
 from fvpetsc.files.tables.dates import since_1970
 
 _DESCRIPTION = ("cfVarName", "shortName", "name", "units", "typeOfLevel", "stepType", "md5GridSection")
+_AS_ATTRIBUTES = ("stepType", "uvRelativeToGrid", "centre", "typeOfLevel", "level")
 
 
 class _Place(NamedTuple):
@@ -93,12 +94,12 @@ _positions: WeakValueDictionary[tuple[str, str], Array] = WeakValueDictionary()
 def _dataset(path: Path, size: int, changed: int) -> Dataset:
     file, grids = Dataset(), dict[str, tuple[str, ...]]()
     found: dict[tuple[str, ...], list[_Field]] = defaultdict(list)
-    place, is_along_grid = _Place(-1, 0), {}
+    place, stated = _Place(-1, 0), {}
     for keys in _decoder.ask("contents", path):
         place = _Place(keys["offset"], place.part + 1 if keys["offset"] == place.offset else 0)
         description = tuple(keys[key] for key in _DESCRIPTION)
         found[description].append(_field(keys, place))
-        is_along_grid[description] = keys["uvRelativeToGrid"]
+        stated[description] = {f"GRIB_{key}": keys[key] for key in _AS_ATTRIBUTES}
         if description[-1] not in grids:
             grids[description[-1]] = _add_grid(file, keys, str(len(grids) or ""))
     if not found:
@@ -108,8 +109,7 @@ def _dataset(path: Path, size: int, changed: int) -> Dataset:
         _, short, long_name, units, kind, step, grid = description
         if names.count(name) > 1:
             name = f"{name}_{kind}" if step == "instant" else f"{name}_{kind}_{step}"
-        attributes = {"alias": short, "long_name": long_name, "units": units, "GRIB_stepType": step}
-        attributes["GRIB_uvRelativeToGrid"] = is_along_grid[description]
+        attributes = {"alias": short, "long_name": long_name, "units": units} | stated[description]
         _add_variable(file, path, name, fields, kind, grids[grid], attributes)
     return file
 
@@ -140,14 +140,17 @@ def _add_grid(file: Dataset, keys: dict[str, Any], suffix: str) -> tuple[str, ..
 def _add_variable(
     file: Dataset, path: Path, name: str, fields: list[_Field], kind: str, grid: tuple[str, ...], attributes: Any
 ) -> None:
-    """Of two fields for one time, that of the later forecast counts, unless it is a sum over no time."""
-    is_sum = attributes["GRIB_stepType"] == "accum"
-    fields = sorted(fields, key=lambda field: (is_sum and field.start < field.time, field.reference))
+    """Of two fields for one time, that of the later forecast counts, unless it is a sum or a mean over no time.
+
+    GFS has its rain both in buckets and since its start. The longer sum counts, since it needs no other record.
+    """
+    has_range = attributes["GRIB_stepType"] in ("accum", "avg")
+    fields = sorted(fields, key=lambda field: (has_range and field.start < field.time, field.reference, -field.start))
     places = {(field.time, field.level, field.member): field.place for field in fields}
     times, *others = axes = [np.unique(values) for values in zip(*places, strict=True)]
     dimensions = f"time_{name}", f"{kind}_{name}", f"member_{name}"
     file.dimensions |= zip(dimensions, map(len, axes), strict=True)
-    bounds = f"bounds_{name}" if is_sum else None
+    bounds = f"bounds_{name}" if has_range else None
     file.add(
         dimensions[0], dimensions[:1], times, units="seconds since 1970-01-01", standard_name="time", bounds=bounds
     )

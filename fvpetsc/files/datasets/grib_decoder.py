@@ -13,7 +13,7 @@ from typing import Any
 
 _MOST_POINTS = 100_000_000
 _SECONDS_FOR_A_MESSAGE = 120
-_TEXTS = ("cfVarName", "shortName", "name", "units", "typeOfLevel", "stepType", "md5GridSection", "gridType")
+_TEXTS = ("cfVarName", "shortName", "name", "units", "typeOfLevel", "stepType", "md5GridSection", "gridType", "centre")
 _INTEGERS = (
     "offset",
     "dataDate",

@@ -36,6 +36,8 @@ class TimeAxis:
     """The `seconds` of records that were left out, since they have no value."""
     is_held: Array | None = None
     """Whether each record is known to have the values of the next."""
+    lengths: Array | None = None
+    """Of the interval around each record, where those are means."""
 
     def only(self, has_value: Array) -> "TimeAxis":
         if not has_value.any():
@@ -117,6 +119,12 @@ def _month_of(seconds: Array) -> Array:
     return np.floor(seconds).astype("datetime64[s]").astype("datetime64[M]").astype(int)
 
 
+def months_around(seconds: Array) -> tuple[Array, Array]:
+    """The start and the end of the month that each moment lies in."""
+    month = _month_of(seconds)
+    return _start_of(month), _start_of(month + 1)
+
+
 def year_of(seconds: float) -> int:
     return int(_month_of(np.array(seconds))) // 12 + 1970
 
@@ -139,10 +147,15 @@ class RecordTimes(NamedTuple):
     """Where each record stands along each dimension of time."""
     leads: Array | None = None
     """The seconds since the start of each record's forecast."""
-    lengths: Array | None = None
-    """The seconds between the bounds of each record."""
-    ends: Array | None = None
-    """The seconds from each record's time to its later bound."""
+    bounds: Array | None = None
+    """The start and the end of each record, counted like the axis."""
+    begins_mean: bool = False
+    """Whether each time is the start of a period that was averaged, as in the files of NOAA PSL."""
+
+    def only(self, has_value: Array) -> "RecordTimes":
+        leads, bounds = (None if part is None else part[has_value] for part in (self.leads, self.bounds))
+        indices = {dimension: index[has_value] for dimension, index in self.indices.items()}
+        return RecordTimes(self.axis.only(has_value), indices, leads, bounds, self.begins_mean)
 
     def at(self, record: int) -> dict[str, int]:
         return {dimension: int(index[record]) for dimension, index in self.indices.items()}
@@ -155,7 +168,7 @@ def time_dimensions(variable: Any, taken: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(name for name in variable.dimensions if any(name in part.dimensions for part in parts))
 
 
-def record_times(variable: Any, taken: tuple[str, ...], *, alone: bool) -> RecordTimes | None:
+def record_times(variable: Any, taken: tuple[str, ...], *, alone: bool, is_summed: bool = False) -> RecordTimes | None:
     """Along the dimensions that are not `taken`. None if there is no time, or one in a file that is `alone`."""
     dimensions = time_dimensions(variable, taken)
     shape = [variable.shape[variable.dimensions.index(name)] for name in dimensions]
@@ -184,16 +197,19 @@ def record_times(variable: Any, taken: tuple[str, ...], *, alone: bool) -> Recor
             values = values + leads / step
     kept = np.arange(len(values))
     if len(dimensions) > 1:
-        # Where forecasts overlap, the later one counts.
-        kept = np.lexsort([-kept if leads is None else leads, values])
+        # Where forecasts overlap, the later one counts, unless it is a sum or a mean over no time.
+        needs_time = is_summed or attribute(variable, "GRIB_stepType") == "avg"
+        kept = np.lexsort([-kept if leads is None else np.where(needs_time & (leads == 0), np.inf, leads), values])
         kept = kept[np.append(True, np.diff(values[kept]) != 0)]
     indices = dict(zip(dimensions, np.unravel_index(kept, shape or [1]), strict=False))
-    times = RecordTimes(TimeAxis.of(coordinate, values[kept]), indices, None if leads is None else leads[kept])
-    bounds = coordinate.group().variables.get(attribute(coordinate, "bounds"))
-    if bounds is None or not step or bounds.size != 2 * len(values):
-        return times
-    start, end = np.sort(coordinate_values(bounds).reshape(-1, 2)[kept]).T * step
-    return times._replace(lengths=end - start, ends=end - values[kept] * step)
+    axis, bounds = TimeAxis.of(coordinate, values[kept]), None
+    stated = coordinate.group().variables.get(attribute(coordinate, "bounds"))
+    if stated is not None and step and stated.size == 2 * len(values):
+        offsets = np.sort(coordinate_values(stated).reshape(-1, 2)[kept]) - values[kept, None]
+        bounds = axis.seconds[:, None] + offsets * step if np.isfinite(offsets).all() else None
+    return RecordTimes(
+        axis, indices, None if leads is None else leads[kept], bounds, "avg_period" in coordinate.ncattrs()
+    )
 
 
 def _written_dates(variable: Any) -> Any:
