@@ -18,7 +18,7 @@ from fvpetsc.files.tables.zones import parse_zone
 from fvpetsc.inputs.gridded_records import GriddedRecords, Selection
 from fvpetsc.inputs.mesh_values import PlacedRecords, Property, is_property_file
 from fvpetsc.inputs.quantities import NUMBER, Quantity
-from fvpetsc.inputs.records import Records, TableRecords
+from fvpetsc.inputs.records import AddedRecords, Records, TableRecords
 from fvpetsc.inputs.regridder import Regridder, Regridding
 from fvpetsc.inputs.source import Places, Remark, Sampler, Source
 from fvpetsc.inputs.timeline import Playback, Timeline
@@ -79,7 +79,8 @@ class FileField(Options, Source):
     file: Paths
     """A path; for a series of files in time, a pattern such as "wind_*.nc" or a list."""
     variable: str | None = None
-    """The variable, column or attribute. It may be left out where the file has only one."""
+    """The variable, column or attribute. It may be left out where the file has only one. Fluxes may be added, as
+    in "RAINC + RAINNC"."""
     units: str | None = None
     """The units of the values, where the file states none or wrong ones."""
     scale: float | None = None
@@ -187,6 +188,8 @@ class FileField(Options, Source):
         self._refuse(["time_zone"], "is no table, and has the zone in the units of its time")
         partner = Part(self.partner.file, self.partner.variable) if self.partner else self._beside
         selection = self._selection()
+        if self.quantity.is_flux and not self.quantity.is_vector and len(names := selection.name.split(" + ")) > 1:
+            return AddedRecords([GriddedRecords(self.file, selection._replace(name=name), places) for name in names])
         turned = turned_records(self.file, selection, places, partner, self.along_grid)
         return turned or GriddedRecords(self.file, selection, places)
 
@@ -222,9 +225,8 @@ class FileField(Options, Source):
         sign = -1.0 if (self.quantity.is_depth and is_height) or records.is_upward else 1.0
         playback = Playback(self._name, records, timeline, sign if self.scale is None else self.scale, self.offset)
         remarks = [playback.begin(clock.first_time if clock and not self.time else 0.0), *records.remarks()]
-        if timeline and (when := timeline.assumed_start):
-            text = f"has dates and the run has no time.start, so the run starts at {when}"
-            remarks.append(Remark(1, text if clock else f"is taken at {when}; the key 'time' chooses another date"))
+        if clock and timeline and (when := timeline.assumed_start):
+            remarks.append(Remark(1, f"has dates and the run has no time.start, so the run starts at {when}"))
         if timeline and timeline.gap:
             remarks.append(Remark(1, timeline.gap))
         remarks = [Remark(weight, f"{self._name} {text}") for weight, text in remarks]

@@ -183,7 +183,7 @@ class Series:
         said, (first, sizes) = self._said, self._first_sizes
         runs = np.unique([one.simulation for one in self._statements], return_inverse=True)[1][self._files]
         falls = not said.has_bucket and ((np.diff(sizes) < 0) & (np.diff(runs[first]) == 0)).any()
-        if given and (said.has_bucket or (not falls and len(sizes) > 2 and sizes[-1] > 1.5 * sizes[1])):
+        if given and (said.has_bucket or (not falls and len(sizes) > 2 and sizes[-1] > sizes[1])):
             cause = f"{said.name} is a running total since the start of its simulation"
             raise InputError(f"{cause}, and is differenced if this key is left out", "accumulation")
         if given:

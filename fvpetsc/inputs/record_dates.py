@@ -85,7 +85,7 @@ def _dates(field: FileField, surface: Surface) -> RecordDates | None:
 def _axis(field: FileField, path: Path, surface: Surface) -> TimeAxis | None:
     if can_be_opened(path):
         with opened(path) as file:
-            variable = find_variable(file, field.variable or only_variable(file))
+            variable = find_variable(file, (field.variable or only_variable(file)).partition(" + ")[0])
             layout = layout_of(variable, surface)
             times = record_times(variable, layout.dimensions if layout else (), alone=len(field.file) == 1)
         return times.axis if times else None

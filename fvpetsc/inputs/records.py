@@ -47,6 +47,32 @@ class Records(ABC):
         return []
 
 
+class AddedRecords(Records):
+    """The sum of some fluxes into the ocean."""
+
+    is_inflow = True
+
+    def __init__(self, parts: Sequence[Records]) -> None:
+        self._parts, self.axes = parts, parts[0].axes
+        if not all(have_same_times(parts[0], part) for part in parts):
+            raise InputError("the variables that are to be added must have the same times", "variable")
+
+    def values(self, file: int, record: int) -> Any:
+        return sum((-1 if part.is_upward else 1) * part.values(file, record) for part in self._parts)
+
+    @property
+    def hole(self) -> Hole:
+        return self._parts[0].hole
+
+    def remarks(self) -> list[Remark]:
+        return self._parts[0].remarks()
+
+
+def have_same_times(one: Records, other: Records) -> bool:
+    pairs = zip(one.axes, other.axes, strict=False)
+    return len(one.axes) == len(other.axes) and all(np.array_equal(a.seconds, b.seconds) for a, b in pairs)
+
+
 def is_called_height(name: str, description: str = "") -> bool | None:
     """None for the names that GMT and GDAL give to any grid, and that mostly hold heights."""
     words = f"{name} {description}".lower()

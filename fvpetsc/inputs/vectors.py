@@ -16,7 +16,7 @@ from fvpetsc.inputs.gridded_records import GriddedRecords, Selection
 from fvpetsc.inputs.land import staggered
 from fvpetsc.inputs.layout import Layout, Reader
 from fvpetsc.inputs.placing import layout_of
-from fvpetsc.inputs.records import Records
+from fvpetsc.inputs.records import Records, have_same_times
 from fvpetsc.inputs.source import Hole, Places, Remark
 from fvpetsc.mesh.locator import POLAR_LATITUDE
 from fvpetsc.mesh.surface import Surface
@@ -69,8 +69,7 @@ class TurnedRecords(Records):
     def __init__(self, own: GriddedRecords, other: GriddedRecords, component: Component) -> None:
         self._parts, self._is_x = (own, other), component.direction == "x"
         self.axes, self.is_upward, self.is_inflow = own.axes, own.is_upward, own.is_inflow
-        pairs = zip(own.axes, other.axes, strict=False)
-        if len(own.axes) != len(other.axes) or not all(np.array_equal(a.seconds, b.seconds) for a, b in pairs):
+        if not have_same_times(own, other):
             raise InputError("the two components of a vector that is to be turned must have the same times", "partner")
 
     def values(self, file: int, record: int) -> Any:

@@ -193,6 +193,7 @@ OTHERS = {
     "wind_speed": (15,),
     "averaged_wind": (True, {"forcing.atmosphere.wind_speed": 15}),
     "Tke.diffusivity": (0.01,),
+    "rain": (2e-7, {"forcing.atmosphere": AIR | {"precipitation": 0}}),
     "snow": (5e-8,),
     "pressure": (PRESSURE["forcing.pressure"],),
     "inverse_barometer": (False, PRESSURE),

@@ -17,6 +17,7 @@ from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.atmosphere import air as moist
 from fvpetsc.forcing.atmosphere.coare import coare
+from fvpetsc.forcing.atmosphere.described import is_mixing_ratio
 from fvpetsc.forcing.atmosphere.ncar import ncar
 from fvpetsc.forcing.atmosphere.weather import STANDARD_PRESSURE
 from fvpetsc.inputs.fields import Constant, FieldOption
@@ -25,6 +26,7 @@ from fvpetsc.inputs.sampling import Sampled
 from fvpetsc.inputs.source import Source
 from fvpetsc.mesh.points import Points
 from fvpetsc.options import Options, Positive
+from fvpetsc.parallel import collective
 from fvpetsc.timestepping.clock import Clock
 
 
@@ -45,6 +47,9 @@ def storm_factor(mean_wind: Array, mean_speed: Array) -> Array:
 
 FRESH_WATER_DENSITY = 1000.0
 _FORMULAE = {"ncar": ncar, "coare": coare}
+_LOOKS_AT_THE_SNOW = 12
+_TRACE = 1e-10
+"""m/s of water, or 3 mm in a year."""
 
 
 _ACCUMULATED = "is too large for W/m², as if it were accumulated in J/m²,"
@@ -92,13 +97,16 @@ class Atmosphere(Options):
     """W/m²."""
     precipitation: Annotated[FieldOption, _FALL] = Constant(0.0)
     """m/s of water, snow included."""
+    rain: Annotated[FieldOption | None, _FALL] = None
+    """m/s of water, in place of `precipitation` where that leaves the `snow` out. The two add up."""
     snow: Annotated[FieldOption | None, _FALL] = None
     """m/s of water. By default all that falls through air below 0 °C."""
     albedo: Annotated[FieldOption, _ALBEDO] = Constant(0.066)
     """Of open water."""
     height: Positive = 10.0
-    """Of the temperature and the humidity, in metres. ERA5's is 2."""
+    """Of the temperature and the humidity, in metres. Left out, it is that which their files give, if they do."""
     wind_height: Positive = 10.0
+    """Of the wind, which its file may give too."""
     averaged_wind: bool = False
     """Whether `forcing.wind` and `wind_speed` are means over weeks. The stress then gains the part that storms carry,
     which is up to half of the rest. Left out, it is true if the wind's records are a week or more apart."""
@@ -107,6 +115,8 @@ class Atmosphere(Options):
     def _check(self) -> Self:
         if (self.specific_humidity is None) == (self.dew_point is None):
             raise InputError("give either this or dew_point", "specific_humidity")
+        if self.rain is not None and self.precipitation.as_written() != 0:
+            raise InputError("give either this, with snow, or precipitation, which includes the snow", "rain")
         for key in ("height", "wind_height"):
             if not 1 <= getattr(self, key) <= 100:
                 raise InputError("bulk formulae hold from 1 to 100 m above the sea", key)
@@ -141,6 +151,9 @@ class BulkFluxes:
             self._fields["pressure"] = Sampled(
                 pressure.of(_WHOLE_PRESSURE), points, "forcing.pressure", clock, rows=owned
             )
+        self._is_mixing_ratio = is_mixing_ratio(options.specific_humidity, points.comm)
+        if options.snow is not None and options.rain is None and clock.first == 0:
+            _require_snow_within(self._fields["snow"], self._fields["precipitation"], clock, points)
         self.air = moist.Air(*np.zeros((6, points.owned)), options.height, options.wind_height)  # type: ignore[call-arg]
         self._fluxes = moist.TurbulentFluxes.zeros(points.owned)
 
@@ -155,15 +168,37 @@ class BulkFluxes:
             air.humidity[:] = moist.specific_humidity(moist.vapour_pressure(given["dew_point"], pressure), pressure)
         else:
             np.maximum(given["specific_humidity"], 0, out=air.humidity)
+            if self._is_mixing_ratio:
+                np.divide(air.humidity, 1 + air.humidity, out=air.humidity)
         np.maximum(given["shortwave_down"], 0, out=air.shortwave)
         self._formula(air, sea, fluxes)
         longwave = moist.net_longwave(air.longwave, fluxes.skin_temperature)  # type: ignore[arg-type]
         evaporation = -fluxes.latent / (FRESH_WATER_DENSITY * moist.heat_of_vaporisation(sea))  # type: ignore[arg-type]
-        fall = np.maximum(given["precipitation"], 0)
-        snow = np.clip(given["snow"], 0, fall) if "snow" in given else np.where(air.temperature < 0, fall, 0.0)
+        rain, snow = _rain_and_snow(given)
         heat, shortwave = longwave + fluxes.sensible + fluxes.latent, (1 - given["albedo"]) * air.shortwave
-        return OpenWater(heat, shortwave, evaporation, fall - snow, snow, fluxes.drag)
+        return OpenWater(heat, shortwave, evaporation, rain, snow, fluxes.drag)
 
     def stress(self, drag: Array, wind: Array) -> Array:
         """Of the `wind` relative to the sea, for the `drag` of the last `over_water`."""
         return drag * wind * (storm_factor(wind, self.air.speed) if self._is_averaged else 1.0)
+
+
+def _rain_and_snow(given: dict[str, Array]) -> tuple[Array, Array]:
+    fall = np.maximum(given.get("rain", given["precipitation"]), 0)
+    if "rain" in given:
+        return fall, np.maximum(given.get("snow", 0 * fall), 0)
+    snow = np.clip(given["snow"], 0, fall) if "snow" in given else np.where(given["air_temperature"] < 0, fall, 0.0)
+    return fall - snow, snow
+
+
+def _require_snow_within(snow: Sampled, precipitation: Sampled, clock: Clock, points: Points) -> None:
+    """Packing lets the snow pass the precipitation a little, but not by a twentieth of all that falls. Collective."""
+    excess = fallen = 0.0
+    for time in np.linspace(clock.duration, clock.first_time, _LOOKS_AT_THE_SNOW).tolist():
+        with collective(points.comm):
+            excess += np.maximum(snow.update(time) - np.maximum(precipitation.update(time), 0), 0).sum()
+            fallen += np.maximum(snow.values, 0).sum()
+    excess, fallen, count = points.comm.allreduce(np.array([excess, fallen, _LOOKS_AT_THE_SNOW * points.owned]))
+    if excess > 0.05 * fallen + _TRACE * count:
+        cause = "there is more snow than precipitation, which includes it"
+        raise InputError(f"{cause}; give rain in place of a precipitation without the snow", "forcing.atmosphere.snow")

@@ -1,16 +1,19 @@
 """The values for the keys that an ocean case leaves open, and the refusal of a case whose right values are unknown."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from fvpetsc.choices import is_open
 from fvpetsc.errors import InputError
+from fvpetsc.forcing.atmosphere.bulk import Atmosphere
+from fvpetsc.forcing.atmosphere.described import height_of
 from fvpetsc.forcing.rivers import is_global
 from fvpetsc.inputs.fields import Constant
 from fvpetsc.inputs.file_field import FileField
 from fvpetsc.inputs.record_dates import dates_in
+from fvpetsc.inputs.source import Source
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.models.defaults import BARE_PLANE, choose_at_boundaries, choose_drag, choose_drying
 from fvpetsc.models.model import Model
@@ -162,6 +165,23 @@ def choose_for_inputs(model: Model, forcing: AirSeaForcing, mesh: DistributedMes
         model.choose("forcing.runoff_distance", "coast", "the rivers of other coasts do not enter a regional sea")
     if forcing.atmosphere and forcing.atmosphere.wind_speed and _is_mean_wind(forcing, mesh):
         model.choose("forcing.atmosphere.averaged_wind", True, "the wind's records are a week or more apart")
+    if air := forcing.atmosphere:
+        wind = [air.wind_speed] if air.wind_speed or not forcing.wind else [forcing.wind.x, forcing.wind.y]
+        _choose_height(model, air, "height", [air.air_temperature, air.specific_humidity, air.dew_point], mesh)
+        _choose_height(model, air, "wind_height", wind, mesh)
+
+
+def _choose_height(
+    model: Model, air: Atmosphere, name: str, fields: Sequence[Source | None], mesh: DistributedMesh
+) -> None:
+    key = f"forcing.atmosphere.{name}"
+    stated = {height_of(field, mesh.comm) for field in fields if is_open(air, name)}
+    heights = sorted(height for height in stated if height)
+    if len(heights) > 1 and key not in model.choices.kept:
+        cause = f"the files give {heights[0]:g} m for one field and {heights[1]:g} m for another"
+        raise InputError(f"{cause}, and the formulae take one height; say which", key)
+    if heights and heights[0] != getattr(air, name):
+        model.choose(key, heights[0], "the file says so")
 
 
 def require_storms(forcing: AirSeaForcing, mesh: DistributedMesh) -> None:
