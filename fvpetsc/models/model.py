@@ -12,8 +12,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.choices import Choice, Choices
+from fvpetsc.choices import Choice, Choices, is_open
 from fvpetsc.errors import InputError, suggest
+from fvpetsc.inputs.record_dates import files_in
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.distribution import with_choices
 from fvpetsc.mesh.points import Points
@@ -80,6 +81,7 @@ class Model(ABC):
     """The fields that were set since the last step."""
     choices: Choices
     """What was chosen for the keys that were left open. `options` holds those values too."""
+    _ever_set: frozenset[str] = frozenset()
     _keywords: dict[str, Any]
     _folder: Path
     _additions: list[Callable[[Any], None]]
@@ -114,27 +116,42 @@ class Model(ABC):
         trial.choose_defaults(clock)
         later = {key: one for key, one in trial.choices.made.items() if key not in made or made[key].value != one.value}
         if later:
-            state = {v.name: v.owned.copy() for v in self.variables() if v.role == "state" or v.is_handed_on}
-            kept, time = state.keys() if keeps_state else state.keys() & self.changed, self.state_time
-            self._make_anew(self.choices.kept | later)
-            for v in self.variables():
-                if v.name in kept:
-                    v.owned[...] = state[v.name]
-            self.state_time = time
-            self.admit_state()
+            self.revise(later, keeps_state)
+
+    def revise(self, later: Mapping[str, Choice], keeps_state: bool = False) -> None:
+        """Make the model anew with these choices. Fields that were set keep their values."""
+        state = {v.name: v.owned.copy() for v in self.variables() if v.role == "state" or v.is_handed_on}
+        changed, ever_set, time = self.changed, self._ever_set, self.state_time
+        self._make_anew({**self.choices.kept, **later})
+        for v in self.variables():
+            if v.name in state and (keeps_state or v.name in ever_set):
+                v.owned[...] = state[v.name]
+        self.changed, self._ever_set, self.state_time = changed, ever_set, time
+        self.admit_state()
 
     def adopt(self, kept: Mapping[str, Choice]) -> None:
         """Take the choices of an earlier run. If those are others, the model is made anew in its initial state."""
         before, self.mesh = self.mesh, with_choices(self.mesh, kept)
-        if self.mesh is not before or self.choices.depart_from(kept):
+        if self.mesh is not before or self.choices.depart_from(kept) or _open_dates(self.options, kept):
             self._make_anew(kept)
 
     def _make_anew(self, kept: Mapping[str, Choice]) -> None:
+        """If the input is refused, the model stays as it was."""
         mesh, keywords, additions, folder = self.mesh, self._keywords, self._additions, self._folder
-        vars(self).clear()
-        self.choices, self._keywords, self._additions, self._folder = Choices(kept), keywords, [], folder
+        before, choices, dated = dict(vars(self)), Choices(kept), {}
         with silenced(), paths_relative_to(folder):
-            self.__init__(mesh, **keywords)  # type: ignore[misc,call-arg]
+            options: Any = type(self.options)(**keywords)
+            for date in _open_dates(options, kept):
+                options = choices.fill(options, *date)
+                dated = {"initial": options.initial}
+            vars(self).clear()
+            self.choices, self._keywords, self._additions, self._folder = choices, keywords, [], folder
+            try:
+                self.__init__(mesh, **keywords | dated)  # type: ignore[misc,call-arg]
+            except InputError:
+                vars(self).clear()
+                vars(self).update(before)
+                raise
         for add_to in additions:
             add_to(self)
 
@@ -245,6 +262,7 @@ class Model(ABC):
                 self.refresh()
                 raise
         self.changed |= {name}
+        self._ever_set |= {name}
 
     @cached_property
     def own(self) -> OwnTerms:
@@ -328,6 +346,12 @@ class Model(ABC):
         names = ", ".join(variable.name for variable in self.variables() if variable.role != "history")
         size = f"{self.mesh.vertices.total:,} vertices, {self.mesh.cells.total:,} cells{layers}"
         return f"<Model {model_name(self)}: {size}, at {duration_text(self.state_time)}\n fields: {names}>"
+
+
+def _open_dates(options: Options, kept: Mapping[str, Choice]) -> list[Choice]:
+    """Those of the `kept` choices that give an initial field its date, where the options give it none."""
+    keys = [f"{key}.time" for key, _ in files_in(getattr(options, "initial", None), "initial.")]
+    return [kept[key] for key in keys if key in kept and is_open(options, key)]
 
 
 def model_name(model: Model) -> str:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from fvpetsc.choices import Choice
 from fvpetsc.errors import InputError
 from fvpetsc.files.tables.dates import parse_date
 from fvpetsc.forcing.tides.constituents import ConstituentName
@@ -174,20 +175,24 @@ def shared_start(model: Model, has_past: bool) -> tuple[datetime, str] | None:
     return start, reason
 
 
-def require_initial_dates(model: Model, start: datetime) -> None:
-    """An initial field is read before the run has a date, so it must name any but its first. Collective."""
-    initial = getattr(model.options, "initial", None)
-    if any(field.time is None for _, field in files_in(initial)):
-        for key, dates in dates_in(initial, model.mesh, "initial.").items():
-            if dates.taken is None and not _begins_at(dates, start):
-                first = "1 January" if dates.is_yearly else dates.first.isoformat()
-                cure = f"give the date to take, as in time = {start.isoformat()}"
-                raise InputError(
-                    f"this field is a series from {first}, where the run does not start; {cure}", f"{key}.time"
-                )
+def take_initial_state_at(model: Model, start: datetime | None) -> None:
+    """A model is made before its run has a date, from the first record of each initial series. Collective."""
+    initial, made, later = getattr(model.options, "initial", None), model.choices.made, {}
+    if all(field.time and f"{key}.time" not in made for key, field in files_in(initial, "initial.")):
+        return
+    for key, dates in dates_in(initial, model.mesh, "initial.").items():
+        if start is None and dates.taken is None:
+            first = "1 January" if dates.is_yearly else f"its first record, {dates.first.isoformat(' ')}"
+            log.warning(f"{key}: this is taken at {first}; time.start or its key 'time' chooses another date")
+        elif start and (
+            dates.taken != start if f"{key}.time" in made else not (dates.taken or _begins_at(dates, start))
+        ):
+            later[f"{key}.time"] = Choice(f"{key}.time", start.isoformat(), "the run starts then")
+    if later:
+        model.revise(later)
 
 
 def _begins_at(dates: RecordDates, start: datetime) -> bool:
     if dates.is_yearly:
-        return start - datetime(start.year, 1, 1) < timedelta(days=1)
+        return start == datetime(start.year, 1, 1)
     return abs(start - dates.first) < timedelta(seconds=1)

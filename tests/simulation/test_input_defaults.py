@@ -7,6 +7,7 @@ import pytest
 
 import fvpetsc as fv
 from fvpetsc.parallel import on_first_rank
+from tests.support.messages import messages
 from tests.support.netcdf_files import lon_lat, write_netcdf
 
 CHANNEL = fv.Rectangle((0, 9e3), (0, 3e3), 6)
@@ -49,10 +50,42 @@ def test_series_with_no_time_in_common_are_refused(tmp_path):
 def test_the_initial_state_shares_the_clock(tmp_path):
     level = record(tmp_path / "level.nc", range(1, 9))
     assert between(level, level, initial={"elevation": level | {"time": "2021-03-05"}}).clock.start.day == 5
-    with pytest.raises(fv.InputError, match=r"initial\.elevation\.time: .* time = 2021-03-03"):
-        between(level, level, "2021-03-03", initial={"elevation": level})
     with pytest.raises(fv.InputError, match=r"time\.start: initial\.elevation is of 2021-03-01"):
         between(gauge(tmp_path / "w.csv", [3, 4]), level, initial={"elevation": level})
+
+
+@pytest.mark.ranks(1, 2, 3)
+def test_an_initial_series_is_taken_at_the_start(tmp_path):
+    level = on_first_rank(lambda: record(tmp_path / "level.nc", range(1, 9)))
+    model = fv.ShallowWater(CHANNEL, depth=9, initial={"elevation": level})
+    model.set_field("u", 0.1)
+    with pytest.raises(fv.InputError, match=r"initial\.elevation: .* not 2021-04-01"):
+        fv.Simulation(model, 600, start="2021-04-01", output=None)
+    for start, expected in (("2021-03-03 12:00", 0.035), ("2021-03-01", 0.01)):
+        simulation = fv.Simulation(model, 600, start=start, output=None)
+        assert "initial.elevation.time" in [choice.key for choice in simulation.choices]
+        np.testing.assert_allclose(model.elevation.values, expected)
+        np.testing.assert_allclose(model.variable("u").owned, 0.1)
+
+
+def test_a_run_that_goes_on_keeps_the_month_of_its_climatology(tmp_path):
+    time = ("time", 15 + 30.4 * np.arange(12), {"units": "days since 0001-01-01", "calendar": "noleap", "modulo": " "})
+    atlas = {"file": write_netcdf(tmp_path / "a.nc", {"time": time, "dye": ("time", np.arange(1.0, 13))})}
+    keys = {
+        "depth": 9,
+        "initial": {"tracers": {"dye": atlas}},
+        "boundaries": {"west": {"type": "elevation", "level": 0.1}},
+    }
+
+    def dye_after(duration, **run):
+        fv.Simulation(model := fv.ShallowWater(CHANNEL, **keys), duration, step=30, start="2001-08-16", **run).run()
+        return model.field("dye")
+
+    with messages() as said:
+        np.testing.assert_allclose(dye_after(120, output=tmp_path / "out"), 7.974, atol=1e-3)
+        np.testing.assert_allclose(dye_after(600, output=tmp_path / "out", resume=True), 7.974, atol=1e-3)
+        np.testing.assert_allclose(dye_after(600, output=None, from_checkpoint=tmp_path / "out"), 7.974, atol=1e-3)
+    assert not [text for text in said if "initial.tracers" in text and "Chosen" not in text]
 
 
 def rivers(path, is_bent):

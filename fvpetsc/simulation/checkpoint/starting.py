@@ -9,6 +9,7 @@ import numpy as np
 
 from fvpetsc.choices import Choice, is_open
 from fvpetsc.errors import InputError
+from fvpetsc.inputs.record_dates import files_in
 from fvpetsc.inputs.source import Places
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model, model_name
@@ -20,7 +21,7 @@ from fvpetsc.physics.wetting_drying import WettingDrying
 from fvpetsc.simulation.checkpoint.changes import changed_keys, leaves
 from fvpetsc.simulation.checkpoint.state import BED, differs, holds, require_same_mesh, restore, stored_choices
 from fvpetsc.simulation.setup import Setup
-from fvpetsc.simulation.timing import require_initial_dates, shared_start
+from fvpetsc.simulation.timing import shared_start, take_initial_state_at
 from fvpetsc.storage.checkpoint import Checkpoint, named_checkpoint
 from fvpetsc.storage.earlier_run import EarlierRun, RunField
 
@@ -55,6 +56,7 @@ def start(setup: Setup) -> None:
         with about("time.from_checkpoint"):
             source = named_checkpoint(setup.timing.from_checkpoint, model.mesh.comm)
             _adopt_layout(source, model)
+            _adopt_initial_dates(source, model)
         past = Past.of(source)
     origin = _settle_dates(setup, past)
     model.reconsider(setup.looks(origin), keeps_state=past is not None and source is None)
@@ -81,8 +83,8 @@ def _settle_dates(setup: Setup, past: Past | None) -> float:
         setup.choose_start(past.start, "the run that made the state has it")
     elif setup.timing.start is None and (found := shared_start(setup.model, past is not None)):
         setup.choose_start(*found)
-    if setup.timing.start is not None and past is None:
-        require_initial_dates(setup.model, setup.timing.start)
+    if past is None:
+        take_initial_state_at(setup.model, setup.timing.start)
     return _origin_after(past, setup.timing.start, setup.case())
 
 
@@ -99,6 +101,18 @@ def _adopt_layout(source: Checkpoint, model: Model) -> None:
         for name, field in given.items():
             model.set_field(name, field)
     model.choices.kept |= kept
+
+
+def _adopt_initial_dates(source: Checkpoint, model: Model) -> None:
+    """The water outside comes from `[initial]`, so a series there stays at the date at which the first run took it."""
+    stored, before = stored_choices(source), dict(leaves(source.notes["case"]))
+    dates = {
+        f"{key}.time": stored[f"{key}.time"]
+        for key, field in files_in(getattr(model.options, "initial", None), "initial.")
+        if f"{key}.time" in stored and not field.time and before.get(f"{key}.file") == field.as_written()["file"]
+    }
+    if dates:
+        model.revise(dates)
 
 
 def _take_state(source: Checkpoint, model: Model, case: dict[str, Any]) -> None:
