@@ -17,11 +17,12 @@ from fvpetsc.files.tables.dates import parse_date
 from fvpetsc.files.tables.zones import parse_zone
 from fvpetsc.inputs.gridded_records import GriddedRecords, Selection
 from fvpetsc.inputs.mesh_values import PlacedRecords, Property, is_property_file
+from fvpetsc.inputs.playback import Playback
 from fvpetsc.inputs.quantities import NUMBER, Quantity
 from fvpetsc.inputs.records import AddedRecords, Records, TableRecords
 from fvpetsc.inputs.regridder import Regridder, Regridding
 from fvpetsc.inputs.source import Places, Remark, Sampler, Source
-from fvpetsc.inputs.timeline import Playback, Timeline
+from fvpetsc.inputs.timeline import Timeline
 from fvpetsc.inputs.vectors import Part, turned_records
 from fvpetsc.mesh.points import Points
 from fvpetsc.options import NonNegative, Options, PositiveDuration, existing, positive_seconds

@@ -158,6 +158,9 @@ class Series:
             return bounds._replace(seconds=seconds, remark=remark)
         if bounds:
             starts = bounds.ends - given if given else bounds.starts
+            if said.is_of_ecmwf and not given and {*(starts[1:] - bounds.ends[:-1])} == {_HOUR}:
+                # ERA5's hourly sums were added up, and the bounds are the dates of the first and the last.
+                starts = starts - _HOUR
             return Intervals(starts, bounds.ends, bounds.ends - starts)
         if self._is_monthly_of_ecmwf and (given or 0) <= _DAY:
             is_known = given or said.step_type in ("avgad", "avgas")
@@ -170,8 +173,9 @@ class Series:
         if not said.is_of_ecmwf:
             cause = f"{said.name} is a sum over a time that the file does not give"
             raise InputError(f'{cause}; if each record has its own, say how long, as in accumulation = "1 h"')
-        if self._step == _HOUR and self._grows_through_the_day():
-            return self._before(_DAY - -self._stamps % _DAY, "is taken to be summed since midnight, as in ERA5-Land")
+        for cycle, text in ((_DAY, "midnight, as in ERA5-Land"), (_DAY / 2, "00 or 12 UTC, as in ERA-Interim")):
+            if self._grows_through(cycle):
+                return self._before(cycle - -self._stamps % cycle, f"is taken to be summed since {text}")
         if self._step == _HOUR:
             return self._before(_HOUR)
         if self._is_monthly:
@@ -209,13 +213,13 @@ class Series:
             return self._before(leads, "is taken to be summed since the start of its forecast, since it only grows")
         return self._before(_HOUR)
 
-    def _grows_through_the_day(self) -> bool:
-        """ERA5-Land's hourly files are labelled as ERA5's are, so only the values of the first day tell them apart."""
-        if len(self._stamps) < 24:
+    def _grows_through(self, cycle: float) -> bool:
+        """Running sums are labelled as ERA5's hourly ones are, so only the values of the first day tell them apart."""
+        if not 0 < self._step <= 3 * _HOUR or len(self._stamps) * self._step < _DAY:
             return False
         first, sizes = self._first_sizes
-        is_first, before, after = self._stamps[first][1:] % _DAY == _HOUR, sizes[:-1], sizes[1:]
-        grows = np.where(is_first, 5 * after < before, after > before - 0.05 * sizes.max())
+        is_first, before, after = self._stamps[first][1:] % cycle == self._step, sizes[:-1], sizes[1:]
+        grows = np.where(is_first, min(5, cycle / self._step / 2) * after < before, after > before - 0.05 * sizes.max())
         return bool(is_first.any() and grows.all())
 
     @cached_property

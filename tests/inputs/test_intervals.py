@@ -88,6 +88,19 @@ def test_daily_means_of_hourly_sums_are_sums_over_an_hour(tmp_path):
     assert_allclose(means(path, [0, 24, 48], HOUR, variable="ssrd"), [50, 80])
 
 
+def test_hourly_sums_that_were_added_up_begin_an_hour_before_their_bounds(tmp_path):
+    attributes = {"units": "J m**-2", "cell_methods": "time: sum"}
+    path = write(tmp_path / "a.nc", [12.5, 36.5], [DAY * 50, DAY * 80], attributes, "ssrd", [[1.0, 24], [25, 48]])
+    assert_allclose(means(path, [0, 24, 48], HOUR, variable="ssrd"), [50, 80])
+
+
+def test_the_sums_of_era_interim_begin_anew_twice_a_day(tmp_path):
+    rates = 300 + np.tile(RATES, 2) / 10
+    sums = 3 * HOUR * rates.reshape(3, 4).cumsum(axis=1).ravel()
+    path = write(tmp_path / "a.nc", range(3, 39, 3), sums, {"units": "J m**-2"}, "strd")
+    assert_allclose(means(path, range(0, 39, 3), variable="strd"), rates)
+
+
 def test_means_repeat_with_their_cycle(tmp_path):
     path = write(tmp_path / "a.nc", np.arange(6) + 0.5, RATES, {"cell_methods": "time: mean"})
     assert_allclose(means(path, range(4, 20, 2), 2 * HOUR, cyclic="6 h"), np.tile([475, 400, 150], 3)[:7])

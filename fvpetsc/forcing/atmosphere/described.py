@@ -16,7 +16,7 @@ from fvpetsc.parallel import MPI, on_first_rank
 Found = TypeVar("Found")
 
 _IN_WORDS = r"(?<![\w.])(\d{1,3}(?:\.\d+)?)[ -]?m(?:et(?:re|er)s?)?\b(?![ /]s)"
-_IN_A_NAME = r"(?:[tdquv]|sh|qv|si)_?(2|10|50|100)(?:m|_mod)?"
+_IN_A_NAME = r"(?:(?:[tdq]|sh|qv)_?(2|10)|(?:[uv]|si)_?(10|50|100))(?:m|_mod)?"
 
 
 def height_of(field: Source | None, comm: MPI.Comm) -> float | None:
@@ -54,9 +54,11 @@ def _description(variable: Any) -> str:
 
 
 def _height(variable: Any) -> float | None:
-    """The variable's own words come first: a file that was merged has one coordinate for both its wind and its air."""
+    """The variable's own name and words come first, since a merged file has one coordinate for its wind and air."""
     if attribute(variable, "GRIB_typeOfLevel") == "heightAboveGround" and attribute(variable, "GRIB_level"):
         return float(attribute(variable, "GRIB_level"))
+    if found := re.fullmatch(_IN_A_NAME, variable.name.lower()):
+        return float(found[1] or found[2])
     if found := re.search(_IN_WORDS, f"{_description(variable)} {attribute(variable, 'level')}".lower()):
         return float(found[1])
     for name in (*attribute(variable, "coordinates").split(), *variable.dimensions):
@@ -64,5 +66,4 @@ def _height(variable: Any) -> float | None:
             is_height = "height" in f"{name} {attribute(other, 'standard_name')}".lower()
             if is_height and (metres := size_in(attribute(other, "units"), "m")):
                 return metres * coordinate_values(other).item()
-    found = re.fullmatch(_IN_A_NAME, variable.name.lower())
-    return float(found[1]) if found else None
+    return None
