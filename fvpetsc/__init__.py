@@ -4,10 +4,14 @@ The names in `__all__` are the public API. Each is imported on first use, so tha
 a mesh or prints its help does not start MPI.
 """
 
+import os
 from importlib import import_module
 from typing import Any
 
 __version__ = "0.1.0"
+
+# Many cluster file systems have no locks, and HDF5 then opens no file. It reads this once, when it is loaded.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 _PUBLIC = {
     "errors": ["InputError", "RunError"],

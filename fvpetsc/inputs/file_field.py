@@ -16,9 +16,10 @@ from fvpetsc.files.datasets.netcdf import can_be_opened, kept_open, opened
 from fvpetsc.files.tables.dates import parse_date
 from fvpetsc.files.tables.zones import parse_zone
 from fvpetsc.inputs.gridded_records import GriddedRecords, Selection
+from fvpetsc.inputs.kinds import kind_in
 from fvpetsc.inputs.mesh_values import PlacedRecords, Property, is_property_file
 from fvpetsc.inputs.playback import Playback
-from fvpetsc.inputs.quantities import NUMBER, Quantity
+from fvpetsc.inputs.quantities import NUMBER, Kind, NamedKind, Quantity
 from fvpetsc.inputs.records import AddedRecords, Records, TableRecords
 from fvpetsc.inputs.regridder import Regridder, Regridding
 from fvpetsc.inputs.source import Places, Remark, Sampler, Source
@@ -111,6 +112,10 @@ class FileField(Options, Source):
     """The other component of a vector that must be turned, where it is not found by its name."""
     along_grid: bool | None = None
     """Whether such a component lies along the axes of its grid, or else east or north, where the file does not say."""
+    quantity: NamedKind | None = None
+    """Which temperature or salinity the values are, where the file does not say or is wrong."""
+    missing: float | None = None
+    """A value that marks land or a gap, in the file's units, where the file does not declare it."""
 
     _quantity: Quantity = PrivateAttr(NUMBER)
     _beside: Part | None = PrivateAttr(None)
@@ -127,6 +132,20 @@ class FileField(Options, Source):
         keys["file"] = str(self.file[0]) if len(self.file) == 1 else [str(path) for path in self.file]
         keys |= {"partner": self.partner.model_dump(mode="json")} if self.partner else {}
         return keys | ({"time": self.time.isoformat()} if self.time else {})
+
+    def of(self, quantity: Quantity) -> Self:
+        if self.quantity and self.quantity.rpartition("-")[0] not in quantity.kinds:
+            raise InputError(f"this field is no {self.quantity.rpartition('-')[2]} of the sea", "quantity")
+        return super().of(quantity)
+
+    @property
+    def kind(self) -> Kind:
+        if self.quantity:
+            return Kind(given=self.quantity.rpartition("-")[0])
+        first, last = (kind_in(self.file[end], self.variable, self.declared) for end in (0, -1))
+        if first.stated and last.stated and first.stated != last.stated:
+            raise InputError(f"it is {first.stated} in {self.file[0]}, but {last.stated} in {self.file[-1]}")
+        return first if first.stated else last
 
     def beside(self, other: "FileField") -> Self:
         """This field as a component of a vector whose other component is `other`."""
@@ -168,7 +187,7 @@ class FileField(Options, Source):
         if can_be_opened(self.file[0]) or not is_property_file(self.file[0]):
             self._refuse(["component"], "has no nodal attributes")
             return None
-        self._refuse([*_KEYS_OF_GRIDS, "time_zone"], "has one value at each point")
+        self._refuse([*_KEYS_OF_GRIDS, "time_zone", "missing"], "has one value at each point")
         return Property.read(self.file[0], self.variable, self.component)
 
     def _refuse(self, keys: list[str], cause: str) -> None:
@@ -177,7 +196,7 @@ class FileField(Options, Source):
                 raise InputError(f"{self.file[0]} {cause}", key)
 
     def _placed(self, values: Array, places: Places) -> Records:
-        return PlacedRecords(values, places, self.quantity, self.units)
+        return PlacedRecords(values, places, self.declared, self.units)
 
     def _records(self, places: Places) -> Records:
         if given := self._property():
@@ -185,11 +204,11 @@ class FileField(Options, Source):
         if not can_be_opened(self.file[0]):
             self._refuse(list(_KEYS_OF_GRIDS), "is a table, which has no levels, sums or axes")
             zone = parse_zone(self.time_zone) if self.time_zone else None
-            return TableRecords(self.file, self.variable, places, self.quantity, self.units, zone)
+            return TableRecords(self.file, self.variable, places, self.declared, self.units, zone, self.missing)
         self._refuse(["time_zone"], "is no table, and has the zone in the units of its time")
         partner = Part(self.partner.file, self.partner.variable) if self.partner else self._beside
         selection = self._selection()
-        if self.quantity.is_flux and not self.quantity.is_vector and len(names := selection.name.split(" + ")) > 1:
+        if self.declared.is_flux and not self.declared.is_vector and len(names := selection.name.split(" + ")) > 1:
             return AddedRecords([GriddedRecords(self.file, selection._replace(name=name), places) for name in names])
         turned = turned_records(self.file, selection, places, partner, self.along_grid)
         return turned or GriddedRecords(self.file, selection, places)
@@ -199,17 +218,18 @@ class FileField(Options, Source):
             name = self.variable or only_variable(file)
         return Selection(
             name,
-            self.quantity,
+            self.declared,
             self.units,
             self.depth,
             self.extend_down,
             self.accumulation,
             self._regridding or Regridder,
+            self.missing,
         )
 
     def _is_height(self, records: Records, places: Places, comm: MPI.Comm) -> tuple[bool, Remark]:
         """A name such as z suggests heights, but a mesh lies mostly in the water. Collective."""
-        if records.is_height is not None or not self.quantity.is_depth or self.scale is not None:
+        if records.is_height is not None or not self.declared.is_depth or self.scale is not None:
             return bool(records.is_height), Remark()
         with collective(comm):
             is_negative = np.broadcast_to(records.values(0, 0), places.shape) < 0
@@ -223,7 +243,7 @@ class FileField(Options, Source):
         if records.is_upward and self.scale is not None and self.scale > 0 and self.scale != 1:
             cure = f"a given scale must turn its sign itself, as {-self.scale:g} does"
             raise InputError(f"{self._name} is positive upward, out of the ocean, and {cure}", "scale")
-        sign = -1.0 if (self.quantity.is_depth and is_height) or records.is_upward else 1.0
+        sign = -1.0 if (self.declared.is_depth and is_height) or records.is_upward else 1.0
         playback = Playback(self._name, records, timeline, sign if self.scale is None else self.scale, self.offset)
         remarks = [playback.begin(clock.first_time if clock and not self.time else 0.0), *records.remarks()]
         if clock and timeline and (when := timeline.assumed_start):

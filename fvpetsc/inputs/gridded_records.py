@@ -38,6 +38,7 @@ class Selection(NamedTuple):
     extend_down: bool = False
     accumulation: float | None = None
     regridding: Regridding = Regridder
+    missing: float | None = None
 
 
 class GriddedRecords(Records):
@@ -118,7 +119,9 @@ class GriddedRecords(Records):
         down = coordinates.is_positive_down(variable)
         self.is_height = is_called_height(variable.name, attribute(variable, "long_name")) if down is None else not down
         self.is_upward = self._selection.quantity.is_flux and fluxes.is_upward(variable)
-        self._read = land.SeaValues(variable, layout, self._selection.quantity, self._is_summed(variable))
+        self._read = land.SeaValues(
+            variable, layout, self._selection.quantity, self._is_summed(variable), self._selection.missing
+        )
         self._terrain = terrain_of(variable, taken)
         self._depths = self._depths_of(variable, taken)
         self._choose_levels(variable, taken)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 from pydantic import GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
@@ -10,7 +10,32 @@ from pydantic_core import CoreSchema, core_schema
 from fvpetsc.files.datasets.components import Direction
 
 TemperatureKind = Literal["conservative", "potential", "in-situ"]
-SalinityKind = Literal["absolute", "practical"]
+SalinityKind = Literal["absolute", "practical", "reference", "preformed"]
+NamedKind = Literal[
+    "conservative-temperature",
+    "potential-temperature",
+    "in-situ-temperature",
+    "absolute-salinity",
+    "practical-salinity",
+    "reference-salinity",
+    "preformed-salinity",
+]
+HELD_WITH = {
+    "teos10": {"temperature": "conservative", "salinity": "absolute"},
+    "linear": {"temperature": "potential", "salinity": "practical"},
+}
+"""The kinds that an ocean holds, by the type of its equation of state."""
+
+
+class Kind(NamedTuple):
+    """What is known of which temperature or salinity some data hold, from the surest knowledge to the least sure."""
+
+    given: str | None = None
+    """By the case, for these data alone."""
+    stated: str | None = None
+    """By their file."""
+    customary: str | None = None
+    """In files like theirs."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +57,7 @@ class Quantity:
     above: str = ""
     """The complaint, with the likely cause, if values beyond that end of the range are refused."""
     kinds: tuple[str, ...] = ()
-    """The measures that convert to it, with the model's own first."""
+    """The measures of it that convert to each other."""
 
     def along(self, direction: Direction) -> "Quantity":
         return replace(self, direction=direction)

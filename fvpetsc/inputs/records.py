@@ -100,15 +100,16 @@ class TableRecords(Records):
         quantity: Quantity,
         units: str | None,
         zone: tzinfo | None,
+        missing: float | None,
     ) -> None:
-        self._places, self._quantity, self._units = places, quantity, units
+        self._places, self._quantity, self._units, self._missing = places, quantity, units, missing
         self.axes, self._values = [], []
         for table in map(read_table, paths):
             column = value_column(table, name)
             self.is_height = is_called_height(table.header[column])
             if is_series(table):
                 seconds, values, is_dated = series_of(table, column, zone)
-                if not (has_value := ~np.isnan(values)).any():
+                if not (has_value := ~np.isnan(values) & (values != missing)).any():
                     raise InputError(f"{table.path} has no value under {table.header[column]}")
                 axis, values = TimeAxis(seconds, is_dated, (seconds[0], seconds[-1])).only(has_value), values[has_value]
                 self.axes.append(replace(axis, is_held=np.append(np.diff(values) == 0, False)))
@@ -120,7 +121,8 @@ class TableRecords(Records):
 
     def _between_points(self, table: Table, column: int) -> Array:
         places, values = self._places, table.as_written(column, optional=True)
-        if not (known := ~np.isnan(values) & ~np.isin(values, (-32767, -32768, -99999, -999999))).any():
+        is_marked = np.isin(values, (-32767, -32768, -99999, -999999)) | (values == self._missing)
+        if not (known := ~np.isnan(values) & ~is_marked).any():
             raise InputError(f"{table.path} has no value under {table.header[column]}")
         x, y = places.surface.positions_of(table.only(known))
         values = self._converted(table, column, values[known])

@@ -45,7 +45,7 @@ class Sampled:
         self.steady = self._sampler.steady
         self._points, self._rows, self._key = points, rows, key
         self.require(np.isfinite, "is not a finite number")
-        if (quantity := source.quantity).below:
+        if (quantity := source.declared).below:
             self.require(lambda values: values >= quantity.least, quantity.below)
         if quantity.above:
             self.require(lambda values: values <= quantity.most, quantity.above)

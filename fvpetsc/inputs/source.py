@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.inputs.quantities import NUMBER, Quantity
+from fvpetsc.inputs.quantities import NUMBER, Kind, Quantity
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.points import Points
 from fvpetsc.mesh.surface import Surface
@@ -85,12 +85,13 @@ class Source(ABC):
     _quantity: Quantity
 
     @property
-    def quantity(self) -> Quantity:
+    def declared(self) -> Quantity:
+        """What its option takes it for."""
         return getattr(self, "_quantity", NUMBER)
 
     @property
-    def kind(self) -> str | None:
-        """Which of its quantity's `kinds` the values are, if the source knows. Otherwise the case says."""
+    def kind(self) -> Kind | None:
+        """Which of the declared `kinds` the values are. None for values that the case itself makes up."""
         return None
 
     def of(self, quantity: Quantity) -> Self:

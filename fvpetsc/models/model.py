@@ -245,11 +245,14 @@ class Model(ABC):
         shown = [v for v in self.variables() if v.role != "history" and v.points.location in DIMENSION]
         return in_memory(on_the_mesh(self.domain, shown, dry_depth=self.dry_depth()), self.mesh.surface, cut)
 
+    def _values_for(self, variable: Variable, given: Any) -> Array:
+        return values_for(variable, given, self.heights(variable), self.state_time)
+
     def set_field(self, name: str, value: Any) -> None:
         """Give a variable of the state new values: an array like that of `field`, a number, a formula or a function."""
         variable = self.variable(name)
         with about(name):
-            values = values_for(variable, value, self.heights(variable), self.state_time)
+            values = self._values_for(variable, value)
             if self.mesh.comm.allreduce(np.array_equal(values, variable.owned), op=MPI.LAND):
                 return
             before = [(v, v.owned.copy()) for v in self.variables() if v.role == "state"]

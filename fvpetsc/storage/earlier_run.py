@@ -13,6 +13,7 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import Levels
 from fvpetsc.errors import InputError
+from fvpetsc.inputs.quantities import HELD_WITH, Kind
 from fvpetsc.inputs.source import Places, Sampler, Source
 from fvpetsc.mesh.locator import MeshLocator
 from fvpetsc.mesh.mesh import Mesh
@@ -142,8 +143,9 @@ class RunField(Source):
         self.run, self.name = run, name
 
     @property
-    def kind(self) -> str | None:
-        return next(iter(self.quantity.kinds), None)
+    def kind(self) -> Kind | None:
+        equation = self.run.checkpoint.notes["case"]["model"].get("equation_of_state")
+        return equation and Kind(given=HELD_WITH[equation["type"]][self.name])
 
     def as_written(self) -> str:
         return "<the run's>"

@@ -48,9 +48,10 @@ _IMPLIED: dict[str, Any] = {
     "model.partial_cells": False,
     "model.depth_mean": "arithmetic",
     "model.internal_tide_drag": None,
+    "model.believe_files": False,
 }
 """What the releases that stored no choices did about a key which their record of the case lacks."""
-_NEW_DEFAULTS = {"model.wetting_drying.start": "at-once"}
+_NEW_DEFAULTS = {"model.wetting_drying.start": "at-once", "model.believe_files": True}
 """Of the keys that were added since 52123e9, those whose default is not false, zero or empty."""
 
 

@@ -10,11 +10,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import netCDF4
 import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, suggest
+from fvpetsc.files.datasets.netcdf import dataset_at
 from fvpetsc.files.tables.dates import parse_date
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.shapes import closed
@@ -68,7 +68,7 @@ def read_diagnostics(directory: Path) -> dict[str, Array]:
 @contextmanager
 def opened(path: Path) -> Iterator[Any]:
     try:
-        with netCDF4.Dataset(path) as file:
+        with dataset_at(path) as file:
             yield file
     except (OSError, RuntimeError) as error:
         raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}") from None

@@ -34,6 +34,7 @@ LACKING = (
 def outcome(model, case, folder):
     """All that a short run leaves, and its warnings."""
     (folder / "storm.dat").write_text(TRACK)
+    (folder / "thermometer.csv").write_text("time,temperature\n0,20\n600,20\n")
     if "runoff.nc" in (text := json.dumps({key: value for key, value in case.items() if key != "mesh"})):
         axes = {
             "lon": ("lon", [9.5, 9.8, 10.1], {"units": "degrees_east"}),

@@ -108,6 +108,7 @@ OTHERS = {
     "beta": (1e-9, SPHERE_OFF),
     "drag": ({"type": "linear", "rate": 1e-4},),
     "equation_of_state": ("linear",),
+    "believe_files": (..., {"initial.temperature": {"file": "{folder}/thermometer.csv"}}),
     "vertical_mixing": ("constant",),
     "diffusion": ({"coefficient": 5},),
     "eddies": ({"type": "gent-mcwilliams", "coefficient": 20},),

@@ -1,6 +1,7 @@
 """Opens netCDF files, and GRIB and GeoTIFF files as such, and reads numbers, with a plain error for a damaged one."""
 
 import math
+import mmap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -24,11 +25,13 @@ MOST_VALUES = 500_000_000
 _HUGE = 1e18
 """Fill values are larger than this, also where a file forgets to declare them."""
 _MARKERS = ("missing_value", "FillValue", "fill_value", "fillvalue", "MissingValue", "nodata")
+_LIMITS = {"valid_min", "valid_max", "valid_range"}
 _VALUES_ON_TRUST = 4_000_000
 _BEST_COMPRESSION = 1100
 """Deflate reaches 1032 on a constant."""
 
 _MOST_OPEN_FILES = 24
+_HDF_ERROR = -101
 
 Index = tuple[int | slice, ...]
 
@@ -59,12 +62,23 @@ def kept_open() -> Iterator[None]:
             _open_files.popitem()[1].close()
 
 
+def dataset_at(path: Path) -> Any:
+    """A netCDF file for reading. If netCDF4 was imported before fvpetsc, it wants a lock, but not on a mapped file."""
+    try:
+        return netCDF4.Dataset(path)
+    except OSError as error:
+        if error.errno != _HDF_ERROR:
+            raise
+    with path.open("rb") as file:
+        return netCDF4.Dataset(path, memory=mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+
+
 def _netcdf_file(path: Path) -> Any:
     status = path.stat()
     key = path, status.st_size, status.st_mtime_ns
     if (file := _open_files.pop(key, None)) is None:
         require_whole(path)
-        file = netCDF4.Dataset(path)
+        file = dataset_at(path)
     _open_files[key] = file
     if len(_open_files) > _MOST_OPEN_FILES:
         _open_files.pop(next(iter(_open_files))).close()
@@ -133,18 +147,27 @@ def numbers(variable: Any, index: Index | None = None) -> Array:
         warnings.simplefilter("ignore")
         values, missing = _unpacked(variable, index, names)
         missing = missing | ~(np.abs(values) < _HUGE)
-        scale, offset = (
-            _as_number(variable.getncattr(n)) if n in names else None for n in ("scale_factor", "add_offset")
-        )
+        scale = _as_number(variable.getncattr("scale_factor")) if "scale_factor" in names else None
         for stated in (marker for name in _MARKERS if name in names for marker in np.ravel(variable.getncattr(name))):
-            marker = _as_number(stated) * (scale or 1) + (offset or 0)
+            marker = unpacked(variable, _as_number(stated))
             is_packed = scale is not None and variable.dtype.kind != "f"
             missing |= np.abs(values - marker) <= (abs(scale or 1) / 4 if is_packed else 1e-7 * abs(marker))
     return np.where(missing, np.nan, values)
 
 
+def unpacked(variable: Any, stored: Any) -> Any:
+    """The values that these `stored` numbers of the variable stand for."""
+    names = variable.ncattrs()
+    scale, offset = (_as_number(variable.getncattr(n)) if n in names else None for n in ("scale_factor", "add_offset"))
+    return stored * (scale or 1) + (offset or 0)
+
+
 def _unpacked(variable: Any, index: Index, names: list[str]) -> tuple[Array, Array]:
     """The values, and which the library masks. It would unpack them too, but masked arrays make that slow."""
+    limits = [np.ravel(variable.getncattr(name)) for name in _LIMITS if name in names]
+    is_packed = variable.dtype.kind == "i" and {"scale_factor", "add_offset"} & {*names} and "_Unsigned" not in names
+    if is_packed and any(limit.dtype.kind == "f" for limit in limits) and variable.mask:
+        return _within_real_limits(variable, index)
     if not {"scale_factor", "add_offset"} <= {*names} or "_Unsigned" in names:
         given = variable[index or ...]
         return np.asarray(given, dtype=float), np.ma.getmask(given)
@@ -156,17 +179,38 @@ def _unpacked(variable: Any, index: Index, names: list[str]) -> tuple[Array, Arr
     return (np.asarray(packed) * variable.scale_factor + variable.add_offset).astype(float), np.ma.getmask(packed)
 
 
+def _within_real_limits(variable: Any, index: Index) -> tuple[Array, Array]:
+    """`_unpacked` where integers have a valid range of floats.
+
+    CF has the range hold for the stored numbers, but a tool that packs a file leaves it as it was. So a value is
+    invalid only if it is so in both senses.
+    """
+    variable.set_auto_maskandscale(False)
+    try:
+        stored = np.asarray(variable[index or ...])
+    finally:
+        variable.set_auto_maskandscale(True)
+    ends = getattr(variable, "valid_min", -math.inf), getattr(variable, "valid_max", math.inf)
+    low, high = map(_as_number, getattr(variable, "valid_range", ends))
+    values, rounding = unpacked(variable, stored.astype(float)), abs(unpacked(variable, 1) - unpacked(variable, 0))
+    is_invalid = ((stored < low) | (stored > high)) & ((values < low - rounding) | (values > high + rounding))
+    return values, is_invalid | (stored == _unwritten(variable))
+
+
+def _unwritten(variable: Any) -> Any:
+    return getattr(variable, "_FillValue", netCDF4.default_fillvals[variable.dtype.str[1:]])
+
+
 def coordinate_values(variable: Any, index: Index | None = None) -> Array:
     """`numbers` with no regard to a valid range, which goes stale when files are joined or longitudes shifted."""
-    if {"valid_min", "valid_max", "valid_range"}.isdisjoint(variable.ncattrs()):
+    if _LIMITS.isdisjoint(variable.ncattrs()):
         return numbers(variable, index)
     variable.set_auto_mask(False)
     try:
         values = numbers(variable, index)
     finally:
         variable.set_auto_mask(True)
-    unwritten = getattr(variable, "_FillValue", netCDF4.default_fillvals[variable.dtype.str[1:]])
-    return np.where(values == unwritten, np.nan, values)
+    return np.where(values == _unwritten(variable), np.nan, values)
 
 
 def texts(variable: Any) -> list[str]:
@@ -187,7 +231,7 @@ def _require_stored(variable: Any, count: int) -> None:
 
     path = Path(variable.group().filepath())
     try:
-        with h5py.File(path, "r") as file:
+        with h5py.File(path, "r", locking=False) as file:
             stored = file[variable.name].id.get_storage_size()
     except (OSError, KeyError):
         stored = 0

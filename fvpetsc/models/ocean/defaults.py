@@ -1,6 +1,7 @@
 """The values for the keys that an ocean case leaves open, and the refusal of a case whose right values are unknown."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,16 @@ from fvpetsc.forcing.atmosphere.described import height_of
 from fvpetsc.forcing.rivers import is_global
 from fvpetsc.inputs.fields import Constant
 from fvpetsc.inputs.file_field import FileField
-from fvpetsc.inputs.record_dates import dates_in
+from fvpetsc.inputs.quantities import TEMPERATURE
+from fvpetsc.inputs.record_dates import dates_in, files_in
 from fvpetsc.inputs.source import Source
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.models.defaults import BARE_PLANE, choose_at_boundaries, choose_drag, choose_drying
 from fvpetsc.models.model import Model
+from fvpetsc.models.ocean.conversion import kind_of
 from fvpetsc.models.ocean.surface.options import AirSeaForcing
 from fvpetsc.models.prospect import Prospect
+from fvpetsc.parallel import on_first_rank
 from fvpetsc.physics.wetting_drying import WettingDrying
 
 _DEEPEST_FOR_SIGMA = 100.0
@@ -41,6 +45,8 @@ def choose_defaults(model: Model, prospect: Callable[[], Prospect]) -> None:
         if not boundary.gives_level:
             model.choose(f"inflow.{name}.salinity", 0.0, "a discharge is fresh")
     choose_for_inputs(model, options.forcing, sea.mesh)
+    if kinds := on_first_rank(lambda: _kinds_in_files(options, sea.mesh.surface.is_on_earth), sea.mesh.comm):
+        model.choose("believe_files", True, kinds)
     if sea.clock is not None:
         require_storms(options.forcing, sea.mesh)
     if options.grid == "cell-vertex":
@@ -48,6 +54,18 @@ def choose_defaults(model: Model, prospect: Callable[[], Prospect]) -> None:
     elif options.grid == "a-grid":
         _choose_implicit_weights(model, sea)
     model.choose("vertical_mixing", *_closure(model.options, sea))
+
+
+def _kinds_in_files(options: Any, is_on_earth: bool) -> str:
+    """What each temperature and salinity from a file is taken for. A faulty file is left to its reader."""
+    found = []
+    for key, field in files_in(options):
+        if field.declared.kinds:
+            name, kind = "temperature" if field.declared == TEMPERATURE else "salinity", None
+            with suppress(InputError):
+                kind = kind_of(field, name, options.equation_of_state, True, is_on_earth)
+            found.append(f"{key} is {kind or 'not converted'}")
+    return ", ".join(found)
 
 
 def _choose_implicit_weights(model: Model, sea: Prospect) -> None:

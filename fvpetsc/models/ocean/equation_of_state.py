@@ -6,27 +6,17 @@ for the `depths` of level layers is cheaper, and does not look at the depth.
 """
 
 import math
-from collections.abc import Callable, Mapping
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.inputs.quantities import SalinityKind, TemperatureKind
-from fvpetsc.inputs.source import Places, Source
+from fvpetsc.inputs.quantities import HELD_WITH, SalinityKind, TemperatureKind
 from fvpetsc.kernels import inlined, summed_method
 from fvpetsc.kernels.lanes import Block, Lanes
 from fvpetsc.options import ByType, Options
 
 relative_density = summed_method("relative_density")
-
-
-class Conversion(NamedTuple):
-    """From the temperature and salinity that the user gives at some places to the model's own."""
-
-    salinity: Callable[[Array], Array] = lambda given: given
-    temperature: Callable[[Array, Array], Array] = lambda given, salinity: given
-    """Its second argument is the model's salinity."""
 
 
 class LinearDensity(NamedTuple):
@@ -40,7 +30,7 @@ class LinearDensity(NamedTuple):
 
 
 class LinearEquationOfState(Options):
-    """ρ = ρ₀ (1 − α (T − T₀) + β (S − S₀))."""
+    """ρ = ρ₀ (1 − α (T − T₀) + β (S − S₀)), in potential temperature and practical salinity."""
 
     type: Literal["linear"] = "linear"
     thermal_expansion: float = 2e-4
@@ -54,8 +44,9 @@ class LinearEquationOfState(Options):
         reference = self.reference_temperature, self.reference_salinity
         return LinearDensity(self.thermal_expansion, self.haline_contraction, *reference)
 
-    def conversion(self, places: Places, sources: Mapping[str, Source]) -> Conversion:
-        return Conversion()
+    def input_kind(self, name: str) -> str | None:
+        """That of a temperature or a salinity whose file does not say."""
+        return HELD_WITH[self.type][name]
 
 
 # Roquet, Madec, McDougall & Barker (2015), polyTEOS10-bsq. _DENSITY[k][j][i], in kg/m³, multiplies s^i τ^j ζ^k,
@@ -127,9 +118,9 @@ class Teos10(Options):
 
     type: Literal["teos10"] = "teos10"
     input_temperature: TemperatureKind = "conservative"
-    """What the initial and restoring temperatures are, in °C. They are converted."""
+    """What the temperatures of numbers, formulas and files that do not say are. The default holds for no such file."""
     input_salinity: SalinityKind = "absolute"
-    """Likewise. On the plane, practical salinity becomes Reference Salinity."""
+    """The same for salinities. On the plane, practical salinity becomes Reference Salinity."""
 
     def term(self, depths: Array | None, density: float) -> PolynomialDensity | DensityAtAnyDepth:
         if depths is None:
@@ -146,25 +137,9 @@ class Teos10(Options):
         table[0, 0] -= density
         return PolynomialDensity(table.reshape(-1, len(depths)) / density)
 
-    def conversion(self, places: Places, sources: Mapping[str, Source]) -> Conversion:
-        """Of the `sources` "temperature" and "salinity". One that knows its own kind is believed."""
-        import gsw
-
-        kinds = {name: source.kind for name, source in sources.items()}
-        pressure = gsw.p_from_z(places.z, places.y if places.surface.is_sphere else 45.0)
-        temperature = {
-            "conservative": Conversion().temperature,
-            "potential": lambda given, salinity: gsw.CT_from_pt(salinity, given),
-            "in-situ": lambda given, salinity: gsw.CT_from_t(salinity, given, pressure),
-        }[kinds.get("temperature") or self.input_temperature]
-        if (kinds.get("salinity") or self.input_salinity) == "absolute":
-            return Conversion(temperature=temperature)
-        # At any place the conversion is linear, so the slow atlas of anomalies is consulted only here.
-        offset, slope = 0.0, gsw.SR_from_SP(1.0)
-        if places.surface.is_sphere:
-            fresh, salty = (gsw.SA_from_SP(value, pressure, places.x, places.y.clip(min=-86)) for value in (0, 35))
-            offset, slope = fresh, (salty - fresh) / 35
-        return Conversion(lambda given: offset + slope * given, temperature)
+    def input_kind(self, name: str) -> str | None:
+        """That of a temperature or a salinity whose file does not say, if the case gives one."""
+        return getattr(self, key) if (key := f"input_{name}") in self.model_fields_set else None
 
 
 EquationOfState = Annotated[Teos10 | LinearEquationOfState, ByType()]

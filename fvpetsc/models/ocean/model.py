@@ -6,7 +6,7 @@
 """
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,9 @@ from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import Columns
 from fvpetsc.assembly.field import Field
 from fvpetsc.errors import InputError
+from fvpetsc.inputs.fields import as_source
+from fvpetsc.inputs.file_field import FileField
+from fvpetsc.inputs.quantities import in_units
 from fvpetsc.mesh.distribution import AnyMesh
 from fvpetsc.mesh.points import Points
 from fvpetsc.models.model import Model
@@ -26,6 +29,7 @@ from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.models.ocean.process import OwnForce, OwnWater, Processes
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.models.prospect import Prospect
+from fvpetsc.models.user_terms.arguments import in_water
 from fvpetsc.models.variables import Counters, Variable
 from fvpetsc.models.waves.sea import Sea
 from fvpetsc.models.waves.step import WaveStep, wave_step
@@ -81,6 +85,8 @@ class OceanModel(Model):
             self.processes.add(OwnForce(self.own))
 
     def foresee(self, clock: Clock) -> None:
+        if self.water.doubt:
+            raise self.water.doubt
         foresight.foresee(
             self.water, self.options, self.elevation.owned, getattr(self.options, "boundaries", {}), clock
         )
@@ -90,6 +96,22 @@ class OceanModel(Model):
         if variable.vertical != "layer":
             return super().heights(variable)
         return geometry.heights(geometry.cells if variable.points.location == "cell" else geometry.scalars)
+
+    def _values_for(self, variable: Variable, given: Any) -> Array:
+        """A temperature or a salinity from a file is converted. Other values are the model's own."""
+        values, water, name = super()._values_for(variable, given), self.water, variable.name
+        if name not in water.names[:2] or not isinstance(given, Mapping | FileField):
+            return values
+        rows, source = slice(len(values)), as_source(given).of(in_units(variable.units))
+        convert = water.conversion({name: source}, "", rows, water.heights(rows))
+        temperature, salinity = (water.columns.layers(water.tracer(number))[rows] for number in (0, 1))
+        if name == "salinity":
+            values = salinity = convert.salinity(values)
+        else:
+            values = temperature = convert.temperature(values, salinity)
+        if doubt := convert.doubt(temperature, salinity, water.columns.is_wet[rows]):
+            raise InputError(doubt.cause)
+        return in_water(variable, values)
 
     def _anticipate_waves(
         self, clock: Clock, columns: Columns, velocity: Field, theta: Callable[[float], float]

@@ -20,9 +20,6 @@ from fvpetsc.models.ocean.water import GivenWater, Water
 from fvpetsc.options import Options, Positive, PositiveDuration, about
 from fvpetsc.timestepping.clock import Clock
 
-_STANDARD_SALINITY = 35.16504
-"""It serves to convert a target of the temperature where there is none of the salinity."""
-
 
 class Relaxation(SeaWater):
     """∂T/∂t = weight × (target − T) / timescale, for each tracer that is given a target."""
@@ -66,6 +63,10 @@ class Zone(Process):
     ) -> None:
         self._water, self._options, self._key, self._ramp = water, options, key, ramp_time
         self._layers = layers or water.columns.levels.layers
+        self._salinity = None
+        """The water's at first, which serves to convert a target of the temperature that has none beside it."""
+        if options.temperature and not options.salinity:
+            self._salinity = water.columns.layers(water.tracer(1))[:, : self._layers].copy()
 
     def begin(self, clock: Clock) -> None:
         water, options, key, points = self._water, self._options, self._key, self._water.columns.points
@@ -76,7 +77,9 @@ class Zone(Process):
         self._rows = rows = np.flatnonzero(weight)
         self._rate, self._wet = weight[rows] / options.timescale, np.minimum(water.columns.wet[rows], self._layers)
         self._given = GivenWater(water, options, key, rows, clock, self._layers)
-        self._targets = np.full((max(*self._given.numbers, 1) + 1, len(rows), self._layers), _STANDARD_SALINITY)
+        self._targets = np.zeros((max(*self._given.numbers, 1) + 1, len(rows), self._layers))
+        if self._salinity is not None:
+            self._targets[1] = self._salinity[rows]
         self._step, self._part, self._is_known = 0.0, np.zeros(len(rows)), False
 
     def prepare(self, time: float, fresh_water: Array) -> None:

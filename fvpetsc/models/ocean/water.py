@@ -1,5 +1,6 @@
 """The tracers of an ocean and all that follows from them column by column, on any kind of point."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -19,9 +20,10 @@ from fvpetsc.inputs.quantities import (
     non_negative,
 )
 from fvpetsc.inputs.sampling import Sampled, initial_values
-from fvpetsc.inputs.source import Places
+from fvpetsc.inputs.source import Source
 from fvpetsc.kernels import kernel
 from fvpetsc.kernels.lanes import blocks
+from fvpetsc.models.ocean.conversion import Conversion
 from fvpetsc.models.ocean.equation_of_state import EquationOfState, Teos10
 from fvpetsc.models.ocean.layers.columns import Form, inverse_spacing
 from fvpetsc.models.ocean.layers.geometry import Geometry
@@ -78,6 +80,9 @@ class WaterOptions(LayerOptions):
     """The bottom stress is ρ₀ r H u, with the lowest layer's u. By default a quadratic drag of 0.0025 on the Earth,
     and none on a bare plane."""
     equation_of_state: EquationOfState = Teos10()
+    believe_files: bool = True
+    """Whether a temperature or a salinity is of the kind that its file states. If not, the keys of the equation of
+    state hold for all files."""
     initial: OceanInitialState = OceanInitialState()
 
 
@@ -112,6 +117,11 @@ class Water:
     def heights(self, rows: Array | slice = slice(None)) -> Array:
         """z of the layers' centres at rest, where given fields are sampled. It broadcasts to (row, layer)."""
         return self.geometry.heights(self.geometry.scalars, rows)
+
+    def conversion(self, sources: Mapping[str, Source], key: str, rows: Array | slice, z: Array) -> Conversion:
+        """Of the `sources` under `key`, to the model's kinds of temperature and salinity. Collective."""
+        options = self.options
+        return Conversion(options.equation_of_state, options.believe_files, sources, key, self.columns.points, rows, z)
 
     def set_surface(self, elevation: Array) -> None:
         self.geometry.set_surface(elevation)
@@ -160,7 +170,7 @@ class Water:
         return distinct((f"{name}_{suffix}", float(total)) for name, total in zip(names, totals, strict=True))
 
     def variables(self) -> list[Variable]:
-        descriptions = [("temperature", "sea_water_temperature"), ("salinity", "sea_water_salinity")]
+        descriptions = [("temperature", "sea_water_potential_temperature"), ("salinity", "sea_water_salinity")]
         if isinstance(self.options.equation_of_state, Teos10):
             descriptions = [
                 ("Conservative Temperature", "sea_water_conservative_temperature"),
@@ -198,15 +208,16 @@ class Water:
     def _set_initial_state(self) -> None:
         columns, points, initial = self.columns, self.columns.points, self.options.initial
         z = self.heights()
-        places = Places(points.surface, points.x[:, None], points.y[:, None], z)
         sources = {"temperature": initial.temperature, "salinity": initial.salinity}
-        convert = self.options.equation_of_state.conversion(places, sources)
+        convert = self.conversion(sources, "initial", slice(None), z)
         given = Sampled(initial.salinity, points, "initial.salinity", None, z=z)
         given.require(lambda values: (values >= 0) | ~columns.is_wet, "is negative")
         salinity = convert.salinity(given.values)
         temperature = convert.temperature(
             initial_values(initial.temperature, points, "initial.temperature", z=z), salinity
         )
+        self.doubt = convert.doubt(temperature, salinity, columns.is_wet)
+        """Of the initial state. Only a run raises it, since one that is resumed may have begun in spite of it."""
         passive = [initial_values(s, points, f"initial.tracers.{name}", z=z) for name, s in initial.tracers.items()]
         for number, values in enumerate([temperature, salinity, *passive]):
             columns.layers(self.tracer(number))[...] = np.where(columns.is_wet, values, 0)
@@ -228,8 +239,13 @@ class GivenWater:
         self.numbers = list(self._sampled)
         """Those of the tracers that it gives."""
         self.is_steady = all(sampled.steady for sampled in self._sampled.values())
-        places = Places(points.surface, points.x[rows, None], points.y[rows, None], z)
-        self._convert = water.options.equation_of_state.conversion(places, sources)
+        self._convert = water.conversion(sources, key, rows, z)
+        temperature, salinity = (
+            self._sampled[n].values if n in self._sampled else water.columns.layers(water.tracer(n))[rows, :layers]
+            for n in (0, 1)
+        )
+        if doubt := self._convert.doubt(temperature, salinity, water.columns.is_wet[rows, :layers]):
+            raise water.doubt or doubt  # A sponge may have the initial fields.
 
     def put(self, time: float, layers: Array, among: Array | slice = slice(None)) -> None:
         """Write them in the model's own measures to the rows `among` of `layers`, which is (row, tracer, layer)."""

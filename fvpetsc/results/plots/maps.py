@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import cmocean
-import netCDF4
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -145,7 +144,7 @@ _SEA = "#c4d6e4"
 def maxima(directory: Path) -> Pictures:
     if not (directory / "maxima.nc").exists():
         return
-    with netCDF4.Dataset(directory / "maxima.nc") as file:
+    with opened(directory / "maxima.nc") as file:
         canvas, cells = Canvas.of(file), np.ma.filled(file["face_nodes"][:], -1)
         fields = {v.name: (filled(v[:]), v.location) for v in file.get_variables_by_attributes(mesh="mesh")}
 
