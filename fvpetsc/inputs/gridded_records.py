@@ -19,7 +19,7 @@ from fvpetsc.inputs import fluxes, land, levels
 from fvpetsc.inputs.intervals import Series, Statement, Term
 from fvpetsc.inputs.layout import Layout, Rectangular
 from fvpetsc.inputs.placing import layout_of
-from fvpetsc.inputs.quantities import DISCHARGE, Quantity
+from fvpetsc.inputs.quantities import Quantity
 from fvpetsc.inputs.records import Records, converted, is_called_height
 from fvpetsc.inputs.regridder import Regridder, Regridding
 from fvpetsc.inputs.source import Hole, Places, Remark
@@ -49,7 +49,7 @@ class GriddedRecords(Records):
         self._times: list[RecordTimes | None] = []
         self._remarks = dict.fromkeys(["below", "sums"], Remark())
         self._hole, statements = Hole(), []
-        self.is_inflow = selection.quantity.is_flux or selection.quantity.units == DISCHARGE.units
+        self.is_inflow = selection.quantity.is_inflow
         for number, path in enumerate(paths):
             with opened(path) as file:
                 variable = find_variable(file, selection.name)

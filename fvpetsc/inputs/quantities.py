@@ -59,6 +59,11 @@ class Quantity:
     kinds: tuple[str, ...] = ()
     """The measures of it that convert to each other."""
 
+    @property
+    def is_inflow(self) -> bool:
+        """Whether its integral over time is what the ocean gains."""
+        return self.is_flux or self.units == DISCHARGE.units
+
     def along(self, direction: Direction) -> "Quantity":
         return replace(self, direction=direction)
 

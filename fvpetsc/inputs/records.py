@@ -13,7 +13,7 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.files.datasets.times import TimeAxis
-from fvpetsc.files.tables.series import series_of, unit_of, value_column
+from fvpetsc.files.tables.series import has_daily_means, series_of, unit_of, value_column
 from fvpetsc.files.tables.table import Table, read_table
 from fvpetsc.files.tables.times import is_series
 from fvpetsc.files.units import conversion
@@ -21,6 +21,8 @@ from fvpetsc.inputs.layout import Scattered
 from fvpetsc.inputs.quantities import Quantity
 from fvpetsc.inputs.regridder import Regridder
 from fvpetsc.inputs.source import Hole, Places, Remark
+
+_DAY = 86400.0
 
 
 class Records(ABC):
@@ -103,7 +105,7 @@ class TableRecords(Records):
         missing: float | None,
     ) -> None:
         self._places, self._quantity, self._units, self._missing = places, quantity, units, missing
-        self.axes, self._values = [], []
+        self.axes, self._values, self.is_inflow = [], [], quantity.is_inflow
         for table in map(read_table, paths):
             column = value_column(table, name)
             self.is_height = is_called_height(table.header[column])
@@ -111,8 +113,11 @@ class TableRecords(Records):
                 seconds, values, is_dated = series_of(table, column, zone)
                 if not (has_value := ~np.isnan(values) & (values != missing)).any():
                     raise InputError(f"{table.path} has no value under {table.header[column]}")
-                axis, values = TimeAxis(seconds, is_dated, (seconds[0], seconds[-1])).only(has_value), values[has_value]
-                self.axes.append(replace(axis, is_held=np.append(np.diff(values) == 0, False)))
+                length = _DAY if has_daily_means(table, column) else 0.0
+                axis = TimeAxis(seconds + length / 2, is_dated, (seconds[0], seconds[-1] + length)).only(has_value)
+                values = values[has_value]
+                is_held = np.append(np.diff(values) == 0, False)
+                self.axes.append(replace(axis, is_held=is_held, lengths=np.full(len(values), length)))
                 self._values.append(self._converted(table, column, values))
             elif zone is not None:
                 raise InputError(f"{table.path} has no series of times", "time_zone")

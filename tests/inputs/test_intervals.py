@@ -30,7 +30,7 @@ def means(path, hours, step=600, wanted=HEAT_FLUX, start=START, **keys):
     """What a run gets between the `hours`, from the middles of its steps."""
     edges = np.round(np.array(hours) * HOUR / step).astype(int)
     field = sampler(path, clock=Clock(step, edges[-1], start, first=edges[0]), wanted=wanted, **keys)
-    values = [field.at((number + 0.5) * step)[0] for number in range(edges[0], edges[-1])]
+    values = [np.ravel(field.at((number + 0.5) * step))[0] for number in range(edges[0], edges[-1])]
     return np.add.reduceat(values, edges[:-1] - edges[0]) / np.diff(edges)
 
 
@@ -44,6 +44,19 @@ def test_each_interval_brings_what_the_file_has_for_it(tmp_path, stamp, wanted, 
     for step in (1000, 3 * HOUR + 1200):
         assert_allclose(means(path, [0, 10], step, wanted), RATES @ np.diff(edges) / 10)
     assert warnings_of(sampler(path, clock=Clock(HOUR, 10, START), wanted=wanted)) == ""
+
+
+@pytest.mark.parametrize(
+    ("head", "row", "unit"),
+    [
+        ("agency_cd\tdatetime\t7_00060_00003\n5s\t20d\t14n\n", "USGS\t2020-01-0{}\t{}\n", 0.3048**3),
+        ("# Data Set Content: MEAN DAILY DISCHARGE (Q)\nYYYY-MM-DD;hh:mm; Value\n", "2020-01-0{};--:--; {}\n", 1),
+    ],
+    ids=["USGS", "GRDC"],
+)
+def test_a_river_brings_each_day_the_mean_that_its_agency_gives(tmp_path, head, row, unit):
+    (path := tmp_path / "river.txt").write_text(head + "".join(map(row.format, range(1, 7), RATES)))
+    assert_allclose(means(path, 24 * np.arange(7), HOUR, DISCHARGE, variable=None), unit * RATES, atol=1e-9)
 
 
 def test_an_instant_stays_one_beside_bounds(tmp_path):

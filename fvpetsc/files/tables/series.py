@@ -139,6 +139,12 @@ def unit_of(table: Table, column: int, wanted: str | None) -> str:
     return unit
 
 
+def has_daily_means(table: Table, column: int) -> bool:
+    """USGS ends the name of such a column with the code of that statistic, and GRDC says so in a comment."""
+    is_of_usgs = re.fullmatch(r"\d+_\d{5}_00003", table.header[column])
+    return bool(is_of_usgs or any(re.search("(?i)content:.*mean daily", line[:200]) for line in table.remarks))
+
+
 def _usgs_unit(name: str) -> str:
     parts = re.fullmatch(r"\d+_(\d{5})(_\d{5})?", name)
     return _USGS_UNITS.get(parts[1], "") if parts else ""
