@@ -63,3 +63,10 @@ def test_the_transports_and_the_report_of_a_released_run(tmp_path):
     folder = unpacked("beach", tmp_path / "beach") / "stopped"
     assert main(["report", str(folder)]) == 0
     assert "is missing" not in (folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_resumed_run_converts_its_files_as_its_release_did(tmp_path):
+    (path := tmp_path / "sea.csv").write_text("time,temperature\n0,20\n1e7,20\n")
+    settings = {"initial.temperature": {"file": str(path)}}
+    model = load(STORED / "estuary.toml", unpacked("estuary", tmp_path) / "stopped", settings, resume=True).model
+    assert model.options.believe_files is False
