@@ -11,7 +11,7 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.inputs.quantities import HELD_WITH, SalinityKind, TemperatureKind
+from fvpetsc.inputs.quantities import HELD_WITH, TemperatureKind
 from fvpetsc.kernels import inlined, summed_method
 from fvpetsc.kernels.lanes import Block, Lanes
 from fvpetsc.options import ByType, Options
@@ -119,7 +119,7 @@ class Teos10(Options):
     type: Literal["teos10"] = "teos10"
     input_temperature: TemperatureKind = "conservative"
     """What the temperatures of numbers, formulas and files that do not say are. The default holds for no such file."""
-    input_salinity: SalinityKind = "absolute"
+    input_salinity: Literal["absolute", "practical"] = "absolute"
     """The same for salinities. On the plane, practical salinity becomes Reference Salinity."""
 
     def term(self, depths: Array | None, density: float) -> PolynomialDensity | DensityAtAnyDepth:
