@@ -10,6 +10,7 @@ import os
 
 import pytest
 
+from fvpetsc.messages import claim_warnings
 from tests.support.ranks import Job
 
 _jobs = {}
@@ -33,6 +34,12 @@ def on_ranks():
 @pytest.fixture(autouse=True)
 def rank_count():
     return 1
+
+
+@pytest.fixture(autouse=True)
+def no_earlier_warnings():
+    """A run's summary takes up the warnings that were given before it was made."""
+    claim_warnings()
 
 
 def pytest_addoption(parser):

@@ -92,6 +92,7 @@ class Job:
 
 def _serve(address):
     connection = Client(address)
+    from fvpetsc.messages import claim_warnings
     from fvpetsc.parallel import world
 
     connection.send(world.rank)
@@ -106,6 +107,7 @@ def _serve(address):
                 spec = importlib.util.spec_from_file_location(f"test_module_{len(modules)}", path)
                 modules[path] = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
                 spec.loader.exec_module(modules[path])
+            claim_warnings()
             result = getattr(modules[path], name)(*arguments, **keywords)
             sys.stdout.flush()
             connection.send(("ok", result if world.rank == 0 else None))
