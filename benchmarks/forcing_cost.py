@@ -1,9 +1,9 @@
 """What hourly wind and air pressure on a grid of 0.25° add to the North Sea example.
 
-The forcing is global and packed, as ERA5's is. Runs without and with it are made in pairs, so that the two meet the
-same load of the machine, and the median of their ratios counts.
+The forcing is global and packed, as ERA5's is. A run without it and one with it take turns every two hours, so that
+both meet the same load of the machine. The checkpoint that ends a turn counts only at the end of the run.
 
-usage: ./run_mpi.sh benchmarks/forcing_cost.py [--days 2] [--repeats 5]
+usage: ./run_mpi.sh benchmarks/forcing_cost.py [--days 2] [--repeats 3]
 """
 
 import argparse
@@ -16,12 +16,13 @@ import netCDF4
 import numpy as np
 
 import fvpetsc as fv
+from fvpetsc.files.datasets.netcdf import kept_open
 from fvpetsc.parallel import on_first_rank, world
 from fvpetsc.timestepping.ts import rehearse
 
 parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
 parser.add_argument("--days", type=int, default=2)
-parser.add_argument("--repeats", type=int, default=5)
+parser.add_argument("--repeats", type=int, default=3)
 arguments, _ = parser.parse_known_args()
 
 
@@ -44,14 +45,25 @@ def write_weather(path: Path) -> None:
                 variable[hour] = mean + size * np.outer(up, across)
 
 
-def processor_seconds(folder: Path, settings: dict[str, object]) -> float:
+def north_sea(folder: Path, settings: dict[str, object]) -> fv.Simulation:
     settings = settings | {"time.start": "2020-01-01", "time.duration": f"{arguments.days} d"}
     settings |= {"output.directory": folder / f"out{world.bcast(time.time_ns())}", "output.harmonics.start": "1 d"}
     simulation = fv.load_case(Path(__file__).parents[1] / "examples" / "north_sea" / "case.toml", settings)
     rehearse(simulation.ts, simulation.clock)
-    started = time.process_time()
-    simulation.run()
-    return max(world.allgather(time.process_time() - started))
+    return simulation
+
+
+@kept_open()
+def processor_seconds(*simulations: fv.Simulation) -> list[float]:
+    seconds, ends, last = np.zeros(len(simulations)), list[float](), 24 * arguments.days
+    for simulation in simulations:
+        simulation.add_callback(lambda _: ends.append(time.process_time()), every="2 h")
+    for hour in range(2, last + 1, 2):
+        for number, simulation in enumerate(simulations):
+            started = time.process_time()
+            simulation.run(until=f"{hour} h")
+            seconds[number] += (ends[-1] if hour < last else time.process_time()) - started
+    return np.max(world.allgather(seconds), axis=0).tolist()
 
 
 logging.getLogger("fvpetsc").setLevel(logging.ERROR)
@@ -60,7 +72,7 @@ with tempfile.TemporaryDirectory(dir=".") as name:
     on_first_rank(lambda: write_weather(folder / "weather.nc"))
     u, v, pressure = ({"file": folder / "weather.nc", "variable": name} for name in ("u10", "v10", "msl"))
     weather: dict[str, object] = {"forcing": {"wind": {"x": u, "y": v}, "pressure": pressure}}
-    pairs = [(processor_seconds(folder, {}), processor_seconds(folder, weather)) for _ in range(arguments.repeats)]
+    pairs = [processor_seconds(north_sea(folder, {}), north_sea(folder, weather)) for _ in range(arguments.repeats)]
     world.Barrier()
 
 tide, hourly = np.transpose(pairs)
