@@ -10,6 +10,7 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.files.datasets import coordinates
+from fvpetsc.files.datasets.gauges import is_flagged
 from fvpetsc.files.datasets.grid import no_axes
 from fvpetsc.files.datasets.netcdf import attribute, find_variable, numbers, opened
 from fvpetsc.files.datasets.terrain import terrain_of
@@ -111,6 +112,8 @@ class GriddedRecords(Records):
                     variable = find_variable(file, self._selection.name)
                     index = tuple(slice(None) if name in times.indices else 0 for name in variable.dimensions)
                     has_value = ~np.isnan(self._read.without_markers(numbers(variable, index)))
+                    first = {name: np.zeros(1, int) for name in variable.dimensions if name not in times.indices}
+                    has_value &= ~is_flagged(variable, first)
                     if "expver" not in variable.dimensions and not has_value.all():
                         self._times[number] = times.only(has_value)
 

@@ -10,6 +10,7 @@ import fvpetsc as fv
 from fvpetsc.files.datasets.gauges import read_gauge
 from fvpetsc.files.tables.table import read_table
 from fvpetsc.parallel import on_first_rank
+from tests.support.fields import DAY, days, sampler
 from tests.support.netcdf_files import write_netcdf
 
 NAN, START = np.nan, datetime(2024, 1, 1, tzinfo=UTC).timestamp()
@@ -86,6 +87,12 @@ def test_each_layout_gives_the_good_levels_of_the_station(tmp_path, layout):
 def test_what_is_not_one_series_of_levels_is_refused(tmp_path, changes, complaint):
     with pytest.raises(fv.InputError, match=f"a.nc: .*{complaint}"):
         read_gauge(write_netcdf(tmp_path / "a.nc", LAYOUTS["orthogonal"] | changes), None, "Quay")
+
+
+def test_a_field_from_a_gauge_leaves_out_what_is_flagged(tmp_path):
+    gauge = {"time": ("time", [0.0, 12, 24], HOURS), "h": ("time", [1.0, 9, 3], LEVEL), "h_QC": ("time", [1, 4, 1])}
+    path = write_netcdf(tmp_path / "a.nc", gauge)
+    assert_allclose(sampler(path, variable="h", clock=days(1, 2024, 1, 1)).at(DAY / 2), 2)
 
 
 @pytest.mark.ranks(1, 2, 3)

@@ -32,8 +32,7 @@ def read_gauge(path: Path, name: str | None, station: str) -> Series:
         values = _beside(variable, variable, rows)
         times = _beside(variable, coordinate, rows, coordinate_values)
         kept = ~np.isnan(values + times) & ~np.isin(values, [m for m in customary_markers(values) if abs(m) >= 999])
-        for flag in (*_flags_of(variable), *_flags_of(coordinate)):
-            kept &= ~np.isin(_beside(variable, flag, rows), _rejecting(flag))
+        kept &= ~is_flagged(variable, rows)
         if not kept.any():
             raise InputError(f"all values of {variable.name} are missing or flagged as bad")
         times, first, which = np.unique(times[kept], return_index=True, return_inverse=True)
@@ -42,6 +41,13 @@ def read_gauge(path: Path, name: str | None, station: str) -> Series:
             raise InputError(f"{variable.name} has different values for one time; {cure}")
         axis, (factor, _) = TimeAxis.of(coordinate, times), conversion(attribute(variable, "units"), "m")
         return Series(axis.seconds.round(3), factor * values[kept][first], axis.is_dated)
+
+
+def is_flagged(variable: Any, rows: dict[str, Array]) -> Any:
+    """Whether a flag rejects each value of a series, or its time. `rows` chooses along some dimensions."""
+    owners = [owner for owner in (variable, time_coordinate(variable, ())) if owner is not None]
+    flags = [flag for owner in owners for flag in _flags_of(owner)]
+    return np.any([np.isin(_beside(variable, flag, rows), _rejecting(flag)) for flag in flags], axis=0)
 
 
 def _level_in(file: Any) -> str:
