@@ -146,7 +146,7 @@ def stirred(case):
         forcing={"wind_stress": {"x": STRESS.real, "y": STRESS.imag}},
     )
     fv.Simulation(model, STEP, step=STEP, output=None)
-    for seed, history in enumerate([model.elevation_history, model.parts.velocity_history]):
+    for seed, history in enumerate([model.parts.elevation_history, model.parts.velocity_history]):
         for age, field in enumerate([history.present, history.previous, history.earlier]):
             field.values[...] = noise(field.space, 3 * seed + age).values
     return model, WithMats(model)
@@ -160,7 +160,9 @@ def assert_same(mesh, owned, expected):
 @pytest.mark.parametrize("case", CASES)
 def test_a_step_equals_its_mat_products(case):
     model, mats = stirred(case)
-    etas, us = ([h.present, h.previous, h.earlier] for h in (model.elevation_history, model.parts.velocity_history))
+    etas, us = (
+        [h.present, h.previous, h.earlier] for h in (model.parts.elevation_history, model.parts.velocity_history)
+    )
     etas, us = np.array([field.values for field in etas]), np.array([field.vectors for field in us])
     ab3 = np.array([1.781105, -1.06221, 0.281105])
     carrier, thickness = ab3 @ us, mats.thickness(ab3 @ etas)
