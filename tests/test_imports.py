@@ -8,7 +8,7 @@ from tests.support.ranks import ROOT
 PACKAGE = ROOT / "fvpetsc"
 BY_NAME = {"import_module", "__import__", "resolve_name", "run_module", "find_spec", "spec_from_file_location"}
 OF_THE_PACKAGE = r"__init__\.py|models/catalogue\.py|cli/.*"
-OF_THIRD_PARTIES = {"files/datasets/extras.py", "mesh/generators/bathymetry_triangles.py"}
+OF_THIRD_PARTIES = {"files/extras.py", "mesh/generators/bathymetry_triangles.py"}
 
 
 def nodes_by_file():
