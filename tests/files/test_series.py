@@ -212,9 +212,9 @@ def test_public_exports(name, units, count, start, first):
 def test_a_unit_that_is_not_known_lets_no_numbers_pass_in_silence(tmp_path):
     with pytest.raises(InputError, match="column level: its units 'Zoll' are not known, and m are needed"):
         series(tmp_path, "t,level (Zoll)\n0,1\n")
-    with messages() as said:
+    with pytest.raises(InputError, match="states the unit 'Zoll', which cannot be converted to m"):
         series(tmp_path, "# Unit: Zoll\nt,level\n0,1\n")
-    assert "'Zoll' cannot be converted" in said[0]
+    assert series(tmp_path, "# Unit: Zoll\nt,level (inch)\n0,1\n").values == pytest.approx([0.0254])
 
 
 @pytest.mark.parametrize(

@@ -135,7 +135,8 @@ def unit_of(table: Table, column: int, wanted: str | None) -> str:
     unit = next((unit for unit in remarked if wanted and size_in(unit, wanted)), _usgs_unit(name))
     # NOOS gives the quantity as the unit, and has its levels in metres.
     if wanted and not unit and (unfit := [unit for unit in remarked if not unit.startswith("waterlevel")]):
-        log.warning(f"{table.path}: the unit '{unfit[0]}' cannot be converted, so {name} is taken to be in {wanted}")
+        cause = f"{table.path} states the unit '{unfit[0]}', which cannot be converted to {wanted}"
+        raise InputError(f"{cause}; give the unit of {name} in brackets in its title, or with the key units")
     return unit
 
 

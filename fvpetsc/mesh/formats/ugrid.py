@@ -150,10 +150,11 @@ def find_bed(file: Any, dimension: str) -> tuple[Any, Array] | None:
         if is_depth is None:
             is_depth = re.fullmatch(_DEPTH_NAME, variable.name.lower()) is not None
         units = attribute(variable, "units")
-        depth = numbers(variable) * (size_in(units, "m") or 1) * (1 if is_depth else -1)
+        if (size := size_in(units or "m", "m")) is None:
+            log.warning(f"the units '{units}' of {variable.name} are no known length, so it is not used as the bed")
+            continue
+        depth = numbers(variable) * size * (1 if is_depth else -1)
         if not np.isnan(depth).all():
-            if units and not size_in(units, "m"):
-                log.warning(f"the units '{units}' of {variable.name} are no known length; it is taken to be in metres")
             return variable, depth
     return None
 

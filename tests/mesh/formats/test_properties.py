@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import netCDF4
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -62,3 +63,12 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     with pytest.raises(fv.InputError, match="zero area"):
         fv.write_mesh(fv.Mesh([0, 1, 2], [0, 0, 0], [[0, 1, 2]]), path)
     assert [other.read_bytes() for other in tmp_path.iterdir()] == [before]
+
+
+@pytest.mark.parametrize(("units", "depth"), [("cm", 0.05), ("Faden", None)])
+def test_the_bed_of_a_ugrid_file_is_used_only_in_a_known_length(tmp_path, units, depth):
+    mesh = fv.Rectangle((0, 4e3), (0, 2e3), 4, 2).build()
+    fv.write_mesh(replace(mesh, depth=np.full(len(mesh.x), 5.0)), path := tmp_path / "mesh.nc")
+    with netCDF4.Dataset(path, "r+") as file:
+        file["depth"].units = units
+    assert fv.read_mesh(path).depth == (depth and pytest.approx(depth))
