@@ -106,6 +106,11 @@ class Hydrostatics:
         self._depths = levels.stored(levels.centres), levels.stored(levels.interfaces[:-1])
         self._density = tuple(equation.term(None if geometry.follows_bed else at, density) for at in self._depths)
 
+    @property
+    def is_weighted(self) -> bool:
+        """Whether its work on sloping layers is what a centred advection releases."""
+        return isinstance(self._rule, WeightedRule)
+
     def variables(self) -> list[Variable]:
         return self._rule.variables() if self._rule else []
 

@@ -25,6 +25,8 @@ vertex a to b the layer climbs by `rise`, and b grows by `change`."""
 
 _MEMORY = 30 * 86400.0
 """Seconds: far longer than internal waves take, and shorter than a season."""
+_SLACK = 0.05
+"""The mean stands still within this part of N. If it followed a small disturbance, however slowly, it would feed it."""
 _NEUTRAL = 1e-12
 """N² in 1/s², below which a column has no shape."""
 
@@ -72,16 +74,25 @@ class WeightedRule:
 
 @kernel
 def _remember(wet: Array, layers: Form, sloping: int, weight: Array, part: float, root: Array, mean: Array) -> None:
-    """`root` gets √N on the tops of the layers. From those ln N is interpolated, and extrapolated at both ends."""
+    """`root` gets √N on the tops of the layers. From those ln N is interpolated, and extrapolated at both ends.
+
+    A difference of b gives the mean of N² between two centres. The divisor is what that adds to an exponential's N.
+    """
     last = sloping - 1
     for p in range(len(wet) if last > 0 else 0):
         for k in blocks(sloping):
             squared = abs(weight[p, k] - above(weight, p, k)) * inverse_spacing(layers, p, k)
             root[p, k] = math.sqrt(math.sqrt(squared + _NEUTRAL))
-        first, final = root[p, 1] ** 3 / root[p, min(2, last)], root[p, last] ** 3 / root[p, max(last - 1, 1)]
+        first, second = root[p, 1], root[p, min(2, last)]
+        final, before = root[p, last], root[p, max(last - 1, 1)]
         for k in blocks(wet[p]):
-            now = where(k == 0, first, where(k < last, root[p, k] * root[p, k + 1], final))
-            mean[p, k] = where(k < wet[p], (1 - part) * mean[p, k] + part * now, 0.0)
+            upper = where(k == 0, first * first / second, where(k < last, root[p, k], final))
+            lower = where(k == 0, first, where(k < last, root[p, k + 1], final * final / before))
+            r = (upper * upper - lower * lower) / (upper * upper + lower * lower)
+            now = upper * lower / (1 + r * r * (1 / 3 + r * r * (7 / 30)))
+            slack = _SLACK * (1 - part) * now
+            aim = min(max(mean[p, k], now - slack), now + slack)
+            mean[p, k] = where(k < wet[p], (1 - part) * mean[p, k] + part * aim, 0.0)
 
 
 @kernel

@@ -10,14 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.assembly.columns import row
+from fvpetsc.assembly.columns import above, row
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, inlined, kernel
 from fvpetsc.kernels.lanes import Block, Lanes, blocks, where
 from fvpetsc.models.ocean.grids.median_dual.duals import Duals, Segments, off_centre
 from fvpetsc.models.ocean.grids.median_dual.transport import Transport
-from fvpetsc.models.ocean.layers.columns import Form, scale
+from fvpetsc.models.ocean.layers.columns import Form, inverse_spacing, scale, stretching
+from fvpetsc.models.ocean.layers.geometry import MovingGeometry
 from fvpetsc.models.ocean.tracers.network import Diffusion, FittedFluxes, Network, Scheme
 from fvpetsc.models.ocean.tracers.step import TracerStep
 from fvpetsc.models.ocean.water import Water
@@ -29,7 +30,7 @@ from fvpetsc.physics.viscosity import Harmonic
 
 def tracer_step(transport: Transport, water: Water, scheme: Scheme, diffusion: Harmonic | None) -> TracerStep:
     duals = transport.duals
-    muscl = partial(MusclFluxes, downwind=scheme.downwind)
+    muscl = partial(MusclFluxes, downwind=scheme.downwind, straightened=water.hydrostatics.is_weighted)
     kinds: dict[str, Any] = {"linear": LinearFluxes, "quadratic": QuadraticFluxes, "muscl": muscl}
     kind = kinds.get(scheme.reconstruction)
     diffusing = None
@@ -43,10 +44,19 @@ def tracer_step(transport: Transport, water: Water, scheme: Scheme, diffusion: H
 
 
 class MusclFluxes:
-    """T_s = T_i + ((1 − β) (T_j − T_i) + β ∇T^u·L) / 2 from the upwind vertex i, with β = 1/3."""
+    """T_s = T_i + ((1 − β) (T_j − T_i) + β ∇T^u·L) / 2 from the upwind vertex i, with β = 1/3.
 
-    def __init__(self, transport: Transport, downwind: float | None) -> None:
+    That is the mean of the two ends, less a sixth of a second difference. Where a layer bends, a level stratification
+    has such a difference too. The flow would carry it across a segment at another height than the pressure reckons
+    with, and so release energy from a sea at rest. If `straightened`, that share is taken out.
+    """
+
+    def __init__(self, transport: Transport, downwind: float | None, straightened: bool) -> None:
         self._transport, duals, self._downwind = transport, transport.duals, downwind
+        geometry, self._heights = duals.geometry, None
+        if straightened and isinstance(geometry, MovingGeometry):
+            centres = duals.levels.stored(duals.levels.centres)
+            self._heights = _Heights(duals.vertices.wet, geometry.scalars.form, geometry.surface, centres)
         beyond = [
             off_centre(duals.stencil(reconstruction.beyond_edge(duals.mesh, end), "edge", "vertex"), duals.ends[:, end])
             for end in range(2)
@@ -56,17 +66,9 @@ class MusclFluxes:
         self._beyond = _Beyond(point, weight, duals.vertices.wet[point])
 
     def find(self, now: Array, advected: Array, sweep: float, excess: Array) -> None:
-        duals = self._transport.duals
-        _muscl(
-            duals.edges.owned_wet,
-            duals.ends,
-            self._beyond,
-            self._downwind,
-            self._transport.flux.values,
-            now,
-            advected,
-            excess,
-        )
+        duals, flux = self._transport.duals, self._transport.flux.values
+        scheme = self._beyond, self._heights, self._downwind
+        _muscl(duals.edges.owned_wet, duals.ends, *scheme, flux, now, advected, excess)
 
 
 class _Beyond(NamedTuple):
@@ -77,13 +79,46 @@ class _Beyond(NamedTuple):
     wet: Array
 
 
+class _Heights(NamedTuple):
+    """Of the layers at the vertices."""
+
+    wet: Array
+    layers: Form
+    surface: Array
+    centres: Array
+
+
 @inlined
-def _muscl_value(ends: Array, beyond: _Beyond, values: Array, e: int, end: int, k: Block) -> Lanes:
-    own, onward = values[ends[e, end], k], 0.0
+def _height(heights: _Heights, v: int, k: Block) -> Lanes:
+    return heights.surface[v] - stretching(heights.layers, v, k) * heights.centres[k]
+
+
+@inlined
+def _upward_slope(heights: _Heights, values: Array, v: int, k: Block) -> Lanes:
+    upper = (above(values, v, k) - values[v, k]) * inverse_spacing(heights.layers, v, k)
+    lower = (values[v, k] - values[v, k + 1]) * inverse_spacing(heights.layers, v, k + 1)
+    return where(k + 1 < heights.wet[v], where(k > 0, 0.5 * (upper + lower), lower), upper)
+
+
+@inlined
+def _muscl_value(
+    ends: Array, beyond: _Beyond, heights: _Heights | None, values: Array, e: int, end: int, k: Block
+) -> Lanes:
+    v, other = ends[e, end], ends[e, 1 - end]
+    own = values[v, k]
+    second = ahead = values[other, k] - own
     for n in range(2):
         difference = where(k < beyond.wet[e, end, n], values[beyond.point[e, end, n], k] - own, 0.0)
-        onward += beyond.weight[e, end, n] * difference
-    return own + (values[ends[e, 1 - end], k] - own) * (1 / 3) - onward * (1 / 6)
+        second += beyond.weight[e, end, n] * difference
+    if heights is not None:
+        z = _height(heights, v, k)
+        bend = _height(heights, other, k) - z
+        for n in range(2):
+            rise = where(k < beyond.wet[e, end, n], _height(heights, beyond.point[e, end, n], k) - z, 0.0)
+            bend += beyond.weight[e, end, n] * rise
+        # A tracer that follows the layers, as over flats, must not gain a difference that it lacks.
+        second = min(max(second - bend * _upward_slope(heights, values, v, k), min(second, 0.0)), max(second, 0.0))
+    return own + 0.5 * ahead - second * (1 / 6)
 
 
 @kernel
@@ -91,6 +126,7 @@ def _muscl(
     wet: Array,
     ends: Array,
     beyond: _Beyond,
+    heights: _Heights | None,
     downwind: float | None,
     flux: Array,
     now: Array,
@@ -99,8 +135,8 @@ def _muscl(
 ) -> None:
     for e in range(len(wet)):
         for k in blocks(wet[e]):
-            forward = _muscl_value(ends, beyond, advected, e, 0, k) - now[ends[e, 0], k]
-            backward = _muscl_value(ends, beyond, advected, e, 1, k) - now[ends[e, 1], k]
+            forward = _muscl_value(ends, beyond, heights, advected, e, 0, k) - now[ends[e, 0], k]
+            backward = _muscl_value(ends, beyond, heights, advected, e, 1, k) - now[ends[e, 1], k]
             excess[e, k] = flux[e, k] * where(flux[e, k] > 0, forward, backward)
             if downwind is not None:
                 across = (backward - forward) + (now[ends[e, 1], k] - now[ends[e, 0], k])
