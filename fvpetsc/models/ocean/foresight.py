@@ -121,12 +121,13 @@ def pressure_range(columns: Columns, pressure: Array) -> float:
     return float(np.max(columns.points.comm.allgather(local), axis=0).sum(axis=0).max())
 
 
-def overturning_rate(cells: Columns, head: float, jump: Array, coriolis: Array | float) -> Array:
-    """The part of a layer that the vertical flow may replace in a second, in the first cells.
+def overturning_rate(cells: Columns, head: float, jump: Array, coriolis: Array | float, current: Array) -> Array:
+    """The part of a layer that a vertical flow yet to come may replace in a second, in the first cells.
 
     `head` is the `pressure_range`, and `jump` the difference across each of those cells. A front sharpens until a
     cell holds all the difference within its radius of deformation, and then runs at U = ½ √difference. Its exchange
-    flow turns round within that cell, so w = U d (1 − d / H) / size at the depth d.
+    flow turns round within that cell, so w = U d (1 − d / H) / size at the depth d. Once the cell's fastest
+    `current` is half of U, the front runs already or is in balance, and the present flow tells its step.
     """
     size, levels = cells.mesh.shapes.size[: len(jump)], cells.levels
     depth, spacing = levels.interfaces[1:-1], np.diff(levels.centres)
@@ -135,4 +136,4 @@ def overturning_rate(cells: Columns, head: float, jump: Array, coriolis: Array |
     speed = np.sqrt(np.minimum(head, jump / np.clip(per_radius, 1e-9, 1))) / 2
     # Rotation holds up a front whose Rossby number is small.
     unbalanced = speed / np.maximum(np.hypot(speed, coriolis * size), 1e-30)
-    return _PEAK * unbalanced * speed * np.array(by_layers)[cells.wet[: len(jump)]] / size
+    return _PEAK * unbalanced * (speed - 2 * current).clip(0) * np.array(by_layers)[cells.wet[: len(jump)]] / size

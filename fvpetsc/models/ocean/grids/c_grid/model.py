@@ -124,10 +124,11 @@ class CGridOcean(OceanModel):
             least_current(columns.depth[: cells.owned], self.options.gravity),
         )
         flow = np.maximum(2 * self._emptying_rate(), 4 * least / size) + self.transport.step.damping_rate() / 2
+        current = np.abs(self.normal.values).max(axis=1)[self.layout.sides.edge].max(axis=1)
+        overturning = overturning_rate(columns, head, self._pressure_jump(), coriolis, current)
         rates = {
             "the Coriolis term": np.abs(coriolis) / ab3_am4.OSCILLATION_LIMIT,
-            "the vertical flow at a front": overturning_rate(columns, head, self._pressure_jump(), coriolis)
-            / _FRONT_WIDTH,
+            "the vertical flow at a front": overturning / _FRONT_WIDTH,
             "internal waves": internal,
             "advection and diffusion": flow,
             "viscosity": self.viscosity.damping_rate[: cells.owned] / _DAMPING_LIMIT,

@@ -81,7 +81,8 @@ class CellVertexOcean(MedianDualOcean):
     def _stability(self) -> Stability:
         is_upwind = self.options.momentum_advection == "upwind"
         courant = _UPWIND_COURANT * np.where(self.mesh.shapes.is_triangle, 1, 2) if is_upwind else COURANT
-        return Stability(self.parts, courant, trusts_transport=self._substeps is None and not self.geometry.moves)
+        trusts_transport = self._substeps is None and not self.geometry.moves
+        return Stability(self.parts, self.velocity_at_vertices, courant, trusts_transport)
 
     def cautions(self, step: float) -> list[Symptom]:
         return super().cautions(step) + (self.surface.cautions() if isinstance(self.surface, SplitSurface) else [])

@@ -200,7 +200,7 @@ class MedianDualOcean(OceanModel):
         self.tracer_step.rescale(stride.ratio)
 
     def _stability(self) -> Stability:
-        return Stability(self.parts, COURANT, trusts_transport=not self.geometry.moves)
+        return Stability(self.parts, self.velocity_at_vertices, COURANT, trusts_transport=not self.geometry.moves)
 
     def begin(self, clock: Clock) -> PETSc.TS:
         self.step = Step(self.parts, self.surface, clock)

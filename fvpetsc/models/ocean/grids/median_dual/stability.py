@@ -1,9 +1,12 @@
 """The longest step of the grids with scalars at vertices, for the present stratification and currents."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.assembly.columns import applied
+from fvpetsc.assembly.columns import TINY, applied
+from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, kernel
 from fvpetsc.kernels.lanes import blocks, lane_sum, where
@@ -23,6 +26,8 @@ _STEADY_SAFETY = 0.95
 """Rotation and viscosity do not change between two looks."""
 _SALINITY_IN_A_STEP, _LEAST_PART_FOR_SALINITY = 0.035, 1 / 3
 """In g/kg. Mixing and drying follow a moving salt front to first order only. That may cost two thirds of a step."""
+_VERTICAL_COURANT = 0.6
+"""Beyond 1 the tracers are advected to first order, and the steps are taken again."""
 _ITERATIONS = 3
 
 
@@ -32,7 +37,10 @@ class Stability:
     With `trusts_transport` the fluxes of the last step follow from the state alone, so they may decide the next.
     """
 
-    def __init__(self, parts: Parts, courant: Array | float, trusts_transport: bool) -> None:
+    def __init__(
+        self, parts: Parts, velocity_at_vertices: Callable[[], Field], courant: Array | float, trusts_transport: bool
+    ) -> None:
+        self._velocity_at_vertices = velocity_at_vertices
         self._parts, self._duals, self._trusts_transport = parts, parts.transport.duals, trusts_transport
         mesh, options = self._duals.mesh, parts.water.options
         self._corners, self._passage = closed(mesh.cell_vertices).T.copy(), courant * mesh.shapes.size
@@ -52,10 +60,11 @@ class Stability:
         parts, mesh, geometry = self._parts, self._duals.mesh, self._duals.geometry
         water, size, is_implicit = parts.water, mesh.shapes.size, parts.transport.implicit_advection is not None
         water.update_pressure()
-        speed, jump = np.maximum(self._in_cells(self.speed()), self._least_current), self._pressure_across_cells()
+        current, jump = self._in_cells(self.speed()), self._pressure_across_cells()
+        speed, (waves, carrying) = np.maximum(current, self._least_current), self._first_mode()
         offshore = 1.0 if geometry.exposure is None else geometry.exposure[self._corners].min(axis=0)
         rates = {
-            "internal waves": self._wave_speed()[self._corners].max(axis=0) / size,
+            "internal waves": waves / size,
             "the currents": offshore * speed / self._passage,
             # A difference of pressure across a cell, as at a lock, can raise a current of its square root.
             "a front": offshore * 2 * np.sqrt(jump) / size,
@@ -63,11 +72,13 @@ class Stability:
             "viscosity": self._viscosity,
             "diffusion": self._diffusion,
         }
-        flow = np.maximum(rates["internal waves"] + offshore * 2 * speed / size, rates["the currents"])
-        flow, sinking = np.maximum(flow, rates["a front"]), 0.0
+        # A wave is stable while (c + 2 u) Δt is under a cell. Higher modes are half as fast, and may ride on a jet.
+        shifted = np.maximum(waves + offshore * 2 * carrying, waves / 2 + offshore * 2 * speed) / size
+        flow, sinking = np.maximum.reduce([shifted, rates["the currents"], rates["a front"]]), 0.0
         if not geometry.follows_bed:
             head = pressure_range(water.columns, water.pressure.values)
-            overturning = overturning_rate(self._duals.cells, head, jump, self._coriolis)
+            overturning = overturning_rate(self._duals.cells, head, jump, self._coriolis, current)
+            overturning += self._vertical_rate() / _VERTICAL_COURANT
             sinking, rates["the vertical flow at a front"] = mesh.cells.largest(overturning)[0], overturning
             flow = flow if is_implicit else np.maximum(flow, overturning)  # If implicit, it limits the accuracy alone.
         if self._trusts_transport:
@@ -105,12 +116,22 @@ class Stability:
         """The largest in each local cell, of values where the velocity lies."""
         return values if self._parts.placement.columns.location == "cell" else values[self._corners].max(axis=0)
 
-    def _wave_speed(self) -> Array:
+    def _first_mode(self) -> tuple[Array, Array]:
+        """The speed of the fastest internal wave near each local cell, and that of the current which carries it."""
         water, columns = self._parts.water, self._parts.water.columns
-        speed, levels = np.zeros(len(columns.points)), columns.levels
-        w, load = np.zeros((2, len(levels.interfaces)))
-        _find_first_mode(columns.wet, levels.interfaces, water.stratification.values, w, load, speed)
-        return water.geometry.scalars.stretch * speed
+        speeds, interfaces = np.zeros((columns.points.owned, 2)), columns.levels.interfaces
+        state = water.stratification.values, self._velocity_at_vertices().values
+        _find_first_mode(columns.owned_wet, interfaces, *state, *np.zeros((2, len(interfaces))), speeds)
+        speeds[:, 0] *= water.geometry.scalars.stretch[: len(speeds)]
+        waves, carrying = columns.points.with_ghosts(speeds)[self._corners].max(axis=0).T
+        return waves, carrying
+
+    def _vertical_rate(self) -> Array:
+        """The largest part of a layer that the present flow takes through an interface in a second, near each cell."""
+        water = self._parts.water
+        rate = np.zeros(water.columns.points.owned)
+        _find_vertical_rate(water.columns.owned_wet, self._parts.transport.upflow.values, water.volume.values, rate)
+        return water.columns.points.with_ghosts(rate)[self._corners].max(axis=0)
 
     def _pressure_across_cells(self) -> Array:
         """The largest difference of baroclinic pressure at one height, within each local cell."""
@@ -125,10 +146,13 @@ class Stability:
 
 
 @kernel
-def _find_first_mode(wet: Array, interfaces: Array, stratification: Array, w: Array, load: Array, speed: Array) -> None:
+def _find_first_mode(
+    wet: Array, interfaces: Array, stratification: Array, u: Array, w: Array, load: Array, speeds: Array
+) -> None:
     """The speed c of the fastest internal wave, from c² w = ∫ G |N²| w dd with the Green's function G of −∂²/∂d².
 
-    The power method starts from a parabola, and the largest ratio of two iterates bounds c² from above.
+    The power method starts from a parabola, and the largest ratio of two iterates bounds c² from above. The second of
+    the `speeds` is the rms of u, weighted by the kinetic energy of that wave.
     """
     for v in range(len(wet)):
         bed, ratio = interfaces[wet[v]], 0.0
@@ -146,7 +170,18 @@ def _find_first_mode(wet: Array, interfaces: Array, stratification: Array, w: Ar
                 new = (bed - interfaces[k]) * above + interfaces[k] * max(below - (bed - interfaces[k]) * load[k], 0.0)
                 below -= (bed - interfaces[k]) * load[k]
                 ratio, w[k] = max(ratio, new / w[k]), new
-        speed[v] = np.sqrt(ratio)
+        w[wet[v]] = energy = carried = 0.0
+        for k in range(wet[v]):
+            share = (w[k + 1] - w[k]) ** 2 / (interfaces[k + 1] - interfaces[k])
+            energy, carried = energy + share, carried + share * (u[v, 0, k] ** 2 + u[v, 1, k] ** 2)
+        speeds[v, 0], speeds[v, 1] = np.sqrt(ratio), np.sqrt(carried / max(energy, TINY))
+
+
+@kernel
+def _find_vertical_rate(wet: Array, upflow: Array, volume: Array, rate: Array) -> None:
+    for v in range(len(wet)):
+        for k in range(1, wet[v]):
+            rate[v] = max(rate[v], abs(upflow[v, k]) / max(min(volume[v, k - 1], volume[v, k]), TINY))
 
 
 @kernel
