@@ -18,7 +18,7 @@ CACHE_LINE = 64
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = float) -> Array:
     """Zeros that start on a cache line, and before and after which a cache line may be read."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    store = np.zeros(size + 3 * CACHE_LINE, dtype=np.uint8)
+    store = np.full(size + 3 * CACHE_LINE, 0, dtype=np.uint8)  # Unlike `zeros`, this asks for huge pages.
     first = CACHE_LINE + -store.ctypes.data % CACHE_LINE
     return store[first : first + size].view(dtype).reshape(shape)
 

@@ -20,13 +20,13 @@ from fvpetsc.kernels.compilers import HelperCompiler, KernelCompiler
 F = TypeVar("F", bound=Callable[..., Any])
 
 # "nsz" and "nnan" let a real times a complex number cost two products, not four.
-_OPTIONS = {"fastmath": {"contract", "nsz", "nnan"}, "error_model": "numpy", "_nrt": False}
+_OPTIONS = {"fastmath": {"contract", "nsz", "nnan"}, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 INLINE = {**_OPTIONS, "forceinline": True, "pipeline_class": HelperCompiler}
 
 
 def kernel(function: F) -> F:
     """Compile a loop that is called from Python."""
-    compiled = numba.njit(**_OPTIONS, pipeline_class=KernelCompiler, no_cfunc_wrapper=True)(function)
+    compiled = numba.njit(**_OPTIONS, pipeline_class=KernelCompiler)(function)
     keep_compiled(compiled)
     return cast(F, compiled)
 
