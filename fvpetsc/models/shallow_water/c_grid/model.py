@@ -106,7 +106,7 @@ class CGridShallowWater(ShallowWaterModel):
         near = Neighbourhood(mesh, grid.walls, options.walls)
         terms = viscous_terms(options.viscosity, near, cell_velocity, options.gravity)
         self.viscosity = TermSum(terms, near, cell_velocity, self.thickness) if terms else None
-        self._damping_rate = damping_rate(terms, mesh, options.gravity * self.thickness.values)[: mesh.cells.owned]
+        self._damping_rate = damping_rate(terms, mesh, options.gravity * self.thickness.values)[0][: mesh.cells.owned]
         self.upwind = Upwind(near, self.thickness) if options.advection == "upwind" else None
 
     def choose_defaults(self, clock: Clock | None = None) -> None:

@@ -19,12 +19,14 @@ from fvpetsc.kernels.lanes import Batch, Lanes, any_lane, where
 from fvpetsc.models.shallow_water.cell_vertex.flow import (
     Corners,
     Flow,
+    Jumps,
     Stage,
     Term,
     VectorGradient,
     acceleration,
     around_dual,
     from_corners,
+    jumps,
     mass_outflow,
     on_both_sides,
     passed,
@@ -50,7 +52,7 @@ class GradientAdvection(NamedTuple):
     gradient: VectorGradient
 
     def acceleration(self, c: Batch, flow: Flow) -> Lanes:
-        d_dx, d_dy = vector_gradient(flow, self.gradient, flow.velocity, c)
+        d_dx, d_dy = vector_gradient(flow, self.gradient, flow.velocity, jumps(flow, flow.velocity, c), c)
         u = flow.velocity[c]
         return -(u.real * d_dx + u.imag * d_dy)
 
@@ -86,8 +88,9 @@ class UpwindAdvection(NamedTuple):
     on_sides: Array
     step: Array
 
-    def run(self, c: Batch, flow: Flow) -> float:
-        d_dx, d_dy = vector_gradient(flow, self.gradient, flow.velocity, c)
+    def run_on_jumps(self, c: Batch, given: tuple[Flow, Jumps]) -> float:
+        flow, differences = given
+        d_dx, d_dy = vector_gradient(flow, self.gradient, flow.velocity, differences, c)
         u, midpoint = flow.velocity[c], self.midpoint[c]
         for k in range(len(flow.slots)):
             if k > 0:

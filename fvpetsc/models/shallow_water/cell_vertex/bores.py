@@ -149,7 +149,7 @@ class LimitedAdvection(NamedTuple):
     step: Array
 
     def run(self, c: Batch, flow: Flow) -> float:
-        d_dx, d_dy = vector_gradient(flow, self.gradient, flow.velocity, c)
+        d_dx, d_dy = vector_gradient(flow, self.gradient, flow.velocity, jumps(flow, flow.velocity, c), c)
         u, differences = flow.velocity[c], jumps(flow, flow.velocity, c)
         for k in range(len(flow.slots)):
             s = side(flow, c, k)

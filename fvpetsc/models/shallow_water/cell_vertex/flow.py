@@ -2,7 +2,8 @@
 
 A term is a named tuple with the method `acceleration(self, c, flow)`, which returns its part of ∂u/∂t in the
 batch of cells c. What it needs from the points around is written beforehand by its stages: named tuples with the
-method `run(self, batch, flow)`, which write into fields whose ghosts are then updated.
+method `run(self, batch, flow)`, which write into fields whose ghosts are then updated. A stage in the cells that
+needs the `jumps` of the velocity has `run_on_jumps(self, c, (flow, jumps))` instead, so that all share one gather.
 """
 
 from typing import Any, NamedTuple
@@ -17,6 +18,9 @@ from fvpetsc.models.shallow_water.cell_vertex.substep import Substep
 
 acceleration = summed_method("acceleration")
 mass_outflow = summed_method("mass_outflow")
+run_on_jumps = summed_method("run_on_jumps")
+
+Jumps = tuple[Lanes, ...]
 
 
 class Flow(NamedTuple):
@@ -121,7 +125,7 @@ def jump(flow: Flow, vectors: Array, c: Batch, s: Batch) -> Lanes:
 
 
 @inlined
-def jumps(flow: Flow, vectors: Array, c: Batch) -> tuple[Lanes, ...]:
+def jumps(flow: Flow, vectors: Array, c: Batch) -> Jumps:
     """`jump` for each side."""
     return (
         jump(flow, vectors, c, side(flow, c, 0)),
@@ -139,10 +143,11 @@ def mirrored(mirrors: Mirrors, vectors: Array, c: Batch, s: Batch) -> Lanes:
 
 
 @inlined
-def vector_gradient(flow: Flow, stencils: VectorGradient, vectors: Array, c: Batch) -> tuple[Lanes, Lanes]:
-    """∂/∂x and ∂/∂y of a vector in cell c, by least squares: section 2.2."""
+def vector_gradient(
+    flow: Flow, stencils: VectorGradient, vectors: Array, differences: Jumps, c: Batch
+) -> tuple[Lanes, Lanes]:
+    """∂/∂x and ∂/∂y of a vector in cell c, by least squares from its `jumps`: section 2.2."""
     d_dx = d_dy = 0j
-    differences = jumps(flow, vectors, c)
     for k in range(len(flow.slots)):
         weight = stencils.least_squares[side(flow, c, k)]
         d_dx += weight.real * differences[k]
@@ -154,6 +159,16 @@ def vector_gradient(flow: Flow, stencils: VectorGradient, vectors: Array, c: Bat
             d_dx += weight.real * difference
             d_dy += weight.imag * difference
     return d_dx, d_dy
+
+
+@inlined
+def at_corners(flow: Flow, corners: Corners, values: Array, c: Batch) -> tuple[Lanes, ...]:
+    return (
+        values[corners.vertex[side(flow, c, 0)]],
+        values[corners.vertex[side(flow, c, 1)]],
+        values[corners.vertex[side(flow, c, 2)]],
+        values[corners.vertex[side(flow, c, len(flow.slots) - 1)]],
+    )
 
 
 @inlined

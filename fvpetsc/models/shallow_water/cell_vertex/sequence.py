@@ -15,7 +15,7 @@ from fvpetsc.kernels.lanes import LANES, Batch
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Location
 from fvpetsc.models.shallow_water.cell_vertex.classes import Classes
-from fvpetsc.models.shallow_water.cell_vertex.flow import Flow, Stage, Term, acceleration
+from fvpetsc.models.shallow_water.cell_vertex.flow import Flow, Stage, Term, acceleration, jumps, run_on_jumps
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.parallel import PETSc
 
@@ -45,7 +45,7 @@ class Sequencer:
         for lead in sorted({stage.lead for stage in stages}, reverse=True):
             together = [stage for stage in stages if stage.lead == lead]
             locations = sorted({_location(stage) for stage in together}, reverse=True)
-            self._stages += [tuple(one.compiled for one in together if _location(one) == at) for at in locations]
+            self._stages += [_joined([one for one in together if _location(one) == at]) for at in locations]
             groups.append([sweep.Pass(location) for location in locations])
             exchanged.append([field for stage in together for field in stage.fields])
         self._groups = groups[1:]
@@ -109,6 +109,20 @@ class Sequencer:
 def _location(stage: Stage) -> Location:
     """A cell writes its sides."""
     return "vertex" if stage.fields[0].space.location == "vertex" else "cell"
+
+
+class _SharingJumps(NamedTuple):
+    stages: tuple[Any, ...]
+
+    def run(self, c: Batch, flow: Flow) -> float:
+        run_on_jumps(self.stages, c, (flow, jumps(flow, flow.velocity, c)))
+        sweep.run(self.stages, c, flow)
+        return 0.0
+
+
+def _joined(stages: Sequence[Stage]) -> tuple[Any, ...]:
+    compiled = tuple(stage.compiled for stage in stages)
+    return _SharingJumps(compiled) if any(hasattr(one, "run_on_jumps") for one in compiled) else compiled
 
 
 class Summing(NamedTuple):

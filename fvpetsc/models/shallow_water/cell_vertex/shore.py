@@ -11,14 +11,16 @@ No dual gives more water in a step than it holds: its outflows are scaled down t
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.batches import BatchedStencil, SideField, entries, in_batches, side_places, turns
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
+from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import dot, inlined
 from fvpetsc.kernels.lanes import Batch, Lanes, any_lane, where
-from fvpetsc.models.shallow_water.cell_vertex.flow import SHORE, Corners, Flow, Stage, side, turned
+from fvpetsc.models.shallow_water.cell_vertex.flow import SHORE, Corners, Flow, Stage, at_corners, side, turned
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
 from fvpetsc.models.shallow_water.cell_vertex.substep import drained, put_at_vertices, put_in_cells, vertex_step
 from fvpetsc.operators import cell_vertex
@@ -37,7 +39,7 @@ class Segments(NamedTuple):
     along: Array
     """The vector from the first vertex to the second."""
     passage: Array
-    """The segment's thickness over the cell's."""
+    """The segment's thickness over the cell's. It is not kept offshore."""
     flux: Array
     cell_area: Array
     depth: Array
@@ -52,6 +54,13 @@ def _less(water: Lanes, deficit: Array | None, c: Batch) -> Lanes:
     return water if deficit is None else max(water - deficit[c], 0.0)
 
 
+@inlined
+def _on_segment(water: Lanes, depth: tuple[Lanes, ...], level: tuple[Lanes, ...], k: int, width: int) -> Lanes:
+    """The thickness between the corner k and the next."""
+    n = (k + 1) % width
+    return min(water, _THICKNESS_OVER_SILL_DEPTH * max(max(level[k], level[n]) + min(depth[k], depth[n]), 0.0))
+
+
 class OpenSegments(NamedTuple):
     """The thickness and wetness of each cell and the fluxes through its segments. A dry cell is stopped."""
 
@@ -60,32 +69,32 @@ class OpenSegments(NamedTuple):
     elevation: Array
 
     def run(self, c: Batch, flow: Flow) -> float:
-        segments, depth, elevation = self.segments, self.segments.depth, self.elevation
-        water, substep = 0.0, flow.substep
-        for k in range(len(flow.slots)):
-            s = side(flow, c, k)
-            v = self.corners.vertex[s]
-            water += self.corners.mean[s] * max(depth[v] + elevation[v], 0.0)
+        segments, substep, width = self.segments, flow.substep, len(flow.slots)
+        depth = at_corners(flow, self.corners, segments.depth, c)
+        level = at_corners(flow, self.corners, self.elevation, c)
+        water = 0.0
+        for k in range(width):
+            water += self.corners.mean[side(flow, c, k)] * max(depth[k] + level[k], 0.0)
         water = _less(water, segments.deficit, c)
         thickness = max(water, segments.minimum_depth)
-        put_in_cells(substep, c, flow.thickness, c, thickness)
         least, most = water, 0.0
-        for k in range(len(flow.slots)):
-            s = side(flow, c, k)
-            a, b, along = segments.first[s], segments.second[s], segments.along[s]
-            over_sill = max(max(elevation[a], elevation[b]) + min(depth[a], depth[b]), 0.0)
-            on_segment = min(water, _THICKNESS_OVER_SILL_DEPTH * over_sill)
-            put_in_cells(substep, c, segments.passage, s, on_segment / thickness)
-            exists = dot(along, along) > 0
+        for k in range(width):
+            normal, on_segment = segments.normal[side(flow, c, k)], _on_segment(water, depth, level, k, width)
+            exists = dot(normal, normal) > 0
             least, most = min(least, where(exists, on_segment, water)), max(most, where(exists, on_segment, 0.0))
-        is_dry = most < segments.minimum_depth
-        put_in_cells(substep, c, segments.wetness, c, where(is_dry, 0.0, where(least == water, 1.0, SHORE)))
-        velocity = where(is_dry, 0.0, flow.velocity[c])
-        put_in_cells(substep, c, flow.velocity, c, velocity)
-        for k in range(len(flow.slots)):
+        wetness = where(most < segments.minimum_depth, 0.0, where(least == water, 1.0, SHORE))
+        velocity = where(wetness > 0, flow.velocity[c], 0.0)
+        put_in_cells(substep, c, flow.thickness, c, thickness)
+        put_in_cells(substep, c, segments.wetness, c, wetness)
+        for k in range(width):
             s = side(flow, c, k)
-            flux = segments.passage[s] * dot(segments.normal[s], thickness * velocity)
+            flux = _on_segment(water, depth, level, k, width) * dot(segments.normal[s], velocity)
             put_in_cells(substep, c, segments.flux, s, flux)
+        if any_lane(wetness < 1):
+            put_in_cells(substep, c, flow.velocity, c, velocity)
+            for k in range(width):
+                passage = _on_segment(water, depth, level, k, width) / thickness
+                put_in_cells(substep, c, segments.passage, side(flow, c, k), passage)
         return 0.0
 
 
@@ -93,11 +102,15 @@ class Duals(NamedTuple):
     divergence: BatchedStencil
     beyond: Array
     """For each entry of the divergence, the vertex on the other side of the segment."""
+    neighbours: BatchedStencil
+    """Those vertices, each once."""
     flux: Array
     depth: Array
     step: Array
     elevation: Array
     limiter: Array
+    unlimited: Array
+    """∇·(H u)."""
 
 
 class OutflowLimiter(NamedTuple):
@@ -106,10 +119,12 @@ class OutflowLimiter(NamedTuple):
     duals: Duals
 
     def run(self, v: Batch, flow: Flow) -> float:
-        duals, wanted = self.duals, 0.0
+        duals, wanted, net = self.duals, 0.0, 0.0
         for turn in turns(duals.divergence, v):
             j = entries(v, turn)
-            wanted += max(duals.divergence.weight[j] * duals.flux[duals.divergence.point[j]], 0.0)
+            outflow = duals.divergence.weight[j] * duals.flux[duals.divergence.point[j]]
+            wanted, net = wanted + max(outflow, 0.0), net + outflow
+        put_at_vertices(flow.substep, v, duals.unlimited, net)
         held, wanted = max(duals.depth[v] + duals.elevation[v], 0.0), vertex_step(flow.substep, duals.step, v) * wanted
         put_at_vertices(flow.substep, v, duals.limiter, where(wanted > held, held / wanted, 1.0))
         return 0.0
@@ -124,11 +139,16 @@ class LimitedInflow(NamedTuple):
     duals: Duals
 
     def run(self, v: Batch, flow: Flow) -> float:
-        duals, outflow = self.duals, 0.0
-        for turn in turns(duals.divergence, v):
-            j = entries(v, turn)
-            wanted = duals.divergence.weight[j] * duals.flux[duals.divergence.point[j]]
-            outflow += wanted * where(wanted > 0, duals.limiter[v], duals.limiter[duals.beyond[j]])
+        duals, outflow, least = self.duals, self.duals.unlimited[v], self.duals.limiter[v]
+        for turn in turns(duals.neighbours, v):
+            least = min(least, duals.limiter[duals.neighbours.point[entries(v, turn)]])
+        if any_lane(least < 1):
+            limited = 0.0
+            for turn in turns(duals.divergence, v):
+                j = entries(v, turn)
+                wanted = duals.divergence.weight[j] * duals.flux[duals.divergence.point[j]]
+                limited += wanted * where(wanted > 0, duals.limiter[v], duals.limiter[duals.beyond[j]])
+            outflow = where(least < 1, limited, outflow)
         duals.elevation[v] = max(duals.elevation[v] - drained(flow.substep, duals.step, v, outflow), -duals.depth[v])
         return 0.0
 
@@ -205,6 +225,11 @@ class Shore:
         near, segments, limiter = self._near, self.segments, self.limiter
         by_side = near.stencil(cell_vertex.segment_divergence(near.mesh), "vertex", "side")
         divergence = BatchedStencil.of(by_side._replace(point=side_places(by_side.point, near.mesh.width)))
-        beyond = BatchedStencil.of(by_side._replace(point=self._ends[by_side.point, 1 * (by_side.weight > 0)])).point
-        duals = Duals(divergence, beyond, self.flux, segments.depth, near.step, elevation.values, limiter.values)
+        beyond = by_side._replace(point=self._ends[by_side.point, 1 * (by_side.weight > 0)])
+        once = sparse.csr_matrix((np.ones(len(beyond.point)), beyond.point.astype(int), beyond.start.astype(int)))
+        once.sum_duplicates()
+        neighbours = BatchedStencil.of(Stencil(once.indptr, once.indices.astype(np.uint32), once.data))
+        stencils = divergence, BatchedStencil.of(beyond).point, neighbours
+        fields = elevation.values, limiter.values, Field(limiter.space).values
+        duals = Duals(*stencils, self.flux, segments.depth, near.step, *fields)
         return [Stage(OutflowLimiter(duals), (limiter,), lead=1), Stage(LimitedInflow(duals), (elevation,))]

@@ -86,11 +86,11 @@ class Stability:
         """
         parts, around = self._parts, self._around
         squared = parts.options.gravity * (self.thickness() if thickness is None else thickness)
-        damping = damping_rate(parts.viscous_terms, parts.mesh, squared)
+        damping, of_waves = damping_rate(parts.viscous_terms, parts.mesh, squared)
         crossing = (self.speed() if speed is None else speed) * self._per_length
         frequency = np.sqrt(self._part_of_bound * around(squared * self._eigenvalue))
         waves = frequency / ab3_am4.WAVE_LIMIT + around(
-            3 / ab3_am4.WAVE_LIMIT * crossing + _DAMPING_BESIDE_WAVES * damping
+            3 / ab3_am4.WAVE_LIMIT * crossing + _DAMPING_BESIDE_WAVES * of_waves
         )
         decay = 2 * self._outflow * crossing + damping
         beside = around(decay)[self._corners].max(axis=0)

@@ -16,6 +16,7 @@ from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.models.shallow_water.cell_vertex.flow import (
     Corners,
     Flow,
+    Jumps,
     Stage,
     Term,
     VectorGradient,
@@ -26,6 +27,7 @@ from fvpetsc.models.shallow_water.cell_vertex.flow import (
     mirrored,
     on_both_sides,
     passed,
+    run_on_jumps,
     side,
     slope,
     vector_gradient,
@@ -56,9 +58,9 @@ class WaveScaledFilter(Options):
 
 
 @inlined
-def sum_of_jumps(flow: Flow, vectors: Array, c: Batch) -> Lanes:
+def _summed(flow: Flow, differences: Jumps) -> Lanes:
     """L u = Σ (u_n − u_c). A no-slip wall adds −2 u_c; any other boundary adds nothing."""
-    total, differences = 0j, jumps(flow, vectors, c)
+    total = 0j
     for k in range(len(flow.slots)):
         total += differences[k]
     return total
@@ -70,7 +72,7 @@ class Filtering(NamedTuple):
     rate: Array
 
     def acceleration(self, c: Batch, flow: Flow) -> Lanes:
-        return self.rate[c] * sum_of_jumps(flow, flow.velocity, c)
+        return self.rate[c] * _summed(flow, jumps(flow, flow.velocity, c))
 
 
 class BiharmonicFiltering(NamedTuple):
@@ -79,12 +81,13 @@ class BiharmonicFiltering(NamedTuple):
     rate: Array
     once: Array
 
-    def run(self, c: Batch, flow: Flow) -> float:
-        self.once[c] = self.rate[c] * sum_of_jumps(flow, flow.velocity, c)
+    def run_on_jumps(self, c: Batch, given: tuple[Flow, Jumps]) -> float:
+        flow, differences = given
+        self.once[c] = self.rate[c] * _summed(flow, differences)
         return 0.0
 
     def acceleration(self, c: Batch, flow: Flow) -> Lanes:
-        return -sum_of_jumps(flow, self.once, c)
+        return -_summed(flow, jumps(flow, self.once, c))
 
 
 class WaveScaledFiltering(NamedTuple):
@@ -93,12 +96,13 @@ class WaveScaledFiltering(NamedTuple):
     scale: Array
     once: Array
 
-    def run(self, c: Batch, flow: Flow) -> float:
-        self.once[c] = self.scale[c] * np.sqrt(abs(flow.thickness[c])) * sum_of_jumps(flow, flow.velocity, c)
+    def run_on_jumps(self, c: Batch, given: tuple[Flow, Jumps]) -> float:
+        flow, differences = given
+        self.once[c] = self.scale[c] * np.sqrt(abs(flow.thickness[c])) * _summed(flow, differences)
         return 0.0
 
     def acceleration(self, c: Batch, flow: Flow) -> Lanes:
-        return -sum_of_jumps(flow, self.once, c)
+        return -_summed(flow, jumps(flow, self.once, c))
 
 
 def harmonic_filter(mesh: DistributedMesh, rate: Array) -> Term:
@@ -153,12 +157,22 @@ class Laplacian(NamedTuple):
     halves: Array
     by_thickness: bool
 
-    def run(self, c: Batch, flow: Flow) -> float:
-        d_dx, d_dy = vector_gradient(flow, self.gradient, self.of, c)
+    def run_on_jumps(self, c: Batch, given: tuple[Flow, Jumps]) -> float:
+        flow, differences = given
+        d_dx, d_dy = vector_gradient(flow, self.gradient, self.of, differences, c)
         for k in range(len(flow.slots)):
             s = side(flow, c, k)
             self.halves[passed(flow, c, k)] = self.skewness[s].real * d_dx + self.skewness[s].imag * d_dy
         return 0.0
+
+
+class OnOwnJumps(NamedTuple):
+    """The stage of a `laplacian` of other vectors than the velocity."""
+
+    laplacian: Laplacian
+
+    def run(self, c: Batch, flow: Flow) -> float:
+        return run_on_jumps(self.laplacian, c, (flow, jumps(flow, self.laplacian.of, c)))  # type: ignore[no-any-return]
 
 
 @inlined
@@ -226,8 +240,9 @@ class Deformation(NamedTuple):
     gradient: VectorGradient
     adapting: Adapting
 
-    def run(self, c: Batch, flow: Flow) -> float:
-        d_dx, d_dy = vector_gradient(flow, self.gradient, flow.velocity, c)
+    def run_on_jumps(self, c: Batch, given: tuple[Flow, Jumps]) -> float:
+        flow, differences = given
+        d_dx, d_dy = vector_gradient(flow, self.gradient, flow.velocity, differences, c)
         return _adapt(flow, self.adapting, c, length(d_dx + 1j * d_dy))
 
 
@@ -299,6 +314,7 @@ def _on_laplacian(
     once = Field(Space(mesh, "cell", 2))
     first, second = laplacian(velocity.vectors, False, lead=2), laplacian(once.vectors, weigh)
     compiled = BiharmonicViscosity(first.compiled, second.compiled, viscosity, once.vectors)
+    second = second._replace(compiled=OnOwnJumps(second.compiled))
     measuring = [stage._replace(lead=stage.lead + 2) for stage in measuring]
     return Term(compiled, (*measuring, first, Stage(compiled, (once,), 1), second), damping)
 
@@ -318,7 +334,12 @@ def _measure(scheme: Closure, near: Neighbourhood, adapting: Adapting, viscosity
     ]
 
 
-def damping_rate(terms: Sequence[Term], mesh: DistributedMesh, wave_speed_squared: Array) -> Array:
-    """A bound on the eigenvalues of all the terms at each cell, in 1/s."""
+def damping_rate(terms: Sequence[Term], mesh: DistributedMesh, wave_speed_squared: Array) -> tuple[Array, Array]:
+    """A bound on the eigenvalues of all the terms at each cell in 1/s, and one on their damping of the fastest wave.
+
+    That wave's velocity is no checkerboard. A biharmonic filter damps it at most 4/9 as fast.
+    """
     crossing = np.sqrt(np.abs(wave_speed_squared) / mesh.shapes.area)
-    return sum((term.damping_rate + term.damping_per_crossing * crossing for term in terms), 0 * crossing)
+    steady = sum((term.damping_rate for term in terms), 0 * crossing)
+    filtering = sum(term.damping_per_crossing for term in terms) * crossing
+    return steady + filtering, steady + filtering / 2
