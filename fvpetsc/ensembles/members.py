@@ -65,7 +65,8 @@ def run_ensemble(
             log.info(f"Stopped by {stopped_by} with {len(done)} of {count} members completed; go on with --resume")
             raise Stopped(stopped_by)
         if done:
-            table, folders = study.plan.case.ensemble, [ensemble.folder(member) for member in done]
+            table, scenarios = study.plan.case.ensemble, scenario_count(study.parameters)
+            folders = {ensemble.folder(one): 1 / len(range(one % scenarios, count, scenarios)) for one in done}
             path = study.directory / "statistics.nc"
             on_first_rank(lambda: write_statistics(path, folders, list(failures), table.quantiles, table.levels))
         summary = record.write(status="failed" if failed else "completed")
@@ -100,8 +101,8 @@ def _size_and_seed(
     require_count("members", count)
     if not random and count > scenarios:
         raise InputError(f"there are only {scenarios} scenarios, and no parameter has a spread", "--members")
-    if count % scenarios:
-        log.warning(f"{count} members are no multiple of the {scenarios} scenarios, so the first ones weigh more")
+    if count < scenarios:
+        log.warning(f"{count} members run only the first {count} of the {scenarios} scenarios")
     if earlier and (seed != earlier["seed"] or count < earlier["members"]):
         how = "its scenarios alone" if earlier["seed"] is None else f"the seed {earlier['seed']}"
         raise InputError(

@@ -3,7 +3,7 @@
 The members are read a part at a time, so memory does not grow with their number.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -26,12 +26,12 @@ _LEVELS_OF_WATER = "elevation", "max_elevation"
 
 def write_statistics(
     path: Path,
-    members: Sequence[Path],
+    members: Mapping[Path, float],
     failed: Sequence[str],
     quantiles: Sequence[float],
     levels: Sequence[float] | None,
 ) -> None:
-    """Of the finished runs in the folders `members`, with the names of those that `failed`. For one rank."""
+    """`members` has the folder of each finished run and its weight, and `failed` the others' names. For one rank."""
     with drafting(path, MPI.COMM_SELF) as draft, writing(path, MPI.COMM_SELF), ExitStack() as held:
         file = held.enter_context(netCDF4.Dataset(draft, "w"))
         statistics = _Statistics(file, members, sorted(set(quantiles)))
@@ -43,8 +43,9 @@ def write_statistics(
 
 
 class _Statistics:
-    def __init__(self, file: Any, members: Sequence[Path], quantiles: Sequence[float]) -> None:
-        self._file, self._members, self._quantiles = file, members, np.array(quantiles)
+    def __init__(self, file: Any, members: Mapping[Path, float], quantiles: Sequence[float]) -> None:
+        self._file, self._members, self._quantiles = file, list(members), np.array(quantiles)
+        self._weights = np.array(list(members.values())) / max(members.values())
         self._add_axis("quantile", quantiles, long_name="part of the members that lie below", units="1")
 
     def add_maps(self, levels: Sequence[float] | None) -> None:
@@ -114,20 +115,20 @@ class _Statistics:
             levels = _round_levels(max(np.nanmax(_last(path, "max_elevation"), initial=0.0) for path in paths))
         self._add_axis("level", levels, long_name="height above the datum", units="m")
         above, wet, is_land = 0.0, 0.0, False
-        for path in paths:
+        for path, weight in zip(paths, self._weights, strict=True):
             with opened(path) as file:
                 highest = filled(file["max_elevation"][:])
                 floods = "time_of_flooding" in file.variables and np.isfinite(filled(file["time_of_flooding"][:]))
-            above, wet = above + (highest > np.array(levels)[:, None]), wet + np.isfinite(highest)
+            above, wet = above + weight * (highest > np.array(levels)[:, None]), wet + weight * np.isfinite(highest)
             is_land = is_land | floods | np.isnan(highest)
         like = self._file["max_elevation_mean"]
         meaning = {"units": "1", "long_name": "probability that the highest water exceeds the level"}
         target = self._add_like(like, "exceedance_probability", ["level", *like.dimensions], float, **meaning)
-        target[:] = above / len(paths)
+        target[:] = above / self._weights.sum()
         if np.any(is_land):
             meaning["long_name"] = "probability that land floods"
             target = self._add_like(like, "flood_probability", like.dimensions, float, **meaning)
-            target[:] = np.where(is_land, wet / len(paths), np.nan)
+            target[:] = np.where(is_land, wet / self._weights.sum(), np.nan)
 
     def _parts(self, shape: Sequence[int]) -> Iterator[slice]:
         """Of the last axis."""
@@ -151,14 +152,17 @@ class _Statistics:
         return targets
 
     def _store(self, targets: Sequence[Any], part: slice, values: Array) -> None:
-        """Over the members, which are the first axis, that have a value. Quantiles are linear between members."""
-        count, values = np.isfinite(values).sum(axis=0), np.sort(values, axis=0)
+        """Over the members, which are the first axis, that have a value."""
+        order = np.argsort(values, axis=0, kind="stable")
+        values = np.take_along_axis(values, order, axis=0)
+        weights = self._weights[order] * np.isfinite(values)
         with np.errstate(all="ignore"):
-            mean = np.nansum(values, axis=0) / count
-            spread = np.sqrt(np.nansum((values - mean) ** 2, axis=0) / np.where(count > 1, count - 1, np.nan))
-        places = np.multiply.outer(self._quantiles, (count - 1).clip(0))
-        below, above = (np.take_along_axis(values, way(places).astype(int), axis=0) for way in (np.floor, np.ceil))
-        for target, result in zip(targets, (mean, spread, below + places % 1 * (above - below)), strict=True):
+            total = weights.sum(axis=0)
+            mean = np.nansum(weights * values, axis=0) / total
+            freedom = np.where((weights > 0).sum(axis=0) > 1, total - (weights**2).sum(axis=0) / total, np.nan)
+            spread = np.sqrt(np.nansum(weights * (values - mean) ** 2, axis=0) / freedom)
+            quantiles = np.array([_quantile(values, weights, share) for share in self._quantiles])
+        for target, result in zip(targets, (mean, spread, quantiles), strict=True):
             target[..., part] = result
 
     def _add_axis(self, name: str, values: Sequence[float], **attributes: str) -> None:
@@ -190,6 +194,13 @@ class _Statistics:
                     )
         if "featureType" in self._file.ncattrs():
             self._file.delncattr("featureType")
+
+
+def _quantile(values: Array, weights: Array, share: float) -> Array:
+    """Linear between sorted members, of which each two stand the mean of their weights apart."""
+    gaps = (weights[1:] > 0) * (weights[:-1] + weights[1:]) / 2
+    passed = (share * gaps.sum(axis=0) - (gaps.cumsum(axis=0) - gaps)) / gaps
+    return values[0] + np.nansum(passed.clip(0, 1) * np.diff(values, axis=0), axis=0)
 
 
 def _marks(path: Path) -> tuple[int, float]:

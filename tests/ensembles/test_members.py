@@ -93,7 +93,9 @@ def test_the_statistics_are_those_of_the_members_with_dry_ground_at_the_bed(four
     level = np.where(wet > 0, np.where(np.isnan(highest), -depth, highest), np.nan)
     at_sea = np.array([read(member / "stations.nc", "elevation")[:, 0] for member in members])
     monkeypatch.setattr(statistics, "_VALUES_AT_ONCE", 100)
-    statistics.write_statistics(in_parts := four.parent / "parts.nc", members, [], [0.05, 0.5, 0.95], [0.5, 1])
+    statistics.write_statistics(
+        in_parts := four.parent / "parts.nc", dict.fromkeys(members, 1), [], [0.05, 0.5, 0.95], [0.5, 1]
+    )
     for path in (four / "statistics.nc", in_parts):
         expected = {
             "max_elevation_mean": level.mean(axis=0),
@@ -166,6 +168,16 @@ def test_a_member_that_fails_is_named_everywhere_and_the_others_go_on(case, on_r
     assert list(table["error"].isna()) == [True, False, True]
     with netCDF4.Dataset(case.parent / "out/statistics.nc") as file:
         assert (file.members, file.failed_members) == (2, "member_001")
+
+
+def test_a_scenario_with_more_members_weighs_no_more(case):
+    """Two members have the low sea, and one the high."""
+    settings = {"parameters.surge": {"values": [0.2, 0.8]}, "parameters.dunes.spread": 1e-9}
+    fv.run_ensemble(case, members=3, settings=settings)
+    low, high = (read(case.parent / f"out/member_00{k}/maxima.nc", "max_elevation")[0] for k in range(2))
+    found = case.parent / "out/statistics.nc"
+    assert read(found, "max_elevation_mean")[0] == pytest.approx((low + high) / 2, abs=1e-6)
+    assert read(found, "exceedance_probability")[0, 0] == pytest.approx(0.5)
 
 
 def test_draws_have_their_distribution_and_scenarios_come_in_every_combination():
