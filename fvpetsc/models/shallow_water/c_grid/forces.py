@@ -26,6 +26,10 @@ from fvpetsc.physics.wetting_drying import SHELTERED_DEPTHS
 from fvpetsc.timestepping.ab3_am4 import History
 from fvpetsc.timestepping.clock import Clock
 
+LEAST_WATER = 10
+"""In minimum depths. Less is a film, and counts as this deep in choosing a step for a first flood."""
+_MOST_ROUNDS = 200
+
 
 class Water:
     """An edge takes the elevation of the cell upstream, as in Stelling & Duinmeijer (2003).
@@ -35,7 +39,7 @@ class Water:
 
     def __init__(self, grid: StaggeredGrid, depth: Array, minimum: float | None) -> None:
         mesh = grid.mesh
-        self.minimum = minimum
+        self.minimum, self._comm = minimum, mesh.comm
         self.cell_depth = mesh.cell_mean(depth)
         self.edge_depth = depth[mesh.edge_vertices[: mesh.edges.owned]].mean(axis=1)
         self._neighbours, self._area = grid.neighbours, mesh.shapes.area[: mesh.cells.owned]
@@ -68,22 +72,36 @@ class Water:
         """The part of its water that leaves each owned cell in a second, where that is deeper than the `least`."""
         level, column = elevation[self._neighbours], self.column(elevation[: len(self._area)], False)
         thickness = np.maximum(np.where(velocity > 0, *level.T) + self.edge_depth, 0)
-        return self._leaving(thickness * velocity) / (self._area * np.where(column > least, column, np.inf))
+        leaving = self._outflows(thickness * velocity).clip(0).sum(axis=1)
+        return leaving / (self._area * np.where(column > least, column, np.inf))
 
-    def _leaving(self, flux: Array) -> Array:
-        """The m³/s that `flux` on the owned edges takes from each owned cell."""
+    def _outflows(self, flux: Array) -> Array:
+        """The m³/s that `flux` on the owned edges takes through each side of each owned cell."""
         self._flux.owned[:] = flux
         self._flux.update_ghosts()
-        return np.maximum(self._signed_length * self._flux.values[self._edges_of_cells], 0).sum(axis=1)
+        return self._signed_length * self._flux.values[self._edges_of_cells]
 
     def affordable(self, elevation: Array, flux: Array, step: float) -> Array:
-        """The part of `flux` on each owned edge that the cell upstream holds water for."""
-        leaving = step * self._leaving(flux)
-        volume = self._area * np.maximum(elevation + self.cell_depth[: len(elevation)], 0)
-        self._allowed.owned[:] = np.divide(volume, leaving, out=np.ones_like(volume), where=leaving > volume)
-        self._allowed.update_ghosts()
-        left, right = np.where(self._is_outside, 1, self._allowed.values[self._neighbours]).T
-        return np.where(flux > 0, left, right)
+        """The part of `flux` on each owned edge that the cell upstream has water for.
+
+        A cell may give all that it holds. A deep one may instead pass on what it is sure to get, and half of its own, so
+        that a long step does not dam a current through small cells. Each round carries that one cell further.
+        """
+        leaving, column = step * self._outflows(flux).clip(0).sum(axis=1), self.column(elevation, False).clip(0)
+        spare = held = self._area * column
+        is_short = (column > LEAST_WATER * (self.minimum or 0.0)) & (leaving > held)
+        for _ in range(_MOST_ROUNDS):
+            self._allowed.owned[:] = np.divide(spare, leaving, out=np.ones_like(spare), where=leaving > spare)
+            self._allowed.update_ghosts()
+            left, right = np.where(self._is_outside, 1, self._allowed.values[self._neighbours]).T
+            part = np.where(flux > 0, left, right)
+            if not self._comm.allreduce(bool((is_short & (leaving > spare)).any()), op=MPI.LOR):
+                break
+            entering = -step * self._outflows(part * flux).clip(max=0).sum(axis=1)
+            before, spare = spare, np.maximum(held, is_short * (held / 2 + entering))
+            if not self._comm.allreduce(bool((spare > before).any()), op=MPI.LOR):
+                break
+        return part
 
 
 class Parts(NamedTuple):

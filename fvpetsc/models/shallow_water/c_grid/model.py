@@ -16,7 +16,7 @@ from fvpetsc.models.model import SHORTER_STEP, Foreseen, StepLimit, Symptom
 from fvpetsc.models.prospect import Prospect
 from fvpetsc.models.shallow_water.c_grid.advection import FRONT_COURANT, UPWIND_COURANT, Front, Upwind, flood_speed
 from fvpetsc.models.shallow_water.c_grid.equations import Equations
-from fvpetsc.models.shallow_water.c_grid.forces import Parts, Water
+from fvpetsc.models.shallow_water.c_grid.forces import LEAST_WATER, Parts, Water
 from fvpetsc.models.shallow_water.c_grid.matrices import matrices
 from fvpetsc.models.shallow_water.c_grid.options import CGridOptions
 from fvpetsc.models.shallow_water.cell_vertex.neighbourhood import Neighbourhood
@@ -49,11 +49,9 @@ from fvpetsc.timestepping.ts import create_ts, takes_own_steps
 _LEAST_WEIGHT = 1.0
 # How many cells a wave may cross in a step of one of PETSc's explicit methods, even with the full mass.
 _EXPLICIT_COURANT = 0.3
-# Dry ground counts as this many minimum depths deep, so that a first flood finds a step that it can begin with.
-_LEAST_WATER = 10
 _MOST_TINY_CELLS = 4
-# Where ground can dry no cell gives up more than it holds, so a step that passed more through it would dam the flow.
-# In a brisk flow the explicit depth on the edges would then raise noise too.
+# A step that passed more through a cell than that holds would stall a flood, and raise noise in a brisk flow, since
+# the depth on the edges is explicit.
 _MOST_EMPTYING, _BRISK_FROUDE = 0.8, 0.25
 
 
@@ -155,7 +153,7 @@ class CGridShallowWater(ShallowWaterModel):
     def step_limit(self) -> StepLimit:
         cells, size, is_linear = self.mesh.cells, self.mesh.shapes.size[: self.mesh.cells.owned], self.options.linear
         column, speed = self.water_column(self.elevation.values), self._speed() * (not is_linear)
-        least = _LEAST_WATER * (self.water.minimum or 0.0)
+        least = LEAST_WATER * (self.water.minimum or 0.0)
         waves = np.sqrt(self.options.gravity * np.maximum(column[: len(size)], least)) / size
         rates = {
             "the Coriolis term": np.abs(self.coriolis[: len(size)]) / ab3_am4.OSCILLATION_LIMIT,

@@ -97,9 +97,9 @@ class TracerStep:
     def _substeps(self, leaving: Array, first: Array, last: Array) -> int:
         """The water changes evenly from `first` to `last`. Collective."""
         flows = np.array([leaving.clip(min=0).sum(axis=1), -leaving.clip(max=0).sum(axis=1)])
-        most = (flows / np.maximum([first, last], 1e-30)).max(initial=_RENEWAL)
-        # Where ground can dry, the whole step takes no more than there is.
-        most = min(
-            self._parts.mesh.comm.allreduce(most, op=MPI.MAX), 1 if self._parts.water.minimum else _MOST_RENEWALS
-        )
+        renewals = flows / np.maximum([first, last], 1e-30)
+        if self._parts.water.minimum:
+            # Only a deep cell gives more than it holds, and it then keeps half.
+            renewals = np.where(flows[0] > first * (1 + 1e-9), renewals, renewals.clip(max=1))
+        most = min(self._parts.mesh.comm.allreduce(renewals.max(initial=_RENEWAL), op=MPI.MAX), _MOST_RENEWALS)
         return math.ceil(most / _RENEWAL) if math.isfinite(most) else 1

@@ -46,6 +46,27 @@ def test_drying_dams_no_current_with_the_automatic_step():
     assert level(True) == pytest.approx(level(False), abs=0.02)
 
 
+@pytest.mark.ranks(1, 3)
+def test_drying_dams_no_current_that_passes_several_cells_in_a_step():
+    """A step carries the water through four cells, and the dye with it."""
+
+    def run(drying):
+        keys = {
+            "depth": 10,
+            "drag": fv.QuadraticDrag(0.003),
+            "wetting_drying": drying,
+            "initial": {"tracers": {"dye": 0}},
+        }
+        boundaries = {"west": fv.Discharge(200, ramp="2 h"), "east": fv.Elevation(0)}
+        keys |= {"boundaries": boundaries, "inflow": {"west": {"tracers": {"dye": 1}}}}
+        model = fv.ShallowWater(fv.Rectangle((0, 2e3), (0, 100), 40, 2), grid="c-grid", **keys)
+        fv.Simulation(model, "3 h", step=1000, output=None).run()
+        return model.field("elevation"), model.field("dye")
+
+    for dried, wet in zip(run(True), run(False), strict=True):
+        assert dried == pytest.approx(wet, abs=1e-6)
+
+
 def test_ranks_agree(on_ranks):
     np.testing.assert_allclose(on_ranks(3, flood, "quads")[1], flood("quads")[1], atol=1e-7)
 
