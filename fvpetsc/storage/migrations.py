@@ -118,7 +118,7 @@ def upgrade_ledgers(checkpoint: Entries, mesh: "DistributedMesh") -> None:
         del checkpoint.shapes[f"history/{name}"]
         return points, rows
 
-    counters = {"ice_mass_entered": 0, "ice_salt_entered": 0}
+    counters = dict.fromkeys(["ice_mass_entered", "ice_salt_entered", "heat_input", "water_input"], 0)
     for old, new in (("steps_previous", "surface_steps"), ("drying_previous", "drying_has_started")):
         if f"history/{old}" in checkpoint.shapes:
             counters[new] = max(mesh.comm.allgather(round(taken(old)[1].max(initial=0))))

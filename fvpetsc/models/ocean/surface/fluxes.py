@@ -94,7 +94,7 @@ class SurfaceFluxes(Process):
         return found + ([] if self._ice is None else self._ice.variables())
 
     def counters(self) -> Counters:
-        own = {"heat_input": self._ledger[0, ...], "water_input": self._ledger[1, ...]} if self._is_covered else {}
+        own = {"heat_input": self._ledger[0, ...], "water_input": self._ledger[1, ...]}
         return own | ({} if self._ice is None else self._ice.counters())
 
     def diagnostics(self) -> dict[str, float]:
@@ -182,12 +182,11 @@ class SurfaceFluxes(Process):
         if self._light is not None:
             self._light.absorb(exchange.light * (step / (water.options.density * HEAT_CAPACITY)))
         latest[:, 0], latest[:, 1] = exchange.heat + exchange.light, exchange.water + exchange.melt
-        if self._is_covered:
-            heat = water.options.density * HEAT_CAPACITY * (self._flux[:, 0] + self._carried) + exchange.light
-            gains = heat + exchange.heat_to_ice, latest[:, 1] + exchange.water_to_ice
-            rates = np.array([(self._area * gain).sum() for gain in gains])
-            water.columns.points.comm.Allreduce(MPI.IN_PLACE, rates)
-            self._ledger += step * rates
+        heat = water.options.density * HEAT_CAPACITY * (self._flux[:, 0] + self._carried) + exchange.light
+        gains = heat + exchange.heat_to_ice, latest[:, 1] + exchange.water_to_ice
+        rates = np.array([(self._area * gain).sum() for gain in gains])
+        water.columns.points.comm.Allreduce(MPI.IN_PLACE, rates)
+        self._ledger += step * rates
 
 
 @kernel
