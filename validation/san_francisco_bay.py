@@ -182,9 +182,8 @@ def main() -> None:
         "stations": {"file": output / "places.csv", "every": "15 min", "max_distance": 1e4, "variables": variables},
         "checkpoint": {"every": "12 h"},
     }
-    if hours > 15.5 * 24:
-        resolved = ["M2", "S2", "K1", "O1", *(["N2", "Q1"] if hours > 28 * 24 else [])]
-        files["harmonics"] = {"constituents": resolved, "start": "8 h"}
+    if hours > 27.8 * 24:  # Only then does M2 part from N2.
+        files["harmonics"] = {"constituents": ["M2"], "start": "8 h"}
 
     model = bay(mesh, keys, between_casts(mesh, first), arguments.roughness, arguments.layers)
     summary = fv.Simulation(model, f"{hours} h", start=start, output=files, resume=True).run()
