@@ -84,8 +84,8 @@ class Water:
     def affordable(self, elevation: Array, flux: Array, step: float) -> Array:
         """The part of `flux` on each owned edge that the cell upstream has water for.
 
-        A cell may give all that it holds. A deep one may instead pass on what it is sure to get, and half of its own, so
-        that a long step does not dam a current through small cells. Each round carries that one cell further.
+        A cell may give all that it holds. A deep one may instead pass on what it is sure to get, and half of its own,
+        so that a long step does not dam a current through small cells. Each round carries that one cell further.
         """
         leaving, column = step * self._outflows(flux).clip(0).sum(axis=1), self.column(elevation, False).clip(0)
         spare = held = self._area * column
