@@ -38,7 +38,7 @@ model = { type = "shallow-water", depth = 10 }
 time = { duration = "1 h" }
 """
 ONLY_PARSED = re.compile(
-    r"doctor|ensemble|calibrate|import|plot|report|mesh (plot|smooth|generate bathymetry)|run my-case|.*--resume"
+    r"doctor|ensemble|calibrate|import|plot|report|mesh (plot|smooth|generate (bathymetry|paper))|run my-case|.*--resume"
 )
 """The commands that are slow or need large files. Tests of their own run them."""
 WHOLE_RUN = fv.Simulation.run
@@ -129,7 +129,7 @@ def test_the_commands_run(page, folder, monkeypatch):
                 monkeypatch.chdir(words[0])
             elif program == "fvpetsc" and ONLY_PARSED.match(" ".join(words)):
                 _parser().parse_args(words)
-                if words[:2] == ["mesh", "generate"]:
+                if words[:2] == ["mesh", "generate"] and not words[2].endswith(".toml"):
                     check_keys({"mesh": {"type": words[2], **dict(map(parse_setting, words[4:]))}}, folder / "sea")
             elif program == "fvpetsc":
                 assert main(words) == 0, words
