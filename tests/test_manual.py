@@ -38,7 +38,8 @@ model = { type = "shallow-water", depth = 10 }
 time = { duration = "1 h" }
 """
 ONLY_PARSED = re.compile(
-    r"doctor|ensemble|calibrate|import|plot|report|mesh (plot|smooth|generate (bathymetry|paper))|run my-case|.*--resume"
+    r"doctor|ensemble|calibrate|import|plot|report|run my-case|.*--resume"
+    r"|mesh (plot|smooth|generate (bathymetry|paper))"
 )
 """The commands that are slow or need large files. Tests of their own run them."""
 WHOLE_RUN = fv.Simulation.run
