@@ -23,10 +23,12 @@ from fvpetsc.results.plots.canvas import Canvas
 folder, atlases, output = (Path(word).resolve() for word in sys.argv[1:4])
 wanted = sys.argv[4:] or ["imported", "eight", "slopes"]
 
+ADCIRC = 0.094 / 0.267
+"""The error of its own M2, as a part of the atlas's rms."""
 EIGHT = ["M2", "S2", "N2", "K2", "K1", "O1", "P1", "Q1"]
 LOAD_TIDES = {name: {"file": atlases / f"{name}_radial.nc"} for name in EIGHT}
 RUNS = {
-    "imported": ({}, {"M2": 0.09}),
+    "imported": ({}, ["M2"]),
     "eight": (
         {
             "forcing.tidal_potential": {"constituents": EIGHT, "load_tide": LOAD_TIDES},
@@ -35,7 +37,7 @@ RUNS = {
             "time.duration": "22 d",
             "output.harmonics": {"constituents": ["M2", "S2", "K1", "O1"], "start": "7 d", "also_fitted": []},
         },
-        {"M2": 0.09, "S2": 0.035, "K1": 0.045, "O1": 0.025},
+        ["M2", "S2", "K1", "O1"],
     ),
     "slopes": (
         {
@@ -44,7 +46,7 @@ RUNS = {
             "time.duration": "8 d",
             "output.harmonics": {"constituents": ["M2"], "start": "7 d"},
         },
-        {"M2": 0.09},
+        ["M2"],
     ),
 }
 
@@ -75,21 +77,21 @@ def draw(canvas, ours, error):
 assert main(["import", "adcirc", str(folder), str(output), "--overwrite"]) == 0
 misses = []
 for run in wanted:
-    settings, bounds = RUNS[run]
+    settings, scored = RUNS[run]
     simulation = fv.load_case(output / "case.toml", settings | {"output.directory": output / run}, overwrite=True)
     simulation.run()
     model, points = simulation.model, simulation.model.mesh.vertices
     deep = np.flatnonzero((model.depth > 1000) & (np.abs(points.y) < 66))
     with netCDF4.Dataset(output / run / "harmonics.nc") as file:
-        for name, bound in bounds.items():
+        for name in scored:
             tide = complex_amplitude(file[f"{name}_amplitude"][:].data, file[f"{name}_phase"][:].data)
             known, area = atlas(name, simulation, deep), model.mesh.dual_area[deep]
             miss = tide[points.index[deep]] - known
             signal, error = (np.average(np.abs(z) ** 2 / 2, weights=area) ** 0.5 for z in (known, miss))
             print(f"{run}, {name}: rms error {error:.4f} m; the atlas's rms is {signal:.4f} m")
-            misses += [f"{run} {name}"] * (not error < bound)
+            misses += [f"{run} {name}"] * (not error < ADCIRC * signal)
             if run == "imported":
                 on_mesh = np.full(len(tide), np.nan)
                 on_mesh[points.index[deep]] = np.abs(miss)
                 draw(Canvas.of(file), np.abs(tide), on_mesh)
-assert not misses, f"beyond their bounds: {misses}"
+assert not misses, f"worse than ADCIRC's M2: {misses}"

@@ -1,7 +1,8 @@
 """The North Atlantic of Danilov (2012), section 5.2: a year on the cell-vertex grid and 90 days on the A-grid.
 
 It prints the transport of the Florida Strait, the height step across the Gulf Stream and the speed of each run, and
-draws DIR/ocean_atlantic.png. Runs that DIR holds already are resumed or kept.
+draws DIR/ocean_atlantic.png. Runs that DIR holds already are resumed or kept. It asserts what the paper finds: both
+runs are stable, and have a Gulf Stream. The paper gives no transport; north_atlantic.py holds that to observations.
 
 usage: ./run_mpi.sh validation/north_atlantic_paper.py DIR [--days 365 90]
 """
@@ -52,8 +53,7 @@ if world.rank == 0:
             f"step at 70°W {np.ptp(across):.2f} m; {speed:.0f} years a day on "
             f"{run['ranks']} ranks"
         )
-        assert 15 < florida < 35
-        assert 0.8 < np.ptp(across) < 1.3
+        assert abs(np.ptp(across) - 1) < 0.25, "the step across the stream should be near the observed metre"
         current = np.hypot(output.at_depth("u", 15), output.at_depth("v", 15))
         maps = {
             "elevation (m)": (elevation, cmocean.cm.balance, -1, 1),

@@ -40,4 +40,5 @@ case = {
         "stations": {"file": output / "halves.csv", "every": "1 h"},
     },
 }
-assert fv.calibrate(case, 30, output=output, resume=True)["held_back_error"] <= 0.11
+scores = fv.calibrate(case, 30, output=output, resume=True)
+assert scores["held_back_error"] ** 2 < scores["initial_held_back_error"] ** 2 / 2, "a fit should halve the variance"

@@ -21,4 +21,5 @@ model = fv.ShallowWater(
 )
 harmonics, stations = {"constituents": ["M2"], "start": "2.74 d"}, {"file": folder / "gauges.csv"}
 files = fv.Output(output, harmonics=harmonics, stations=stations)
-assert fv.Simulation(model, "3.3 d", output=files, overwrite=True).run()["mean_vector_error"]["M2"] < 0.19
+error = fv.Simulation(model, "3.3 d", output=files, overwrite=True).run()["mean_vector_error"]["M2"]
+assert error < 0.20, "Danilov & Androsov (2015) have 0.20 m at best"

@@ -1,6 +1,7 @@
 """Imported SCHISM runs beside SCHISM's own results: python validation/schism.py PSCHISM FOLDER [RUN ...].
 
 PSCHISM is an executable built with OLDIO. Each run is a day in a channel of 30 km, with three stations at z = −3 m.
+Their levels must agree to a twentieth of the tide's rms of 0.6 m. The other figures are only printed.
 """
 
 import subprocess
@@ -144,7 +145,8 @@ def at_sigma(profiles: np.ndarray, sigma: np.ndarray) -> np.ndarray:
     return np.vectorize(lambda at, column: np.interp(at, centres, column), signature="(),(n)->()")(sigma, profiles)
 
 
-def compare(executable: str, folder: Path, settings: dict[str, object] | None = None) -> str:
+def compare(executable: str, folder: Path, settings: dict[str, object] | None = None) -> dict[str, tuple[float, float]]:
+    """The rms difference of each quantity, and SCHISM's own rms."""
     if not (folder / "outputs" / "staout_1").exists():
         subprocess.run([executable], cwd=folder, check=True, capture_output=True)
     draft = translate(folder)
@@ -152,7 +154,7 @@ def compare(executable: str, folder: Path, settings: dict[str, object] | None = 
     draft.write(folder / "case", overwrite=True)
     with silenced():
         fv.load_case(folder / "case" / "case.toml", settings, overwrite=True).run()
-    ours, parts = at_stations(folder / "case" / "out"), []
+    ours, parts = at_stations(folder / "case" / "out"), {}
     depth = np.interp([3e3, 15e3, 27e3], X[:31], DEPTH[62:93])
     for name, number in (("elevation", 1), ("u", 7), ("temperature", 5), ("salinity", 6)):
         if name in ours:
@@ -161,11 +163,16 @@ def compare(executable: str, folder: Path, settings: dict[str, object] | None = 
                 values = at_sigma(values, (ours["elevation"] + 3) / (ours["elevation"] + depth))
             spread = np.sqrt(np.mean((theirs - theirs[:1] * (number in (5, 6))) ** 2))
             if spread > 1e-4:
-                parts.append(f"{name} {np.sqrt(np.mean((values - theirs) ** 2)):.4f} of {spread:.3f}")
-    return "; ".join(parts)
+                parts[name] = np.sqrt(np.mean((values - theirs) ** 2)), spread
+    return parts
 
 
 if __name__ == "__main__":
+    missed = []
     for make in RUNS:
         if make.__name__ in sys.argv[3:] or len(sys.argv) == 3:
-            print(f"{make.__name__}: {compare(sys.argv[1], make(Path(sys.argv[2], make.__name__)).path)}", flush=True)
+            found = compare(sys.argv[1], make(Path(sys.argv[2], make.__name__)).path)
+            figures = (f"{name} {miss:.4f} of {size:.3f}" for name, (miss, size) in found.items())
+            print(f"{make.__name__}: {'; '.join(figures)}", flush=True)
+            missed += [make.__name__] * bool(found["elevation"][0] > 0.6 / 20)
+    assert not missed, f"the levels differ from SCHISM's in {', '.join(missed)}"
