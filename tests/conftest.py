@@ -3,16 +3,21 @@
 `@pytest.mark.ranks(1, 2, 3)` runs a test's body on each of those rank counts. The fixture `on_ranks` calls
 a module-level function on some ranks and returns the first one's result. `@pytest.mark.validation` marks a
 long run, which `--validation` asks for.
+
+A test that steps a model takes its rank counts in turn: by default each set of its parameters runs on either the
+fewest or the most ranks, and the other combinations are left to `--validation`.
 """
 
 import inspect
 import os
+from collections import defaultdict
 
 import pytest
 
 from fvpetsc.messages import claim_warnings
-from tests.support.ranks import Job
+from tests.support.ranks import ROOT, Job
 
+_FOLDERS_THAT_STEP = [ROOT / "tests" / name for name in ("models", "simulation", "timestepping")]
 _jobs = {}
 
 
@@ -54,8 +59,25 @@ def pytest_configure(config):
         os.sched_setaffinity(0, cores[first :: worker["workercount"]])
 
 
+def _take_rank_counts_in_turn(items):
+    tests = defaultdict(lambda: defaultdict(list))
+    for item in items:
+        is_quick = item.get_closest_marker("ranks") and not item.get_closest_marker("validation")
+        if is_quick and any(map(item.path.is_relative_to, _FOLDERS_THAT_STEP)):
+            others = item.callspec.id.replace(f"{item.callspec.params['rank_count']}ranks", "")
+            tests[item.path, item.originalname][others].append(item)
+    for sets in tests.values():
+        for number, (*fewer, most) in enumerate(sets.values()):
+            ends = [most, (fewer or [most])[0]]
+            # Plain alternation would tie the rank count to a parameter that has two values.
+            kept = ends if len(sets) == 1 else [ends[number.bit_count() % 2]]
+            for item in {*fewer, most} - {*kept}:
+                item.add_marker("validation")
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
+    _take_rank_counts_in_turn(items)
     for item in items:
         counts = getattr(item, "callspec", None) and item.callspec.params.get("rank_count", 1)
         if "on_ranks" in item.fixturenames or (counts or 1) > 1:

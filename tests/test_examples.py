@@ -10,6 +10,7 @@ import fvpetsc as fv
 from fvpetsc.cli.commands.example import examples
 from fvpetsc.cli.main import main
 from tests.support.commands import python
+from tests.support.marks import longer
 
 SHORTENED = {
     "baroclinic-channel": {"time.duration": "2 h", "mesh.nx": 12},
@@ -54,10 +55,10 @@ def test_an_example_runs_and_its_water_moves(name, tmp_path):
     assert np.ma.is_masked(state["u"]) == (name in ("north-atlantic", "global-ocean"))
 
 
-@pytest.mark.parametrize("name", SCRIPTS)
-def test_a_script_comes_close_to_its_exact_solution(name, tmp_path):
+@pytest.mark.parametrize(("name", "ranks"), [("poisson", 2), ("own-model", 2), ("plankton", 1), longer("plankton", 2)])
+def test_a_script_comes_close_to_its_exact_solution(name, ranks, tmp_path):
     script, bound = SCRIPTS[name]
-    result = python(script, ranks=2, cwd=copied(name, tmp_path))
+    result = python(script, ranks=ranks, cwd=copied(name, tmp_path))
     assert result.returncode == 0, result.stderr
     assert 0 <= float(re.search(r"largest error is ([^,]+),", result.stdout)[1]) < bound
 
@@ -68,12 +69,13 @@ def surge(folder):
     return np.concatenate([model.field(name) for name in ("elevation", "u", "v")])
 
 
-def test_a_mesh_with_an_interior_gives_the_same_surge_on_any_number_of_ranks(tmp_path, on_ranks):
+@pytest.mark.parametrize("ranks", [longer(2), 3])
+def test_a_mesh_with_an_interior_gives_the_same_surge_on_any_number_of_ranks(tmp_path, on_ranks, ranks):
     alone = surge(copied("storm-surge", tmp_path))
-    for ranks in (2, 3):
-        np.testing.assert_allclose(on_ranks(ranks, surge, tmp_path), alone, rtol=0, atol=1e-12)
+    np.testing.assert_allclose(on_ranks(ranks, surge, tmp_path), alone, rtol=0, atol=1e-12)
 
 
+@pytest.mark.validation
 def test_the_north_sea_has_the_same_tide_on_both_grids(tmp_path):
     case, tides = copied("north-sea", tmp_path) / "quads.toml", []
     for grid in ("cell-vertex", "c-grid"):

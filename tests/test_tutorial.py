@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib.image
+
 from tests.support.ranks import ENVIRONMENT, ROOT, launcher
 
 
@@ -24,6 +26,8 @@ def test_the_tutorial_leads_to_a_chart_and_a_score(tmp_path):
         )
         assert result.returncode == 0, f"{block}\n{result.stderr}"
     assert all((tmp_path / name).exists() for name in re.findall(r"`(out/[\w/.]+)`", page))
+    for name in ("M2_chart", "M2_gauges", "elevation", "speed", "stations_elevation", "diagnostics"):
+        assert matplotlib.image.imread(tmp_path / "out" / "plots" / f"{name}.png")[..., :3].std() > 0.05
     for folder in ("out", "out-manning", "out-0.002", "out-0.003"):
         with (tmp_path / folder / "gauges.csv").open(encoding="utf-8-sig") as file:
             errors = [float(row["M2_vector_error"]) for row in csv.DictReader(file)]

@@ -1,6 +1,5 @@
 import json
 
-import matplotlib.image
 import netCDF4
 import numpy as np
 import pytest
@@ -47,12 +46,6 @@ def test_the_tide_turns_anticlockwise_round_the_known_amphidromes(north_sea, lon
         position, phase = (file["node_x"][:] - lon) * 0.6 + 1j * (file["node_y"][:] - lat), file["M2_phase"][:]
     ring = [np.abs(position - 0.55 * np.exp(1j * angle)).argmin() for angle in np.linspace(0, 2 * np.pi, 25)]
     assert ((np.diff(phase[ring]) + 180) % 360 - 180).sum() == pytest.approx(360)
-
-
-def test_plot_draws_charts_maps_and_series(north_sea, tmp_path):
-    assert main(["plot", str(north_sea[0] / "out"), "--output", str(tmp_path)]) == 0
-    for name in ("M2_chart", "M2_gauges", "elevation", "speed", "stations_elevation", "diagnostics"):
-        assert matplotlib.image.imread(tmp_path / f"{name}.png")[..., :3].std() > 0.05
 
 
 def test_check_prints_the_plan_and_writes_nothing(north_sea, tmp_path, capsys):

@@ -56,7 +56,9 @@ def test_a_type_alone_lists_its_keys(capsys):
         (["disc", "kept.nc", "radius=1", "resolution=0.1"], "kept.nc exists"),
     ],
 )
-def test_bad_arguments_write_nothing(tmp_path, words, message):
+def test_bad_arguments_write_nothing(tmp_path, words, message, monkeypatch, capsys):
     (tmp_path / "kept.nc").write_text("kept")
-    assert message in only_error(fvpetsc("mesh", "generate", *words, cwd=tmp_path))
+    monkeypatch.chdir(tmp_path)
+    assert mesh_command("generate", *words) == 2
+    assert message in capsys.readouterr().err
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"kept.nc": "kept"}

@@ -13,6 +13,7 @@ from fvpetsc.inputs.smooth_fields import SmoothField
 from fvpetsc.mesh.surface import Surface
 from fvpetsc.parallel import world
 from tests.support.inlets import inlet, observe
+from tests.support.marks import by_default
 
 NOISE = 0.003
 
@@ -130,9 +131,7 @@ SEAS = {
 }
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.validation] * (name != "ocean cell-vertex")) for name in SEAS]
-)
+@pytest.mark.parametrize("name", by_default(["ocean cell-vertex"], SEAS))
 def test_every_model_is_fitted_to_series_of_any_field_and_makes_an_ensemble(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     model, initial, field, depth = SEAS[name]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
+from tests.support.marks import longer
 from tests.support.netcdf_files import write_netcdf
 
 G, RHO = 9.81, 1025.0
@@ -133,12 +134,12 @@ def lake_in_two_parts(folder):
     return resumed.model.field("elevation")
 
 
-def test_drying_starts_at_the_same_step_whatever_the_ranks_and_the_stops(tmp_path, on_ranks):
+@pytest.mark.parametrize("ranks", [1, 2, longer(3)])
+def test_drying_starts_at_the_same_step_whatever_the_ranks_and_the_stops(tmp_path, on_ranks, ranks):
     run(whole := lake("2d")[0], "9 h")
     assert chosen(whole)["model.wetting_drying"] == {"start": "when-needed"}
-    for ranks in 1, 2, 3:
-        parts = on_ranks(ranks, lake_in_two_parts, tmp_path / str(ranks))
-        np.testing.assert_allclose(parts, whole.field("elevation"), rtol=0, atol=1e-12 * (ranks > 1))
+    parts = on_ranks(ranks, lake_in_two_parts, tmp_path)
+    np.testing.assert_allclose(parts, whole.field("elevation"), rtol=0, atol=1e-12 * (ranks > 1))
 
 
 def test_drying_that_waits_until_it_is_needed_starts_at_once_on_a_beach():
@@ -148,7 +149,7 @@ def test_drying_that_waits_until_it_is_needed_starts_at_once_on_a_beach():
     np.testing.assert_array_equal(late.field("elevation"), early.field("elevation"))
 
 
-@pytest.mark.parametrize("cells", ["quads", "equilateral"])
+@pytest.mark.parametrize("cells", ["quads", longer("equilateral")])
 @pytest.mark.parametrize("by", ["dam", "set_field", "boundary"])
 def test_a_bore_runs_at_the_speed_of_its_jump_conditions(by, cells):
     """Stoker (1957): a dam of 4 m over 1 m leaves 2.207 m of water behind a bore of 5.892 m/s."""

@@ -13,7 +13,7 @@ import fvpetsc as fv
 from fvpetsc.arrays import cross
 from fvpetsc.mesh.surface import EARTH_RADIUS, Surface
 from tests.support.prescribed import LEVELS, Prescribed, basin
-from tests.support.runs import CASES, load, written
+from tests.support.runs import CASES, ONE_OF_EACH_GRID, every_case, load, written
 
 
 def needs(tool):
@@ -75,7 +75,7 @@ def test_the_bounds_of_each_control_volume_enclose_its_area(tmp_path):
 
 
 @needs("compliance-checker")
-@pytest.mark.parametrize("case", sorted(CASES.glob("*.toml")), ids=lambda path: path.stem)
+@every_case(ONE_OF_EACH_GRID)
 def test_the_output_of_every_model_follows_cf(tmp_path, case):
     mesh = load(case, tmp_path).model.mesh
     axes = "lon,lat" if mesh.surface.is_sphere else "x,y"

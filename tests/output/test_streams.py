@@ -10,9 +10,10 @@ import fvpetsc as fv
 from fvpetsc.output.statistics import product_of_units
 from tests.output.test_dry_ground import beach
 from tests.output.test_fields import item_values
-from tests.simulation.test_changing_steps import ALL, Fragile, restless, steps_of
+from tests.simulation.test_changing_steps import Fragile, restless, steps_of
+from tests.support.marks import longer
 from tests.support.prescribed import Prescribed, basin, layered, plane
-from tests.support.runs import CASES, load, written
+from tests.support.runs import CASES, every_case, load, written
 
 STATISTICS = "mean", "minimum", "maximum", "variance"
 PAIRS = [["v", "temperature"], ["w", "temperature"], ["elevation", "flux"], ["elevation", "temperature"]]
@@ -122,7 +123,7 @@ def test_a_region_at_depths_has_its_own_mesh_and_the_interpolated_fields(changin
     np.testing.assert_array_equal(arrays["part.nc", "v_temperature_covariance"][:, 0], whole)
 
 
-@pytest.mark.parametrize("ranks", [pytest.param(2, marks=pytest.mark.validation), 3])
+@pytest.mark.parametrize("ranks", [2, longer(3)])
 def test_streams_do_not_depend_on_the_ranks_or_the_stops(changing, tmp_path, on_ranks, ranks):
     on_ranks(ranks, write_streams, tmp_path, [(80, 20), (130, 10), (160, 10), (280, 40)])
     ours, theirs = written(tmp_path), written(changing)
@@ -130,21 +131,15 @@ def test_streams_do_not_depend_on_the_ranks_or_the_stops(changing, tmp_path, on_
         np.testing.assert_array_equal(ours[key], theirs[key], err_msg=str(key))
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "shallow_water_cell_vertex_coast",
-        *(pytest.param(path.stem, marks=pytest.mark.validation) for path in ALL if "coast" not in path.stem),
-    ],
-)
-def test_the_statistics_of_each_model_under_a_step_that_keeps_changing(tmp_path, name):
-    case = load(CASES / f"{name}.toml", tmp_path)
-    model, step, field = case.model, case.clock.step, "u" if "geostrophic" not in name else "stream_function"
+@every_case([CASES / "shallow_water_cell_vertex_coast.toml"])
+def test_the_statistics_of_each_model_under_a_step_that_keeps_changing(tmp_path, case):
+    field, loaded = "stream_function" if "geostrophic" in case.stem else "u", load(case, tmp_path)
+    model, step = loaded.model, loaded.clock.step
     streams = {statistic: {"statistic": statistic, "variables": [field], "xdmf": False} for statistic in STATISTICS}
     streams["top"] = streams["mean"] | ({} if model.levels is None else {"depths": [0]})
     output = {"directory": tmp_path, "streams": streams}
     with restless(type(model), step, 5 * step):
-        simulation = fv.Simulation(model, 12 * step, start=case.clock.start, output=output)
+        simulation = fv.Simulation(model, 12 * step, start=loaded.clock.start, output=output)
         times, records = [0.0], [model.field(field).T]
         simulation.add_callback(lambda _: (times.append(simulation.time), records.append(model.field(field).T)))
         simulation.run()

@@ -12,10 +12,9 @@ import fvpetsc as fv
 from fvpetsc.models.catalogue import model_class
 from fvpetsc.models.model import Foreseen
 from fvpetsc.options import seconds
+from tests.support.marks import longer
 from tests.support.prescribed import Prescribed, basin
-from tests.support.runs import CASES, assert_same_output, load, written
-
-ALL = sorted(CASES.glob("*.toml"))
+from tests.support.runs import ONE_OF_EACH_GRID, assert_same_output, every_case, load, written
 
 
 @contextmanager
@@ -95,7 +94,7 @@ def run_restlessly(case, directory, until=None, **flags):
         return load(case, directory, settings, **flags).run(until=until and until * step)
 
 
-@pytest.mark.parametrize("case", ALL, ids=lambda path: path.stem)
+@every_case(ONE_OF_EACH_GRID)
 def test_a_run_that_is_split_between_changes_of_its_step_equals_an_unbroken_one(case, tmp_path):
     whole = run_restlessly(case, tmp_path / "whole")
     for until in (4.5, None):
@@ -140,11 +139,11 @@ def steps_through_the_storm(directory):
     return steps
 
 
-def test_the_steps_do_not_depend_on_the_rank_count(tmp_path, on_ranks):
+@pytest.mark.parametrize("ranks", [2, longer(3)])
+def test_the_steps_do_not_depend_on_the_rank_count(tmp_path, on_ranks, ranks):
     alone = on_ranks(1, steps_through_the_storm, tmp_path / "1")
-    for ranks in (2, 3):
-        assert on_ranks(ranks, steps_through_the_storm, tmp_path / str(ranks)) == alone
-        assert_same_output(tmp_path / str(ranks), tmp_path / "1", 1e-14)
+    assert on_ranks(ranks, steps_through_the_storm, tmp_path / "more") == alone
+    assert_same_output(tmp_path / "more", tmp_path / "1", 1e-14)
 
 
 def test_substeps_follow_a_rising_sea_under_a_given_step():

@@ -19,7 +19,7 @@ from fvpetsc.timestepping.ts import rehearse
 from tests.support.commands import fvpetsc, only_error, python
 from tests.support.prescribed import Prescribed, basin, layered, plane
 from tests.support.ranks import ENVIRONMENT, launcher
-from tests.support.runs import CASES, TIDE, assert_same_output, load, written
+from tests.support.runs import TIDE, assert_same_output, every_case, load, written
 
 
 def spreading_nan(x, y, t):
@@ -42,7 +42,7 @@ def test_a_blow_up_is_traced_to_its_first_step_and_place(tmp_path):
     assert json.loads((tmp_path / "summary.json").read_text())["status"] == "failed"
 
 
-@pytest.mark.parametrize("case", sorted(CASES.glob("*.toml")), ids=lambda path: path.stem)
+@every_case()
 def test_a_blow_up_leaves_nothing_behind_that_would_spoil_the_search_for_its_start(case, tmp_path):
     simulation = load(case, tmp_path)
     model, ts, clock = simulation.model, simulation.ts, simulation.clock

@@ -8,6 +8,7 @@ import pytest
 
 import fvpetsc as fv
 from fvpetsc.parallel import world
+from tests.support.marks import longer
 from tests.support.messages import warnings_of
 
 OCEAN_GRIDS = pytest.mark.parametrize("grid", ["cell-vertex", "a-grid", "c-grid"])
@@ -106,7 +107,7 @@ def run_within_bounds(model, duration, **keys):
     [
         (16, 20),
         (24, 3),
-        *(pytest.param(*size, marks=pytest.mark.validation) for size in [(128, 20), (64, 100), (512, 10)]),
+        *(longer(*size) for size in [(128, 20), (64, 100), (512, 10)]),
     ],
 )
 def test_the_automatic_step_keeps_a_lock_exchange_within_its_bounds(grid, nx, layers):

@@ -4,6 +4,7 @@ from scipy import stats
 
 import fvpetsc as fv
 from fvpetsc.models.perturbation import Perturbation
+from tests.support.marks import longer
 from tests.support.runs import CASES, TIDE, load
 
 OCEAN = CASES / "ocean_z_star.toml"
@@ -24,7 +25,7 @@ def test_the_noise_is_gaussian_and_independent():
     assert np.abs(np.corrcoef([u[1:, 0], u[:-1, 0], u[1:, 1], v[1:, 0]]) - np.eye(4)).max() < 0.05
 
 
-@pytest.mark.parametrize("ranks", [1, pytest.param(3, marks=pytest.mark.validation)])
+@pytest.mark.parametrize("ranks", [1, longer(3)])
 def test_a_seed_gives_one_start_on_any_ranks(on_ranks, ranks):
     (plain, _), (first, salinity), (second, _) = start(None), start(1), start(2)
     is_wet = plain != 0

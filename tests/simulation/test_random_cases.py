@@ -5,13 +5,8 @@ import pytest
 
 import fvpetsc as fv
 from tests.support.first_cases import first_case
+from tests.support.marks import by_default
 from tests.support.random_cases import random_basin, random_case
-
-
-def seeds(quick, count, *telling):
-    """The first few and those that have shown a fault are among the default tests."""
-    slow = [seed for seed in range(quick, count) if seed not in telling]
-    return [*range(quick), *telling, *(pytest.param(seed, marks=pytest.mark.validation) for seed in slow)]
 
 
 def totals(model):
@@ -54,7 +49,7 @@ def run_and_check(case, boldness):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize("seed", seeds(12, 300))
+@pytest.mark.parametrize("seed", by_default([0, 2, 3, 4, 5], range(300)))
 def test_no_random_case_is_wrong_in_silence(seed):
     case = random_case(seed)
     try:
@@ -70,7 +65,7 @@ def test_no_random_case_is_wrong_in_silence(seed):
             assert case.bares_top_layer and "top layer" in str(second), second
 
 
-@pytest.mark.parametrize("seed", seeds(1, 60))
+@pytest.mark.parametrize("seed", by_default([0], range(60)))
 def test_with_all_physics_on_no_tracer_leaves_its_range(seed):
     run_and_check(random_basin(seed), None)
 
@@ -92,7 +87,7 @@ def course(case, keys, step):
     return np.array(levels), np.array(currents), step
 
 
-@pytest.mark.parametrize("seed", seeds(5, 100, 16))
+@pytest.mark.parametrize("seed", by_default([0, 2, 4, 16], range(100)))
 def test_a_case_with_no_numerical_key_comes_within_a_tenth_of_a_careful_run(seed):
     case = first_case(seed)
     *plain, step = course(case, case.plain, "auto")

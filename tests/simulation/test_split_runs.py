@@ -19,9 +19,8 @@ from fvpetsc.models.catalogue import all_models, model_class
 from fvpetsc.options import seconds
 from fvpetsc.parallel import world
 from fvpetsc.solvers import linear
-from tests.support.runs import CASES, assert_same_output, load, run_until, written
-
-ALL = sorted(CASES.glob("*.toml"))
+from tests.support.marks import longer
+from tests.support.runs import ALL, CASES, assert_same_output, every_case, load, run_until, written
 
 
 def test_every_model_and_grid_has_a_case():
@@ -72,13 +71,14 @@ def go_on_as_a_new_case(case, folder):
     assert summary["time"] == pytest.approx(2 * summary["steps"] * summary["time_step"])
 
 
-@pytest.mark.parametrize("case", ALL, ids=lambda path: path.stem)
-def test_a_split_run_equals_an_unbroken_one(case, tmp_path, on_ranks):
+@every_case()
+@pytest.mark.parametrize("resumed_on", [(2,), longer((2, 3, 1))], ids=str)
+def test_a_split_run_equals_an_unbroken_one(case, resumed_on, tmp_path, on_ranks):
     tolerance = tomllib.loads(case.read_text().splitlines()[0].lstrip("# "))["tolerance"]
     on_ranks(2, write_stations, case, tmp_path)
     whole = on_ranks(2, run, case, tmp_path / "whole")
     on_ranks(2, run, case, tmp_path / "stopped", stop=True)
-    for ranks in (2, 3, 1):
+    for ranks in resumed_on:
         shutil.copytree(tmp_path / "stopped", tmp_path / str(ranks))
         summary = on_ranks(ranks, run, case, tmp_path / str(ranks), resume=True)
         assert 0 < summary["first_step"] < summary["steps"] == whole["steps"]
@@ -104,7 +104,7 @@ def split_with_multigrid(case, folder):
 
 
 @pytest.mark.validation
-@pytest.mark.parametrize("case", ALL, ids=lambda path: path.stem)
+@every_case()
 def test_the_solvers_of_large_jobs_restart_bit_for_bit_too(case, tmp_path, on_ranks):
     """They start from a guess, which must be part of the history."""
     on_ranks(2, split_with_multigrid, case, tmp_path)

@@ -12,9 +12,7 @@ from fvpetsc.storage.checkpoint import Checkpoint
 from tests.support.commands import python
 from tests.support.messages import warnings_of
 from tests.support.prescribed import Prescribed, basin
-from tests.support.runs import CASES, assert_same_output, load, written
-
-EVERY_MODEL = pytest.mark.parametrize("case", sorted(CASES.glob("*.toml")), ids=lambda path: path.stem)
+from tests.support.runs import ONE_OF_EACH_GRID, assert_same_output, every_case, load, written
 
 
 def state_of(model):
@@ -27,7 +25,7 @@ def assert_same_state(model, other):
 
 
 @pytest.mark.ranks(1, 3)
-@EVERY_MODEL
+@every_case(ONE_OF_EACH_GRID)
 def test_a_run_in_pieces_is_the_unbroken_run(case, tmp_path):
     whole, pieces = load(case, tmp_path / "whole"), load(case, tmp_path / "pieces")
     whole.run()

@@ -9,10 +9,28 @@ import pytest
 
 import fvpetsc as fv
 from fvpetsc.simulation.stopping import Stopped
+from tests.support.marks import by_default
 from tests.support.ranks import ROOT
 
 CASES = ROOT / "tests" / "simulation" / "cases"
 TIDE = CASES / "shallow_water_cell_vertex.toml"
+ALL = sorted(CASES.glob("*.toml"))
+ONE_OF_EACH_GRID = [
+    CASES / f"{name}.toml"
+    for name in (
+        "ocean_a_grid",
+        "ocean_c_grid",
+        "ocean_frozen_flats",
+        "quasi_geostrophic_ivfv1",
+        "shallow_water_c_grid",
+        "shallow_water_cell_vertex_coast",
+    )
+]
+
+
+def every_case(quick=ALL):
+    """Gives a test each `case`, of which only the `quick` ones are default tests."""
+    return pytest.mark.parametrize("case", by_default(quick, ALL), ids=lambda path: path.stem)
 
 
 def load(case, directory, settings=None, **flags):

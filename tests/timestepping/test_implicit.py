@@ -6,6 +6,7 @@ import pytest
 import fvpetsc as fv
 from fvpetsc.parallel import PETSc
 from fvpetsc.solvers.linear import default_options
+from tests.support.marks import longer
 from tests.support.messages import messages
 
 LENGTH, DEPTH, GRAVITY = 1e5, 40.0, 9.81
@@ -76,7 +77,7 @@ def test_a_nonlinear_tide_is_that_of_the_explicit_step(kind, boundary):
 
 
 @pytest.mark.ranks(2)
-@pytest.mark.parametrize("kind", ["arkimex", "cn", "rosw"])
+@pytest.mark.parametrize("kind", ["arkimex", longer("cn"), longer("rosw")])
 def test_a_split_run_equals_an_unbroken_one(kind, tmp_path):
     unbroken, resumed = estuary("flather"), estuary("flather")
     run(unbroken, kind, 1800, 300)

@@ -6,6 +6,7 @@ import pytest
 
 import fvpetsc as fv
 from fvpetsc.models.ocean.water import HEAT_CAPACITY
+from tests.support.marks import longer
 from tests.support.runs import CASES, load, written
 
 POLAR, Z_STAR = CASES / "ocean_polar.toml", CASES / "ocean_z_star.toml"
@@ -135,7 +136,7 @@ def test_each_step_sorts_its_flow_by_density(polar):
     np.testing.assert_allclose(polar["steps.nc", "volume_transport_in_density"][2], expected, atol=1e-9)
 
 
-@pytest.mark.parametrize("ranks", [1, pytest.param(3, marks=pytest.mark.validation)])
+@pytest.mark.parametrize("ranks", [1, longer(3)])
 def test_all_of_it_survives_resumes_on_any_ranks(polar, tmp_path, on_ranks, ranks):
     on_ranks(ranks, run_polar, tmp_path, (900, 1800, 1800))
     ours = written(tmp_path)
@@ -144,7 +145,7 @@ def test_all_of_it_survives_resumes_on_any_ranks(polar, tmp_path, on_ranks, rank
         np.testing.assert_allclose(ours[key], expected, rtol=0, atol=scale, err_msg=str(key))
 
 
-@pytest.mark.parametrize("name", ["estuary", "c_grid", pytest.param("a_grid", marks=pytest.mark.validation)])
+@pytest.mark.parametrize("name", ["estuary", "c_grid", longer("a_grid")])
 def test_the_terms_add_up_on_the_other_grids_with_a_source_of_ones_own(tmp_path, name):
     case = load(CASES / f"ocean_{name}.toml", tmp_path)
     case.model.add_source("temperature", lambda x: 1e-5 + 0 * x)
@@ -155,7 +156,7 @@ def test_the_terms_add_up_on_the_other_grids_with_a_source_of_ones_own(tmp_path,
     assert np.nanmax(terms_of(arrays, "temperature")["sources"]) == pytest.approx(1e-5)
 
 
-@pytest.mark.parametrize("grid", ["cell-vertex", pytest.param("c-grid", marks=pytest.mark.validation)])
+@pytest.mark.parametrize("grid", ["cell-vertex", longer("c-grid")])
 def test_horizontal_diffusion_is_told_from_advection(tmp_path, grid):
     """The temperature has no weight, so the water stays at rest."""
     mesh, initial = fv.Rectangle((0, 4e3), (0, 400), 40, 4, cells="quads"), {"temperature": "cos(pi * x / 4e3)"}
@@ -200,9 +201,7 @@ def test_age_grows_below_the_top_layer_and_goes_on_in_the_next_run(tmp_path):
         assert np.isclose(age, expected, rtol=1e-9).sum() == np.count_nonzero(age) == wet
 
 
-@pytest.mark.parametrize(
-    "grid", ["cell-vertex", *(pytest.param(grid, marks=pytest.mark.validation) for grid in ("c-grid", "a-grid"))]
-)
+@pytest.mark.parametrize("grid", ["cell-vertex", *(longer(grid) for grid in ("c-grid", "a-grid"))])
 def test_a_current_is_relaxed_at_the_rate_of_its_depth(grid):
     mesh = fv.Rectangle((0, 4e3), (0, 4e3), 4, 4, cells="equilateral", periodic="x")
     zone = {"timescale": 1000, "weight": "-z / 10", "u": 0.1}

@@ -5,6 +5,7 @@ import pytest
 
 import fvpetsc as fv
 from fvpetsc.parallel import MPI, PETSc, world
+from tests.support.marks import longer
 
 MESH = fv.Rectangle((0, 4), (40, 43), 14, 12, cells="mixed", geometry="sphere", perturbation=0.2)
 SCHEMES = {
@@ -46,7 +47,7 @@ def under_ice(comm, thickness):
     return stepped("plain", comm, mesh, depth=400, sea_ice={}, initial=initial, forcing=forcing)
 
 
-@pytest.mark.ranks(2, 3)
+@pytest.mark.ranks(longer(2), 3)
 def test_the_iterations_of_the_ice_share_their_messages_and_give_the_result_of_one_rank():
     """On three ranks, one has no ice."""
     (model, messages), (alone, _) = (under_ice(comm, "(1 + lon / 10) * (lon < 8)") for comm in (world, MPI.COMM_SELF))

@@ -43,7 +43,9 @@ def tracer(model, name):
     return columns.layers(model.water.tracer(model.water.names.index(name)))[columns.is_wet]
 
 
-def check_budgets(layers, tracers, momentum, weights):
+@pytest.mark.ranks(1, 2, 3)
+@pytest.mark.parametrize(("layers", "tracers", "momentum", "weights"), SCHEMES)
+def test_budgets_close_and_a_uniform_tracer_stays_so(layers, tracers, momentum, weights):
     """The surface moves by more than the top layer's thickness, where the layers follow it."""
     height = 0.2 if layers == "partial-cells" else 2
     model = basin(
@@ -74,12 +76,6 @@ def check_budgets(layers, tracers, momentum, weights):
     assert overshoot < (1e-14 if tracers == "muscl-fct" else 0.5)
 
 
-@pytest.mark.ranks(1, 2, 3)
-def test_budgets_close_and_a_uniform_tracer_stays_so():
-    for scheme in SCHEMES:
-        check_budgets(*scheme)
-
-
 @pytest.mark.ranks(1, 3)
 def test_rain_adds_volume_and_no_salt():
     for layers in ("z-star-partial", "sigma"):
@@ -92,12 +88,12 @@ def test_rain_adds_volume_and_no_salt():
 
 
 @pytest.mark.ranks(1, 2, 3)
-def test_a_linear_stratification_stays_at_rest_over_a_rough_bed():
+@pytest.mark.parametrize("layers", LAYERS)
+def test_a_linear_stratification_stays_at_rest_over_a_rough_bed(layers):
     still = {"equation_of_state": "linear", "vertical_mixing": {"type": "constant", "diffusivity": 0}}
-    for layers in LAYERS:
-        model = basin(layers, **still, initial={"temperature": "22 + 0.04 * z"})
-        run(model, 20)
-        assert largest(model.mesh, model.velocity.values) < 1e-13, layers
+    model = basin(layers, **still, initial={"temperature": "22 + 0.04 * z"})
+    run(model, 20)
+    assert largest(model.mesh, model.velocity.values) < 1e-13
 
 
 @pytest.mark.parametrize("cells", ["quads", "triangles"])

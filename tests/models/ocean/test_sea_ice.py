@@ -5,13 +5,14 @@ import pytest
 
 import fvpetsc as fv
 from tests.support.columns import GRIDS, WINTER, column, run, value
+from tests.support.marks import longer
 from tests.support.samples import largest, rough_mesh
 
 FREEZING = {"temperature": -0.054 * 35, "salinity": 35}
 
 
 @pytest.mark.parametrize("grid", GRIDS)
-@pytest.mark.parametrize("snow", [0, 0.05])
+@pytest.mark.parametrize("snow", [longer(0), 0.05])
 def test_ice_grows_by_stefans_law(grid, snow):
     """(h + k (h_snow / k_snow + 1 / H))² grows by 2 k ΔT t / (ρ L), where H is the air's transfer of heat per kelvin.
 

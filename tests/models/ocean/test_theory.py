@@ -7,6 +7,7 @@ import fvpetsc as fv
 from fvpetsc.models.ocean.grids.cell_vertex import advection
 from fvpetsc.operators import cell_vertex
 from tests.support.duals import dual_means
+from tests.support.marks import longer
 from tests.support.samples import orders, product
 
 both_grids = pytest.mark.parametrize("grid", ["cell-vertex", "a-grid"])
@@ -162,8 +163,8 @@ def advected_wave(scheme, count, **cells):
     ("cells", "expected"),
     [
         ({"cells": "triangles"}, [1, 2, 2, 3, 3, 2]),
-        pytest.param({"cells": "quads"}, [1, 2, 2, 3, 3, 2], marks=pytest.mark.validation),
-        pytest.param({"cells": "mixed", "perturbation": 0.2}, [1, 2, 2, 2, 2, 2], marks=pytest.mark.validation),
+        longer({"cells": "quads"}, [1, 2, 2, 3, 3, 2]),
+        longer({"cells": "mixed", "perturbation": 0.2}, [1, 2, 2, 2, 2, 2]),
     ],
     ids=["triangles", "quads", "rough"],
 )

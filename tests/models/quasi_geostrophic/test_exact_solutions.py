@@ -23,6 +23,7 @@ from tests.support.gyres import (
     with_islands,
     zonal_profile,
 )
+from tests.support.marks import longer
 from tests.support.samples import orders
 
 
@@ -39,7 +40,7 @@ def test_the_stommel_gyre_converges_at_second_order(cells):
 
 
 @pytest.mark.parametrize(("scheme", "tolerance"), [("vsfv2", 0.005), ("vsfv1", 0.03)])
-@pytest.mark.parametrize("viscosity", [160.0, 1280.0])
+@pytest.mark.parametrize("viscosity", [160.0, longer(1280.0)])
 def test_the_width_of_the_munk_layer(scheme, tolerance, viscosity):
     model = steady_gyre(square(400, ny=20), viscosity=viscosity, scheme=scheme)
     x, psi = np.linspace(0, SIDE, 401), model.field("stream_function").reshape(21, 401)[10]

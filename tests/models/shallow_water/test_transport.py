@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
+from tests.support.marks import longer
 from tests.support.samples import orders, rough_mesh
 
 GRIDS = ["cell-vertex", "c-grid"]
@@ -15,7 +16,7 @@ def run(model, duration, step="auto"):
     return {name: value - before[name] for name, value in model.diagnostics(1.0).items()}
 
 
-@pytest.mark.parametrize("cells", ["mixed", "irregular"])
+@pytest.mark.parametrize("cells", ["mixed", longer("irregular")])
 @pytest.mark.parametrize("grid", GRIDS)
 def test_a_wave_of_dye_decays_at_the_exact_rate_on_skewed_cells(grid, cells):
     def error(count):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
+from tests.support.marks import longer
 from tests.support.samples import largest
 
 
@@ -24,7 +25,7 @@ def after(model, duration, step="auto"):
     return model
 
 
-@pytest.mark.ranks(1, 2)
+@pytest.mark.ranks(1, longer(2))
 def test_no_jet_grows_along_the_tide_boundary():
     """A channel one cell wide has no room for a jet. In the wide one, the sea outside is a little uneven."""
 

@@ -4,6 +4,7 @@ from scipy.special import jv, jvp, yv, yvp
 
 import fvpetsc as fv
 from fvpetsc.parallel import PETSc
+from tests.support.marks import longer
 from tests.support.samples import orders
 
 GRAVITY, DEPTH = 9.81, 10.0
@@ -62,7 +63,7 @@ def annulus_error(count, cells, steps=2400, **keys):
     return rms(model, model.elevation.values - exact.real)
 
 
-@pytest.mark.parametrize("cells", ["quads", "triangles"])
+@pytest.mark.parametrize("cells", [longer("quads"), "triangles"])
 def test_the_quarter_annulus_tide_converges_at_second_order(cells):
     errors = [annulus_error(count, cells) for count in (8, 16, 32)]
     assert orders(errors).min() > 1.9

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
+from tests.support.marks import longer
 from tests.support.samples import largest, rough_mesh
 
 ROUGH_GROUND = "40 + 30 * sin(1e3 * x + 2e3 * y)"
@@ -36,7 +37,7 @@ def tidal_fields():
     return np.concatenate([model.field(name) for name in ("elevation", "u", "v")])
 
 
-@pytest.mark.parametrize("count", [2, 3])
+@pytest.mark.parametrize("count", [longer(2), 3])
 def test_fields_do_not_depend_on_the_rank_count(on_ranks, count):
     alone = on_ranks(1, tidal_fields)
     assert np.abs(alone).max() > 0.1

@@ -8,6 +8,7 @@ import fvpetsc as fv
 from fvpetsc.mesh.mesh import Weir
 from fvpetsc.parallel import MPI, world
 from tests.models.shallow_water.cell_vertex.test_exact_solutions import DEPTH, GRAVITY, annulus_error, rms
+from tests.support.marks import longer
 from tests.support.samples import orders
 
 SPEED = np.sqrt(GRAVITY * DEPTH)
@@ -40,7 +41,7 @@ def test_the_quarter_annulus_tide_converges_at_second_order():
     assert errors[-1] < 1e-3
 
 
-@pytest.mark.parametrize("cells", ["quads", "triangles"])
+@pytest.mark.parametrize("cells", [longer("quads"), "triangles"])
 def test_a_change_of_class_reflects_next_to_nothing(cells):
     """On an even mesh nothing else reflects. The wave is 16 cells wide, and crosses into shorter steps and out."""
     hump = "exp(-((x - 6e3) / 800)**2)"
@@ -84,7 +85,7 @@ def totals(model):
     return np.array([found[name] for name in ("volume", "dye_content", "even_content")])
 
 
-@pytest.mark.parametrize("scheme", ["upwind", pytest.param("upwind-limited", marks=pytest.mark.validation)])
+@pytest.mark.parametrize("scheme", ["upwind", longer("upwind-limited")])
 def test_a_drying_sea_keeps_its_water_and_tracers_and_takes_the_course_of_short_steps(scheme):
     mesh, keys = squeezed(4000, 1200, 40, 8), lagoon(momentum_advection=scheme)
     model, fine = fv.ShallowWater(mesh, **keys), fv.ShallowWater(mesh, **keys)
@@ -139,7 +140,7 @@ def tidal_lagoon(local_steps="auto", comm=None):
     return fv.ShallowWater(mesh if comm is None else fv.distribute(mesh, comm=comm), **keys)
 
 
-@pytest.mark.ranks(1, 2, 3)
+@pytest.mark.ranks(longer(1), 2, longer(3))
 def test_classes_come_by_themselves_and_depend_on_neither_ranks_nor_stops(tmp_path):
     whole = tidal_lagoon(comm=MPI.COMM_SELF)
     simulation = fv.Simulation(whole, 480, output=None)
@@ -155,7 +156,7 @@ def test_classes_come_by_themselves_and_depend_on_neither_ranks_nor_stops(tmp_pa
             np.testing.assert_array_equal(found, whole.field(name), name)
 
 
-@pytest.mark.ranks(2, 3)
+@pytest.mark.ranks(longer(2), 3)
 def test_each_rank_has_its_part_of_the_work_of_the_short_steps():
     model = tidal_lagoon()
     fv.Simulation(model, 300, output=None)

@@ -5,6 +5,7 @@ import pytest
 
 import fvpetsc as fv
 from tests.support.adcirc import write_two_basins
+from tests.support.marks import longer
 from tests.support.messages import warnings_of
 from tests.support.runs import written
 
@@ -47,7 +48,7 @@ def test_pipes_may_pass_their_flow_for_each_metre(tmp_path):
     assert spill(path, 0.9, -1, 0.1, weirs)[0] == pytest.approx(400 * 0.01 * np.pi * np.sqrt(2 * GRAVITY / 4))
 
 
-@pytest.mark.parametrize(("count", "level", "opens"), [(1, None, 1), (2, 0.8, 1), (3, 0.8, 1), (1, 0.95, 0)])
+@pytest.mark.parametrize(("count", "level", "opens"), [(1, None, 1), longer(2, 0.8, 1), (3, 0.8, 1), (1, 0.95, 0)])
 def test_a_crest_follows_its_schedule_from_the_start_or_from_a_level(tmp_path, on_ranks, count, level, opens):
     """The middle 200 m sink through the water at 50 s, and are 0.1 m under it at 100 s."""
     change = {"positions": [[1001, 190]], "times": [0, 100], "heights": [1, 0.8], "level": level}
@@ -67,7 +68,7 @@ def test_a_river_of_the_mesh_draws_a_warning_only_while_it_has_no_condition(tmp_
     assert not said(open="elevation", land_2=fv.Discharge(1))
 
 
-@pytest.mark.parametrize("count", [2, 3])
+@pytest.mark.parametrize("count", [longer(2), 3])
 def test_a_basin_drains_as_the_formula_integrates_and_alike_on_any_ranks(tmp_path, on_ranks, count):
     """dh/dt = −k h^(3/2) for the height h over the crest."""
     path = write_two_basins(tmp_path / "fort.14")

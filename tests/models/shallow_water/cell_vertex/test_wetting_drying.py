@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import brentq
 
 import fvpetsc as fv
+from tests.support.marks import longer
 from tests.support.samples import largest, orders, rough_mesh
 
 GRAVITY = 9.81
@@ -42,7 +43,7 @@ def flood(scheme):
 
 
 @pytest.mark.parametrize("scheme", ["upwind", "upwind-limited"])
-@pytest.mark.parametrize("count", [2, 3])
+@pytest.mark.parametrize("count", [longer(2), 3])
 def test_a_flood_keeps_its_volume_and_a_depth_that_is_not_negative_on_any_ranks(on_ranks, count, scheme):
     least, changes, volume, column = on_ranks(1, flood, scheme)
     assert least >= 0
