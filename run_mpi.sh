@@ -4,7 +4,9 @@ set -euo pipefail
 
 root=$(cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")" && pwd)
 venv=${FVPETSC_VENV:-$root/.venv}
-FOR_OTHER_HOSTS='^(PATH|LD_LIBRARY_PATH|PYTHONPATH|VIRTUAL_ENV|.*_NUM_THREADS|(FVPETSC|PETSC|NUMBA|H5PY|HDF5)_.*)$'
+venv=${venv%/}
+[[ $venv == /* ]] || venv=$PWD/$venv
+FOR_OTHER_HOSTS='^(PATH|LD_LIBRARY_PATH|PYTHON(PATH|NOUSERSITE)|VIRTUAL_ENV|.*_NUM_THREADS|(FVPETSC|PETSC|NUMBA|H5PY|HDF5)_.*)$'
 
 usage() {
     cat <<'EOF'
@@ -19,7 +21,7 @@ starts the job's tasks. With --hostfile FILE, beside -n, mpiexec starts the slot
 SIGTERM, SIGINT and SIGUSR1 stop a run at a checkpoint, with the exit code 75.
   FVPETSC_LAUNCHER  the words that start the ranks, such as "srun --mpi=pmix" or "mpiexec"
   FVPETSC_VENV      where the environment lives (default: .venv beside this script)
-  FVPETSC_PETSC     where PETSc comes from: existing, apt or pypi (default: the first that works)
+  FVPETSC_PETSC     where PETSc comes from: existing, apt, conda or pypi (default: the first that works)
   PYTHON            the interpreter to look for an existing petsc4py in
 EOF
 }
@@ -76,7 +78,7 @@ choose_launcher() {
 # Launchers answer SIGTERM and SIGINT by killing their ranks, but pass SIGUSR1 on. So the launcher gets a process
 # group of its own, and every request to stop reaches it as SIGUSR1. A second SIGINT does not wait.
 launch() {
-    local job interrupt=USR1 status tied=()
+    local job interrupt=USR1 status tied=(env)
     if setpriv --pdeathsig TERM true 2>/dev/null; then tied=(setpriv --pdeathsig TERM); fi
     [ ! -t 0 ] || exec </dev/null
     set -m

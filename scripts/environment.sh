@@ -14,6 +14,14 @@ missing_packages() {
     done
 }
 
+# The first of micromamba, mamba and conda. A shell that has one as a function names its program in a variable.
+conda_program() {
+    local name
+    for name in micromamba mamba "${MAMBA_EXE:-}" conda "${CONDA_EXE:-}"; do
+        type -P "$name" && return
+    done
+}
+
 # Fails where there is no apt or no right to use it.
 apt_install() {
     command -v apt-get >/dev/null || return 1
@@ -21,8 +29,10 @@ apt_install() {
     mapfile -t missing < <(missing_packages "$@")
     [ ${#missing[@]} -gt 0 ] || return 0
     if [ "$(id -u)" != 0 ]; then
-        command -v sudo >/dev/null || return 1
         sudo=(sudo)
+        # A user who can do without root is not asked for a password.
+        [[ -z $(conda_program) || ${FVPETSC_PETSC:-} == apt ]] || sudo+=(-n)
+        "${sudo[@]}" true 2>/dev/null || return 1
     fi
     say "installing system packages: ${missing[*]}"
     "${sudo[@]}" apt-get update -qq || say "the package lists could not all be refreshed; going on"
@@ -49,12 +59,15 @@ pip_build() {
     LDFLAGS="$(mpicc -show | grep -oE -- '-L[^ ]+' | xargs) ${LDFLAGS:-}" pip_install --no-cache-dir "$@"
 }
 
+# Keeps pip to the NumPy of the interpreter "$1", which its petsc4py was compiled for.
+hold_numpy() { "$1" -c 'import numpy; print(f"numpy=={numpy.__version__}")' >"$venv/constraints.txt"; }
+
 # An environment that sees the packages of the interpreter "$1".
 create_on_top_of() {
     "$1" -m venv --clear --system-site-packages "$venv"
+    hold_numpy "$1"
     "$1" - "$venv" <<'EOF'
 import pathlib, sys, sysconfig
-import numpy
 
 venv = pathlib.Path(sys.argv[1])
 packages = next(venv.glob("lib/python*/site-packages"))
@@ -62,8 +75,6 @@ if sys.prefix != sys.base_prefix:
     # --system-site-packages skips an environment that the interpreter itself lives in.
     outer = sysconfig.get_path("purelib")
     (packages / "outer.pth").write_text(f"import site; site.addsitedir({outer!r})\n")
-# petsc4py was compiled against this NumPy.
-(venv / "constraints.txt").write_text(f"numpy=={numpy.__version__}\n")
 try:
     import h5py
 except ImportError:
@@ -100,6 +111,21 @@ use_apt_petsc() {
     create_on_top_of /usr/bin/python3
 }
 
+use_conda_petsc() {
+    local conda
+    if ! conda=$(conda_program); then
+        [ "${FVPETSC_PETSC:-}" != conda ] || say "none of micromamba, mamba and conda is on the PATH"
+        return 1
+    fi
+    say "installing PETSc, MPI and the other packages of environment.yml from conda-forge, with $conda"
+    : >"$venv.fvpetsc"
+    [ ! -d "$venv" ] || find "$venv/" -mindepth 1 -delete
+    # Not every version of these programs knows --yes.
+    CONDA_ALWAYS_YES=true MAMBA_ALWAYS_YES=true \
+        "$conda" env create --quiet --prefix "$venv" --file "$root/environment.yml" || return 1
+    PYTHONNOUSERSITE=1 hold_numpy "$venv/bin/python"
+}
+
 # Builds petsc4py against the PETSc in PETSC_DIR, or both from their sources.
 use_pypi_petsc() {
     local python=${PYTHON:-python3} version
@@ -133,20 +159,23 @@ use_pypi_petsc() {
 }
 
 create_environment() {
-    if [ -n "$(ls -A "$venv" 2>/dev/null)" ] && [ ! -e "$venv/pyvenv.cfg" ]; then
+    if [[ -n $(ls -A "$venv" 2>/dev/null) && ! -e $venv/pyvenv.cfg && ! -d $venv/conda-meta ]]; then
         fail "$venv holds other files; set FVPETSC_VENV to a new folder"
     fi
-    if [ -e "$venv/pyvenv.cfg" ] && [ -n "${FVPETSC_VENV:-}" ] && [ ! -e "$venv.fvpetsc" ]; then
+    if [[ (-d $venv/conda-meta || -e $venv/pyvenv.cfg && -n ${FVPETSC_VENV:-}) && ! -e $venv.fvpetsc ]]; then
         fail "$venv was not made by this script; set FVPETSC_VENV to a new folder, and PYTHON=$venv/bin/python to build on it"
     fi
     [ -z "${FVPETSC_VENV:-}" ] || : >"$venv.fvpetsc"
     case ${FVPETSC_PETSC:-} in
-    existing | apt | pypi) "use_${FVPETSC_PETSC}_petsc" ;;
-    "") use_existing_petsc || { [ -z "${PETSC_DIR:-}" ] && use_apt_petsc; } || use_pypi_petsc ;;
-    *) fail "FVPETSC_PETSC is '$FVPETSC_PETSC'; use existing, apt or pypi" ;;
+    existing | apt | conda | pypi) "use_${FVPETSC_PETSC}_petsc" ;;
+    "") use_existing_petsc || { [ -z "${PETSC_DIR:-}" ] && { use_apt_petsc || use_conda_petsc; }; } || use_pypi_petsc ;;
+    *) fail "FVPETSC_PETSC is '$FVPETSC_PETSC'; use existing, apt, conda or pypi" ;;
     esac || fail "PETSc could not be set up; see the messages above and docs/installation.md"
     : >"$venv/has-petsc"
 }
+
+# A conda environment is complete, yet would put the packages in ~/.local before its own.
+hide_user_packages() { [ ! -d "$venv/conda-meta" ] || export PYTHONNOUSERSITE=1; }
 
 # A set of extras ("base" for none) is current if it was installed from this very pyproject.toml.
 fingerprint() { echo "$root $(cksum <"$root/pyproject.toml")"; }
@@ -157,6 +186,7 @@ install() (
     if command -v flock >/dev/null; then exec 9<"$root/run_mpi.sh" && { flock 9 || true; }; fi
     is_current "$1" && return
     [[ -e $venv/has-petsc && -x $venv/bin/python ]] || create_environment
+    hide_user_packages
     local extras="[$1]"
     [ "$1" != base ] || extras=
     if [[ $1 =~ mesh|test ]]; then
@@ -176,6 +206,7 @@ enter_environment() {
     local extras=${FVPETSC_EXTRAS:-${1:-base}}
     if [ "$(id -u)" = 0 ]; then export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1; fi
     is_current "$extras" || install "$extras"
+    hide_user_packages
     export VIRTUAL_ENV=$venv PATH=$venv/bin:$PATH
     export OMP_NUM_THREADS=${OMP_NUM_THREADS:-1} OPENBLAS_NUM_THREADS=${OPENBLAS_NUM_THREADS:-1}
 }
