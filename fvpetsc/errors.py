@@ -14,7 +14,7 @@ class Error(Exception):
 
 
 class InputError(Error, ValueError):
-    """Bad input. `key` is the dotted name of the option at fault, where there is one."""
+    """A case, a file or an argument is wrong. `key` is the dotted name of the option at fault, where there is one."""
 
     exit_code = 2
 
@@ -32,7 +32,7 @@ class InputError(Error, ValueError):
 
 
 class RunError(Error, RuntimeError):
-    """A run that started and could not go on."""
+    """A run started and could not go on. The message says where and when the trouble began."""
 
 
 class UsersError(RunError):

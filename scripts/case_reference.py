@@ -9,8 +9,6 @@ from pathlib import Path
 from types import UnionType
 from typing import Annotated, Literal, Union, get_args, get_origin, get_type_hints
 
-from pydantic import BeforeValidator
-
 from fvpetsc.case.load import EnsembleTable
 from fvpetsc.forcing.ramp import signed_seconds
 from fvpetsc.inputs.file_field import FileField
@@ -21,14 +19,16 @@ from fvpetsc.models.catalogue import all_models
 from fvpetsc.options import Options, positive_seconds, seconds
 from fvpetsc.output.options import Output
 from fvpetsc.simulation.timing import Time
+from fvpetsc.timestepping.clock import Interval, span
 
 PAGE = Path(__file__).parents[1] / "docs" / "case-reference.md"
 INTRODUCTION = """# Case-file reference
 
-Every key, as `scripts/case_reference.py` finds it in the code. [Case files](case-file.md) explains durations,
-fields and paths. A table with a `type` and no other key may be written as that name alone.
+This page lists every key with its default, and `scripts/case_reference.py` writes it from the code. Where the column of
+defaults is empty, the key is off or its text says what is chosen. [Case files](case-file.md#conventions) explains
+durations, fields and paths. A table with a `type` and no other key may be written as that name alone.
 """
-DURATIONS = seconds, positive_seconds, signed_seconds
+DURATIONS = seconds, positive_seconds, signed_seconds, span, get_args(Interval)[1].func
 PLAIN = {
     float: "number",
     int: "whole number",
@@ -42,27 +42,23 @@ PLAIN = {
 
 class Reference:
     def __init__(self):
-        self.waiting, self.lines = [FileField], [INTRODUCTION]
+        self.waiting, self.lines, self.headings = [FileField], [INTRODUCTION], {}
 
     def table(self, heading, options):
+        self.headings[options] = heading.lstrip("# ")
         text = inspect.cleandoc(options.__doc__ or "")
         self.lines += [heading, "", *([text, ""] if text and not text.startswith("The `[") else [])]
         fields = {name: field for name, field in options.model_fields.items() if name not in ("type", "grid")}
         self.lines += ["| Key | Takes | Default | Meaning |", "|---|---|---|---|"] if fields else []
         for name, field in fields.items():
-            default = "required" if field.is_required() else written(field.get_default(call_default_factory=True))
-            cells = (
-                f"`{name}`",
-                self.kind(field.annotation, field.metadata),
-                default,
-                options.key_descriptions().get(name, ""),
-            )
+            meaning = options.key_descriptions()[name]
+            cells = f"`{name}`", self.kind(field.annotation, field.metadata), default(field, meaning), meaning
             self.lines.append("| " + " | ".join(" ".join(cell.replace("|", "\\|").split()) for cell in cells) + " |")
         self.lines += [""] if fields else []
 
     def kind(self, annotation, metadata=()):
         origin, arguments = get_origin(annotation), get_args(annotation)
-        if any(isinstance(item, BeforeValidator) and item.func in DURATIONS for item in metadata):
+        if any(getattr(item, "func", None) in DURATIONS for item in metadata):
             return "duration"
         if origin is Annotated:
             return self.kind(arguments[0], arguments[1:])
@@ -79,8 +75,7 @@ class Reference:
         if inspect.isclass(annotation) and issubclass(annotation, Options):
             if annotation not in self.waiting:
                 self.waiting.append(annotation)
-            anchor = re.sub(r"[^a-z0-9 -]", "", title(annotation).lower()).replace(" ", "-")
-            return f"[{title(annotation).partition(':')[0]}](#{anchor})"
+            return f"[{title(annotation).partition(':')[0]}](#{anchor(title(annotation))})"
         return PLAIN[annotation]
 
 
@@ -89,7 +84,19 @@ def title(options):
     if "type" not in options.model_fields:
         return words
     name = options.model_fields["type"].default
-    return f"`{name}`" if name.replace("-", " ") == words else f"`{name}`: {words}"
+    return f"`{name}`" if name.replace("-", "") == options.__name__.lower() else f"`{name}`: {words}"
+
+
+def anchor(heading):
+    return re.sub(r"[^a-z0-9_ -]", "", heading.lower()).replace(" ", "-")
+
+
+def default(field, meaning):
+    """A false or zero value under a text that names the default only holds the place of one that is chosen."""
+    if field.is_required():
+        return "required"
+    text = written(field.get_default(call_default_factory=True))
+    return "" if text in ("`false`", "`0`", "`[]`") and "By default" in meaning else text
 
 
 def written(value):
@@ -97,7 +104,8 @@ def written(value):
     if isinstance(value, Source):
         value = value.as_written()
     if isinstance(value, Options):
-        return written(getattr(value, "type", None))
+        given = [f" with `{key}` = {written(getattr(value, key))}" for key in sorted(value.model_fields_set - {"type"})]
+        return written(value.type) + "".join(given) if hasattr(value, "type") else ""
     if isinstance(value, list | tuple) and value and isinstance(value[0], Options):
         return ", ".join(map(written, value))
     if value is None or value == {}:
@@ -105,13 +113,13 @@ def written(value):
     return f"`{value:g}`" if isinstance(value, float) else f"`{json.dumps(value, default=str)}`"
 
 
-def page():
+def whole_reference():
     reference = Reference()
     reference.lines += ["## `[mesh]`", ""]
     for source in get_args(get_args(AnyMeshSource)[0]):
         reference.table(f'### `type = "{source.model_fields["type"].default}"`', source)
     reference.lines += ["## `[model]`", "", "`initial`, `forcing` and `boundaries` are tables of their own.", ""]
-    for model in all_models():
+    for model in reversed([*all_models()]):
         options = get_type_hints(model)["options"]
         grid = f', `grid = "{options.model_fields["grid"].default}"`' if "grid" in options.model_fields else ""
         reference.table(f'### `type = "{model.type}"`{grid}', options)
@@ -120,13 +128,22 @@ def page():
     reference.table("## `[parameters]`", Parameter)
     reference.table("## `[ensemble]`", EnsembleTable)
     reference.lines += ["## Inner tables", ""]
-    for options in reference.waiting:  # This list grows while it is read.
+    finder = Reference()
+    finder.waiting = reference.waiting
+    for options in finder.waiting:  # This list grows while it is read.
+        finder.table("", options)
+    for options in sorted(reference.waiting, key=lambda options: anchor(title(options))):
         reference.table(f"### {title(options)}", options)
-    return "\n".join(reference.lines)
+    return reference
+
+
+def write_or_check(page, lines):
+    text = "\n".join(lines)
+    if "--check" not in sys.argv:
+        page.write_text(text, encoding="utf-8")
+    elif page.read_text(encoding="utf-8") != text:
+        sys.exit(f"{page} is out of date; run {sys.argv[0]}")
 
 
 if __name__ == "__main__":
-    if "--check" not in sys.argv:
-        PAGE.write_text(page(), encoding="utf-8")
-    elif PAGE.read_text(encoding="utf-8") != page():
-        sys.exit(f"{PAGE} is out of date; run scripts/case_reference.py")
+    write_or_check(PAGE, whole_reference().lines)

@@ -11,7 +11,10 @@ from fvpetsc.parallel import PETSc
 
 
 class Field:
-    """`values` has one row for each local point, the owned ones first. Change it in place only."""
+    """The values of a `Space` on this rank, with its ghosts.
+
+    `values` has one row for each local point, the owned ones first. Change it in place only.
+    """
 
     places: Array | None = None
     """The row of each point, in a subclass that stores them in another order."""
@@ -23,6 +26,7 @@ class Field:
 
     @property
     def owned(self) -> Array:
+        """A view of the rows of `values` that this rank owns."""
         return self.values[: self.space.points.owned]
 
     @cached_property

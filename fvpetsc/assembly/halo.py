@@ -19,7 +19,7 @@ class Ghosted(Protocol):
 
 
 class Halo:
-    """One PetscSF over the packed rows of `fields`, which may lie on different locations.
+    """Updates the ghosts of several `fields` in one message. They may lie on different locations.
 
     Work that needs no ghost, and changes none of the fields' ghosts, may stand between `begin` and `end`.
     """
@@ -53,6 +53,7 @@ class Halo:
         self._forest = star_forest(comm, len(self._outbox), leaves, np.concatenate(owners), np.concatenate(sources))
 
     def update(self) -> None:
+        """Copy the owners' values to the ghosts of all fields."""
         self.begin()
         self.end()
 

@@ -12,11 +12,13 @@ from fvpetsc.parallel import PETSc, collective
 
 
 class Stencil(NamedTuple):
-    """Row p is the sum of `weight[j] * values[point[j]]` for j from `start[p]` up to `start[p + 1]`.
+    """The owned rows of a Mat as three arrays, for a compiled loop.
 
-    Points have local, ghosted numbers and stand in mesh-file order within each row, so a sum over a row is
-    the same on any number of ranks. A weight is a number between scalar spaces, a vector between a scalar
-    and a vector space, and otherwise a block of (row components, column components).
+    Row p is the sum of `weight[j] * values[point[j]]` for j from `start[p]` up to `start[p + 1]`.
+
+    Points have local, ghosted numbers and stand in mesh-file order within each row, so a sum over a row is the same on
+    any number of ranks. A weight is a number between scalar spaces, a vector between a scalar and a vector space, and
+    otherwise a block of (row components, column components).
     """
 
     start: Array

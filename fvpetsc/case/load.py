@@ -30,6 +30,7 @@ class EnsembleTable(Options):
         0.5,
         0.95,
     ]
+    """The probabilities whose quantiles are written."""
     levels: Annotated[list[float], Field(min_length=1, max_length=99)] | None = None
     """Metres above the datum, for the probability that the highest water exceeds each. By default round ones."""
 

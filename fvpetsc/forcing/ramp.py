@@ -26,6 +26,7 @@ class Ramp(Options):
     """How a forcing grows from zero. A duration alone stands for half a cosine from the start of the run."""
 
     duration: PositiveDuration
+    """The time over which the forcing grows."""
     shape: Literal["cosine", "tanh"] = "cosine"
     """ADCIRC and SCHISM take tanh(2 t / duration), which has reached 0.964 after the duration."""
     start: SignedDuration = 0.0

@@ -56,6 +56,7 @@ class RiverSource(PointSource, SeaWater):
     temperature: Annotated[FieldOption | None, TEMPERATURE] = None
     """By default that of the water which it meets."""
     salinity: Annotated[FieldOption, SALINITY] = ZERO
+    """g/kg."""
     depth: Annotated[
         NonNegative | tuple[NonNegative, NonNegative] | Literal["bed"] | None, pydantic.Field(kw_only=True)
     ] = None

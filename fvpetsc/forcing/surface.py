@@ -23,6 +23,7 @@ class PressureForcing(WeatherForcing):
     """With the air pressure and the tidal potential, the pressure force is −g `attraction` ∇(η − equilibrium)."""
 
     tidal_potential: TidalPotential | None = None
+    """The tide that the Moon and the Sun raise within the domain."""
 
     @property
     def attraction(self) -> float:
@@ -44,7 +45,7 @@ class SurfaceForcing(PressureForcing):
     point_sources: dict[str, PointSource] = {}
     """By names of your choice."""
     shelter: Shelter | None = None
-    """Of the water from the wind, by rough land and by forests."""
+    """Weakens the wind behind rough land and under forests."""
 
     @model_validator(mode="after")
     def _check_shelter(self) -> Self:

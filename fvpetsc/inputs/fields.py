@@ -20,7 +20,9 @@ class VectorField(Options):
     """Two fields: the components to the east and to the north."""
 
     x: FieldOption = ZERO
+    """The component to the east."""
     y: FieldOption = ZERO
+    """The component to the north."""
 
     @model_validator(mode="after")
     def _pair(self) -> Self:

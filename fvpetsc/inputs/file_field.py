@@ -92,7 +92,9 @@ class Partner(Options):
     """The other component of a vector."""
 
     file: Paths
+    """Its file, or the files of a series."""
     variable: str
+    """Its name there."""
 
 
 class FileField(Options, Source):
@@ -117,6 +119,7 @@ class FileField(Options, Source):
     minimum: float | None = None
     """Smaller results are raised to this."""
     maximum: float | None = None
+    """Larger results are lowered to this. It is an error if the limits clip every value of a steady field."""
     depth: NonNegative | None = None
     """Takes the values at this depth alone, in metres."""
     extend_down: bool = False
@@ -128,7 +131,7 @@ class FileField(Options, Source):
     component: Annotated[int, Field(ge=0, strict=True)] | None = None
     """Which of the values at a vertex to take from an attribute in fort.13, counted from 0."""
     time_zone: Annotated[str, AfterValidator(_zone)] | None = None
-    """That of a table's dates, such as "UTC+10" or "Europe/Berlin", where it states none or a wrong one."""
+    """The zone of a table's dates, such as "UTC+10" or "Europe/Berlin", where it states none or a wrong one."""
     max_gap: PositiveDuration | None = None
     """Records that are missing for up to this long are bridged without a word, and for longer are an error."""
     accumulation: PositiveDuration | None = None

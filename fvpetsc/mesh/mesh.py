@@ -44,9 +44,12 @@ NO_CRS = "none"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Mesh:
-    """Triangles and quads on the plane (metres) or the sphere (degrees).
+    """A whole mesh of triangles and quads, on the plane (metres) or the sphere (degrees).
 
-    A periodic mesh is closed in its connectivity: the cells at the seam join vertices from both ends.
+    `x`, `y` and `depth` have a value for each vertex. `cells` has a row of vertex indices from 0 for each cell, with -1
+    as the fourth of a triangle among quads. `boundaries` maps a name to its edges as pairs of vertices, and
+    `open_boundaries` names those that are open. A periodic mesh is closed in its connectivity: the cells at the seam
+    join vertices from both ends.
     """
 
     x: Array

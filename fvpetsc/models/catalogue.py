@@ -57,18 +57,22 @@ class _Family(type):
 
 
 class ShallowWater(metaclass=_Family):
-    """`ShallowWater(mesh, grid="cell-vertex", ...)`.
+    """The depth-averaged model, for tides, storm surges and floods.
 
-    The keywords are the keys of a case file's `[model]` table, and `initial`, `forcing` and `boundaries`.
+    `mesh` is a `Mesh`, a `MeshFile` or a generator. The keywords are the keys of a case file's `[model]` table, and
+    `initial`, `forcing` and `boundaries`. `grid` is "cell-vertex" or "c-grid", and the result is a `Model` on that
+    grid.
     """
 
     type: ClassVar[str] = "shallow-water"
 
 
 class Ocean(metaclass=_Family):
-    """`Ocean(mesh, grid="cell-vertex", ...)`.
+    """The three-dimensional Boussinesq model, for estuaries, shelf seas, basins and the globe.
 
-    The keywords are the keys of a case file's `[model]` table, and `initial`, `forcing` and `boundaries`.
+    `mesh` is a `Mesh`, a `MeshFile` or a generator. The keywords are the keys of a case file's `[model]` table, and
+    `initial`, `forcing` and `boundaries`. `grid` is "cell-vertex", "a-grid" or "c-grid", and the result is a `Model` on
+    that grid.
     """
 
     type: ClassVar[str] = "ocean"

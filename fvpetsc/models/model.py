@@ -44,6 +44,8 @@ SAFETY = 0.85
 
 
 class StepLimit(NamedTuple):
+    """The longest stable step of a model in `seconds`, and the `cause` that sets it, in words for the log."""
+
     seconds: float
     cause: str
     """Such as "gravity waves near vertex 17 at lon 3.1, lat 54.2"."""

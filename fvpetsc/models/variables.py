@@ -28,7 +28,12 @@ _LONG_NAMES = {"u": "u component of velocity", "v": "v component of velocity"}
 
 @dataclass(frozen=True)
 class Variable:
-    """One scalar field of a model."""
+    """One scalar field of a model, declared for its output, checkpoints and health checks.
+
+    `points` are those of the mesh on which it lies, such as `mesh.vertices`. `values` is a function that gives the
+    array; for state it must give a view, which a restart writes into. `role` is "state" (written and checkpointed),
+    "history" (only checkpointed), "diagnostic" (only written) or "constant" (written once).
+    """
 
     name: str
     points: Points

@@ -17,6 +17,7 @@ class RecordOutput(Options):
     variables: Annotated[list[str], Field(min_length=1)] | None = None
     """By default all that the model has, but for those that come on request. A * stands for any letters."""
     precision: Literal["double", "single"] = "double"
+    """The precision of the numbers in the files."""
     records_per_file: LargeCount | None = None
     """Then the next file of the series begins. By default as many as fit in 2 GB, and one if it is over 100 MB
     and larger than the mesh."""
@@ -74,6 +75,7 @@ class DiagnosticOutput(Options):
 
 class HarmonicOutput(Options):
     constituents: Annotated[list[ConstituentName], Field(min_length=1)]
+    """The names of those to write, or their periods."""
     start: Duration = 0.0
     """The analysis covers the run from this time on. By default it begins when the last ramp ends."""
     also_fitted: list[ConstituentName] = []
@@ -93,7 +95,7 @@ class Observation(Options):
     station: str | None = None
     """The name of the gauge in a netCDF file that has several. By default that of the model's station."""
     time_zone: str | None = None
-    """That of its dates, if the file does not say and they are not in UTC."""
+    """The zone of its dates, if the file does not say and they are not in UTC."""
     offset: float = 0.0
     """Is added to its values, as to bring levels to the model's datum."""
     start: Duration | None = None
@@ -111,6 +113,7 @@ class StationOutput(RecordOutput):
     """A table with the columns name, lon and lat (or x and y), and optionally observed constants such as
     M2_amplitude and M2_phase."""
     every: Interval = 600.0
+    """The time between records."""
     max_distance: NonNegative | None = None
     """A station outside the mesh is moved onto it from up to this many metres, by default three cell sizes.
     One that lies farther out gets missing values."""
@@ -132,14 +135,21 @@ class Output(Options):
     """What a run writes, and where."""
 
     directory: OutputPath = "out"  # type: ignore[assignment]
+    """The folder of all the run's files."""
     fields: FieldOutput = FieldOutput()
+    """Snapshots on the whole mesh, in fields.nc."""
     means: MeanOutput | None = None
+    """Time means on the whole mesh, in means.nc."""
     streams: dict[str, StreamOutput] = {}
     """Further series, by the names of their files."""
     checkpoint: CheckpointOutput = CheckpointOutput()
+    """The restart files, in checkpoints/."""
     diagnostics: DiagnosticOutput = DiagnosticOutput()
+    """Global figures, in diagnostics.csv."""
     harmonics: HarmonicOutput | None = None
+    """Tidal constants, in harmonics.nc and gauges.csv."""
     stations: StationOutput | None = None
+    """Time series at positions, in stations.nc."""
     maxima: bool = False
     """Write maxima.nc: the highest water and speed of any step with their times, and when land first floods."""
 

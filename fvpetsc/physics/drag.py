@@ -29,7 +29,7 @@ class QuadraticLaw(NamedTuple):
 
 
 class QuadraticDrag(Options):
-    """r = C_d |u| / H."""
+    """A bottom drag that slows the current at the rate r = C_d |u| / H, in water of the depth H."""
 
     type: Literal["quadratic"] = "quadratic"
     coefficient: Annotated[FieldOption, NON_NEGATIVE] = Constant(0.0025)
@@ -61,7 +61,7 @@ class BoundedManningLaw(NamedTuple):
 
 
 class ManningDrag(Options):
-    """r = g n² |u| / H^(4/3)."""
+    """Manning's law, which slows the current at the rate r = g n² |u| / H^(4/3), in water of the depth H."""
 
     type: Literal["manning"] = "manning"
     coefficient: Annotated[FieldOption, NON_NEGATIVE] = Constant(0.025)
@@ -87,7 +87,7 @@ class LinearLaw(NamedTuple):
 
 
 class LinearDrag(Options):
-    """A given r."""
+    """A bottom drag that slows the current at a given rate r, whatever its speed."""
 
     type: Literal["linear"] = "linear"
     rate: Annotated[FieldOption, non_negative("s-1")]

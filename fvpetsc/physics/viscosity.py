@@ -54,7 +54,7 @@ class _GivenViscosity(ViscousScheme):
 
 
 class Harmonic(_GivenViscosity):
-    """∂u/∂t = ∇·(A ∇u), with A in m²/s. It scales with the cell size."""
+    """A Laplacian viscosity: ∂u/∂t = ∇·(A ∇u), with A in m²/s. It scales with the cell size."""
 
     type: Literal["harmonic"] = "harmonic"
     coefficient: Annotated[FieldOption, DIFFUSIVITY]
@@ -63,7 +63,7 @@ class Harmonic(_GivenViscosity):
 
 
 class Biharmonic(_GivenViscosity):
-    """∂u/∂t = −∇²(A ∇²u), with A in m⁴/s. It scales with the cube of the cell size."""
+    """A biharmonic viscosity: ∂u/∂t = −∇²(A ∇²u), with A in m⁴/s. It scales with the cube of the cell size."""
 
     type: Literal["biharmonic"] = "biharmonic"
     coefficient: Annotated[FieldOption, non_negative("m4 s-1")]
@@ -87,13 +87,14 @@ class _Filter(ViscousScheme):
 
 
 class Filter(_Filter):
-    """∂u/∂t = L u / τ, where L u = Σ (u_n − u_c) over a cell's neighbours."""
+    """A filter of the velocity: ∂u/∂t = L u / τ, where L u = Σ (u_n − u_c) over a cell's neighbours."""
 
     type: Literal["filter"] = "filter"
 
 
 class BiharmonicFilter(_Filter):
-    """∂u/∂t = −L(L u / τ), where L u = Σ (u_n − u_c) over a cell's neighbours."""
+    """A filter that spares the larger scales: ∂u/∂t = −L(L u / τ), where L u = Σ (u_n − u_c) over a cell's
+    neighbours."""
 
     type: Literal["biharmonic-filter"] = "biharmonic-filter"
 

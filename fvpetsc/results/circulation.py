@@ -108,7 +108,7 @@ class OceanOutput:
         return (columns.interfaces(self._is_wet) - columns.surface)[:, self._cut(start, end).cells]
 
     def transport(self, start: Position, end: Position) -> float:
-        """The volume transport in m³/s across such a line, to its left: to the north of one that runs east.
+        """The volume transport in m³/s across a straight line, to its left: to the north of one that runs east.
 
         It is the flux between the control volumes of the vertices on its two sides.
         """

@@ -75,7 +75,7 @@ class LinearSolver:
         self.ksp.setInitialGuessNonzero(self.ksp.getType() != "preonly")
 
     def solve(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        """Raises `RunError` on all ranks if the solve does not converge."""
+        """Solve for the Vec `x`. This raises `RunError` on all ranks if the solve does not converge."""
         # Inner solvers read their options during the first solve.
         try:
             with own_errors(), nullcontext() if self._is_set_up else default_options(self._prefix, self._defaults):

@@ -1,4 +1,4 @@
-"""The checkpoint file: named values in HDF5, each with a checksum. docs/output.md describes the format."""
+"""The checkpoint file: named values in HDF5, each with a checksum. docs/formats.md describes the format."""
 
 import json
 import math

@@ -105,14 +105,14 @@ class Atmosphere(Options):
     evaporation: bool = True
     """With false, the sea loses the latent heat but no water."""
     albedo: Annotated[FieldOption, _ALBEDO] = Constant(0.066)
-    """Of open water."""
+    """The albedo of open water."""
     height: Positive = 10.0
-    """Of the temperature and the humidity, in metres. Left out, it is that which their files give, if they do."""
+    """The height of the temperature and the humidity, in metres, unless their files give one and this is left out."""
     wind_height: Positive = 10.0
-    """Of the wind, which its file may give too."""
+    """The height of the wind, in metres, unless its file gives one and this is left out."""
     averaged_wind: bool = False
     """Whether `forcing.wind` and `wind_speed` are means over weeks. The stress then gains the part that storms carry,
-    which is up to half of the rest. Left out, it is true if the wind's records are a week or more apart."""
+    which is up to half of the rest. By default true if the wind's records are a week or more apart."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -108,7 +108,7 @@ class AdcircHolland(Options):
 
     type: Literal["adcirc-holland"] = "adcirc-holland"
     air_density: Positive = ADCIRC_AIR_DENSITY
-    """That in B."""
+    """The density in Holland's B."""
     exact_shape: bool = False
     """B counts the Coriolis force at R, and has no bounds (BCalc)."""
     true_direction: bool = False
@@ -118,7 +118,7 @@ class AdcircHolland(Options):
     motion: Literal["with-the-wind", "lin-chavas"] = "with-the-wind"
     """The storm's motion is added in proportion to V, or everywhere after Lin & Chavas (2012) (backgroundWindModel)."""
     multiplier: Annotated[float, Field(ge=0)] = 1.0
-    """Of V (WindMultiplier)."""
+    """Multiplies the vortex's wind V (WindMultiplier)."""
     ten_minute_winds: bool = False
     """The track has such means already (windspeed_averaging_minute)."""
 

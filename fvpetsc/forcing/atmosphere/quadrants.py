@@ -167,7 +167,7 @@ class GeneralisedHolland(Options):
 
     type: Literal["generalised-holland"] = "generalised-holland"
     air_density: Positive = AIR_DENSITY
-    """That in B, where the track does not give B."""
+    """The density in Holland's B, where the track does not give B."""
     cyclostrophic: bool = False
     """Leave out the Coriolis force at the radius of the strongest wind, as Holland does."""
 
@@ -195,7 +195,7 @@ class AsymmetricHolland(Options):
 
     type: Literal["asymmetric-holland"] = "asymmetric-holland"
     air_density: Positive = ADCIRC_AIR_DENSITY
-    """That in B."""
+    """The density in Holland's B."""
 
     def along(self, course: Course, setting: Setting) -> Shape:
         quadrants = _Quadrants(course, setting.boundary_layer, self.air_density, True)

@@ -62,6 +62,7 @@ class WeatherForcing(WindForcing):
     pressure: Annotated[FieldOption | None, Quantity("Pa")] = None
     """The air pressure at sea level, in Pa."""
     cyclone: Cyclone | None = None
+    """The wind and the air pressure of a storm, from its track."""
 
     @model_validator(mode="after")
     def _one_law_of_drag(self) -> Self:

@@ -47,6 +47,7 @@ class Tide(OpenSea):
 
     type: Literal["tide"] = "tide"
     constituents: Annotated[Constituents, Field(min_length=1)]
+    """The amplitude and the phase of each, by its name."""
 
 
 class Elevation(Condition):
@@ -72,7 +73,9 @@ class TidalCurrent(Options):
     """
 
     x: Annotated[Constituent, X_VELOCITY] = Constituent(amplitude=ZERO)
+    """The constants of the current to the east."""
     y: Annotated[Constituent, Y_VELOCITY] = Constituent(amplitude=ZERO)
+    """The constants of the current to the north."""
 
 
 class Flather(OpenSea):

@@ -47,7 +47,9 @@ class SeaWater(TracedWater):
     a discharge is fresh."""
 
     temperature: Annotated[FieldOption | None, TEMPERATURE, Field(kw_only=True)] = None
+    """°C."""
     salinity: Annotated[FieldOption | None, SALINITY, Field(kw_only=True)] = None
+    """g/kg."""
 
     def sources(self) -> dict[str, Source]:
         named = {"temperature": self.temperature, "salinity": self.salinity}

@@ -33,6 +33,7 @@ class Constituent(Options):
     """The amplitude A (m) and the phase lag φ (degrees) of A cos(ωt − φ), given in one of three ways."""
 
     amplitude: FieldOption | None = None
+    """Metres, or m/s for a current."""
     phase: Annotated[FieldOption | None, Quantity("degree")] = None
     """With `amplitude`; zero if left out."""
     file: InputPath | None = None

@@ -33,6 +33,7 @@ class TidalPotential(Options):
     """
 
     constituents: Annotated[list[Annotated[ConstituentName, AfterValidator(_in_potential)]], Field(min_length=1)]
+    """Their names. SA, S1, PHI1, M3 and the compounds are not in the potential."""
     self_attraction: Annotated[float, Field(ge=0, lt=0.5)] = 0.085
     """β, the scalar form of self-attraction and loading. The default is that of Accad & Pekeris (1978), or zero
     with an atlas of either kind below."""

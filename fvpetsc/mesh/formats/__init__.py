@@ -35,6 +35,7 @@ class MeshFile(MeshSource):
     periodic_x: Positive | None = None
     """The period along x, in the file's units. Vertices that lie a period apart are joined."""
     periodic_y: Positive | None = None
+    """The period along y, on the plane."""
 
     def build(self) -> Mesh:
         content = self.content()

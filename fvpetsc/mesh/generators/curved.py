@@ -121,7 +121,7 @@ class BentChannel(MeshSource):
     width: Positive
     """In metres."""
     radius: Positive
-    """That of the centre line in the bend, in metres."""
+    """The radius of the centre line in the bend, in metres."""
     cells_across: LargeCount
     """The number of rows from bank to bank; even for triangles."""
     inlet: NonNegative = 0.0

@@ -74,6 +74,7 @@ class RealSea(MeshSource):
     surveys: list[Survey] = []
     """Better grids of parts of the sea. The first that has a value holds, and `file` comes last."""
     coast: Coast | None = None
+    """A drawn coastline, in place of that isobath."""
     keep_passages: bool | None = None
     """Whether each strait and isthmus is widened until the cells hold it, and each sill has its true depth. By default
     they do."""

@@ -19,6 +19,7 @@ class Survey(Options):
     """A grid of heights that may cover a part of the sea only, and may have holes."""
 
     file: InputPath
+    """A netCDF grid in longitude and latitude."""
     variable: str | None = None
     """Its name in the file; may be left out if there is only one grid."""
     offset: float = 0.0

@@ -52,7 +52,7 @@ class GentMcWilliams(ProcessOptions):
 
     type: Literal["gent-mcwilliams"] = "gent-mcwilliams"
     coefficient: Annotated[FieldOption, DIFFUSIVITY] = Constant(1000.0)
-    """Of the transport, in m²/s. It may depend on z."""
+    """The coefficient of the transport, in m²/s. It may depend on z."""
     isoneutral: Annotated[FieldOption | None, DIFFUSIVITY] = None
     """The diffusivity of Redi (1982), in m²/s. By default the `coefficient`."""
     reference_size: Positive | None = None

@@ -31,7 +31,7 @@ class LinearDensity(NamedTuple):
 
 
 class LinearEquationOfState(Options):
-    """ρ = ρ₀ (1 − α (T − T₀) + β (S − S₀)), in potential temperature and practical salinity."""
+    """A linear density, ρ = ρ₀ (1 − α (T − T₀) + β (S − S₀)), in potential temperature and practical salinity."""
 
     type: Literal["linear"] = "linear"
     thermal_expansion: float = 2e-4
@@ -39,7 +39,9 @@ class LinearEquationOfState(Options):
     haline_contraction: float = 7.6e-4
     """β, in kg/g."""
     reference_temperature: float = 10.0
+    """T₀, in °C."""
     reference_salinity: float = 35.0
+    """S₀."""
     compression: ClassVar[tuple[float, ...]] = (0.0,)
 
     def term(self, depths: Array | None, density: float) -> LinearDensity:

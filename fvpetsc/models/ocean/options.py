@@ -28,9 +28,9 @@ from fvpetsc.physics.viscosity import Harmonic
 
 class OceanForcing(AirSeaForcing):
     restoring: Relaxation | None = None
-    """Of the top layer."""
+    """A relaxation of the top layer."""
     relaxation: list[Relaxation] = []
-    """Of whole columns, as in buffer zones."""
+    """Relaxations of whole columns, as in buffer zones."""
     point_sources: dict[str, RiverSource] = {}
     """Rivers and outfalls, by names of your choice. The cell-vertex grid has them."""
 
@@ -55,9 +55,13 @@ class OceanOptions(WaterOptions):
     sloping_diffusion: bool = False
     """Accept a `diffusion` along sigma layers that are so steep that it mixes the stratification away."""
     eddies: Eddies | None = None
+    """The effect of mesoscale eddies that the mesh does not resolve."""
     sea_ice: SeaIce | None = None
+    """An empty table adds ice with its defaults."""
     transports: Transports | None = None
+    """An empty table writes the flows across all edges."""
     forcing: OceanForcing = OceanForcing()
+    """The table `[forcing]`."""
 
     @property
     def closure(self) -> VerticalMixing:

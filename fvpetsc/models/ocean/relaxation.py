@@ -28,13 +28,16 @@ from fvpetsc.timestepping.clock import Clock
 
 
 class Relaxation(SeaWater):
-    """∂T/∂t = weight × (target − T) / timescale, for each tracer or component of the current that has a target."""
+    """Nudges tracers or the current towards targets: ∂T/∂t = weight × (target − T) / timescale."""
 
     timescale: PositiveDuration
+    """The e-folding time where `weight` is 1."""
     weight: Annotated[FieldOption, NON_NEGATIVE] = 1.0  # type: ignore[assignment]
     """A steady field that marks the zone: 1 for the full rate, and 0 outside. It may depend on z."""
     u: Annotated[FieldOption | None, X_VELOCITY, Field(kw_only=True)] = None
+    """The target of the current to the east, in m/s."""
     v: Annotated[FieldOption | None, Y_VELOCITY, Field(kw_only=True)] = None
+    """The target of the current to the north, in m/s."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -71,7 +74,7 @@ class Sponge(Options):
     width: Positive
     """Metres. The rate falls to zero over this distance, along half a cosine."""
     timescale: PositiveDuration
-    """That at the boundary."""
+    """The e-folding time at the boundary."""
 
     def zone(self, water: Water, boundary: str, outer: SeaWater) -> "Zone":
         """Along the `boundary`, outside which the water is `outer`, or else as it was at first."""

@@ -53,9 +53,11 @@ class OceanInitialState(InitialSea):
     """The `[initial]` table. All but the elevation may depend on z, which is negative in the water."""
 
     elevation: Annotated[FieldOption, ELEVATION] = ZERO
-    """With open boundaries, by default their mean level at the start."""
+    """Metres. By default zero, or the mean level of the open boundaries at the start."""
     u: Annotated[FieldOption, X_VELOCITY] = ZERO
+    """m/s to the east."""
     v: Annotated[FieldOption, Y_VELOCITY] = ZERO
+    """m/s to the north."""
     temperature: Annotated[FieldOption, TEMPERATURE] = Constant(10.0)
     """°C."""
     salinity: Annotated[FieldOption, SALINITY] = Constant(35.0)
@@ -83,10 +85,12 @@ class WaterOptions(LayerOptions):
     """The bottom stress is ρ₀ r H u, with the lowest layer's u. By default a quadratic drag of 0.0025 on the Earth,
     and none on a bare plane."""
     equation_of_state: EquationOfState = Teos10()
+    """It also decides which kinds of temperature and salinity the model holds."""
     believe_files: bool = True
     """Whether a temperature or a salinity is of the kind that its file states. If not, the keys of the equation of
     state hold for all files."""
     initial: OceanInitialState = OceanInitialState()
+    """The table `[initial]`."""
 
 
 class Water:

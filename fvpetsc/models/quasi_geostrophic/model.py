@@ -35,9 +35,9 @@ _STRONG_RELIEF = 0.5
 
 
 class QuasiGeostrophic(Model):
-    """`QuasiGeostrophic(mesh, depth=4000, ...)`.
+    """The barotropic quasi-geostrophic model, for wind-driven gyres, vortices and Rossby waves.
 
-    The keywords are the keys of a case file's `[model]` table, and `initial` and `forcing`.
+    `mesh` must be orthogonal. The keywords are the keys of a case file's `[model]` table, and `initial` and `forcing`.
     """
 
     type = "quasi-geostrophic"

@@ -60,10 +60,13 @@ class QuasiGeostrophicOptions(MeshFeatures):
     density: Positive = 1025.0
     """kg/m³."""
     drag: Annotated[LinearDrag, ByType()] | None = None
+    """Its rate is the α of the equation."""
     viscosity: list[Annotated[Harmonic, ByType()]] = []
     """The terms add up."""
     initial: InitialFlow = InitialFlow()
+    """The table `[initial]`."""
     forcing: WindForcing = WindForcing()
+    """The table `[forcing]`."""
 
     @model_validator(mode="before")
     @classmethod

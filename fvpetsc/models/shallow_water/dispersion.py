@@ -135,10 +135,10 @@ def dispersion(model: Model, along: int = 4, across: int = 4) -> list[Wave]:
 
 
 def propagation_factors(model: Model, step: float, along: int = 4, across: int = 4) -> dict[Wave, complex]:
-    """For the same waves under the model's own steps, Leendertse's propagation factor. Collective.
+    """Leendertse's propagation factor of each wave of `dispersion`, under the model's own steps. Collective.
 
-    That is the modelled over the exact complex amplitude, after the exact wave's period. Its modulus is below one
-    where the steps damp, and its argument is positive where the wave runs too fast.
+    That is the modelled over the exact complex amplitude, after the exact wave's period. Its modulus is below one where
+    the steps damp, and its argument is positive where the wave runs too fast.
     """
     system, found = _system(model), {}
     assert isinstance(model, CGridShallowWater | CellVertexShallowWater)

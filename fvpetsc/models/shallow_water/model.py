@@ -37,9 +37,11 @@ class InitialState(InitialSea):
     """The `[initial]` table."""
 
     elevation: Annotated[FieldOption, ELEVATION] = ZERO
-    """With open boundaries, by default their mean level at the start."""
+    """Metres. By default zero, or the mean level of the open boundaries at the start."""
     u: Annotated[FieldOption, X_VELOCITY] = ZERO
+    """m/s to the east."""
     v: Annotated[FieldOption, Y_VELOCITY] = ZERO
+    """m/s to the north."""
     tracers: dict[Annotated[str, _TRACER_NAME], FieldOption] = {}
     """Passive tracers, by their names."""
 
@@ -62,7 +64,9 @@ class ShallowWaterOptions(MeshFeatures):
     wetting_drying: WettingDryingOption = "auto"
     """true, false or a table. "auto" turns it on wherever the sea could fall to its bed."""
     initial: InitialState = InitialState()
+    """The table `[initial]`."""
     forcing: SurfaceForcing = SurfaceForcing()
+    """The table `[forcing]`."""
     boundaries: dict[str, Boundary] = {}
     """A condition for each open boundary, by its name. "open" means all that the mesh marks as open."""
     inflow: dict[str, EnteringWater] = {}

@@ -11,7 +11,10 @@ _FAMILIES = {"Inertia-gravity waves": ("kelvin", "poincare"), "Rossby waves": ("
 
 
 def dispersion_figure(schemes: Mapping[str, Sequence[Wave]]) -> Figure:
-    """For each scheme's name, the waves that `dispersion` found. The exact ones are the first scheme's."""
+    """Draw modelled against exact frequencies. `schemes` maps a name to the waves that `dispersion` found for it.
+
+    The exact waves are the first scheme's. The result is a Matplotlib figure.
+    """
     first = next(iter(schemes.values()))
     families = {title: kinds for title, kinds in _FAMILIES.items() if any(wave.kind in kinds for wave in first)}
     figure = Figure(figsize=(5 * len(families), 6.5), layout="constrained")

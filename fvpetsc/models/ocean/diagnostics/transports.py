@@ -37,7 +37,7 @@ class Transports(ProcessOptions):
     """Potential densities less 1000 kg/m³, which increase. Each step sorts the flow into the classes that they part,
     and that is the field volume_transport_in_density."""
     reference_depth: Annotated[NonNegative, Field(le=10_000)] = 0.0
-    """That of those densities, in metres: 0 for σ₀, and 2000 for σ₂."""
+    """The depth to which those densities refer, in metres: 0 for σ₀, and 2000 for σ₂."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -66,6 +66,7 @@ def _advect(
 class AGridOceanOptions(MedianDualOptions):
     grid: Literal["a-grid"] = "a-grid"
     momentum_advection: Literal["scalar-volumes", "none"] = "scalar-volumes"
+    """Fluxes between the control volumes of the vertices, or no advection."""
     viscosity: list[Viscosity] = [BiharmonicFilter(timescale=10 * 86400.0)]
     """The terms add up. An empty list means none."""
     walls: Literal["no-slip"] = "no-slip"

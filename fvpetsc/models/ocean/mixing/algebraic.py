@@ -35,11 +35,13 @@ class ConstantCoefficients(NamedTuple):
 
 
 class ConstantMixing(VerticalClosure):
-    """The same everywhere, with no convection."""
+    """A vertical viscosity and diffusivity that are the same everywhere, with no convection."""
 
     type: Literal["constant"] = "constant"
     viscosity: NonNegative = 1e-4
+    """m²/s."""
     diffusivity: NonNegative = 1e-5
+    """m²/s."""
 
     def process(self, setting: Setting) -> Process:
         term = ConstantCoefficients(self.viscosity, self.diffusivity)
@@ -62,9 +64,9 @@ class RichardsonCoefficients(NamedTuple):
 
 
 class PacanowskiPhilander(VerticalClosure):
-    """ν = ν₀ / (1 + 5 Ri)² + ν_b and κ = ν / (1 + 5 Ri) + κ_b, with Ri = N² / |∂u/∂z|² or zero if that is more.
+    """Vertical mixing by the Richardson number, after Pacanowski & Philander (1981).
 
-    Pacanowski & Philander (1981).
+    ν = ν₀ / (1 + 5 Ri)² + ν_b and κ = ν / (1 + 5 Ri) + κ_b, with Ri = N² / |∂u/∂z|² or zero if that is more.
     """
 
     type: Literal["pacanowski-philander"] = "pacanowski-philander"

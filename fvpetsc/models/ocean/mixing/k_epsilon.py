@@ -53,9 +53,9 @@ class KEpsilon(VerticalClosure):
 
     type: Literal["k-epsilon"] = "k-epsilon"
     viscosity: NonNegative = 1e-5
-    """The background, which is added."""
+    """The background viscosity in m²/s, which is added."""
     diffusivity: NonNegative = 1e-6
-    """Likewise."""
+    """The background diffusivity in m²/s, which is added."""
     surface_roughness: Positive = 0.02
     """Metres. That of the bed is the logarithmic drag's, or else zero."""
 

@@ -41,13 +41,13 @@ STOKES_DRIFT = 0.016 * (1025 / (1.22 * 1.5e-3)) ** 0.5
 
 
 class Tke(VerticalClosure):
-    """One equation for the energy of the turbulence, for basins and steps of an hour."""
+    """The closure of Gaspar et al. (1990), with one equation for the turbulent energy, for the ocean's mixed layer."""
 
     type: Literal["tke"] = "tke"
     viscosity: NonNegative = 1e-4
-    """The background, which is the least value."""
+    """The least viscosity, in m²/s."""
     diffusivity: NonNegative = 1e-5
-    """Likewise."""
+    """The least diffusivity, in m²/s."""
     convection: NonNegative = 1.0
     """The least diffusivity of unstable water."""
     langmuir: NonNegative | None = None

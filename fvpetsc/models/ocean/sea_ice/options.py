@@ -23,21 +23,24 @@ class SeaIce(Options):
     """Viscous-plastic drift by the modified EVP method, or ice that grows and melts where it is. The C-grid has only
     the latter."""
     iterations: Count = 120
-    """Of the EVP method, in each step."""
+    """The iterations of the EVP method in each step. Fine meshes need more."""
     advection: Literal["muscl", "upwind"] | None = None
-    """By default the first, which is of second order. Neither makes new extrema."""
+    """By default "muscl", which is of second order. Both keep the ice positive, and its floes within the thicknesses of
+    their neighbours."""
     strength: NonNegative = 27500.0
     """P* in N/m². The strength is P* h exp(−20 (1 − A)); with 0 the ice drifts freely."""
     air_drag: NonNegative = 1.2e-3
     """C_d for `forcing.wind`."""
     water_drag: Positive = 5.5e-3
+    """C_d between the ice and the top layer."""
     lead_closing: Positive = 0.5
     """h₀, the thickness in metres with which new ice covers open water."""
     salinity: NonNegative = 4.0
-    """Of new ice in g/kg, but no more than half of that of the water."""
+    """The salinity of new ice in g/kg, but no more than half of that of the water."""
     ice_albedo: tuple[Albedo, Albedo] = (0.66, 0.56)
-    """Frozen and melting."""
+    """The albedo of frozen ice, and of melting ice."""
     snow_albedo: tuple[Albedo, Albedo] = (0.83, 0.75)
+    """The albedo of frozen snow, and of melting snow."""
 
     def check(self, ocean: WaterOptions) -> None:
         if self.dynamics == "evp":

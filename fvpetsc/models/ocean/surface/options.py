@@ -26,6 +26,7 @@ def _reach(given: Any) -> float | str:
 
 class AirSeaForcing(PressureForcing):
     atmosphere: Atmosphere | None = None
+    """The weather, for bulk formulae."""
     heat_flux: Annotated[FieldOption | None, HEAT_FLUX] = None
     """W/m² into the top layer, beside those of `shortwave` or of an atmosphere."""
     shortwave: Annotated[FieldOption | None, _NET_SHORTWAVE] = None

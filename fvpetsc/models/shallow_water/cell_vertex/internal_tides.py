@@ -22,10 +22,11 @@ _COEFFICIENT, _SHALLOWEST = 100.0, 250.0
 
 
 class InternalTideDrag(Options):
-    """C, given in one of three ways: by a `file`, by its components, or by the `buoyancy_frequency`.
+    """The drag −C u by which the tide loses energy to internal tides.
 
-    The last gives C = `coefficient` √((N_b² − ω²)(N_m² − ω²)) ∇h ∇hᵀ / (4π ω), for the depth h, the frequency ω of
-    M2, and the buoyancy frequencies N_b at the bed and N_m in the mean over the column (Pringle et al. 2018).
+    The tensor C is given by a `file`, by its components, or by the `buoyancy_frequency`. The last gives C =
+    `coefficient` √((N_b² − ω²)(N_m² − ω²)) ∇h ∇hᵀ / (4π ω), for the depth h, the frequency ω of M2, and the buoyancy
+    frequencies N_b at the bed and N_m in the mean over the column (Pringle et al. 2018).
     """
 
     file: InputPath | None = None

@@ -91,6 +91,7 @@ class Weirs(Options):
     file: InputPath | None = None
     """In place of the mesh's own, those of a fort.14, or of a conversion of one, with the vertices of this mesh."""
     changes: list[CrestChange] = []
+    """Crests that move, as at gates and breaches."""
     pipes_per_metre: bool = False
     """Each metre of a weir passes the flow of a pipe, as in ADCIRC. By default each pair of vertices has one pipe."""
     ramp: RampOption = 0.0

@@ -26,10 +26,12 @@ class OuterWater(OuterIce, EnteringWater, SeaWater):
     is fresh."""
 
     u: Annotated[FieldOption | None, X_VELOCITY] = None
+    """The current outside to the east, which may depend on z. Its depth mean adds to that of a Flather boundary; at a
+    given level its shear alone counts."""
     v: Annotated[FieldOption | None, Y_VELOCITY] = None
-    """The current outside, which may depend on z. Its depth mean adds to that of a Flather boundary; at a given level
-    its shear alone counts."""
+    """The current outside to the north."""
     sponge: Sponge | None = None
+    """A zone in which the tracers are relaxed to those outside."""
     weightless: bool = False
     """At a boundary with a level, this water only comes in with the flow, as in SCHISM. Its density then drives no
     exchange and leaves the level as it is given, and internal waves are reflected."""

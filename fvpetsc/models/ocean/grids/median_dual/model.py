@@ -53,7 +53,8 @@ class MedianDualOptions(OceanOptions):
     viscosity: list[Viscosity] = [BiharmonicFilter()]
     """The terms add up. An empty list means none."""
     theta: Implicitness = 1.0
-    """θ, the weight of the new elevation in the momentum equation."""
+    """θ, the weight of the new elevation in the momentum equation. At 0.5, with α, surface waves are not damped. On the
+    A-grid, a shelf sea with weather or an uneven initial level, and no fresh water, gets 0.55 for both."""
     alpha: Implicitness = 1.0
     """α, the weight of the new velocity in the elevation equation."""
 
