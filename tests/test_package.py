@@ -17,11 +17,8 @@ def test_the_manual_uses_public_names_only():
 
 
 def test_the_manual_lists_every_public_name():
-    table = (ROOT / "docs" / "python.md").read_text(encoding="utf-8").partition("## The public names")[2]
-    assert {name for row in table.splitlines() if row.startswith("| ") for name in re.findall(r"`(\w+)`", row)} == {
-        "fvpetsc",
-        *fv.__all__,
-    }
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"^### `(\w+)`", page, re.MULTILINE)) == fv.__all__
 
 
 def test_the_links_of_the_manual_lead_to_files_and_headings():
