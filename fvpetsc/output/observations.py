@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from datetime import datetime
 from functools import partial
 from itertools import accumulate
 from pathlib import Path
@@ -14,6 +13,7 @@ from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, suggest
 from fvpetsc.files.datasets.gauges import read_gauge
 from fvpetsc.files.datasets.netcdf import is_netcdf
+from fvpetsc.files.tables.dates import since_1970
 from fvpetsc.files.tables.series import Series, read_series
 from fvpetsc.files.tables.zones import parse_zone
 from fvpetsc.messages import log
@@ -185,7 +185,7 @@ def _during(clock: Clock, name: str, observation: Observation, units: str, start
     if is_dated:
         if clock.start is None:
             raise InputError(f"{observation.file} has dates, so the run needs time.start")
-        times = times - (clock.start - datetime(1970, 1, 1)).total_seconds()
+        times = times - since_1970(clock.start)
     kept = np.isfinite(values) & (times >= max(clock.origin, start)) & (times <= clock.duration)
     if not kept.any():
         raise InputError(f"{observation.file} has no value within the time of the run that is scored")

@@ -8,7 +8,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import h5py
 import netCDF4
 import numpy as np
 
@@ -16,6 +15,7 @@ from fvpetsc.arrays import Array
 from fvpetsc.messages import log
 from fvpetsc.parallel import MPI
 from fvpetsc.storage.disk import drafting, writing
+from fvpetsc.storage.hdf5 import open_file
 from fvpetsc.storage.stored import StoredSeries, filled, opened, series_files
 
 _VALUES_AT_ONCE = 2_000_000
@@ -97,7 +97,7 @@ class _Statistics:
     def _add_files(self, paths: Sequence[Path], names: Sequence[str], when: str = "") -> None:
         """Only what all members have: one whose ground cannot dry, say, has no depth of the water."""
         for path in paths:
-            with h5py.File(path, "r", locking=False) as file:
+            with open_file(path) as file:
                 names = [name for name in names if name in file]
         with opened(paths[0]) as first:
             targets = {
@@ -216,7 +216,7 @@ def _marks(path: Path) -> tuple[int, float]:
 
 def _last(path: Path, name: str, part: slice = slice(None)) -> Array:
     """HDF5 opens a file many times faster than netCDF does."""
-    with h5py.File(path, "r", locking=False) as file:
+    with open_file(path) as file:
         has_records = "time" in file and file[name].dims[0][0] == file["time"]
         return file[name][(*[-1] * has_records, ..., part)].astype(float)
 
@@ -230,7 +230,7 @@ def _history(series: StoredSeries, name: str, part: slice, times: Array) -> Arra
 
 def _bed(path: Path, part: slice, count: int) -> Array:
     """Its height, where the file has it at the same `count` points."""
-    with h5py.File(path, "r", locking=False) as file:
+    with open_file(path) as file:
         has_depth = "depth" in file and file["depth"].shape == (count,)
         return -file["depth"][part] if has_depth else np.full(part.stop - part.start, np.nan)
 

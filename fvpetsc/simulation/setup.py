@@ -7,7 +7,7 @@ from fvpetsc.choices import Choice, Choices
 from fvpetsc.messages import silenced
 from fvpetsc.models.model import Foreseen, Model, StepLimit, model_name
 from fvpetsc.options import about, duration_text
-from fvpetsc.output.harmonic_analysis import with_harmonic_choices, with_score_choices
+from fvpetsc.output.after_ramps import with_harmonic_choices, with_score_choices
 from fvpetsc.output.options import Output
 from fvpetsc.output.writer import Writer
 from fvpetsc.output.writers import writers_for

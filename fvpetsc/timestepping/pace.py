@@ -25,7 +25,6 @@ class Stride(NamedTuple):
     """The length of the last one, and so the spacing of the history."""
     share: float = 1.0
     """The part of its limit that any step may take. It is below one for a while after a failure."""
-    is_automatic: bool = False
 
     @property
     def ratio(self) -> float:
@@ -106,8 +105,8 @@ class Pace:
         # Round-off is no reason for a model to build its operators anew.
         for usual in (at.step, at.period / at.rung):
             if abs(step - usual) * rest < 1e-6 * step * step:
-                return Stride(usual, at.step, at.share, True)
-        return Stride(step, at.step, at.share, True)
+                return Stride(usual, at.step, at.share)
+        return Stride(step, at.step, at.share)
 
     def count(self, step: float) -> None:
         """A step has been taken. Its end is found from the next stop or from its number, so that no time drifts."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.case.adcirc.run import WITH_FLOW, Run
+from fvpetsc.case.adcirc.run import GEOID, WITH_FLOW, Run
 from fvpetsc.case.adcirc.tides import Tides
 from fvpetsc.case.draft import duration
 from fvpetsc.forcing.tides.constants import complex_amplitude
@@ -14,7 +14,6 @@ from fvpetsc.mesh.formats.content import companion
 from fvpetsc.mesh.mesh import VALUES_OF_KIND
 
 _SLIP_WALLS, _NO_SLIP_WALLS = (0, 1, 20, 21), (10, 11)
-_GEOID = "sea_surface_height_above_geoid"
 _RECORDS_IN_A_PERIOD, _MOST_RECORDS = 64, 1_000_000
 """A straight line between them is within 0.12% of the wave."""
 
@@ -36,8 +35,8 @@ def open_boundaries(run: Run, tides: Tides) -> None:
         name, vertices = f"open_{number}", listed.vertices[:, 0]
         rows, first = slice(first, first + len(vertices)), first + len(vertices)
         constituents, steady = tides.on_boundary(name, vertices, rows)
-        level, geoid = run.series(f"{name}_level", vertices, times, series[:, rows, 0] + steady), run.attribute(_GEOID)
-        datum = 0 if geoid is None or not geoid[vertices].any() else run.attribute_field(_GEOID)
+        level, geoid = run.series(f"{name}_level", vertices, times, series[:, rows, 0] + steady), run.attribute(GEOID)
+        datum = 0 if geoid is None or not geoid[vertices].any() else run.attribute_field(GEOID)
         keys = {"type": "tide" if constituents else "elevation", "inverse_barometer": bool(follows_air and has_air)}
         if constituents or not datum:
             keys |= run.ramp("DRampElev")
@@ -77,7 +76,7 @@ def land_boundaries(run: Run, tides: Tides) -> None:
                 keys |= {"type": "radiating-discharge", "settling": duration(run.settling)}
             draft.tables[f"boundaries.{name}"] = keys
         elif kind == 30:
-            level = run.attribute_field(_GEOID) or 0
+            level = run.attribute_field(GEOID) or 0
             draft.tables[f"boundaries.{name}"] = {"type": "flather", "level": level, "inverse_barometer": False}
         elif kind == 64:
             draft.lose("IBTYPE64", "a vertical wall stays a weir when it is drowned, and passes no momentum")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fvpetsc.case.adcirc.run import WATER_DENSITY, Run
+from fvpetsc.case.adcirc.run import GEOID, WATER_DENSITY, Run
 from fvpetsc.mesh.formats.content import companion
 from fvpetsc.mesh.mesh import NO_CRS
 
@@ -153,7 +153,7 @@ def _viscosity(run: Run) -> None:
 
 
 def _initial_state(run: Run) -> None:
-    geoid, river = run.attribute("sea_surface_height_above_geoid"), run.attribute("initial_river_elevation")
+    geoid, river = run.attribute(GEOID), run.attribute("initial_river_elevation")
     state, depth = run.attribute("surface_submergence_state"), run.mesh.depth
     assert depth is not None
     level = sea = 0 * depth if geoid is None else geoid[:, 0]
@@ -162,7 +162,7 @@ def _initial_state(run: Run) -> None:
     if state is not None and run.control["NOLIFA"] >= 2:
         level = np.where(state[:, 0] == 1, np.minimum(level, -depth), level)
     is_plain = np.array_equal(level, sea)
-    field = run.attribute_field("sea_surface_height_above_geoid") if is_plain else run.vertex_field("elevation", level)
+    field = run.attribute_field(GEOID) if is_plain else run.vertex_field("elevation", level)
     run.draft.tables["initial"]["elevation"] = field or 0
     if run.control["IHOT"]:
         run.draft.lose("IHOT", "a hot start is not read; the case begins at rest, and all its inputs at their start")

@@ -87,7 +87,7 @@ def _listed(run: Run) -> tuple[_Files, int, float]:
     return {"x": winds, "y": winds, "pressure": pressures}, blank, factor
 
 
-def _dated(run: Run, nest: Nest, blank: int, interval: float) -> Callable[[float], float]:
+def _dated(nest: Nest, blank: int, interval: float) -> Callable[[float], float]:
     """The time since 1970 in the files for each time of the run. ADCIRC counts records, and ignores their dates."""
     step = np.diff(nest.seconds, append=nest.seconds[-1] + interval)[0]
     seconds = np.array([nest.seconds[0] - step, *nest.seconds, nest.seconds[-1] + step])
@@ -98,8 +98,8 @@ def oceanweather_text(run: Run, with_eye: bool) -> dict[str, Any]:
     (files, blank, factor), interval = _listed(run), run.control["WTIMINC"]
     nests = [nests_in(path)[0] for path in files["pressure"]]
     start = datetime(1970, 1, 1) + timedelta(seconds=nests[0].seconds[0] - blank * interval)
-    run.draft.tables["time"]["start"], dated = start, _dated(run, nests[0], blank, interval)
-    if all((np.abs(np.diff(nest.seconds) - interval) < 1).all() for nest in nests[:1]):
+    run.draft.tables["time"]["start"], dated = start, _dated(nests[0], blank, interval)
+    if (np.abs(np.diff(nests[0].seconds) - interval) < 1).all():
         keys = _nested_fields(run, files, factor)
     else:
         overlay = _overlay(run, files, factor)
@@ -167,7 +167,7 @@ def forecast_files(run: Run) -> dict[str, Any]:
     if control["NWS"] > 0:
         return _as_forcing({key: keys | {"file": run.draft.copy(keys["file"])} for key, keys in given.items()})
     (files, blank, factor), interval = _listed(run), control["WTIMINC_12"]
-    overlay, dated = _overlay(run, files, factor), _dated(run, nests_in(files["pressure"][0])[0], blank, interval)
+    overlay, dated = _overlay(run, files, factor), _dated(nests_in(files["pressure"][0])[0], blank, interval)
 
     def at(key: str, time: float) -> Array:
         inner = overlay(key, dated(time))

@@ -21,6 +21,7 @@ from fvpetsc.mesh.formats.properties import NodalAttribute, read_nodal_attribute
 
 WITH_FLOW = (2, 12, 22, 32, 52)
 WATER_DENSITY, AMBIENT_PRESSURE = 1000.0, 101300.0
+GEOID = "sea_surface_height_above_geoid"
 _DAY = 86400.0
 
 

@@ -11,6 +11,7 @@ from fvpetsc.arrays import Array
 from fvpetsc.case.adcirc.control import Wave
 from fvpetsc.case.adcirc.run import Run
 from fvpetsc.case.draft import duration
+from fvpetsc.case.tidal_arguments import TidalArguments, nearest_constituent
 from fvpetsc.errors import InputError
 from fvpetsc.files.datasets.netcdf import find_variable, numbers, opened
 from fvpetsc.files.lines import Lines
@@ -24,11 +25,9 @@ _DRIFT, _DRIFT_OF_THE_POTENTIAL = 0.01, 0.05
 
 
 class Tides:
-    """ADCIRC's nodal factors and arguments become `time.tidal_arguments`, so its constants stay as they are."""
-
     def __init__(self, run: Run) -> None:
         self._run, self._control, self._draft = run, run.control, run.draft
-        self._phasors: dict[str, complex] = {}
+        self._phasors = TidalArguments(run.draft)
 
     def potential(self) -> None:
         run, control, draft = self._run, self._control, self._draft
@@ -114,16 +113,13 @@ class Tides:
 
     def _nearest(self, wave: Wave, drift: float = _DRIFT) -> str:
         """The name that the constituent has here, by its frequency. One that is not known is named by its period."""
-        name = min(NAMES, key=lambda name: (abs(frequency(name) - wave.frequency), name != wave.name.upper()))
+        name = nearest_constituent(wave.frequency, wave.name)
         if abs(frequency(name) - wave.frequency) * max(self._run.length, 86400) < drift or not wave.frequency:
             return name
         return name_of_period(2 * math.pi / wave.frequency)
 
     def _fixed(self, name: str, wave: Wave) -> str:
-        """The first use of a name fixes its argument."""
-        if name not in self._phasors:
-            phasor = self._phasors[name] = self.phasor(wave) or 1.0
-            self._draft.tables["time.tidal_arguments"][name] = [abs(phasor), math.degrees(cmath.phase(phasor)) % 360]
+        self._phasors.fix(name, self.phasor(wave))
         return name
 
     def _loading(self) -> dict[str, Array]:

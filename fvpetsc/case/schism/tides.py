@@ -1,6 +1,5 @@
 """The tides of a SCHISM run: on its boundaries, and as a potential."""
 
-import cmath
 import math
 from typing import Any
 
@@ -11,8 +10,9 @@ from fvpetsc.case.draft import Draft
 from fvpetsc.case.schism.bctides import Wave
 from fvpetsc.case.schism.fields import Fields, ramp_table
 from fvpetsc.case.schism.folder import Folder
+from fvpetsc.case.tidal_arguments import TidalArguments, nearest_constituent
 from fvpetsc.forcing.tides.constants import amplitude_and_phase, complex_amplitude
-from fvpetsc.forcing.tides.constituents import LINES, NAMES, frequency
+from fvpetsc.forcing.tides.constituents import LINES, frequency
 
 _SAME_PHASE = 2e-3
 """Radians. Two frequencies are the same if they part by less in the whole run."""
@@ -21,11 +21,9 @@ _ELASTICITY = 0.69
 
 
 class Tides:
-    """SCHISM's nodal factors and arguments become `time.tidal_arguments`, so its constants stay as they are."""
-
     def __init__(self, folder: Folder, fields: Fields, draft: Draft) -> None:
         self._folder, self._fields, self._draft = folder, fields, draft
-        self._phasors: dict[str, complex] = {}
+        self._phasors = TidalArguments(draft)
 
     def on_boundary(self, boundary: str, vertices: Array, tide: Array) -> tuple[dict[str, Any], Array]:
         """The `constituents` for constants that are (wave, vertex), and the steady level among them."""
@@ -90,12 +88,10 @@ class Tides:
 
     def _name(self, wave: Wave) -> str | None:
         """That of its frequency, if it has one. Its first use fixes its argument."""
-        name = min(NAMES, key=lambda name: (abs(frequency(name) - wave.frequency), name != wave.name.upper()))
+        name = nearest_constituent(wave.frequency, wave.name)
         if abs(frequency(name) - wave.frequency) > min(_SAME_PHASE / self._folder.duration, 1e-8):
             return None
-        if name not in self._phasors:
-            phasor = self._phasors[name] = wave.phasor or 1.0
-            self._draft.tables["time.tidal_arguments"][name] = [abs(phasor), math.degrees(cmath.phase(phasor)) % 360]
+        self._phasors.fix(name, wave.phasor)
         return name
 
     def _constituent(self, name: str, vertices: Array, constants: Array) -> dict[str, Any]:

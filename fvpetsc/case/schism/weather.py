@@ -11,13 +11,13 @@ from fvpetsc.case.schism.fields import Fields, Places, ramp_table
 from fvpetsc.case.schism.folder import Folder, Series
 from fvpetsc.case.schism.sflux import Sflux, Weather, at_vertices
 from fvpetsc.files.datasets.netcdf import opened
+from fvpetsc.forcing.atmosphere.air import KELVIN
 
 _AIR_OVER_WATER = 1.293e-3
 """SCHISM's ratio of the densities, in the wind's stress."""
 _LAWS = {-1: "pond-pickard", 1: "hwang"}
 _WATER_TYPES = {1: "I", 2: "IA", 3: "IB", 4: "II", 5: "III"}
 _IN_ATMOS = {"stmp": "stmp_in_centigrade", "dlwrf": "downwardLongWaveFlux", "dswrf": "solar"}
-_KELVIN = 273.15
 
 
 class Air:
@@ -79,7 +79,7 @@ class Air:
             if settings["inv_atm_bnd"]:
                 found["inverse_barometer"] = (reference - given["prmsl"]) / specific_weight
             if self._is_heated:
-                found |= {"air_temperature": given["stmp"] - _KELVIN * (self._kind == 2), "humidity": given["spfh"]}
+                found |= {"air_temperature": given["stmp"] - KELVIN * (self._kind == 2), "humidity": given["spfh"]}
             return found
 
         names = ["uwind", "vwind", "prmsl", *["stmp", "spfh"] * self._is_heated]

@@ -11,7 +11,7 @@ from fvpetsc.errors import InputError, suggest
 from fvpetsc.files.datasets.coordinates import only_variable, time_coordinate
 from fvpetsc.files.datasets.netcdf import attribute, coordinate_values, find_variable, numbers, opened, texts
 from fvpetsc.files.datasets.times import TimeAxis
-from fvpetsc.files.tables.numbers import customary_markers
+from fvpetsc.files.tables.numbers import is_sure_marker
 from fvpetsc.files.tables.series import Series
 from fvpetsc.files.units import conversion
 
@@ -31,7 +31,7 @@ def read_gauge(path: Path, name: str | None, station: str, units: str | None = "
         rows = _rows_of(variable, station)
         values = _beside(variable, variable, rows)
         times = _beside(variable, coordinate, rows, coordinate_values)
-        kept = ~np.isnan(values + times) & ~np.isin(values, [m for m in customary_markers(values) if abs(m) >= 999])
+        kept = ~np.isnan(values + times) & ~is_sure_marker(values)
         kept &= ~is_flagged(variable, rows)
         if not kept.any():
             raise InputError(f"all values of {variable.name} are missing or flagged as bad")

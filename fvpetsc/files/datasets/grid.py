@@ -170,9 +170,9 @@ def no_axes(variable: Any) -> NoReturn:
 
 
 def read_window(
-    path: Path, name: str, lon: tuple[float, float], lat: tuple[float, float], units: str = "m"
+    path: Path, name: str, lon: tuple[float, float], lat: tuple[float, float]
 ) -> tuple[Array, Array, Array]:
-    """Rising longitudes and latitudes, and the values (lat, lon) there with NaN for missing ones.
+    """Rising longitudes and latitudes, and the metres (lat, lon) there with NaN for missing ones.
 
     The window reaches a grid line beyond the limits where the file does. Longitudes are in the range of `lon`.
     """
@@ -188,6 +188,6 @@ def read_window(
         lons = grid.x.position(columns) + 360 * turns
         count = np.searchsorted(lons, lon[1], side="right") + 1
         rows = np.arange(max(up.lower[0] - 1, 0), min(up.upper[-1] + 2, len(grid.y)))
-        factor, offset = conversion(attribute(variable, "units"), units)
+        factor, offset = conversion(attribute(variable, "units"), "m")
         values = grid.window(rows[:, None], columns[:count] % len(grid.x)).read(variable, {})
         return lons[:count], grid.y.values[rows], values * factor + offset

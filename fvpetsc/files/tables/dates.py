@@ -95,9 +95,9 @@ def dates_like_the_first(cells: Array, day_first: bool | None) -> Array:
     return np.where(is_date, dates.astype(float), np.nan)
 
 
-def parse_date(cell: str, day_first: bool | None = None) -> datetime:
+def parse_date(cell: str) -> datetime:
     """A date and time in UTC, with no zone attached."""
-    date, ahead = parse_local_date(cell, day_first)
+    date, ahead = parse_local_date(cell)
     try:
         return date - timedelta(seconds=ahead or 0)
     except OverflowError:

@@ -102,3 +102,8 @@ def customary_markers(values: Array) -> list[float]:
         if len(others) >= needed and (others * np.sign(marker) < abs(marker) / 2).all():
             found.append(marker)
     return found
+
+
+def is_sure_marker(values: Array) -> Array:
+    """Where `values` are markers whatever they measure: 99 may be a true value, and 999 is not."""
+    return np.isin(values, [marker for marker in customary_markers(values) if abs(marker) >= 999])

@@ -18,10 +18,10 @@ from fvpetsc.files.tables.cells import columns_of
 from fvpetsc.files.tables.header import NAME, X, Y, find_header, name_and_unit
 from fvpetsc.files.tables.numbers import (
     EMPTY,
-    customary_markers,
     decimal_marks,
     declared_markers,
     is_number,
+    is_sure_marker,
     parse_coordinate,
     parse_number,
     plain_numbers,
@@ -85,7 +85,7 @@ class Table:
         column = self.column(*names)
         values = self.as_written(column, optional=optional)
         if optional:
-            values[np.isin(values, [m for m in customary_markers(values) if abs(m) >= 999])] = np.nan
+            values[is_sure_marker(values)] = np.nan
         return self.converted(values, column, self.units[column], units)
 
     @property

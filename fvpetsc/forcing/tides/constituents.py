@@ -76,11 +76,11 @@ class Line(NamedTuple):
     """A line of the tidal potential."""
 
     doodson: tuple[int, int, int, int, int]
-    """The multipliers of `astronomy.angles`. The first is the species: cycles a day, roughly."""
+    """The multipliers of `angles`. The first is the species: cycles a day, roughly."""
     offset: float
     """Degrees added to the argument."""
     family: str | None
-    """The key of its nodal correction in `astronomy.modulations`. A solar line has none."""
+    """The key of its nodal correction in `modulations`. A solar line has none."""
     amplitude: float = 0.0
     """Metres of equilibrium tide. Zero for a line that the tidal potential does not offer."""
     elasticity: float = 0.693

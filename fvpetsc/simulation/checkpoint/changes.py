@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +54,7 @@ def changes_since(checkpoint: Checkpoint, case: dict[str, Any], now: Entries, ke
     keys = changed_keys(before, case, ["model", "forcing", "boundaries", "initial", "time.tidal_arguments"])
     if now["boundaries"].keys() - prints["boundaries"].keys():  # Then only the keys can tell where those lie.
         keys += changed_keys(before, case, ["mesh"])
-    same, old = set(changed_keys(before, case, list(kept))), dict(leaves(before))
+    same, old = set(changed_keys(before, case, list(kept))), by_dotted_key(before)
     named = [key + (f" (it was {json.dumps(old[key])})" if key in old else "") for key in keys if key not in same]
     found = [f"other values than before for {', '.join(named)}"] if named else []
     for kind, text in (
@@ -91,13 +91,15 @@ def require_same_calls(before: list[str] | None, now: list[str], path: Path) -> 
 
 def changed_keys(before: dict[str, Any], now: dict[str, Any], tables: Sequence[str]) -> list[str]:
     """The dotted keys in those tables in which two cases differ."""
-    old, new = dict(leaves(before)), dict(leaves(now))
+    old, new = by_dotted_key(before), by_dotted_key(now)
     keys = [
         key for key in old | new if old.get(key) != new.get(key) and not migrations.is_changed_by_release(key, old, new)
     ]
     return [key for key in keys if any(f"{key}.".startswith(f"{table}.") for table in tables)]
 
 
-def leaves(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def by_dotted_key(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    found: dict[str, Any] = {}
     for name, value in table.items():
-        yield from leaves(value, f"{prefix}{name}.") if isinstance(value, dict) else [(f"{prefix}{name}", value)]
+        found |= by_dotted_key(value, f"{prefix}{name}.") if isinstance(value, dict) else {f"{prefix}{name}": value}
+    return found

@@ -20,10 +20,10 @@ from fvpetsc.options import about, duration_text
 from fvpetsc.output.dry_ground import DryGround
 from fvpetsc.parallel import collective
 from fvpetsc.physics.wetting_drying import WettingDrying
-from fvpetsc.simulation.checkpoint.changes import changed_keys, leaves
+from fvpetsc.simulation.checkpoint.changes import by_dotted_key, changed_keys
 from fvpetsc.simulation.checkpoint.state import BED, differs, holds, require_same_mesh, restore, stored_choices
 from fvpetsc.simulation.setup import Setup
-from fvpetsc.simulation.timing import shared_start, take_initial_state_at
+from fvpetsc.simulation.start_date import shared_start, take_initial_state_at
 from fvpetsc.storage.checkpoint import Checkpoint, named_checkpoint
 from fvpetsc.storage.earlier_run import EarlierRun, RunField
 
@@ -122,7 +122,7 @@ def _adopt_layout(source: Checkpoint, model: Model) -> None:
 
 def _adopt_initial_dates(source: Checkpoint, model: Model) -> None:
     """The water outside comes from `[initial]`, so a series there stays at the date at which the first run took it."""
-    stored, before = stored_choices(source), dict(leaves(source.notes["case"]))
+    stored, before = stored_choices(source), by_dotted_key(source.notes["case"])
     dates = {
         f"{key}.time": stored[f"{key}.time"]
         for key, field in files_in(getattr(model.options, "initial", None), "initial.")
@@ -220,7 +220,7 @@ def _origin_after(past: Past | None, start: datetime | None, case: dict[str, Any
     if past is None:
         return 0.0
     origin = past.time if start == past.start else 0.0
-    old, new = dict(leaves(past.case)), dict(leaves(case))
+    old, new = by_dotted_key(past.case), by_dotted_key(case)
     ramps = [key for key, value in new.items() if key.endswith(".ramp") and value > origin]
     if origin:
         ramps = [key for key in ramps if old.get(key, new[key]) != new[key]]

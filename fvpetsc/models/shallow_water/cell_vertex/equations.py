@@ -1,9 +1,4 @@
-"""The discrete equations, as an AB3-AM4 step and as a plain right-hand side.
-
-Advection alone lets it enter with the velocity that it finds, and so with kinetic energy that nothing paid for.
-Where the flow converges a jet then grows without bound. The term −|u·n| l u / (2 S_c) on the sides of inflow
-takes exactly that energy back.
-"""
+"""The discrete equations, as an AB3-AM4 step and as a plain right-hand side."""
 
 from collections.abc import Sequence
 from copy import copy
@@ -43,7 +38,12 @@ def _subtract_loss(cells: Array, inward: Array, carrier: Array, factor: float, r
 
 
 class Entrance:
-    """It has a loop of its own, so that the other cells pay nothing."""
+    """Water that comes in through a clamped boundary starts from rest.
+
+    Advection alone lets it enter with the velocity that it finds, and so with kinetic energy that nothing paid for.
+    Where the flow converges a jet then grows without bound. The term −|u·n| l u / (2 S_c) on the sides of inflow
+    takes exactly that energy back. It has a loop of its own, so that the other cells pay nothing.
+    """
 
     def __init__(self, near: Neighbourhood, options: CellVertexOptions) -> None:
         mesh, marked = near.mesh, np.zeros(len(near.mesh.edges), dtype=bool)

@@ -115,13 +115,13 @@ WaterSource = Callable[[float, float, Array], Sequence[Transfer]]
 class Sources:
     """`rise` is what all of them add to the elevation in the present step. The constructor is collective."""
 
-    def __init__(self, parts: Parts, clock: Clock, with_weirs: bool = True) -> None:
+    def __init__(self, parts: Parts, clock: Clock) -> None:
         self._parts, forcing = parts, parts.options.forcing
         self.all: list[WaterSource] = []
         self._weirs, self._held = None, list[Transfer]()
         self.at_weirs = np.empty(0, dtype=int)
         """The owned vertices that must share one class, since their water passes from one to another."""
-        if with_weirs and parts.options.weirs:
+        if parts.options.weirs:
             overflow = Overflow(parts.options.weirs, parts)
             self._weirs, self.at_weirs = _over_weirs(overflow), overflow.rows
             self.all.append(self._weirs)
