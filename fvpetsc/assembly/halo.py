@@ -35,10 +35,8 @@ class Halo:
         self._outbox, self._inbox = np.zeros(sum(sent)), np.zeros(sum(received))
         self._packing, self._unpacking = [], []
         owners, sources = [], []
-        outboxes, inboxes = (
-            np.split(self._outbox, np.cumsum(sent)),
-            np.split(self._inbox, np.cumsum(received)),
-        )
+        outboxes = np.split(self._outbox, np.cumsum(sent))
+        inboxes = np.split(self._inbox, np.cumsum(received))
         for number, (field, rows) in enumerate(zip(fields, shared, strict=True)):
             points, block, shape = field.space.points, field.space.block, field.space.shape
             ghosts, places = slice(points.owned, None), field.places

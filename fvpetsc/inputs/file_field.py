@@ -2,7 +2,7 @@
 
 import glob
 from collections.abc import Callable, Mapping
-from datetime import date, datetime
+from datetime import datetime
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -24,7 +24,7 @@ from fvpetsc.errors import InputError
 from fvpetsc.files.datasets.coordinates import only_variable
 from fvpetsc.files.datasets.netcdf import can_be_opened, kept_open, opened
 from fvpetsc.files.datasets.owi import is_owi
-from fvpetsc.files.tables.dates import parse_date
+from fvpetsc.files.tables.dates import as_date
 from fvpetsc.files.tables.zones import parse_zone
 from fvpetsc.inputs.expressions import Constant, Expression, Function
 from fvpetsc.inputs.gridded_records import GriddedRecords, Selection
@@ -57,13 +57,6 @@ def _paths(given: Any) -> tuple[Path, ...]:
         found = sorted(existing(Path(*parts[:plain])).glob(str(Path(*parts[plain:])))) if plain < len(parts) else []
         paths += found or [existing(Path(name))]
     return tuple(paths)
-
-
-def as_date(given: Any) -> datetime:
-    try:
-        return parse_date(given.isoformat() if isinstance(given, date) else str(given))
-    except InputError as error:
-        raise InputError(f"'{given}' is {error}") from None
 
 
 def _cycle(given: Any) -> bool | float:

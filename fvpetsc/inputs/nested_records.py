@@ -12,6 +12,7 @@ from fvpetsc.files.datasets.times import TimeAxis, date_text
 from fvpetsc.inputs.quantities import Quantity
 from fvpetsc.inputs.records import Records, converted
 from fvpetsc.inputs.source import Places
+from fvpetsc.mesh.generators.lattice import lattice_quads
 from fvpetsc.mesh.locator import Locator
 from fvpetsc.mesh.surface import Surface
 
@@ -63,10 +64,10 @@ class _Layer:
 def _stencils(grid: Snapshot, lon: Array, lat: Array) -> tuple[Array, Array, Array]:
     """The places within the grid, and for each four nodes with their bilinear weights."""
     height, width = grid.lon.shape
-    x, y, corners = np.unwrap(grid.lon[0], period=360), grid.lat[:, 0], np.array([0, 1, width + 1, width])
+    x, y = np.unwrap(grid.lon[0], period=360), grid.lat[:, 0]
     is_regular = (grid.lon == grid.lon[0]).all() and (grid.lat == y[:, None]).all()
     if not (is_regular and (np.diff(x) > 0).all() and (np.diff(y) > 0).all()):
-        cells = np.arange(grid.lon.size).reshape(height, width)[:-1, :-1].reshape(-1, 1) + corners
+        cells = lattice_quads(np.arange(grid.lon.size).reshape(height, width)).reshape(-1, 4)
         locator = Locator(Surface("sphere"), grid.lon.ravel(), grid.lat.ravel(), cells)
         rows = np.flatnonzero(locator.holding(lon, lat) >= 0)
         found = locator.nearest(lon[rows], lat[rows])

@@ -21,6 +21,7 @@ from fvpetsc.inputs.layout import Layout, Nodes, Rectangular, triangles_of
 from fvpetsc.mesh.formats import mpas
 from fvpetsc.mesh.formats.content import as_cells, without_repeats
 from fvpetsc.mesh.formats.net import Net, net_of
+from fvpetsc.mesh.generators.lattice import lattice_quads
 from fvpetsc.mesh.surface import Geometry, Surface
 
 _SEAM = 2.5
@@ -101,7 +102,7 @@ def _on_curvilinear_grid(variable: Any, x_coordinate: Any, y_coordinate: Any, su
     number = np.column_stack([number, number[:, 0]]) if is_closed else number
 
     def cells() -> Array:
-        return _quads(_folded(surface, x, y, number, is_closed))
+        return lattice_quads(_folded(surface, x, y, number, is_closed)).reshape(-1, 4)
 
     return Nodes(surface, dimensions, x.reshape(shape), y.reshape(shape), cells, has_coast=is_closed)
 
@@ -122,11 +123,6 @@ def _folded(surface: Surface, x: Array, y: Array, number: Array, is_closed: bool
     steps = [_steps_apart(surface, x, y, mirror, last, inner) for mirror in mirrors]
     mirror = mirrors[int(np.argmin(steps))]
     return np.vstack([number, np.append(mirror, mirror[0])]) if min(steps) < _SEAM else number
-
-
-def _quads(number: Array) -> Array:
-    corners = number[:-1, :-1], number[:-1, 1:], number[1:, 1:], number[1:, :-1]
-    return np.stack(corners, axis=-1).reshape(-1, 4)
 
 
 def _mapping_of(variable: Any) -> Any:

@@ -57,10 +57,8 @@ class StatisticWriter(FieldWriter):
     def choose(self) -> list[Variable]:
         statistic, selected = self.options.statistic, []
         if self.ground is not None:
-            meaning, self._is_wet = (
-                "part of the time that the ground is under water",
-                np.zeros(self.ground.points.owned),
-            )
+            meaning = "part of the time that the ground is under water"
+            self._is_wet = np.zeros(self.ground.points.owned)
             self._wet = Variable("wet_fraction", self.ground.points, self._is_wet.view, "1", meaning, role="diagnostic")
             self._wet_fraction = [self._tallied(self._wet.name, "mean", Mean, [self._wet])]
         for variable in self.chosen():

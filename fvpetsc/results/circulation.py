@@ -14,7 +14,7 @@ from fvpetsc.errors import InputError, suggest
 from fvpetsc.mesh.seams import nearest_image, periods
 from fvpetsc.mesh.shapes import CellShapes, closed
 from fvpetsc.results.transports import edge_nodes, northward
-from fvpetsc.results.water_column import WaterColumns, depths_at_rest, moved
+from fvpetsc.results.water_column import WaterColumns, depths_at_rest, moved, require_within
 from fvpetsc.storage.stored import StoredSeries, opened, read_summary
 
 Position = tuple[float, float]
@@ -79,8 +79,7 @@ class OceanOutput:
 
     def at_depth(self, name: str, depth: float) -> Array:
         """A field at its own points, interpolated to `depth` metres below the surface; NaN in shallower water."""
-        if not 0 <= depth <= self.levels[-1]:
-            raise InputError(f"the depth {depth:g} m is outside the levels, which go from 0 to {self.levels[-1]:g} m")
+        require_within(self.levels, depth)
         field = self.field(name)
         return self.columns(field.location).at_depth(field.values, depth)
 

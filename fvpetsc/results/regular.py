@@ -12,7 +12,7 @@ from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
 from fvpetsc.mesh.region import Region
 from fvpetsc.results.regridding import Averaging, Interpolation, RegularGrid
-from fvpetsc.results.water_column import WaterColumns, depths_at_rest
+from fvpetsc.results.water_column import WaterColumns, depths_at_rest, require_within
 from fvpetsc.storage.directory import replacing
 from fvpetsc.storage.netcdf import DEPTH, axes, time_attributes
 from fvpetsc.storage.stored import StoredField, StoredSeries, opened
@@ -62,8 +62,7 @@ def _depths(series: StoredSeries, fields: list[StoredField], given: Sequence[flo
     if series.depths is not None:
         return series.depths[[series.level_at(depth) for depth in np.unique(given)] or slice(None)], None
     levels = depths_at_rest(series)
-    if outside := [depth for depth in given if not 0 <= depth <= levels[-1]]:
-        raise InputError(f"the depth {outside[0]:g} m is outside the levels, which go from 0 to {levels[-1]:g} m")
+    require_within(levels, *given)
     return (np.unique(given), None) if given else ((levels[:-1] + levels[1:]) / 2, _pairs(levels))
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.errors import InputError
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.shapes import closed
 from fvpetsc.storage.stored import StoredSeries
@@ -68,6 +69,12 @@ def depths_at_rest(series: StoredSeries) -> Array:
     """Those of the interfaces, on sigma levels in the deepest water."""
     assert series.levels is not None
     return series.levels * (np.nanmax(series.read("depth")) if series.vertical_coordinate == "sigma" else 1)
+
+
+def require_within(levels: Array, *depths: float) -> None:
+    for depth in depths:
+        if not 0 <= depth <= levels[-1]:
+            raise InputError(f"the depth {depth:g} m is outside the levels, which go from 0 to {levels[-1]:g} m")
 
 
 def moved(mesh: Mesh, values: Array, location: str, to: str) -> Array:

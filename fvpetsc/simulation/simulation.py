@@ -12,6 +12,7 @@ from typing import Any
 from fvpetsc.choices import Choice
 from fvpetsc.errors import Error, InputError
 from fvpetsc.files.datasets.netcdf import kept_open
+from fvpetsc.files.tables.dates import as_date
 from fvpetsc.messages import log
 from fvpetsc.models.model import Model
 from fvpetsc.options import about, duration_text, seconds
@@ -24,7 +25,7 @@ from fvpetsc.simulation.loop import Callback, Loop
 from fvpetsc.simulation.recording import Recording
 from fvpetsc.simulation.setup import Setup
 from fvpetsc.simulation.stopping import Stopped
-from fvpetsc.simulation.timing import Time, utc
+from fvpetsc.simulation.timing import Time
 from fvpetsc.timestepping.clock import interval, require_calendar
 
 Seconds = float | str | timedelta
@@ -155,7 +156,7 @@ class Simulation:
         if isinstance(until, date) or (isinstance(until, str) and until[:4].isdigit() and until[4:5] == "-"):
             if clock.start is None:
                 raise InputError("a date needs a run with a start")
-            time = (utc(until) - clock.start).total_seconds()
+            time = (as_date(until) - clock.start).total_seconds()
         else:
             time = seconds(until)
         if clock.reaches(self.time - clock.present_step, time) or not clock.reaches(clock.duration, time):

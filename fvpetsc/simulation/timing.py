@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import replace
-from datetime import MAXYEAR, date, datetime, timedelta
+from datetime import MAXYEAR, datetime, timedelta
 from fractions import Fraction
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
 from fvpetsc.errors import InputError
-from fvpetsc.files.tables.dates import parse_date
+from fvpetsc.files.tables.dates import as_date
 from fvpetsc.forcing.tides.constituents import ConstituentName
 from fvpetsc.messages import log
 from fvpetsc.models.model import StepLimit
@@ -26,22 +26,14 @@ def _step(given: Any) -> float | str:
     return "auto" if given == "auto" else span(given)
 
 
-def utc(given: Any) -> datetime:
-    """A date or a time, which is in UTC unless it says otherwise."""
-    try:
-        return parse_date(given.isoformat() if isinstance(given, date) else str(given))
-    except InputError as error:
-        raise InputError(f"it is {given!r}, {error}") from None
-
-
 class Time(Options):
     duration: Annotated[float, BeforeValidator(span)] | None = None
     """The length of the run. This or `end` is required."""
     step: Annotated[float | str, BeforeValidator(_step)] = "auto"
     """"auto", which follows the flow, or a duration, which stays fixed."""
-    start: Annotated[datetime, BeforeValidator(utc)] | None = None
+    start: Annotated[datetime, BeforeValidator(as_date)] | None = None
     """The date of time zero, in UTC."""
-    end: Annotated[datetime, BeforeValidator(utc)] | None = None
+    end: Annotated[datetime, BeforeValidator(as_date)] | None = None
     """The date at which the run ends, in place of `duration`."""
     from_checkpoint: InputPath | None = None
     """A checkpoint of another case on this mesh, or that case's output directory, to take the initial state from."""

@@ -113,10 +113,8 @@ class _Localised(Levels):
 
     def _by_vertex(self, lines: Lines, rows: Array) -> tuple[Array, Array]:
         """Older versions have a line for each vertex: its number, its lowest level, and the sigma from there up."""
-        lowest, sigma = (
-            lines.table(rows, "ii", "a vertex and its lowest level")[:, 1],
-            np.zeros((len(rows), self.count)),
-        )
+        lowest = lines.table(rows, "ii", "a vertex and its lowest level")[:, 1]
+        sigma = np.zeros((len(rows), self.count))
         for level in np.unique(lowest[(lowest >= 1) & (lowest < self.count)]).astype(int):
             layout, chosen = "ii" + "f" * (self.count - level + 1), lowest == level
             sigma[chosen, level - 1 :] = lines.table(rows[chosen], layout, "the sigma of a vertex")[:, 2:]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -102,6 +102,14 @@ def parse_date(cell: str) -> datetime:
         return date - timedelta(seconds=ahead or 0)
     except OverflowError:
         raise InputError("not a date; write it as 2024-01-31 18:00") from None
+
+
+def as_date(given: Any) -> datetime:
+    """For an option: a date, a time, or the text of either. It is in UTC unless it says otherwise."""
+    try:
+        return parse_date(str(given))
+    except InputError as error:
+        raise InputError(f"'{given}' is {error}") from None
 
 
 def parse_local_date(cell: str, day_first: bool | None = None) -> tuple[datetime, float | None]:

@@ -9,6 +9,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError
+from fvpetsc.files.tables.dates import as_date
 from fvpetsc.forcing.atmosphere.course import SPHERE, Course
 from fvpetsc.forcing.atmosphere.holland import AdcircHolland, Holland, Setting
 from fvpetsc.forcing.atmosphere.quadrants import AsymmetricHolland, GeneralisedHolland
@@ -16,7 +17,6 @@ from fvpetsc.forcing.atmosphere.tracks import read_track
 from fvpetsc.forcing.atmosphere.wind import Wind, WindDrag
 from fvpetsc.forcing.knots import INTERVAL, KEPT
 from fvpetsc.forcing.ramp import SignedDuration
-from fvpetsc.inputs.file_field import as_date
 from fvpetsc.mesh.points import Points
 from fvpetsc.messages import log
 from fvpetsc.options import ByType, InputPath, Options, Positive, about

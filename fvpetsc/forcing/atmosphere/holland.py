@@ -130,10 +130,8 @@ class AdcircHolland(Options):
             squared = strongest * (strongest + radius * f * self.exact_shape)
             shape = self.air_density * math.e * squared / (setting.strength**2 * now.drop)
             distance = np.maximum(SPHERE.distance(lon, lat, now.lon, now.lat), 1.0)
-            s, ratio = (
-                steepened(radius / distance, shape if self.exact_shape else shape.clip(*SHAPES)),
-                distance / radius,
-            )
+            s = steepened(radius / distance, shape if self.exact_shape else shape.clip(*SHAPES))
+            ratio = distance / radius
             speed = self.multiplier * setting.boundary_layer * balanced(squared * s * np.exp(1 - s), distance, f)
             squeeze = math.cos(math.radians(now.lat)) if self.true_direction else 1.0
             outward = unit(squeeze * eastward(lon, now.lon) + 1j * (lat - now.lat))

@@ -24,10 +24,8 @@ _BEFORE_UGRID = {"NetElemNode": "NetNode_x NetNode_y", "nv": "lon lat x y"}
 _LEVELS = ("interface", "nz")
 """In the output of fvpetsc and of FESOM2."""
 _BED_STANDARD_NAME = r"sea_floor_depth(_below_(geoid|mean_sea_level|reference_ellipsoid))?|(bedrock_)?altitude"
-_DEPTH_NAME, _HEIGHT_NAME = (
-    r"(.*_)?(depth|bathymetry)|h|dv",
-    r".+node_z|zbar_n_bottom|.*flowelem_bl|(bed_)?elevation|bed_?level",
-)
+_DEPTH_NAME = r"(.*_)?(depth|bathymetry)|h|dv"
+_HEIGHT_NAME = r".+node_z|zbar_n_bottom|.*flowelem_bl|(bed_)?elevation|bed_?level"
 
 
 def read(file: Any) -> Content:
@@ -181,10 +179,8 @@ def find_weirs(file: Any, vertex_count: int) -> tuple[Weir, ...]:
     weirs = []
     for variable in file.variables.values():
         if kind := attribute(variable, "weir_type"):
-            vertices, values = (
-                indices(variable, vertex_count)[0],
-                numbers(find_variable(file, f"{variable.name}_values")),
-            )
+            vertices = indices(variable, vertex_count)[0]
+            values = numbers(find_variable(file, f"{variable.name}_values"))
             width = VALUES_OF_KIND.get(int(kind)) if kind.isdecimal() else None
             if (
                 values.shape[1:] != (width,)

@@ -1,4 +1,4 @@
-"""The depths of a real sea, from one or several grids, and its coast."""
+"""The depths of a real sea, from one or several grids."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

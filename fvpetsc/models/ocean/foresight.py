@@ -1,11 +1,10 @@
-"""What the inputs of an ocean tell of its top layer, its temperature, its mixing and its fronts, before it runs."""
+"""What the inputs of an ocean tell of its top layer and its mixing, before it runs."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.assembly.columns import Columns
 from fvpetsc.errors import InputError
 from fvpetsc.forcing.boundaries import Boundary
 from fvpetsc.forcing.boundaries.outlook import boundary_rows, scattered_times, sea_levels
@@ -78,7 +77,7 @@ def _judge(fall: float, top: float, finding: str, key: str, is_sure: bool) -> No
 def _check_budgets(
     water: Water, options: OceanOptions, elevation: Array, boundaries: Mapping[str, Boundary], clock: Clock
 ) -> None:
-    """In a closed basin the mean level and the mean temperature follow from the fluxes alone."""
+    """In a closed basin the mean level follows from the fluxes alone."""
     mesh, forcing, area = water.columns.mesh, options.forcing, water.area.owned[:, 0]
     times = scattered_times(clock, _LOOKS_AT_THE_SURFACE)
 
@@ -108,32 +107,3 @@ def _check_budgets(
         fall, key = -lowest / mesh.comm.allreduce(area.sum()), min(totals, key=lambda key: totals[key].min())
         top = float(water.columns.levels.thickness[0])
         _judge(fall, top, f"the basin loses so much water that its level falls to about {-fall:.3g} m", key, False)
-
-
-# In lock exchanges of 5 to 60 layers this keeps the vertical Courant number of the cell-vertex grid below 0.8.
-_PEAK = 2.5
-
-
-def pressure_range(columns: Columns, pressure: Array) -> float:
-    """The largest difference of baroclinic pressure within a layer, in m²/s². Collective."""
-    pressure, is_wet = columns.layers(pressure), columns.is_wet
-    local = [np.where(is_wet, sign * pressure, -np.inf).max(axis=0, initial=-np.inf) for sign in (1, -1)]
-    return float(np.max(columns.points.comm.allgather(local), axis=0).sum(axis=0).max())
-
-
-def overturning_rate(cells: Columns, head: float, jump: Array, coriolis: Array | float, current: Array) -> Array:
-    """The part of a layer that a vertical flow yet to come may replace in a second, in the first cells.
-
-    `head` is the `pressure_range`, and `jump` the difference across each of those cells. A front sharpens until a
-    cell holds all the difference within its radius of deformation, and then runs at U = ½ √difference. Its exchange
-    flow turns round within that cell, so w = U d (1 − d / H) / size at the depth d. Once the cell's fastest
-    `current` is half of U, the front runs already or is in balance, and the present flow tells its step.
-    """
-    size, levels = cells.mesh.shapes.size[: len(jump)], cells.levels
-    depth, spacing = levels.interfaces[1:-1], np.diff(levels.centres)
-    by_layers = [(depth * (1 - depth / bed) / spacing).max(initial=0) for bed in np.maximum(levels.interfaces, 1e-30)]
-    per_radius = np.abs(coriolis) * size / max(head, 1e-30) ** 0.5
-    speed = np.sqrt(np.minimum(head, jump / np.clip(per_radius, 1e-9, 1))) / 2
-    # Rotation holds up a front whose Rossby number is small.
-    unbalanced = speed / np.maximum(np.hypot(speed, coriolis * size), 1e-30)
-    return _PEAK * unbalanced * (speed - 2 * current).clip(0) * np.array(by_layers)[cells.wet[: len(jump)]] / size

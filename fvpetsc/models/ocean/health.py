@@ -57,10 +57,8 @@ class WaterHealth:
         if geometry.exposure is not None:
             return []
         thinnest, top = geometry.thinnest_top[: points.owned], geometry.top[: points.owned]
-        part, cure = (
-            "the top layer",
-            'make that layer thicker than the sea falls, or take vertical_coordinate = "z-star"',
-        )
+        part = "the top layer"
+        cure = 'make that layer thicker than the sea falls, or take vertical_coordinate = "z-star"'
         if geometry.moves:
             part, cure = "the water column", 'take vertical_coordinate = "hybrid" with wetting_drying = true'
         return [

@@ -15,19 +15,19 @@ from fvpetsc.arrays import Array
 from fvpetsc.assembly.columns import Columns
 from fvpetsc.assembly.field import Field
 from fvpetsc.errors import InputError
-from fvpetsc.inputs.fields import as_source
-from fvpetsc.inputs.file_field import FileField
+from fvpetsc.inputs.file_field import FileField, as_source
 from fvpetsc.inputs.quantities import in_units
 from fvpetsc.mesh.distribution import AnyMesh
 from fvpetsc.mesh.points import Points
 from fvpetsc.models.model import Foreseen, Model
 from fvpetsc.models.ocean import foresight
 from fvpetsc.models.ocean.defaults import choose_defaults
-from fvpetsc.models.ocean.foresight import pressure_range
+from fvpetsc.models.ocean.fronts import pressure_range
 from fvpetsc.models.ocean.layers import bottom
 from fvpetsc.models.ocean.layers.steepness import require_gentle_bed
 from fvpetsc.models.ocean.options import OceanOptions
-from fvpetsc.models.ocean.process import OwnForce, OwnWater, Processes
+from fvpetsc.models.ocean.own_terms import OwnForce, OwnWater
+from fvpetsc.models.ocean.process import Processes
 from fvpetsc.models.ocean.water import Water
 from fvpetsc.models.prospect import Prospect
 from fvpetsc.models.user_terms.arguments import in_water

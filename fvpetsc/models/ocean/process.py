@@ -1,4 +1,4 @@
-"""What a process sees of the ocean, the hooks by which a step calls it, and a user's own terms as processes."""
+"""What a process sees of the ocean, and the hooks by which a step calls it."""
 
 import math
 from abc import abstractmethod
@@ -17,7 +17,6 @@ from fvpetsc.errors import refuse
 from fvpetsc.models.ocean.budget import Budget
 from fvpetsc.models.ocean.tracers.network import Network
 from fvpetsc.models.ocean.water import Water, WaterOptions
-from fvpetsc.models.user_terms.terms import OwnTerms
 from fvpetsc.models.variables import Counters, Variable, distinct
 from fvpetsc.options import Options
 from fvpetsc.timestepping.clock import Clock
@@ -156,10 +155,8 @@ class Processes:
     def __init__(self, setting: Setting, members: Sequence[Process]) -> None:
         self._setting, self._members = setting, members
         self.changes_tracers = any(member.changes_tracers for member in members)
-        self.watched, self.budget = (
-            max(member.watched for member in members),
-            Budget(setting.water, setting.diffusion_rate),
-        )
+        self.watched = max(member.watched for member in members)
+        self.budget = Budget(setting.water, setting.diffusion_rate)
         self.budget.terms |= {member.term for member in members if member.term}
         self.fresh_water = setting.water.fresh_water
         pushes = any(type(member).accelerate is not Process.accelerate for member in members)
@@ -250,40 +247,3 @@ class Processes:
                 getattr(member, hook)(step)
                 if member.term is not None:
                     self.budget.note(member.term)
-
-
-class OwnWater(Process):
-    """Like rain, it has the temperature of the sea surface and nothing else."""
-
-    changes_tracers, term = True, "surface"
-
-    def __init__(self, water: Water, own: OwnTerms) -> None:
-        self._water, self._own = water, own
-
-    def prepare(self, time: float, fresh_water: Array) -> None:
-        assert self._own.source is not None
-        flux = self._own.source[: len(fresh_water)]
-        if (exposure := self._water.geometry.exposure) is not None:
-            self._exposure, rain = exposure[: len(flux)].copy(), flux.clip(min=0)
-            self._water.rain += rain
-            fresh_water += rain
-            flux = flux.clip(max=0) * self._exposure
-        fresh_water += flux
-        self._brought = self._water.tracers.owned[:, 1:, 0] * (flux * self._water.area.owned[:, 0])[:, None]
-
-    def react(self, step: float) -> None:
-        if self._water.geometry.exposure is not None:
-            self._brought *= self._water.geometry.still_exposed(self._exposure)[:, None]
-        volume = self._water.volume.owned[:, :1]
-        self._water.tracers.owned[:, 1:, 0] -= step * self._brought / np.where(volume > 0, volume, np.inf)
-
-
-class OwnForce(Process):
-    def __init__(self, own: OwnTerms) -> None:
-        self._own = own
-
-    def accelerate(self, acceleration: Array) -> None:
-        force = self._own.force
-        assert force is not None
-        acceleration[:, 0, : force.shape[1]] += force.real
-        acceleration[:, 1, : force.shape[1]] += force.imag

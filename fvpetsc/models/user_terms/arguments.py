@@ -9,7 +9,7 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, suggest
 from fvpetsc.inputs.expressions import Bed, over
-from fvpetsc.inputs.fields import as_source
+from fvpetsc.inputs.file_field import as_source
 from fvpetsc.inputs.mesh_values import MeshValues
 from fvpetsc.inputs.quantities import in_units
 from fvpetsc.inputs.sampling import Sampled

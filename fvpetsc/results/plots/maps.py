@@ -12,7 +12,7 @@ from fvpetsc.arrays import Array
 from fvpetsc.errors import InputError, suggest
 from fvpetsc.results.plots import style
 from fvpetsc.results.plots.canvas import Canvas, Pictures
-from fvpetsc.results.water_column import WaterColumns, depths_at_rest
+from fvpetsc.results.water_column import WaterColumns, depths_at_rest, require_within
 from fvpetsc.storage.stored import StoredField, StoredSeries, filled, opened
 
 _LONGEST_LINE = 76
@@ -78,8 +78,7 @@ class Sheet:
             inner = levels[1:-1] if len(levels) > 2 and series.vertical_coordinate != "sigma" else np.array([half])
             depth = inner[np.abs(inner - half).argmin()]
         if depth is not None:
-            if not 0 <= depth <= (deepest := depths_at_rest(series)[-1]):
-                raise InputError(f"the depth {depth:g} m is outside the levels, which go from 0 to {deepest:g} m")
+            require_within(depths_at_rest(series), depth)
             self.where = f" at {depth:.4g} m"
         elif field.vertical == "layer":
             self.where = f" {top_layer(series)}"

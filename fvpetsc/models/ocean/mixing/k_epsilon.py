@@ -125,11 +125,9 @@ class Turbulence(Process):
         columns, drag = water.columns, water.options.drag
         self._state = columns.field(2).values
         self._state[:, 0], self._state[:, 1] = LEAST_ENERGY, LEAST_DISSIPATION
-        self._masses, self._coupling, self._solver = (
-            columns.field(2).values,
-            columns.field().values,
-            ColumnSolver(columns),
-        )
+        self._masses = columns.field(2).values
+        self._coupling = columns.field().values
+        self._solver = ColumnSolver(columns)
         bed = drag.lengths(columns.points) if isinstance(drag, LogarithmicDrag) else np.zeros(len(columns.points))
         self._columns = _Columns(
             columns.owned_wet,

@@ -92,12 +92,10 @@ class Drift:
     def __init__(
         self, mesh: DistributedMesh, options: SeaIce, coriolis: Array, density: float, is_on_wall: Array
     ) -> None:
-        self._mesh, self._options, self._drag, self._is_on_wall = (
-            mesh,
-            options,
-            density * options.water_drag,
-            is_on_wall,
-        )
+        self._mesh = mesh
+        self._options = options
+        self._drag = density * options.water_drag
+        self._is_on_wall = is_on_wall
         self.velocity, self.stress = Field(Space(mesh, "vertex", 2)), Field(Space(mesh, "cell", 4))
         shapes, turn = mesh.shapes, corner_turn(mesh).conj()
         gradient = np.where(mesh.cell_vertices < 0, 0, shapes.corner_gradient)

@@ -35,10 +35,8 @@ class _Faces(NamedTuple):
         normal = mesh.shapes.normal[cell, first][:, None] * corner_turn(mesh)[cell[:, None], corners]
         own = np.where(mesh.shapes.is_triangle[cell], 1 / 3, 1 / 4)
         shares = np.column_stack([own, 1 / 2 - own])
-        ends, weight = (
-            np.tile(side_vertices(mesh)[side], (2, 1)),
-            np.vstack([normal * shares, normal * shares[:, ::-1]]),
-        )
+        ends = np.tile(side_vertices(mesh)[side], (2, 1))
+        weight = np.vstack([normal * shares, normal * shares[:, ::-1]])
         vertex = side_vertices(mesh)[side].T.ravel()
         is_owned = vertex < mesh.vertices.owned
         return cls(vertex[is_owned], ends[is_owned], weight[is_owned])

@@ -23,10 +23,7 @@ from fvpetsc.models.shallow_water.cell_vertex.local_steps import LocalSteps, rat
 from fvpetsc.models.shallow_water.cell_vertex.options import CellVertexOptions
 from fvpetsc.models.shallow_water.cell_vertex.waves import gravity_waves
 from fvpetsc.models.shallow_water.defaults import choose_defaults
-from fvpetsc.models.shallow_water.model import (
-    ShallowWaterModel,
-    vertex_depth,
-)
+from fvpetsc.models.shallow_water.model import ShallowWaterModel, vertex_depth
 from fvpetsc.models.variables import Counters, Variable, standard_variable
 from fvpetsc.parallel import PETSc
 from fvpetsc.timestepping.clock import Clock

@@ -120,10 +120,8 @@ class Stability:
             if boundary.is_clamped:
                 is_free[mesh.boundary_vertices(name)] = 0
         is_free = mesh.vertices.with_ghosts(is_free)
-        matrix, scale = (
-            cell_vertex.stiffness(mesh, first),
-            Field(self._at_vertices.space, is_free / np.sqrt(mesh.dual_area)),
-        )
+        matrix = cell_vertex.stiffness(mesh, first)
+        scale = Field(self._at_vertices.space, is_free / np.sqrt(mesh.dual_area))
         matrix.diagonalScale(scale.vec, scale.vec)
         largest = largest_eigenvalue(matrix, scale.space)
         return (

@@ -7,7 +7,7 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.choices import is_open
 from fvpetsc.models.model import Model
-from fvpetsc.models.ocean.foresight import pressure_range
+from fvpetsc.models.ocean.fronts import pressure_range
 from fvpetsc.models.ocean.grids.c_grid.layout import Layout
 from fvpetsc.models.ocean.model import wind_driven_speed
 from fvpetsc.models.ocean.water import Water

@@ -10,7 +10,7 @@ from fvpetsc.errors import InputError
 from fvpetsc.inputs.sampling import initial_values
 from fvpetsc.mesh.distribution import AnyMesh
 from fvpetsc.models.model import SAFETY, SHORTER_STEP, Foreseen, StepLimit, Symptom
-from fvpetsc.models.ocean.foresight import overturning_rate, pressure_range
+from fvpetsc.models.ocean.fronts import overturning_rate, pressure_range
 from fvpetsc.models.ocean.grids.c_grid.defaults import choose_schemes
 from fvpetsc.models.ocean.grids.c_grid.friction import LayerDifferences, LinearElements
 from fvpetsc.models.ocean.grids.c_grid.layout import Layout
@@ -119,10 +119,8 @@ class CGridOcean(OceanModel):
         self.water.update_pressure()
         head = pressure_range(columns, self.water.pressure.values)
         internal = np.maximum(self.water.wave_speed()[: cells.owned], head**0.5) / size / _INTERNAL_COURANT
-        coriolis, least = (
-            self.coriolis[: cells.owned],
-            least_current(columns.depth[: cells.owned], self.options.gravity),
-        )
+        coriolis = self.coriolis[: cells.owned]
+        least = least_current(columns.depth[: cells.owned], self.options.gravity)
         flow = np.maximum(2 * self._emptying_rate(), 4 * least / size) + self.transport.step.damping_rate() / 2
         current = np.abs(self.normal.values).max(axis=1)[self.layout.sides.edge].max(axis=1)
         overturning = overturning_rate(columns, head, self._pressure_jump(), coriolis, current)

@@ -85,10 +85,8 @@ class Step(Stepper):
         self._trajectories = Trajectories(layout) if options.follows_trajectories else None
         self._coriolis, self._element_coriolis = parts.coriolis, None
         if options.scheme == "fe-cc":
-            self._coriolis, self._element_coriolis = (
-                0 * parts.coriolis,
-                momentum.element_coriolis(layout, parts.coriolis),
-            )
+            self._coriolis = 0 * parts.coriolis
+            self._element_coriolis = momentum.element_coriolis(layout, parts.coriolis)
         self._acceleration = layout.cells.field(2)
         self._tendency_halo = Halo(self._acceleration, parts.water.viscosity)
         self._carrier, self._carrier_w = layout.edges.field(), layout.cells.field()

@@ -38,10 +38,8 @@ class SplitSurface:
         self._sources, self._dispersion = np.zeros(mesh.vertices.owned), None
         if options.momentum_advection != "none":
             self._dispersion = shear.Dispersion(duals, self.open_boundaries.boundary_rows)
-        self._response, self._corners = (
-            duals.cells.field(1).values,
-            closed(mesh.cell_vertices)[: mesh.cells.owned].T.copy(),
-        )
+        self._response = duals.cells.field(1).values
+        self._corners = closed(mesh.cell_vertices)[: mesh.cells.owned].T.copy()
         self._slowed = np.zeros(mesh.cells.owned)
         self._forces = np.zeros((2, mesh.cells.owned), dtype=complex)
         self._gradient = mesh.shapes.corner_gradient[: mesh.cells.owned].T.copy()

@@ -100,11 +100,9 @@ class ImplicitSurface:
         return [Symptom("the sea has risen too far", self._mesh.cells, excess, cure)]
 
     def advance(self, time: float, step: float) -> None:
-        parts, momentum, implicit_advection = (
-            self._parts,
-            self._parts.momentum,
-            self._parts.transport.implicit_advection,
-        )
+        parts = self._parts
+        momentum = self._parts.momentum
+        implicit_advection = self._parts.transport.implicit_advection
         driving = parts.elevation.values
         if self._equilibrium is not None:
             driving = driving - self._equilibrium.update(time + self._corrector.theta * step)

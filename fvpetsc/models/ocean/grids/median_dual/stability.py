@@ -13,7 +13,7 @@ from fvpetsc.kernels.lanes import blocks, lane_sum, where
 from fvpetsc.mesh.shapes import closed
 from fvpetsc.messages import silenced
 from fvpetsc.models.model import SAFETY, StepLimit
-from fvpetsc.models.ocean.foresight import overturning_rate, pressure_range
+from fvpetsc.models.ocean.fronts import overturning_rate, pressure_range
 from fvpetsc.models.ocean.grids.median_dual.step import Parts
 from fvpetsc.models.ocean.layers.pressure import find_squared_force
 from fvpetsc.models.ocean.model import least_current

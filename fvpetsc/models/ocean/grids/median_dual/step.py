@@ -74,11 +74,9 @@ class Step(Stepper):
         surface.begin(clock)
 
     def advance(self, time: float, step: float) -> None:
-        water, processes, implicit_advection = (
-            self._parts.water,
-            self._parts.processes,
-            self._parts.transport.implicit_advection,
-        )
+        water = self._parts.water
+        processes = self._parts.processes
+        implicit_advection = self._parts.transport.implicit_advection
         with _MIXING:
             processes.stir(step)
         with _FORCING:
