@@ -121,7 +121,8 @@ class Stability:
         water, columns = self._parts.water, self._parts.water.columns
         speeds, interfaces = np.zeros((columns.points.owned, 2)), columns.levels.interfaces
         state = water.stratification.values, self._velocity_at_vertices().values
-        _find_first_mode(columns.owned_wet, interfaces, *state, *np.zeros((2, len(interfaces))), speeds)
+        w, load = np.zeros((2, len(interfaces)))
+        _find_first_mode(columns.owned_wet, interfaces, *state, w, load, speeds)
         speeds[:, 0] *= water.geometry.scalars.stretch[: len(speeds)]
         waves, carrying = columns.points.with_ghosts(speeds)[self._corners].max(axis=0).T
         return waves, carrying
