@@ -16,6 +16,7 @@ theme:
   name: material
   font: false  # It would be loaded from another host.
   features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+extra_css: [docs/site.css]
 
 plugins:
   - search:
@@ -31,11 +32,11 @@ markdown_extensions:
 
 not_in_nav: /examples/
 nav:
-  - fvpetsc: README.md
+  - Overview: README.md
   - The manual, by task: docs/README.md
   - First steps:
       - docs/installation.md
-      - docs/tutorial.md
+      - Tutorial: docs/tutorial.md
       - docs/switching.md
       - docs/choosing.md
       - docs/examples.md
@@ -52,7 +53,7 @@ nav:
       - docs/shallow-water.md
       - docs/ocean.md
       - docs/estuaries.md
-      - docs/climate.md
+      - Basins and the globe: docs/climate.md
       - docs/study.md
       - docs/c-grid.md
       - docs/quasi-geostrophic.md

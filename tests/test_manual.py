@@ -13,14 +13,15 @@ import sys
 import tomllib
 from functools import cache
 from importlib import import_module
+from itertools import pairwise
 from pathlib import Path
 from typing import get_args, get_type_hints
 
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.case.document import parse_setting
-from fvpetsc.case.load import Case
+from fvpetsc.case.document import Document, parse_setting
+from fvpetsc.case.load import Case, Plan
 from fvpetsc.cli.commands.example import examples
 from fvpetsc.cli.main import _parser, main
 from fvpetsc.inputs.parameters import Binding
@@ -176,6 +177,20 @@ def test_the_case_files_run_and_their_parts_are_valid(page, folder, monkeypatch)
             assert fv.load_case(case).run()["steps"] == 1
         else:
             check_keys(tables, folder / "sea")
+
+
+@pytest.mark.parametrize("name", examples())
+def test_the_commands_of_an_example_have_valid_flags_and_keys(name, monkeypatch):
+    """`test_examples.py` runs each example, but not the variants that its README suggests."""
+    monkeypatch.chdir(examples()[name])
+    text = Path("README.md").read_text("utf-8")
+    lines = re.findall(r"^ *(?:mpiexec -n \d+ )?(fvpetsc .*)", text, re.MULTILINE)
+    lines += [f"fvpetsc run case.toml {words}" for words in re.findall(r"`(--set [^`]+)`", text)]
+    for _, *words in commands("\n".join(lines)):
+        arguments = _parser().parse_args(words)
+        if words[0] in ("run", "ensemble", "calibrate") and "paper.toml" not in words:  # That needs large files.
+            settings = dict(parse_setting(value) for flag, value in pairwise(words) if flag == "--set")
+            Plan(Document.read(Path(arguments.case)).changed(settings)).options()
 
 
 def quoted(pages=PAGES):

@@ -86,10 +86,10 @@ class Symptom(NamedTuple):
 
 
 class Model(ABC):
-    """Equations on a mesh. Every method is collective.
+    """A set of equations on a mesh: the base of the built-in models, and of your own. Every method is collective.
 
-    The constructor checks the options, distributes the mesh and sets the initial state. `begin` adds what
-    depends on the times of a run.
+    The constructor checks the options, distributes the mesh and sets the initial state. `begin` adds what depends on
+    the times of a run.
     """
 
     type: ClassVar[str] = "own"
@@ -185,7 +185,8 @@ class Model(ABC):
 
     @abstractmethod
     def variables(self) -> list[Variable]:
-        """All fields. Its state, its history and the `counters` decide the rest of the run, bit for bit."""
+        """A `Variable` for each field. The state, the history and the `counters` decide the rest of the run, bit for
+        bit."""
 
     def latent_variables(self) -> list[Variable]:
         """Further fields for the output, which the steps find only once their `request` has been called."""

@@ -45,7 +45,10 @@ class _Cut(NamedTuple):
 
 
 class OceanOutput:
-    """One record of a `stream` in an output `directory`, by default the last. `means` takes the stream of that name."""
+    """The circulation in one record of an ocean run: maps at a depth, sections, transports and stream functions.
+
+    It reads a `stream` in the output `directory`, by default its last `record`. `means` takes the stream of that name.
+    """
 
     def __init__(
         self, directory: str | PathLike[str], record: int = -1, *, means: bool = False, stream: str = "fields"

@@ -39,9 +39,11 @@ def northward(mesh: Mesh, ends: Array, flows: Array, y: Array) -> Array:
 
 
 class OceanTransports:
-    """The mean over some `records` of a `stream` in `directory`, by default the last. `means` takes that stream.
+    """The overturning and the transports of an ocean run, from the flows that the model moved across each edge.
 
-    The run must have had `transports`. A `basin` is "atlantic", "indo-pacific" or the corners of a polygon.
+    It takes the mean over some `records` of a `stream` in `directory`, by default the last. `means` takes the stream of
+    that name. The run must have had `transports`. A `basin` is "atlantic", "indo-pacific" or the corners of a polygon,
+    and `y` is the latitude, or on the plane the northward coordinate.
     """
 
     def __init__(
