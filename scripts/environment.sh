@@ -122,7 +122,7 @@ use_conda_petsc() {
     [ ! -d "$venv" ] || find "$venv/" -mindepth 1 -delete
     # Not every version of these programs knows --yes.
     CONDA_ALWAYS_YES=true MAMBA_ALWAYS_YES=true \
-        "$conda" env create --quiet --prefix "$venv" --file "$root/environment.yml" || return 1
+        "$conda" env create --quiet --prefix "$venv" --file "$root/environment.yml" >/dev/null || return 1
     PYTHONNOUSERSITE=1 hold_numpy "$venv/bin/python"
 }
 
@@ -174,8 +174,13 @@ create_environment() {
     : >"$venv/has-petsc"
 }
 
-# A conda environment is complete, yet would put the packages in ~/.local before its own.
-hide_user_packages() { [ ! -d "$venv/conda-meta" ] || export PYTHONNOUSERSITE=1; }
+export_conda_settings() {
+    [ -d "$venv/conda-meta" ] || return 0
+    # The environment is complete, yet would put the packages in ~/.local before its own.
+    export PYTHONNOUSERSITE=1
+    # Asked through netlink, Open MPI may find no route between the ranks of one host, and says so at every start.
+    export OMPI_MCA_reachable=${OMPI_MCA_reachable:-weighted}
+}
 
 # A set of extras ("base" for none) is current if it was installed from this very pyproject.toml.
 fingerprint() { echo "$root $(cksum <"$root/pyproject.toml")"; }
@@ -186,7 +191,7 @@ install() (
     if command -v flock >/dev/null; then exec 9<"$root/run_mpi.sh" && { flock 9 || true; }; fi
     is_current "$1" && return
     [[ -e $venv/has-petsc && -x $venv/bin/python ]] || create_environment
-    hide_user_packages
+    export_conda_settings
     local extras="[$1]"
     [ "$1" != base ] || extras=
     if [[ $1 =~ mesh|test ]]; then
@@ -206,7 +211,7 @@ enter_environment() {
     local extras=${FVPETSC_EXTRAS:-${1:-base}}
     if [ "$(id -u)" = 0 ]; then export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1; fi
     is_current "$extras" || install "$extras"
-    hide_user_packages
+    export_conda_settings
     export VIRTUAL_ENV=$venv PATH=$venv/bin:$PATH
     export OMP_NUM_THREADS=${OMP_NUM_THREADS:-1} OPENBLAS_NUM_THREADS=${OPENBLAS_NUM_THREADS:-1}
 }

@@ -102,6 +102,39 @@ def test_a_source_of_petsc_that_is_not_there_is_named_before_anything_is_built(p
     assert not (tmp_path / "new").exists()
 
 
+@pytest.fixture
+def without_root(programs, tmp_path):
+    """Starts the script for a user without PETSc, whose `sudo` wants a password and whose `micromamba` makes do."""
+    program(programs / "id", "echo 1000")
+    program(programs / "apt-get", "exit 100")
+    program(programs / "dpkg-query", "exit 1")
+    program(programs / "sudo", 'echo sudo "$@" >>log; exit 1')
+    program(programs / "micromamba", 'echo micromamba "$@" >>log; mkdir -p "$5"/{bin,conda-meta}; cp python "$5/bin"')
+    program(tmp_path / "python", 'echo python "$@" >>log')
+    (tmp_path / "petsc4py.py").write_text("raise ImportError")
+    variables = {"FVPETSC_VENV": "new/", "PYTHON": "false", "PYTHONPATH": str(tmp_path), "PETSC_DIR": ""}
+    return lambda: start(programs, RUN_MPI, "exec", "sh", "-c", "command -v python", **variables)
+
+
+def test_a_user_without_root_gets_conda_forge_once_and_is_asked_no_password(without_root, tmp_path):
+    assert finish(without_root()).endswith(f"{tmp_path}/new/bin/python")
+    assert finish(without_root()) == f"{tmp_path}/new/bin/python"
+    *asked, conda, _, pip = (tmp_path / "log").read_text().splitlines()
+    assert set(asked) <= {"sudo -n true"}
+    assert conda == f"micromamba env create --quiet --prefix {tmp_path}/new --file {ROOT.resolve()}/environment.yml"
+    assert pip.endswith(f"--editable {ROOT.resolve()}")
+
+
+def test_only_a_conda_environment_that_the_script_began_is_made_anew(without_root, tmp_path):
+    (tmp_path / "new" / "conda-meta").mkdir(parents=True)
+    (history := tmp_path / "new" / "conda-meta" / "history").touch()
+    assert "was not made by this script" in finish(without_root(), 2)
+    assert history.exists()
+    (tmp_path / "new.fvpetsc").touch()
+    finish(without_root())
+    assert not history.exists()
+
+
 def test_a_missing_host_file_is_bad_input(programs):
     assert "'nowhere' is none" in finish(start(programs, RUN_MPI, "--hostfile", "nowhere", "run", "case.toml"), 2)
 

@@ -1,4 +1,4 @@
-"""Report versions, MPI, parallel HDF5 and solvers, and the command that mends what is missing or broken."""
+"""Report versions, MPI, parallel HDF5 and solvers, and one command that mends all that is missing or broken."""
 
 import shutil
 import subprocess
@@ -12,15 +12,18 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> None:
-    from fvpetsc.cli.installation import parallel_hdf5_cure, require_packages
+    from fvpetsc.cli.installation import require_packages
+    from fvpetsc.cli.remedy import parallel_hdf5_remedy
 
     require_packages()
+
+    import h5py
 
     from fvpetsc.mesh.plex import graph_partitioner
     from fvpetsc.parallel import PETSc, require_real_doubles, world
     from fvpetsc.simulation.recording import versions
 
-    found = versions()
+    found = versions() | {"HDF5": h5py.version.hdf5_version}
     for name, version in found.items():
         log.info(f"{name:15}{version}")
     log.info(f"{'ranks':15}{world.size}")
@@ -33,7 +36,7 @@ def execute(arguments: Namespace) -> None:
         ),
         "parallel HDF5": (
             _has_parallel_hdf5(),
-            f"output goes through one rank; {parallel_hdf5_cure()}",
+            f"output goes through one rank; {parallel_hdf5_remedy()}",
         ),
         "partitioner": (
             graph_partitioner(),
