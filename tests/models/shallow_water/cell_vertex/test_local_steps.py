@@ -89,7 +89,7 @@ def totals(model):
 def test_a_drying_sea_keeps_its_water_and_tracers_and_takes_the_course_of_short_steps(scheme):
     mesh, keys = squeezed(4000, 1200, 40, 8), lagoon(momentum_advection=scheme)
     model, fine = fv.ShallowWater(mesh, **keys), fv.ShallowWater(mesh, **keys)
-    before, simulation, dry = totals(model), fv.Simulation(model, 1500, step=10, output=None), []
+    before, simulation, dry = totals(model), fv.Simulation(model, 1500, step=12, output=None), []
     simulation.add_callback(lambda _: dry.append((model.water_column() < 0.02) & (model.parts.classes.vertex > 0)))
     simulation.run()
     np.testing.assert_allclose(totals(model), before, rtol=1e-13)
