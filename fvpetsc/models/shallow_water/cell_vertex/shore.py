@@ -226,7 +226,8 @@ class Shore:
         by_side = near.stencil(cell_vertex.segment_divergence(near.mesh), "vertex", "side")
         divergence = BatchedStencil.of(by_side._replace(point=side_places(by_side.point, near.mesh.width)))
         beyond = by_side._replace(point=self._ends[by_side.point, 1 * (by_side.weight > 0)])
-        once = sparse.csr_matrix((np.ones(len(beyond.point)), beyond.point.astype(int), beyond.start.astype(int)))
+        pattern = np.ones(len(beyond.point)), beyond.point.astype(int), beyond.start.astype(int)
+        once = sparse.csr_matrix(pattern, shape=(near.mesh.vertices.owned, len(near.mesh.vertices)))
         once.sum_duplicates()
         neighbours = BatchedStencil.of(Stencil(once.indptr, once.indices.astype(np.uint32), once.data))
         stencils = divergence, BatchedStencil.of(beyond).point, neighbours
