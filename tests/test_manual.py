@@ -125,7 +125,7 @@ def commands(block):
 def test_the_commands_run(page, folder, monkeypatch):
     for block in blocks(page, "sh"):
         subprocess.run(["bash", "-n"], input=block, text=True, check=True)
-        provide_output(block, "ocean")
+        provide_output(block, folder / "ocean")
         for program, *words in filter(None, commands(block)):
             if program == "cd":
                 monkeypatch.chdir(words[0])
