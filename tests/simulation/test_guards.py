@@ -218,3 +218,13 @@ def test_a_river_onto_dry_ground_gets_a_step_of_seconds(grid):
     assert summary["time_step"] < 60
     assert model.diagnostics(1)["volume"] == pytest.approx(20 * 1200, rel=1e-12)
     assert world.rank > 0 or summary["warnings"] == []
+
+
+def test_a_deep_current_of_eight_metres_a_second_is_a_fault_on_the_earth_alone():
+    def run(mesh):
+        model = fv.Ocean(mesh, levels=[0, 500, 1000], coriolis=0, initial={"u": 8})
+        return fv.Simulation(model, 20, step=10, output=None).run()
+
+    assert run(fv.Rectangle((0, 4e5), (0, 2e5), 4, 2, periodic="x"))["status"] == "completed"
+    with pytest.raises(fv.RunError, match="faster than any in the sea"):
+        run(fv.Rectangle((0, 4), (0, 2), 4, 2, periodic="x", geometry="sphere"))

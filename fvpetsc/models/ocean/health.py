@@ -23,9 +23,9 @@ _FASTEST, _FASTEST_IN_THE_DEEP, _DEEP = 12.0, 6.0, 500.0
 _ANY_ZERO = "on a bare plane the temperature of a linear equation of state has any zero, and nothing stops its cooling"
 
 
-def unnatural_current(points: Points, speed: Array, depth: Array) -> Symptom:
-    """`speed` is the greatest in each column."""
-    excess = speed - np.where(depth[: len(speed)] > _DEEP, _FASTEST_IN_THE_DEEP, _FASTEST)
+def unnatural_current(points: Points, speed: Array, depth: Array, is_on_earth: bool) -> Symptom:
+    """`speed` is the greatest in each column. Off the Earth, an idealised overflow may fall as fast as a tidal race."""
+    excess = speed - np.where(is_on_earth & (depth[: len(speed)] > _DEEP), _FASTEST_IN_THE_DEEP, _FASTEST)
     return Symptom("the current is faster than any in the sea", points, excess, f"check the forcing, or {SHORTER_STEP}")
 
 

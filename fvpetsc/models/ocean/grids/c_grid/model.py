@@ -212,7 +212,9 @@ class CGridOcean(OceanModel):
             *self.health.symptoms(),
             Symptom("the flow empties a cell twice in a step", cells, step * self._emptying_rate() - 2, SHORTER_STEP),
             *super().symptoms(step),
-            unnatural_current(cells, np.linalg.norm(self.velocity.owned, axis=1).max(axis=1), depth),
+            unnatural_current(
+                cells, np.linalg.norm(self.velocity.owned, axis=1).max(axis=1), depth, self.mesh.surface.is_on_earth
+            ),
         ]
 
     def cautions(self, step: float) -> list[Symptom]:

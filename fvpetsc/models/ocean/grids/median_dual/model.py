@@ -271,7 +271,7 @@ class MedianDualOcean(OceanModel):
         excess = jerk - max(_SWING * points.largest(speed)[0], _WEAKEST_INSTABILITY)
         return [
             Symptom("the flow swings from one step to the next", points, excess, SHORTER_STEP),
-            unnatural_current(points, speed, self.placement.layers.height()),
+            unnatural_current(points, speed, self.placement.layers.height(), self.mesh.surface.is_on_earth),
         ]
 
     def _too_fast(self, step: float) -> list[Symptom]:
