@@ -203,3 +203,21 @@ def test_a_given_step_stays_as_it_is():
     with pytest.raises(fv.RunError, match="not a finite number"):
         simulation.run()
     assert set(steps) == {10}
+
+
+def test_a_jet_in_balance_is_not_taken_for_a_lock_that_is_about_to_open():
+    """Its current is that of the thermal wind, and is zero at the bed."""
+
+    def step(strength):
+        shape, wind = "sin(2 * pi * y / 2e5)", "cos(2 * pi * y / 2e5)"
+        speed = -9.81 * 2e-4 * 2 * np.pi / 2e5 / 1e-4
+        initial = {"temperature": f"20 + z / 200 + {shape}", "u": f"{strength * speed} * (z + 1600) * {wind}"}
+        keys = {
+            "levels": np.linspace(0, 1600, 24),
+            "coriolis": 1e-4,
+            "equation_of_state": fv.LinearEquationOfState(2e-4, 0),
+        }
+        model = fv.Ocean(fv.Rectangle((0, 4e4), (0, 2e5), 4, 20, periodic="xy"), initial=initial, **keys)
+        return model.step_limit().advised
+
+    assert step(strength=1) > 1.5 * step(strength=0)
