@@ -1,6 +1,6 @@
 """Spares Numba the work that a kernel does not need, which is over a third of the time that it takes to compile one.
 
-Numba would optimise each helper and make machine code of it, and then again in each function that calls it. Here a
+Numba would link, optimise and make machine code of each helper, and then again in each function that calls it. Here a
 helper stays unfinished until it is inlined into a kernel.
 """
 
@@ -16,6 +16,10 @@ class _KernelLibrary(JITCodeLibrary):
         """The passes over the final module do the same."""
         module.data_layout = self._codegen._data_layout
 
+    def finalize(self) -> None:
+        self._linking_libraries = _callers_first(self._linking_libraries)
+        super().finalize()
+
 
 class _HelperLibrary(_KernelLibrary):
     @property
@@ -29,11 +33,23 @@ class _HelperLibrary(_KernelLibrary):
         self._ensure_finalized()
         return 0
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
+
+
+def _callers_first(libraries: list[Any]) -> list[Any]:
+    """These and all that their helpers call, each once. The linker takes only functions that are called already."""
+    order: dict[Any, None] = {}
+
+    def visit(library: Any) -> None:
+        if library not in order:
+            for called in library._linking_libraries if isinstance(library, _HelperLibrary) else ():
+                visit(called)
+            order[library] = None
+
+    for library in libraries:
+        visit(library)
+    return list(order)[::-1]
 
 
 class KernelCompiler(Compiler):
