@@ -66,6 +66,7 @@ def test_the_case_of_irene_has_its_storm_and_its_friction(tmp_path):
     assert str(case["time"]["start"]) == "2011-08-21 00:00:00"
     assert case["forcing"]["cyclone"]["boundary_layer"] == 0.85
     assert case["model"]["drag"] == {"type": "manning", "coefficient": 0.012, "minimum": 0.001}
+    assert case["model"]["wetting_drying"] == {"start": "when-needed"}
     assert case["output"] == {"directory": "out", "maxima": True, "fields": {"every": "1 h"}}
 
 

@@ -84,7 +84,7 @@ def _nonlinear_terms(run: Run) -> None:
         else:
             draft.lose("advection_state", "the case advects momentum everywhere")
     if control["NOLIFA"] >= 2:
-        model["wetting_drying"] = True
+        model["wetting_drying"] = {"start": "when-needed"}
         draft.replaced.append(f"H0 = {control['H0']:g} m: ground dries at model.wetting_drying.minimum_depth")
     elif depth.min() < control["H0"]:
         model["depth"] = f"max(depth, {control['H0']!r})"
