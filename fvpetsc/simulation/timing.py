@@ -140,10 +140,12 @@ def _period(longest: float, duration: float, output_times: list[float], is_round
 
     If it `is_round` it also divides a day and an hour where it can, so that a longer run takes the same steps.
     """
-    common = Fraction(duration).limit_denominator(10**6)
+    common = whole = Fraction(duration).limit_denominator(10**6)
     wishes = [(time, min(longest, time)) for time in sorted(output_times)]
     for time, least in wishes + [(time, _STEPS_IN_A_ROUND_TIME * longest) for time in _ROUND_TIMES * is_round]:
         other = Fraction(time).limit_denominator(1000) or Fraction(time).limit_denominator(10**6)
+        if math.isclose(count := duration / time, round(count), rel_tol=1e-12):  # A tide's period has many digits.
+            other = whole / round(count)
         shared = Fraction(
             math.gcd(common.numerator * other.denominator, other.numerator * common.denominator),
             common.denominator * other.denominator,

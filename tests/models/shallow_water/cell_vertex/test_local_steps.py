@@ -8,6 +8,7 @@ import fvpetsc as fv
 from fvpetsc.mesh.mesh import Weir
 from fvpetsc.parallel import MPI, world
 from tests.models.shallow_water.cell_vertex.test_exact_solutions import DEPTH, GRAVITY, annulus_error, rms
+from tests.simulation.test_changing_steps import restless, steps_of
 from tests.support.marks import longer
 from tests.support.samples import orders
 
@@ -183,3 +184,23 @@ def test_maxima_hold_the_peaks_within_a_long_step(tmp_path):
     fv.Simulation(model, period, step=period / 2, output={"directory": tmp_path, "maxima": True}).run()
     with netCDF4.Dataset(tmp_path / "maxima.nc") as file:
         np.testing.assert_allclose(file["max_elevation"][:], np.abs(np.cos(np.pi * mesh.build().x / 1000)), atol=0.01)
+
+
+def test_means_and_harmonics_of_a_seiche_under_local_steps_that_keep_changing(tmp_path):
+    """The seiche has the period of M2, so its mean over the first quarter is 2/π of its amplitude."""
+    period = 12.4206012 * 3600
+    length = SPEED * period / 2
+    initial = {"elevation": f"cos(pi * x / {length})"}
+    mesh = squeezed(length, length / 10, 64, 4)
+    model = fv.ShallowWater(mesh, initial=initial, **WAVES)
+    output = {"directory": tmp_path, "means": {"every": period / 4}, "harmonics": {"constituents": ["M2"]}}
+    with restless(type(model), period / 100, period / 3):
+        simulation = fv.Simulation(model, 2 * period, output=output)
+        steps = steps_of(simulation)
+        simulation.run()
+    assert max(steps) > 1.4 * min(steps) and model.parts.classes.finest > 1
+    shape = np.cos(np.pi * mesh.x / length)
+    with netCDF4.Dataset(tmp_path / "means.nc") as means, netCDF4.Dataset(tmp_path / "harmonics.nc") as harmonics:
+        np.testing.assert_allclose(means["elevation"][0], 2 / np.pi * shape, atol=3e-3)
+        tide = harmonics["M2_amplitude"][:] * np.exp(1j * np.radians(harmonics["M2_phase"][:]))
+        np.testing.assert_allclose(tide, shape, atol=5e-3)
