@@ -40,6 +40,7 @@ model = fv.Ocean(
     levels=levels,
     vertical_coordinate=arguments.coordinate,
     partial_cells=False,
+    free_surface="implicit",
     coriolis=1e-4,
     drag=fv.QuadraticDrag(0.0025),
     momentum_advection="scalar-volumes",
