@@ -11,6 +11,7 @@ from PIL import Image
 from tests.support.ranks import ENVIRONMENT, ROOT
 
 
+@pytest.mark.validation
 def test_the_notebook_leads_from_a_mesh_to_a_film(tmp_path):
     nbclient, nbformat, *_ = map(pytest.importorskip, ["nbclient", "nbformat", "ipykernel", "xugrid"])
     notebook = nbformat.read(ROOT / "examples" / "notebook" / "tidal_bay.ipynb", as_version=4)

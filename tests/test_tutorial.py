@@ -8,10 +8,12 @@ import sys
 from pathlib import Path
 
 import matplotlib.image
+import pytest
 
 from tests.support.ranks import ENVIRONMENT, ROOT, launcher
 
 
+@pytest.mark.validation
 def test_the_tutorial_leads_to_a_chart_and_a_score(tmp_path):
     page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
     page = page.replace("case.toml hgrid.gr3", "quads.toml hgrid.gr3 resolution=20e3 offset=0 coast_depth=0")

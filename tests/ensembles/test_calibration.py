@@ -73,6 +73,7 @@ def stop_and_resume(case):
     fv.calibrate(case, resume=True)
 
 
+@pytest.mark.validation
 def test_the_fit_depends_on_neither_the_ranks_nor_a_stop_nor_the_held_back_gauges(twin, case, on_ranks):
     table = pd.read_csv(case.parent / "gauges.csv", dtype=str)
     table["use"] = np.where(np.arange(12) % 3 == 1, "Check", "fit")

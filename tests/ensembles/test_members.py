@@ -123,7 +123,7 @@ def run_four(case, ranks_per_member):
     fv.run_ensemble(case, 4, seed=1, ranks_per_member=ranks_per_member)
 
 
-@pytest.mark.parametrize(("ranks", "ranks_per_member"), [(3, 1), (2, 2), longer(4, 2)])
+@pytest.mark.parametrize(("ranks", "ranks_per_member"), [(3, 1), longer(2, 2), longer(4, 2)])
 def test_the_result_is_the_same_however_the_ranks_are_grouped(four, case, on_ranks, ranks, ranks_per_member):
     on_ranks(ranks, run_four, case, ranks_per_member)
     assert_same(case.parent / "out", four)

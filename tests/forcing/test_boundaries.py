@@ -8,6 +8,7 @@ import pytest
 
 import fvpetsc as fv
 from fvpetsc.timestepping.clock import Clock
+from tests.support.marks import longer
 
 CHANNEL = fv.Rectangle((0, 2e3), (0, 1e3), 4, 2)
 CLOCK = Clock(60.0, 10, datetime(2020, 9, 1))
@@ -34,7 +35,7 @@ def test_a_tide_of_any_period_is_analysed_by_that_period(tmp_path):
         np.testing.assert_allclose([file["T900s_amplitude"][0], file["T900s_phase"][0]], [0.01, 40], rtol=1e-6)
 
 
-@pytest.mark.parametrize("grid", ["cell-vertex", "c-grid"])
+@pytest.mark.parametrize("grid", [longer("cell-vertex"), "c-grid"])
 def test_a_discharge_may_be_given_for_each_metre(grid):
     river = {"type": "discharge", "rate": "y / 1e4", "per_metre": True}
     model = fv.ShallowWater(CHANNEL, grid=grid, depth=5, boundaries={"west": river})

@@ -179,7 +179,7 @@ def test_an_open_boundary_above_the_water_draws_a_warning(grid):
 
 @pytest.mark.ranks(1, 2)
 @pytest.mark.parametrize(
-    ("grid", "way"), [("cell-vertex", "boundary"), ("c-grid", "boundary"), ("cell-vertex", "pump")]
+    ("grid", "way"), [longer("cell-vertex", "boundary"), ("c-grid", "boundary"), ("cell-vertex", "pump")]
 )
 def test_a_withdrawal_that_finds_too_little_water_draws_a_warning(grid, way):
     for rate, count in ((-1.0, 0), (-500.0, 1)):

@@ -58,6 +58,7 @@ def test_runoff_reaches_the_sea_over_dry_ground():
     assert after["salt_content"] == pytest.approx(before["salt_content"], rel=1e-14)
 
 
+@pytest.mark.validation
 def test_ice_forms_and_drifts_over_a_beach_that_dries():
     air = {"air_temperature": -30, "specific_humidity": 2e-4, "shortwave_down": 0, "longwave_down": 150}
     model = coast(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
+from tests.support.marks import longer
 from tests.support.samples import largest
 
 PERIOD = 4000
@@ -114,6 +115,7 @@ def tide_in_2d_and_3d():
     return np.sqrt(np.mean((levels[1] - levels[0]) ** 2))
 
 
+@pytest.mark.validation
 def test_a_tide_over_flats_is_that_of_shallow_water():
     assert tide_in_2d_and_3d() < 0.05
 
@@ -203,7 +205,7 @@ def reflected(boundary, **layers):
     return np.abs(model.field("u")).max() / amplitude
 
 
-@pytest.mark.parametrize(("boundary", "coordinate"), [("flather", "z-star"), ("elevation", "sigma")])
+@pytest.mark.parametrize(("boundary", "coordinate"), [longer("flather", "z-star"), ("elevation", "sigma")])
 def test_an_internal_wave_leaves(boundary, coordinate):
     assert reflected(boundary, vertical_coordinate=coordinate) < 0.1
 

@@ -67,6 +67,7 @@ def test_drying_dams_no_current_that_passes_several_cells_in_a_step():
         assert dried == pytest.approx(wet, abs=1e-6)
 
 
+@pytest.mark.validation
 def test_ranks_agree(on_ranks):
     np.testing.assert_allclose(on_ranks(3, flood, "quads")[1], flood("quads")[1], atol=1e-7)
 

@@ -115,6 +115,7 @@ def test_sources_and_a_river_bring_just_their_volumes():
     np.testing.assert_allclose(totals(model) - before, 600 * np.array([105 + 48, 310, 105]), rtol=1e-10)
 
 
+@pytest.mark.validation
 def test_a_weir_between_fine_and_coarse_cells_passes_the_flow_of_short_steps():
     left, right = (fv.Rectangle(x, (0, 400), nx, 4).build() for x, nx in (((0, 200), 16), ((210, 1010), 8)))
     ends = np.column_stack([np.flatnonzero(left.x == 200), len(left.x) + np.flatnonzero(right.x == 210)])
