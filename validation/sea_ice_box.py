@@ -15,6 +15,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 import fvpetsc as fv
+from fvpetsc.models.ocean.sea_ice.dynamics import Surroundings
 from fvpetsc.models.ocean.sea_ice.model import Ice
 
 parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
@@ -38,10 +39,11 @@ ice = Ice(
 )
 place, before = mesh.vertices.x + 1j * mesh.vertices.y, ice.diagnostics()["ice_volume"]
 current = -0.01j * (2 * place / SIZE - 1 - 1j)
+most_drag, is_afloat = np.full(len(place), np.inf), np.ones(len(place), dtype=bool)
 for time in np.arange(STEP, 2 * 86400 + 1, STEP):
     offset = (place - (256e3 + 51.2e3 * time / 86400) * (1 + 1j)) / 1e3
     wind = -0.3 * np.exp(-abs(offset) / 100) * offset * np.exp(-1j * np.radians(72))
-    ice.move(STEP, 1.3 * 1.2e-3 * abs(wind) * wind, current, np.full(len(place), np.inf))
+    ice.move(time - STEP / 2, STEP, Surroundings(1.3 * 1.2e-3 * abs(wind) * wind, current, most_drag, is_afloat))
 
 shear = next(variable for variable in ice.variables() if variable.name == "ice_shear").owned
 figure, where = (
