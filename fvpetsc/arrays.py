@@ -5,6 +5,7 @@ and a change of axes is multiplication by a number of modulus one.
 """
 
 import math
+from itertools import cycle
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,14 +13,18 @@ from numpy.typing import DTypeLike
 
 Array: TypeAlias = np.ndarray[Any, Any]
 
-CACHE_LINE = 64
+CACHE_LINE, _PAGE = 64, 4096
+_PLACES_IN_A_PAGE = cycle(11 * line * CACHE_LINE % _PAGE for line in range(_PAGE // CACHE_LINE))
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = float) -> Array:
-    """Zeros that start on a cache line, and before and after which a cache line may be read."""
+    """Zeros that start on a cache line, and before and after which a cache line may be read.
+
+    Large arrays would all start at the same place in a page, and so contend for the same few sets of the cache.
+    """
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    store = np.full(size + 3 * CACHE_LINE, 0, dtype=np.uint8)  # Unlike `zeros`, this asks for huge pages.
-    first = CACHE_LINE + -store.ctypes.data % CACHE_LINE
+    store = np.full(size + 2 * CACHE_LINE + _PAGE, 0, dtype=np.uint8)  # Unlike `zeros`, this asks for huge pages.
+    first = CACHE_LINE + (next(_PLACES_IN_A_PAGE) - store.ctypes.data) % _PAGE
     return store[first : first + size].view(dtype).reshape(shape)
 
 

@@ -176,7 +176,9 @@ class _Migration:
         edge_index[edges[edge_of_side[sides >= 0]]] = sides[sides >= 0]
         ends_of = np.zeros((self.size, 2), dtype=np.int32)
         ends_of[edges] = np.sort(vertex_index[ends], axis=1)
-        edges = self._in_order_of_use(edges, np.where(sides < 0, -1, edge_of_side))
+        # A loop over the vertices then meets new edges in sequence.
+        first_end = positions_in(vertex_index[vertices], ends_of[edges]).min(axis=1)
+        edges = self._owned_first(edges[np.argsort(first_end, kind="stable")])
         edge_vertices = positions_in(vertex_index[vertices], ends_of[edges]).astype(np.int32)
         cell_edges = positions_in(edge_index[edges], sides).astype(np.int32)
 
