@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 import fvpetsc as fv
 from fvpetsc.models.ocean.sea_ice.dynamics import Surroundings
 from fvpetsc.models.ocean.sea_ice.model import Ice
+from fvpetsc.timestepping.clock import Clock
 
 parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
 parser.add_argument("picture", type=Path, metavar="PICTURE")
@@ -37,10 +38,11 @@ mesh = ocean.mesh
 ice = Ice(
     ocean.elevation.space, mesh.dual_area, ocean.duals.spokes, ocean.water.tracer(1)[:, 0], ocean.options, fv.SeaIce()
 )
+ice.begin(clock := Clock(STEP, 96))
 place, before = mesh.vertices.x + 1j * mesh.vertices.y, ice.diagnostics()["ice_volume"]
 current = -0.01j * (2 * place / SIZE - 1 - 1j)
 most_drag, is_afloat = np.full(len(place), np.inf), np.ones(len(place), dtype=bool)
-for time in np.arange(STEP, 2 * 86400 + 1, STEP):
+for time in map(clock.time, range(1, clock.steps + 1)):
     offset = (place - (256e3 + 51.2e3 * time / 86400) * (1 + 1j)) / 1e3
     wind = -0.3 * np.exp(-abs(offset) / 100) * offset * np.exp(-1j * np.radians(72))
     ice.move(time - STEP / 2, STEP, Surroundings(1.3 * 1.2e-3 * abs(wind) * wind, current, most_drag, is_afloat))
