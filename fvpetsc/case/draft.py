@@ -116,3 +116,9 @@ def duration(seconds: float) -> str:
         if seconds >= length and abs(4 * seconds / length - round(4 * seconds / length)) < 1e-9:
             return f"{seconds / length:.10g} {unit}"
     return f"{seconds:.10g} s"
+
+
+def ramp_table(seconds: float, start: float = 0.0) -> dict[str, Any]:
+    """The key `ramp` for the tanh(2 (t − start) / seconds) of ADCIRC and SCHISM, or no key for a ramp of no length."""
+    later = {"start": "-" * (start < 0) + duration(abs(start))} if start else {}
+    return {"ramp": {"duration": duration(seconds), "shape": "tanh", **later}} if seconds else {}

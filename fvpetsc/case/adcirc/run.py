@@ -12,7 +12,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.case.adcirc.control import Control
-from fvpetsc.case.draft import Draft, duration
+from fvpetsc.case.draft import Draft, duration, ramp_table
 from fvpetsc.errors import InputError
 from fvpetsc.files.lines import Lines
 from fvpetsc.mesh.formats.content import required
@@ -92,11 +92,8 @@ class Run:
 
     def ramp(self, name: str) -> dict[str, Any]:
         """The key `ramp` for one of ADCIRC's ramps, such as DRampElev, unless that is none."""
-        if (timing := self._timing(name)) is None:
-            return {}
-        length, start = timing
-        later = {"start": "-" * (start < 0) + duration(abs(start))} if start else {}
-        return {"ramp": {"duration": duration(length), "shape": "tanh", **later}}
+        timing = self._timing(name)
+        return {} if timing is None else ramp_table(*timing)
 
     def ramp_formula(self, name: str) -> str | None:
         if (timing := self._timing(name)) is None:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.case.draft import Draft
+from fvpetsc.case.draft import Draft, ramp_table
 from fvpetsc.case.schism.bctides import Opening
-from fvpetsc.case.schism.fields import Fields, ramp_table
+from fvpetsc.case.schism.fields import Fields
 from fvpetsc.case.schism.folder import Folder, Series
 from fvpetsc.case.schism.tides import Tides
 from fvpetsc.case.schism.water import Tracer, Water

@@ -9,7 +9,7 @@ import netCDF4
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.case.draft import Draft, duration
+from fvpetsc.case.draft import Draft
 from fvpetsc.case.schism.folder import Folder, Series
 
 _DESCRIPTIONS = {
@@ -114,11 +114,6 @@ class Fields:
                     if number == 0:
                         _add(file, name, nodes, "f8" if times is None else "f4", **where)
                     file[name][slice(None) if times is None else number] = values
-
-
-def ramp_table(seconds: float) -> dict[str, Any]:
-    """The key `ramp` for SCHISM's tanh(2 t / seconds), if there is one."""
-    return {"ramp": {"duration": duration(seconds), "shape": "tanh"}} if seconds else {}
 
 
 def _add(file: Any, name: str, dimensions: tuple[str, ...], kind: str = "f8", **attributes: Any) -> Any:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.case.draft import Draft
-from fvpetsc.case.schism.fields import Fields, ramp_table
+from fvpetsc.case.draft import Draft, ramp_table
+from fvpetsc.case.schism.fields import Fields
 from fvpetsc.case.schism.folder import Folder, Series, all_numbers, shaped
 from fvpetsc.case.schism.water import AMBIENT, Water
 from fvpetsc.errors import InputError

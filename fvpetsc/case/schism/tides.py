@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.case.draft import Draft
+from fvpetsc.case.draft import Draft, ramp_table
 from fvpetsc.case.schism.bctides import Wave
-from fvpetsc.case.schism.fields import Fields, ramp_table
+from fvpetsc.case.schism.fields import Fields
 from fvpetsc.case.schism.folder import Folder
 from fvpetsc.case.tidal_arguments import TidalArguments, nearest_constituent
 from fvpetsc.forcing.tides.constants import amplitude_and_phase, complex_amplitude

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fvpetsc.arrays import Array
-from fvpetsc.case.draft import Draft, duration
-from fvpetsc.case.schism.fields import Fields, Places, ramp_table
+from fvpetsc.case.draft import Draft, duration, ramp_table
+from fvpetsc.case.schism.fields import Fields, Places
 from fvpetsc.case.schism.folder import Folder, Series
 from fvpetsc.case.schism.sflux import Sflux, Weather, at_vertices
 from fvpetsc.files.datasets.netcdf import opened
