@@ -13,7 +13,7 @@ from fvpetsc.case.adcirc.run import Run
 from fvpetsc.case.draft import duration
 from fvpetsc.case.tidal_arguments import TidalArguments, nearest_constituent
 from fvpetsc.errors import InputError
-from fvpetsc.files.datasets.netcdf import find_variable, numbers, opened
+from fvpetsc.files.datasets.netcdf import find_variable, numbers, opened, texts
 from fvpetsc.files.lines import Lines
 from fvpetsc.forcing.ramp import signed_seconds
 from fvpetsc.forcing.tides.constants import amplitude_and_phase, complex_amplitude
@@ -154,10 +154,8 @@ class Tides:
             def by_constituent(name: str, values: Array) -> Array:
                 return values if find_variable(file, name).dimensions[0] == "num_constituents" else values.T
 
-            find_variable(file, "constituents").set_auto_chartostring(False)
-            letters = by_constituent("constituents", np.ma.filled(file["constituents"][:], b""))
+            names = [name.upper() for name in texts(find_variable(file, "constituents"), along="num_constituents")]
             constants = (by_constituent(name, numbers(file[name])) for name in ("sal_amplitude", "sal_phase"))
-            names = [b"".join(row).decode().strip().upper() for row in letters]
             return dict(zip(names, complex_amplitude(*constants), strict=True))
 
     def _table(self, name: str, vertices: Array, constants: Array) -> dict[str, Any]:

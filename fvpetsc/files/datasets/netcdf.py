@@ -213,12 +213,13 @@ def coordinate_values(variable: Any, index: Index | None = None) -> Array:
     return np.where(values == _unwritten(variable), np.nan, values)
 
 
-def texts(variable: Any) -> list[str]:
-    """The strings of a variable of strings or of characters."""
+def texts(variable: Any, along: str | None = None) -> list[str]:
+    """The strings of a variable of strings or of characters. They lie `along` a dimension, by default its first."""
     if variable.size > _VALUES_ON_TRUST:
         raise InputError(f"{variable.name} claims {variable.size:,} characters")
     variable.set_auto_chartostring(False)
     rows = np.ma.filled(variable[...], b"")
+    rows = rows if along is None or along == variable.dimensions[0] else rows.T
     rows = np.atleast_1d(rows) if variable.dtype is str else [b"".join(row).decode() for row in np.atleast_2d(rows)]
     return [row.strip() for row in rows]
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from fvpetsc.errors import InputError, suggest
-from fvpetsc.files.datasets.netcdf import attribute, find_variable, is_netcdf, numbers, opened
+from fvpetsc.files.datasets.netcdf import attribute, find_variable, is_netcdf, numbers, opened, texts
 from fvpetsc.files.decoding import read_text
 from fvpetsc.files.tables.dates import parse_date
 from fvpetsc.forcing.atmosphere import atcf
@@ -148,10 +148,7 @@ def _ibtracs_fix(time: datetime, values: dict[str, float]) -> Fix:
 def _ibtracs_netcdf(path: Path, storm: str | None) -> _Storms:
     """Only the chosen storm is read, since the whole archive has thousands."""
     with opened(path) as file:
-        labels = []
-        for name in ("sid", "name"):
-            find_variable(file, name).set_auto_chartostring(False)
-            labels.append([b"".join(row).decode().strip().upper() for row in np.ma.filled(file[name][:], b"")])
+        labels = [[text.upper() for text in texts(find_variable(file, name))] for name in ("sid", "name")]
         storms: list[tuple[str, ...]] = list(zip(*labels, strict=True))
         names = _chosen(path, storms, storm)
         row = storms.index(names), slice(None)
