@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from fvpetsc.arrays import Array
+from fvpetsc.mesh.seams import nearest_image
 from fvpetsc.mesh.surface import Surface
 
 
@@ -20,8 +21,8 @@ def crossings(surface: Surface, x: Array, y: Array, line: Sequence[Sequence[floa
     for number, (start, end) in enumerate(pairwise(np.array(line, dtype=float))):
         parts = []
         for values, middle, period in zip((x, y), (start + end) / 2, periods, strict=True):
-            first = _near(values[:, :1], middle, period)
-            parts.append(_near(values, first, period))
+            first = nearest_image(values[:, :1], middle, period)
+            parts.append(nearest_image(values, first, period))
         # The nudge takes a line off the vertices that it would pass through.
         position = (parts[0] + 1j * parts[1] - complex(*start)) / complex(*(end - start))
         along, left = position.real, position.imag - 1e-12
@@ -32,7 +33,3 @@ def crossings(surface: Surface, x: Array, y: Array, line: Sequence[Sequence[floa
         sign[crossed] += way[crossed]
         place[crossed] = number + at[crossed].clip(0, 1)
     return sign, place
-
-
-def _near(values: Array, centre: Array | float, period: float | None) -> Array:
-    return values - period * np.round((values - centre) / period) if period else values

@@ -14,6 +14,12 @@ def closed(cells: Array) -> Array:
     return np.where(cells < 0, cells[:, :1], cells)
 
 
+def as_triangles(cells: Array) -> tuple[Array, Array]:
+    """The cells with each quad cut in two, and the cell of each triangle. The second halves come last."""
+    quads = np.flatnonzero(cells[:, 3:] >= 0)
+    return np.vstack([cells[:, :3], cells[quads][:, [0, 2, -1]]]), np.concatenate([np.arange(len(cells)), quads])
+
+
 @dataclass(frozen=True)
 class CellShapes:
     """Positions are complex metres from the cell's centroid, east + i north.

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import spsolve
 from fvpetsc.arrays import Array, dot
 from fvpetsc.errors import InputError, suggest
 from fvpetsc.mesh.seams import nearest_image, periods
-from fvpetsc.mesh.shapes import CellShapes, closed
+from fvpetsc.mesh.shapes import CellShapes, as_triangles, closed
 from fvpetsc.results.transports import edge_nodes, northward
 from fvpetsc.results.water_column import WaterColumns, depths_at_rest, moved, require_within
 from fvpetsc.storage.stored import StoredSeries, opened, read_summary
@@ -124,8 +124,7 @@ class OceanOutput:
         It is constant along each coast between open boundaries, and zero on the longest.
         """
         mesh, count = self.mesh, len(self.mesh.x)
-        quads = np.flatnonzero(mesh.cells[:, 3:] >= 0)
-        triangles = np.vstack([mesh.cells[:, :3], mesh.cells[quads][:, [0, 2, -1]]])
+        triangles, cells = as_triangles(mesh.cells)
         shapes = CellShapes.of(mesh.surface, mesh.x, mesh.y, triangles)
         coast = self._coast()
         links = sparse.coo_matrix((np.ones(len(coast)), tuple(coast.T)), shape=(count, count))
@@ -138,7 +137,7 @@ class OceanOutput:
         _, basin = connected_components(abs(gradient).T @ abs(gradient), directed=False)
         longest_first = np.argsort(-np.bincount(unknown), kind="stable")
         free = np.delete(longest_first, np.unique(basin[longest_first], return_index=True)[1])
-        wanted = -1j * np.append(self._column_transport, self._column_transport[quads]) * np.sqrt(shapes.area)
+        wanted = -1j * self._column_transport[cells] * np.sqrt(shapes.area)
         adjoint, values = gradient[:, free].conj().T, np.zeros(unknowns)
         if len(free):
             values[free] = spsolve((adjoint @ gradient[:, free]).real.tocsc().copy(), (adjoint @ wanted).real)

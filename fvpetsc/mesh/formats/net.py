@@ -8,7 +8,7 @@ from fvpetsc.arrays import Array, positions_in
 from fvpetsc.errors import InputError
 from fvpetsc.files.datasets.netcdf import attribute
 from fvpetsc.mesh.edges import edge_keys
-from fvpetsc.mesh.formats.ugrid import face_dimension_of, find_topology, indices, positions
+from fvpetsc.mesh.formats.ugrid import face_dimension_of, find_topology, indices, periods_of, positions
 from fvpetsc.mesh.surface import Geometry
 
 
@@ -25,8 +25,7 @@ class Net(NamedTuple):
 
     @property
     def periods(self) -> tuple[float | None, float | None]:
-        x, y = (float(attribute(self.topology, f"periodic_{axis}") or 0) or None for axis in "xy")
-        return x, y
+        return periods_of(self.topology)
 
     def indices(self, variable: Any) -> Array:
         return indices(variable, len(self.x))[0]

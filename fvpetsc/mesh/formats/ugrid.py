@@ -36,7 +36,7 @@ def read(file: Any) -> Content:
     corners = corners if face_dimension == faces.dimensions[0] else corners.T
     if corners.size == 0:
         raise InputError("the mesh has no faces")
-    periodic_x, periodic_y = (float(attribute(topology, f"periodic_{axis}") or 0) or None for axis in "xy")
+    periodic_x, periodic_y = periods_of(topology)
     surface = Surface(geometry or "plane", periodic_x, periodic_y)
     cells, cell_ids, notes = as_cells(corners, np.arange(len(corners)) + first, x, y, surface)
     depth = None
@@ -108,6 +108,11 @@ def face_dimension_of(topology: Any, faces: Any) -> str:
     if face_dimension not in faces.dimensions:
         face_dimension = faces.dimensions[faces.shape[0] <= 4 and (faces.shape[1] > 12 or faces.name == "nv")]
     return face_dimension
+
+
+def periods_of(topology: Any) -> tuple[float | None, float | None]:
+    x, y = (float(attribute(topology, f"periodic_{axis}") or 0) or None for axis in "xy")
+    return x, y
 
 
 def find_levels(file: Any) -> Array | None:

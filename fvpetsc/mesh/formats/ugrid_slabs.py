@@ -82,7 +82,7 @@ def read_slab(path: Path, number: int, slabs: int) -> Slab:
         corners = without_repeats(corners if along_faces == faces.dimensions[0] else corners.T)
         if corners.shape[1] < 3 or (corners[:, 4:] >= 0).any():
             raise InputError("it has faces that are neither triangles nor quads")
-        details = {f"periodic_{axis}": float(attribute(topology, f"periodic_{axis}") or 0) or None for axis in "xy"}
+        details = dict(zip(("periodic_x", "periodic_y"), ugrid.periods_of(topology), strict=True))
         boundaries, open_ones = ugrid.find_boundaries(file, topology, counts[0]) if number == 0 else ({}, ())
         return Slab(
             counts[0],

@@ -22,6 +22,7 @@ from fvpetsc.mesh.edges import edge_keys
 from fvpetsc.mesh.mesh import Mesh
 from fvpetsc.mesh.region import Region, checked_region
 from fvpetsc.mesh.seams import flattened, nearest_image, periods
+from fvpetsc.mesh.shapes import as_triangles
 from fvpetsc.results.plots.projections import Polar, Projection
 from fvpetsc.results.regridding import extent
 from fvpetsc.results.water_column import moved
@@ -77,7 +78,7 @@ class Canvas:
 
     @cached_property
     def triangles(self) -> Array:
-        triangles = _triangles(self.mesh.cells)[0]
+        triangles = as_triangles(self.mesh.cells)[0]
         for values, period in zip((self.x, self.y), periods(self.mesh), strict=True):
             triangles = triangles[np.ptp(values[triangles], axis=1) < (period or np.inf) / 2]
         return triangles
@@ -177,7 +178,7 @@ class Canvas:
     @cached_property
     def _page(self) -> _Page:
         flat, (west, east, south, north) = self._flat, self._projection.region
-        triangles, cells = _triangles(flat.cells)
+        triangles, cells = as_triangles(flat.cells)
         is_polar, parts = isinstance(self._projection, Polar), []
         if not is_polar and (period := periods(self.mesh)[0]):
             # The cell that holds a pole has no place on a map that is cut along a meridian.
@@ -241,9 +242,3 @@ class Canvas:
         contours = contour_generator(x, y, part_of_the_way, fill_type="OuterCode")
         for points, codes in zip(*contours.filled(-1, 0.5), strict=True):
             self._clipped([axes.add_patch(PathPatch(Path(points, codes), zorder=0.5, **_SEA_BEYOND))])
-
-
-def _triangles(cells: Array) -> tuple[Array, Array]:
-    """With each quad cut in two, and the cell of each."""
-    quads = np.flatnonzero(cells[:, 3:] >= 0)
-    return np.vstack([cells[:, :3], cells[quads][:, [0, 2, -1]]]), np.concatenate([np.arange(len(cells)), quads])

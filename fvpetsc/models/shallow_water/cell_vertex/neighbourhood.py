@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fvpetsc.arrays import Array, as_complex, as_pairs
-from fvpetsc.assembly.assemble import assemble
+from fvpetsc.arrays import Array, as_complex
 from fvpetsc.assembly.batches import BatchedStencil, in_batches
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
@@ -15,7 +14,7 @@ from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Location
 from fvpetsc.mesh.shapes import closed
 from fvpetsc.models.shallow_water.cell_vertex.flow import Corners, Flow, Mirrors, VectorGradient
-from fvpetsc.operators import cell_neighbours, cell_vertex
+from fvpetsc.operators import cell_neighbours, cell_vertex, median_dual
 from fvpetsc.parallel import PETSc
 
 _CLIFF, _SHALLOWEST = 10.0, 1.0
@@ -109,11 +108,7 @@ class Neighbourhood:
     @cached_property
     def gradient_at_vertices(self) -> Stencil:
         """The mean over a dual of its cells' gradients."""
-        mesh, shapes = self.mesh, self.mesh.shapes
-        share = cell_vertex.corner_turn(mesh) * shapes.corner_area / mesh.dual_area[mesh.cell_vertices]
-        blocks = as_pairs(share[:, :, None] * shapes.corner_gradient[:, None, :]).transpose(0, 1, 3, 2)
-        mat = assemble(Space(mesh, "vertex", 2), Space(mesh, "vertex"), blocks.reshape(-1, 2 * mesh.width, mesh.width))
-        return self.stencil(mat, "vertex", "vertex")
+        return self.stencil(median_dual.vertex_gradient(self.mesh), "vertex", "vertex")
 
 
 def turning_weights(stencil: Stencil) -> Array:
