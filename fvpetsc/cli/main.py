@@ -3,15 +3,14 @@
 import argparse
 import io
 import os
-import pkgutil
 import re
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 from typing import NoReturn
 
 from fvpetsc import __version__
 from fvpetsc.cli import commands
+from fvpetsc.cli.subcommands import add_commands
 from fvpetsc.errors import Error, InputError
 from fvpetsc.messages import is_launched
 
@@ -24,13 +23,7 @@ class _Parser(argparse.ArgumentParser):
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="fvpetsc", description="Ocean models on unstructured meshes, built on PETSc.")
     parser.add_argument("--version", action="version", version=f"fvpetsc {__version__}")
-    choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for found in pkgutil.iter_modules(commands.__path__):
-        module = import_module(f"{commands.__name__}.{found.name}")
-        text = module.__doc__ or ""
-        command = choices.add_parser(found.name, help=text.splitlines()[0], description=text, allow_abbrev=False)
-        command.set_defaults(execute=module.execute, takes_petsc_options=getattr(module, "TAKES_PETSC_OPTIONS", False))
-        module.add_arguments(command)
+    add_commands(parser, commands, "command")
     return parser
 
 
@@ -49,7 +42,7 @@ def _split_off_petsc_options(words: Sequence[str]) -> tuple[list[str], list[str]
 
 def _execute(arguments: argparse.Namespace) -> int:
     try:
-        return arguments.execute(arguments) or 0
+        return arguments.command.execute(arguments) or 0
     except Error:
         raise
     except Exception as error:
@@ -69,7 +62,7 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         ours, petsc = _split_off_petsc_options(sys.argv[1:] if words is None else words)
         arguments = _parser().parse_args(ours)
-        if petsc and not arguments.takes_petsc_options:
+        if petsc and not getattr(arguments.command, "TAKES_PETSC_OPTIONS", False):
             raise InputError(f"this command does not take '{petsc[0]}'")
         # PETSc reads these when it starts, and at the end names any that nothing used.
         sys.argv[1:] = [*petsc, "-options_left"] if petsc else []
