@@ -52,11 +52,6 @@ class Voronoi:
         """l_e / d_e, the weight of an edge in the Laplacian."""
         return self.face_length / self.mesh.edge_length
 
-    @property
-    def diamond_area(self) -> Array:
-        """|A_e| = d_e l_e / 2."""
-        return self.mesh.edge_length * self.face_length / 2
-
 
 def _refuse(points: Points, excess: Array, fault: str) -> None:
     if count := points.comm.allreduce(int((excess[: points.owned] > 0).sum())):

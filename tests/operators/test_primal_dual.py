@@ -28,11 +28,12 @@ def inner(a, b, area):
 def test_summation_by_parts(name):
     voronoi, vertices, edges, cells = parts(MESHES[name])
     u, psi, phi = noise(edges, 1), noise(vertices, 2), noise(cells, 3)
+    diamond_area = voronoi.mesh.edge_length * voronoi.face_length / 2
     for derivative, adjoint, scalar, area in [
         (primal_dual.gradient, primal_dual.divergence, psi, voronoi.area),  # (33)
         (primal_dual.skew_gradient, primal_dual.curl, phi, voronoi.mesh.shapes.area),  # (34)
     ]:
-        left = inner(u, product(derivative(voronoi), scalar, edges), voronoi.diamond_area)
+        left = inner(u, product(derivative(voronoi), scalar, edges), diamond_area)
         right = -inner(product(adjoint(voronoi), u, scalar.space), scalar, area) / 2
         assert left == pytest.approx(right, rel=1e-13)
 

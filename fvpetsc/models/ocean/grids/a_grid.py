@@ -134,15 +134,16 @@ class AGridOcean(MedianDualOcean):
         weighted.diagonalScale(L=volume.vec)
         return transposed_times(placement.gradient_mat, weighted)
 
-    def correct(self, impulse: Array) -> None:
+    def correction(self, impulse: Field) -> Work:
+        yield Request([impulse])
         u, carrier, cells = self.velocity.values, self.transport.carrier.values, self.duals.cells.owned_wet
-        at_vertices = self.placement.columns.owned_wet, self.placement.gradient, impulse, u, None
+        at_vertices = self.placement.columns.owned_wet, self.placement.gradient, impulse.values, u, None
         if not self.options.stabilised:
             correct(*at_vertices)
         self.velocity.update_ghosts()
         apply_stencil(cells, self._to_cells, u, carrier)
         if self.options.stabilised:
-            correct(cells, self._cell_gradient, impulse, carrier, None)
+            correct(cells, self._cell_gradient, impulse.values, carrier, None)
             correct(*at_vertices)
         self._halo.update()
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fvpetsc.arrays import Array, unit
 from fvpetsc.assembly.columns import TINY, applied
-from fvpetsc.assembly.exchanges import Exchanges, Request, Split, Work, with_ghost_rows
+from fvpetsc.assembly.exchanges import Request, Split, Work, with_ghost_rows
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.stencil import Stencil
 from fvpetsc.kernels import kernel
@@ -109,9 +109,6 @@ class CellVertexOcean(MedianDualOcean):
         wet, area = self.duals.vertices.owned_wet, self.water.area.values
         _wet_mean(wet, self._to_vertices, area, self.velocity.values, self._at_vertices.values)
         return self._at_vertices
-
-    def correct(self, impulse: Array) -> None:
-        Exchanges().run(self.correction(Field(self.elevation.space, impulse)))
 
     def correction(self, impulse: Field) -> Work:
         """Moving layers take the transport that the depth at rest would, since the surface was solved for with that.

@@ -7,8 +7,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 import pydantic
 
-from fvpetsc.arrays import Array
-from fvpetsc.assembly.exchanges import Request, Work
+from fvpetsc.assembly.exchanges import Work
 from fvpetsc.assembly.field import Field
 from fvpetsc.assembly.space import Space
 from fvpetsc.errors import InputError
@@ -142,13 +141,8 @@ class MedianDualOcean(OceanModel):
         """The present velocity at the owned vertices. Each step asks for it once, before the advection."""
 
     @abstractmethod
-    def correct(self, impulse: Array) -> None:
-        """Take the gradient of `impulse` from the predicted velocity, and set the carrier; ghosts included."""
-
     def correction(self, impulse: Field) -> Work:
-        """`correct`, by an impulse that lacks its ghosts."""
-        yield Request([impulse])
-        self.correct(impulse.values)
+        """Take the gradient of an owned `impulse` from the predicted velocity, and set the carrier; ghosts included."""
 
     def gamma(self, step: float) -> float:
         """γ, the part of the old elevation's gradient that the predictor applies."""
