@@ -11,7 +11,7 @@ from fvpetsc.parallel import PETSc, require_indices
 
 
 class Space:
-    """An array of `shape` at each point of a location: () for a scalar, 2 for a vector, (layers, 2) in 3D.
+    """An array of `shape` at each point of a location: () for a scalar, 2 for a vector, (2, layers) in 3D.
 
     `points` stands for those of the mesh where a space has other ghosts.
     """

@@ -1,1 +1,1 @@
-"""The three-dimensional ocean on z-levels."""
+"""The three-dimensional ocean, on levels or on layers that follow the surface and the bed."""

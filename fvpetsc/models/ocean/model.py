@@ -1,4 +1,4 @@
-"""What the ocean's grids share: the Boussinesq equations on z-levels.
+"""What the ocean's grids share: the Boussinesq equations in layers.
 
 ∂u/∂t + f k × u + (u·∇)u + w ∂u/∂z + g ∇η + ∇p = ∂/∂z (ν ∂u/∂z) + viscosity,    ∂p/∂z = −g (ρ − ρ₀) / ρ₀
 ∇·u + ∂w/∂z = 0,    ∂η/∂t + ∇·∫u dz = fresh water

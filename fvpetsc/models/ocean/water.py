@@ -76,7 +76,7 @@ class WaterOptions(LayerOptions):
     """The keys that the water and every process may ask for."""
 
     coriolis: Annotated[FieldOption | None, CORIOLIS] = None
-    """f in 1/s. By default from the latitude on the sphere, and zero on the plane."""
+    """f in 1/s. By default from the latitude, and zero on a plane with no `crs`."""
     gravity: Positive = 9.81
     """m/s²."""
     density: Positive = 1025.0

@@ -85,7 +85,7 @@ def solve_steady(basin: Basin, stream_function: Field) -> None:
 
 
 def _diagonal_fluxes(basin: Basin) -> PETSc.Mat:
-    """`loops.add_diagonal_fluxes` for the background's potential vorticity, as a Mat that acts on ψ."""
+    """`tendency.add_diagonal_fluxes` for the background's potential vorticity, as a Mat that acts on ψ."""
     mesh = basin.mesh
     q, rows = basin.background[mesh.cell_vertices] * ~mesh.shapes.is_triangle[:, None], []
     for turn in range(4):

@@ -50,7 +50,7 @@ class ShallowWaterOptions(MeshFeatures):
     depth: Annotated[FieldOption | None, DEPTH] = None
     """Metres below the datum. By default the mesh's."""
     coriolis: Annotated[FieldOption | None, CORIOLIS] = None
-    """f in 1/s. By default from the latitude on the sphere, and zero on the plane."""
+    """f in 1/s. By default from the latitude, and zero on a plane with no `crs`."""
     linear: bool = False
     """No advection, and the undisturbed depth in place of H."""
     gravity: Positive = 9.81

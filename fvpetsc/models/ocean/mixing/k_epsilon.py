@@ -5,7 +5,7 @@
 with P = ν |∂u/∂z|², B = −κ N², ν = c_μ k² / ε and κ = c_μ' k² / ε. The stability functions c_μ and c_μ' are in
 quasi-equilibrium: they depend on α_N = (k N / ε)² alone, with the α_M = (k |∂u/∂z| / ε)² at which P + B = ε.
 
-The k-ε closure in each column, on the tops of the layers. k and ε are not advected.
+k and ε lie on the tops of the layers, and are not advected.
 
 Sources are explicit, and sinks and diffusion implicit, so both stay positive. No k crosses the centres of the top
 and the lowest layer, and the flux of ε there is that of the law of the wall (Burchard & Petersen 1999).

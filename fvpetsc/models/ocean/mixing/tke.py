@@ -4,7 +4,7 @@
 
 The length l is √(2e) / N, but grows no faster than the distance from the surface, the bed or a shorter length.
 
-The TKE closure in each column, on the tops of the layers. The energy is not advected.
+The energy lies on the tops of the layers, and is not advected.
 
 Sources are explicit, and sinks and diffusion implicit, so the energy stays positive at any step. The shear produces
 it with the viscosity under which that shear arose.

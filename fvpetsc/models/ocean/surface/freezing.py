@@ -9,7 +9,7 @@ from fvpetsc.models.ocean.equation_of_state import Teos10
 from fvpetsc.models.ocean.water import HEAT_CAPACITY, Water
 
 _FREEZING_SLOPE = -0.054
-"""K per g/kg, with a linear equation of state."""
+"""K per g/kg, with any equation of state but TEOS-10."""
 _SALTIEST_BRINE = 120.0
 """g/kg, up to which TEOS-10 gives the freezing point."""
 _LAST_WATER = 0.1

@@ -1,7 +1,4 @@
-"""How deep sunlight goes: I(d) = I₀ Σ part exp(−attenuation d), over two or three bands.
-
-Sunlight that is absorbed with depth.
-"""
+"""How deep sunlight goes: I(d) = I₀ Σ part exp(−attenuation d), over two or three bands."""
 
 import numpy as np
 

@@ -4,9 +4,9 @@ There the explicit step gives a layer's own tracer a negative weight, and makes 
 layer's vertical outflow as is needed carries the new value in place of the old one (Shchepetkin 2015). This is
 conservative and needs no other column. What the horizontal outflow alone overdraws cannot be mended, and is noted.
 
-A film on a tidal flat can pass on many times what it holds, in any direction. Just as much of its outflow as is
-needed then carries the new value in place of the old one, as in `crowded_columns.py`. That links neighbouring
-columns, so it is iterated to round-off. The result is conservative and keeps its bounds, down to no volume at all.
+A film on a tidal flat can pass on many times what it holds, in any direction. So a `Passage` does the same with all
+of a layer's outflow. That links neighbouring columns, and is iterated to round-off. The result is conservative and
+keeps its bounds, down to no volume at all.
 """
 
 from typing import Any, NamedTuple, Self

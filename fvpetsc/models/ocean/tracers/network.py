@@ -103,4 +103,4 @@ class Volumes(NamedTuple):
     excess: Array
     """Of the tracer's flux across each edge."""
     excess_up: Array
-    """Likewise through the top of each layer."""
+    """Of its flux through the top of each layer."""

@@ -165,7 +165,7 @@ class DepthWatch(NamedTuple):
 
 
 class SpeedWatch(NamedTuple):
-    """Likewise a slow flow crosses no cell in a step, which spares reading their sizes."""
+    """A slow flow crosses no cell in a step, which spares reading their sizes."""
 
     step: Array
     least_size: Array

@@ -1,4 +1,4 @@
-"""The cell-vertex ocean: its options, and its velocity on cells."""
+"""The cell-vertex ocean: its velocity on cells, and its choice of a surface."""
 
 from functools import cached_property, partial
 from typing import Any
