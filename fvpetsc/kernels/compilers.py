@@ -12,6 +12,8 @@ from numba.core.compiler import Compiler
 
 
 class _KernelLibrary(JITCodeLibrary):
+    _linking_libraries: list[Any]
+
     def _optimize_functions(self, module: Any) -> None:
         """The passes over the final module do the same."""
         module.data_layout = self._codegen._data_layout

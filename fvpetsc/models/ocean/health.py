@@ -5,7 +5,7 @@ import numpy as np
 from fvpetsc.arrays import Array
 from fvpetsc.mesh.points import Points
 from fvpetsc.models.model import SHORTER_STEP, Symptom
-from fvpetsc.models.ocean.equation_of_state import Teos10
+from fvpetsc.models.ocean.equation_of_state import LinearEquationOfState
 from fvpetsc.models.ocean.options import OceanOptions
 from fvpetsc.models.ocean.surface.freezing import can_freeze, freezing_point
 from fvpetsc.models.ocean.tracers.implicit_upwind import Crowding
@@ -45,7 +45,7 @@ class WaterHealth:
     def _unnatural_water(self) -> list[Symptom]:
         """Under a linear equation of state the temperature may have any zero."""
         water = self._water
-        if not isinstance(water.options.equation_of_state, Teos10):
+        if isinstance(water.options.equation_of_state, LinearEquationOfState):
             return []
         temperature = water.columns.layers(water.tracer(0))[: self._points.owned]
         excess = np.maximum(_COLDEST - temperature.min(axis=1), temperature.max(axis=1) - _HOTTEST)

@@ -73,6 +73,13 @@ def test_without_ice_the_air_cools_the_sea_to_freezing_and_no_further(formula):
     assert value(model, "temperature")[0] == pytest.approx(-0.054 * value(model, "salinity")[0], abs=2e-3)
 
 
+def test_a_heat_flux_cools_the_water_of_eos80_to_its_freezing_point_on_a_bare_plane():
+    """That is −1.92 °C at a practical salinity of 35."""
+    given = {"initial": {"temperature": 0, "salinity": 35}, "forcing": {"heat_flux": -500}}
+    model = run(column([0, 2, 4], equation_of_state="eos80", **given), "2 d")
+    assert value(model, "temperature")[0] == pytest.approx(-1.92, abs=5e-3)
+
+
 def rivers(path):
     """Water on the land to the east of the sea, in it, and far away. Returns the m³/s of the first two."""
     with netCDF4.Dataset(path, "w") as file:

@@ -5,11 +5,11 @@ import numpy as np
 
 from fvpetsc.arrays import Array
 from fvpetsc.forcing.atmosphere.bulk import FRESH_WATER_DENSITY
-from fvpetsc.models.ocean.equation_of_state import Teos10
+from fvpetsc.models.ocean.equation_of_state import Eos80, LinearEquationOfState, Teos10
 from fvpetsc.models.ocean.water import HEAT_CAPACITY, Water
 
 _FREEZING_SLOPE = -0.054
-"""K per g/kg, with any equation of state but TEOS-10."""
+"""K per g/kg, with a linear equation of state."""
 _SALTIEST_BRINE = 120.0
 """g/kg, up to which TEOS-10 gives the freezing point."""
 _LAST_WATER = 0.1
@@ -18,13 +18,17 @@ _LAST_WATER = 0.1
 
 def can_freeze(water: Water) -> bool:
     """On a bare plane with a linear equation of state, the temperature may have any zero."""
-    return isinstance(water.options.equation_of_state, Teos10) or water.columns.mesh.surface.is_on_earth
+    is_linear = isinstance(water.options.equation_of_state, LinearEquationOfState)
+    return not is_linear or water.columns.mesh.surface.is_on_earth
 
 
 def freezing_point(water: Water, salinity: Array, depth: Array | float = 0.0) -> Array:
     """In the model's kind of temperature. A metre stands for a decibar."""
     if isinstance(water.options.equation_of_state, Teos10):
         return gsw.CT_freezing_poly(salinity.clip(0, _SALTIEST_BRINE), depth, 0)
+    if isinstance(water.options.equation_of_state, Eos80):
+        absolute = gsw.SR_from_SP(salinity).clip(0, _SALTIEST_BRINE)
+        return gsw.pt_from_CT(absolute, gsw.CT_freezing_poly(absolute, depth, 0))
     return _FREEZING_SLOPE * salinity.clip(min=0)
 
 
