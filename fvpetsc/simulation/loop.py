@@ -16,6 +16,7 @@ from fvpetsc.models.model import Model
 from fvpetsc.options import duration_text
 from fvpetsc.output.writer import Writer
 from fvpetsc.parallel import MPI, PETSc, all_ranks_failed, own_errors, seconds_since_start
+from fvpetsc.simulation.checkpoint.state import checkpoint_size
 from fvpetsc.simulation.health import (
     STEPS_BETWEEN_CHECKS,
     BlowUp,
@@ -101,6 +102,8 @@ class Loop:
         self._steps_itself = ts.getType() == "python"
         self._due = [writer.next_due(pace.at.time if is_resumed else -math.inf) for writer in writers]
         self._has_begun = self._may_go_back = False
+        # This calls for a check, so it must not depend on the rank count.
+        self._most_bytes_unchecked, self._held_when_healthy = max(_BYTES_HELD_BY_A_RANK, checkpoint_size(model) // 4), 0
         self._pacing = Pacing(model, pace)
         self._judged: Exception | None = None
         self._settings, self._restarts = _settings(ts), deque[int](maxlen=_RESTARTS_IN_A_ROW)
@@ -131,7 +134,7 @@ class Loop:
                 if not self._is_last() and self.stopped_by is None:
                     log.warning(f"a hook on the TS has ended the stepping after {moment(self.pace.at)}")
                     self._last_number = self.pace.at.number
-                    self._look_around(False)
+                    self._look_around()
         except (Error, PETSc.Error) as error:
             if not self._is_blow_up(error):
                 raise
@@ -169,12 +172,16 @@ class Loop:
                 log.info(f"Going back to {moment(again)} for shorter steps: {cause}")
             assert again is not None
             self._healthy.at, self.failed_everywhere, self.stopped_by = again, False, None
-            self._restore()
-            for writer in self.writers:
-                writer.go_back()
-            self._due = list(self._due_when_healthy)
+            self._go_back()
             self._next_poll = self._polled = again.number
-            self._next_check, self._resumed = _check_after(again.number), perf_counter()
+            self._resumed = perf_counter()
+
+    def _go_back(self) -> None:
+        """To the last check, with the output."""
+        self._restore()
+        for writer in self.writers:
+            writer.go_back()
+        self._due = list(self._due_when_healthy)
 
     def _restore(self) -> None:
         self._healthy.restore()
@@ -239,9 +246,10 @@ class Loop:
                     writer.write(time)
                     self._due[place] = writer.next_due(time)
         self._call_back([one for one in self.callbacks if pace.has_reached(one.due) and time > one.seen])
-        is_full = sum(writer.held for writer in self.writers) > _BYTES_HELD_BY_A_RANK * self.model.mesh.comm.size
-        if is_full or pace.at.number >= self._next_poll or pace.has_reached(min(self._next_save, self._last)):
-            self._look_around(is_full)
+        if self._held() - self._held_when_healthy > self._most_bytes_unchecked:
+            self._next_check = self._next_poll = pace.at.number
+        if pace.at.number >= self._next_poll or pace.has_reached(min(self._next_save, self._last)):
+            self._look_around()
         self._next_pause = min([self._next_save, self._last, *self._due, *(one.due for one in self.callbacks)])
         self._resumed = perf_counter()
         self.seconds_output += self._resumed - started
@@ -285,13 +293,13 @@ class Loop:
             )
         return True
 
-    def _look_around(self, is_full: bool) -> None:
+    def _look_around(self) -> None:
+        """A check decides how far the run would go back, so neither the wall clock nor a stop may bring one about."""
         pace, saving, is_last, number = self.pace, self._saving, self._is_last(), self.pace.at.number
         request, now = self._poll()
         stride = (number - self._polled) * _SECONDS_BETWEEN_POLLS / max(now - self._now, 1e-9)
-        # A check decides how far the run would go back, so the wall clock must not bring one about.
         may_write = number >= self._next_check or not pace.changes
-        save = False
+        is_due = is_late = False
         if saving is not None and number > self._saved_number:
             if not pace.has_reached(self.clock.duration):
                 if request:
@@ -300,9 +308,13 @@ class Loop:
                     self.stopped_by = f"the wall time of {duration_text(saving.wall_time or 0)}"
             is_late = may_write and saving.every is None and now - self._saved > _SECONDS_BETWEEN_CHECKPOINTS_BY_DEFAULT
             is_due = pace.has_reached(self._next_save) or (is_last and self._saves_at_last)
-            save = is_due or is_late or bool(self.stopped_by)
-        flush = save or is_full or ((is_last or (may_write and now >= self._flush_at)) and bool(self.writers))
-        if flush or is_last or number >= self._next_check:
+        save = is_due or is_late or bool(self.stopped_by)
+        is_full = self._held() > _BYTES_HELD_BY_A_RANK * self.model.mesh.comm.size
+        flush = save or ((is_last or (may_write and (is_full or now >= self._flush_at))) and bool(self.writers))
+        if self.stopped_by and not (is_due or is_last or may_write) and self._can_stop_at_the_last_check():
+            self._go_back()
+            number = self.pace.at.number
+        elif flush or is_last or number >= self._next_check:
             self._check()
         if flush:
             now = self._flush(now)
@@ -316,6 +328,14 @@ class Loop:
         self._next_poll = min(number + stride, self._next_check, self._last_number)
         self._polled, self._now = number, now
         self._progress.show(pace.at.time)
+
+    def _can_stop_at_the_last_check(self) -> bool:
+        """Every job must get further, and the next one must not repeat a callback."""
+        healthy = self._healthy.at
+        return healthy.number > self.first_step and all(one.seen <= healthy.time for one in self.callbacks)
+
+    def _held(self) -> int:
+        return sum(writer.held for writer in self.writers)
 
     def _poll(self) -> tuple[int, float]:
         """A signal that any rank has had, or zero, and the wall time."""
@@ -341,6 +361,7 @@ class Loop:
         self._next_check = _check_after(at.number)
 
     def _mark_output(self) -> None:
+        self._held_when_healthy = self._held()
         if self.pace.changes:
             self._due_when_healthy = list(self._due)
             for writer in self.writers:
@@ -350,6 +371,7 @@ class Loop:
         with _OUTPUT:
             for writer in self.writers:
                 writer.flush()
+        self._held_when_healthy = 0
         now = self._poll()[1]
         wait = np.clip((now - started) / _PART_OF_THE_TIME_FOR_FLUSHES, *_SECONDS_BETWEEN_FLUSHES)
         self._flush_at = now + wait

@@ -12,9 +12,10 @@ import fvpetsc as fv
 from fvpetsc.models.catalogue import model_class
 from fvpetsc.models.model import Foreseen
 from fvpetsc.options import seconds
+from fvpetsc.simulation import loop
 from tests.support.marks import longer
 from tests.support.prescribed import Prescribed, basin
-from tests.support.runs import ONE_OF_EACH_GRID, assert_same_output, every_case, load, written
+from tests.support.runs import ONE_OF_EACH_GRID, assert_same_output, every_case, load, run_until, written
 
 
 @contextmanager
@@ -190,6 +191,21 @@ def test_a_run_that_fails_goes_back_and_its_output_shows_no_trace_of_that(tmp_pa
     np.testing.assert_allclose(arrays["fields.nc", "elevation"][:, 0], np.arange(0, 30_001, 200), atol=1e-9)
     np.testing.assert_allclose(arrays["means.nc", "elevation"][:, 0], np.arange(500, 30_000, 1000))
     np.testing.assert_allclose(arrays["maxima.nc", "max_elevation"], 30_000)
+
+
+@pytest.mark.ranks(1, 2, 3)
+@pytest.mark.parametrize("stop", [230, 270], ids=["before the failure", "in the shorter steps"])
+def test_a_stop_does_not_change_how_far_a_run_goes_back(tmp_path, stop):
+    def simulation(name, **flags):
+        output = {"directory": tmp_path / name, "fields": {"every": 200}, "means": {"every": 1000}}
+        return fv.Simulation(Fragile(3), 6000, output=output, **flags)
+
+    whole = simulation("whole").run()
+    with mock.patch.object(loop, "_SECONDS_BETWEEN_POLLS", 0):
+        run_until(simulation("split"), stop)
+    split = simulation("split", resume=True).run()
+    assert split["first_step"] > 0 and split["steps"] == whole["steps"]
+    assert_same_output(tmp_path / "split", tmp_path / "whole")
 
 
 def test_a_failure_that_no_step_avoids_ends_the_run_with_its_place_and_time():

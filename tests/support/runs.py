@@ -43,7 +43,7 @@ def at_step(simulation, number, action):
 
 
 def run_until(simulation, number):
-    """Stop with a signal to the last rank, at the checkpoint that the case must have due after `number` steps."""
+    """Stop with a signal to the last rank. It is seen after `number` steps if the run polls or saves then."""
     comm = simulation.model.mesh.comm
     at_step(simulation, number - 1, lambda: comm.rank == comm.size - 1 and signal.raise_signal(signal.SIGUSR1))
     with pytest.raises(Stopped):
