@@ -15,6 +15,7 @@ from scipy import sparse
 from fvpetsc.arrays import Array
 from fvpetsc.assembly.batches import batch_count, batch_from
 from fvpetsc.kernels import INLINE, kernel, summed_method
+from fvpetsc.kernels.compilers import passed_whole
 from fvpetsc.kernels.lanes import LANES
 from fvpetsc.mesh.distributed import DistributedMesh
 from fvpetsc.mesh.points import Location
@@ -73,7 +74,7 @@ def compiled_sweep(phase: Phase, passes: tuple[Any, ...], context: Any) -> Calla
     Finding the types of so many nested tuples takes Numba as long as a step of 500 cells.
     """
     dispatcher: Any = sweep
-    return dispatcher.compile(tuple(map(dispatcher.typeof_pyval, (phase, passes, context))))
+    return dispatcher.compile(tuple(passed_whole(dispatcher.typeof_pyval(one)) for one in (phase, passes, context)))
 
 
 def _round(phase: Phase, passes: tuple[Any, ...], context: Any, part: int) -> None:

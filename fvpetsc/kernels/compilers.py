@@ -7,8 +7,11 @@ helper stays unfinished until it is inlined into a kernel.
 import gc
 from typing import Any
 
+from numba.core import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.datamodel.models import TupleModel
+from numba.extending import register_model
 
 
 class _KernelLibrary(JITCodeLibrary):
@@ -71,3 +74,28 @@ class KernelCompiler(Compiler):
 
 class HelperCompiler(KernelCompiler):
     library = _HelperLibrary
+
+
+def passed_whole(kind: Any) -> Any:
+    """This type of argument, with each named tuple in it handed to helpers as one value.
+
+    Numba would take it apart into every stride of every array at each call, for LLVM to put it together again.
+    """
+    if isinstance(kind, types.BaseNamedTuple):
+        return _WholeTuple(tuple(map(passed_whole, kind)), kind.instance_class)
+    return types.BaseTuple.from_types(list(map(passed_whole, kind))) if isinstance(kind, types.BaseTuple) else kind
+
+
+class _WholeTuple(types.NamedTuple):
+    pass
+
+
+@register_model(_WholeTuple)
+class _WholeTupleModel(TupleModel):
+    def get_argument_type(self) -> Any:
+        return self.get_value_type()
+
+    def as_argument(self, builder: Any, value: Any) -> Any:
+        return value
+
+    from_argument = as_argument
