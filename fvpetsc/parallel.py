@@ -26,7 +26,7 @@ from fvpetsc.messages import log
 
 def _petsc_arguments(words: list[str]) -> list[str]:
     """Without the calling program's own options, -x and --name, which PETSc would answer or complain about."""
-    kept, is_petsc = words[:1], False
+    kept, is_petsc = [word.lstrip("-") for word in words[:1]], False  # Python may name the program -c or -m.
     for word in words[1:]:
         if re.match(r"-[-a-zA-Z]", word):
             is_petsc = re.fullmatch(r"-[a-zA-Z]\w+", word) is not None

@@ -1,7 +1,7 @@
 import pytest
 
 import fvpetsc as fv
-from fvpetsc.parallel import collective, on_first_rank, world
+from fvpetsc.parallel import _petsc_arguments, collective, on_first_rank, world
 from tests.support.commands import only_error, python
 
 
@@ -19,6 +19,7 @@ def test_the_first_rank_shares_its_result_or_its_error():
         on_first_rank(lambda: 1 / 0)
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_bad_input_in_a_script_is_printed_once(ranks):
     script = "import fvpetsc as fv; fv.ShallowWater(fv.Rectangle((0, 1), (0, 1), 2, 2))"
@@ -35,3 +36,7 @@ def test_an_exception_on_one_rank_ends_the_job():
 def test_a_simulation_that_never_ran_does_not_crash_the_exit():
     model = "fv.ShallowWater(fv.Rectangle((0, 1), (0, 1), 2, 2), depth=1)"
     assert python("-c", f"import fvpetsc as fv; s = fv.Simulation({model}, 1, output=None)").returncode == 0
+
+
+def test_the_name_of_the_program_is_no_option_of_petsc():
+    assert _petsc_arguments(["-c", "--name", "-log_view"]) == ["c", "-log_view"]

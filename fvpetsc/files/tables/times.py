@@ -172,8 +172,8 @@ def _seconds_of(parts: list[Array]) -> tuple[Array, Array]:
         [(low <= part) & (part <= high) for part, (low, high) in zip(parts, limits, strict=False)], axis=0
     )
     year, month, day, *clock = (np.where(is_valid, part, 1) for part in parts)
-    months = ((year - 1970) * 12 + month - 1).astype(int).astype("datetime64[M]")
-    first, following = (dates.astype("datetime64[D]").astype(int) for dates in (months, months + 1))
+    months = ((year - 1970) * 12 + month - 1).astype(int)
+    first, following = np.array([months, months + 1]).astype("datetime64[M]").astype("datetime64[D]").astype(int)
     seconds = (first + day - 1) * 86400.0 + sum(part * size for part, size in zip(clock, (3600, 60, 1), strict=False))
     return seconds, is_valid & (first + day - 1 < following)
 

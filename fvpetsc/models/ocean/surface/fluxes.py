@@ -144,7 +144,8 @@ class SurfaceFluxes(Process):
             self._exchange_heat(time, strength, TopLayer(water, step))
         if exposure is not None:
             least = -_MOST_EVAPORATED / step * water.volume.owned[:, 0] / self._area
-            np.maximum(exchange.water, np.maximum(self._exposure * exchange.water.clip(max=0), least), exchange.water)
+            least = np.maximum(self._exposure * exchange.water.clip(max=0), least)
+            np.maximum(exchange.water, least, out=exchange.water)
         if forcing.balance_fresh_water:
             self._balance(np.ones(len(top)) if exposure is None else self._exposure)
         fresh_water += (entering := exchange.water + exchange.melt)
