@@ -167,6 +167,7 @@ def test_the_batch_script_resubmits_itself_after_75_only(programs, tmp_path, cod
     assert finish(job, codes[jobs - 1]).splitlines() == ["--wait=60 fvpetsc run case.toml --output o --resume"] * jobs
 
 
+@pytest.mark.validation
 def test_a_chain_of_batch_jobs_completes_an_ensemble(programs, tmp_path):
     program(programs / "sbatch", 'echo submitted; SLURM_JOB_ID=$$ bash "$@"')
     program(programs / "srun", 'exec "${@:2}"')

@@ -319,6 +319,7 @@ DAMAGED = {
 }
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("name", DAMAGED)
 def test_a_damaged_file_is_imported_or_refused_with_its_name(tmp_path, name):
     write_gates(tmp_path) if DAMAGED[name] is None else write_bay(tmp_path, **DAMAGED[name])

@@ -214,6 +214,7 @@ def test_files_as_people_save_them_give_the_same_case(tmp_path):
     assert Imported(run).file.read_text() == clean
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize(
     "name", ["param.nml", "vgrid.in", "bctides.in", "ts.ic", "source_sink.in", "msource.th", "rough.gr3", "station.in"]
 )

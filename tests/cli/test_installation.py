@@ -11,7 +11,6 @@ from fvpetsc.cli import installation, remedy
 from fvpetsc.cli.installation import DISTRIBUTIONS
 from fvpetsc.cli.remedy import Remedy
 from tests.support.commands import fvpetsc, only_error
-from tests.support.marks import longer
 from tests.support.ranks import ENVIRONMENT, ROOT
 from tests.support.runs import TIDE
 
@@ -31,7 +30,8 @@ def record(folder, name, version, *needs):
     (info / "METADATA").write_text("\n".join(lines))
 
 
-@pytest.mark.parametrize("ranks", [longer(1), 2])
+@pytest.mark.validation
+@pytest.mark.parametrize("ranks", [1, 2])
 def test_run_gives_the_command_for_a_petsc4py_of_another_numpy(spoil, tmp_path, ranks):
     spoil("petsc4py", OTHER_NUMPY)
     result = fvpetsc("run", TIDE, "--output", tmp_path / "out", ranks=ranks)

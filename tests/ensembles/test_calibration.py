@@ -13,7 +13,6 @@ from fvpetsc.inputs.smooth_fields import SmoothField
 from fvpetsc.mesh.surface import Surface
 from fvpetsc.parallel import world
 from tests.support.inlets import inlet, observe
-from tests.support.marks import by_default
 
 NOISE = 0.003
 
@@ -132,7 +131,8 @@ SEAS = {
 }
 
 
-@pytest.mark.parametrize("name", by_default(["ocean cell-vertex"], SEAS))
+@pytest.mark.validation
+@pytest.mark.parametrize("name", SEAS)
 def test_every_model_is_fitted_to_series_of_any_field_and_makes_an_ensemble(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     model, initial, field, depth = SEAS[name]

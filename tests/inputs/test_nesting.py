@@ -14,6 +14,7 @@ def run(model, directory, duration, every):
     return directory / "fields.nc"
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("grid", ["cell-vertex", "c-grid"])
 def test_a_fine_ocean_starts_from_a_coarse_one_with_no_new_extrema(tmp_path, grid):
     def ocean(count, levels, initial):

@@ -69,6 +69,7 @@ def test_a_random_field_is_the_same_on_any_number_of_ranks(folder, on_ranks):
         np.testing.assert_array_equal(on_ranks(ranks, depth_of, folder), depth_of(folder))
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("surface", [Surface(), Surface("sphere"), Surface(periodic_x=4e6)])
 def test_random_fields_have_their_spread_and_their_correlation(surface):
     x, y = surface.moved(np.full(3, 179.5), np.full(3, 60.0), np.array([0, -8e4, 1.6e5j]))

@@ -273,6 +273,7 @@ def test_every_source_gives_the_same_heat_and_water(tmp_path, source):
     assert_allclose(gains(simulation(*source(tmp_path))), true_gains(), rtol=0.01)
 
 
+@pytest.mark.validation
 @pytest.mark.ranks(2, 3)
 def test_ranks_agree_on_what_the_files_say(tmp_path):
     assert_allclose(gains(simulation(*on_first_rank(lambda: wrf(tmp_path)))), true_gains(), rtol=0.01)

@@ -186,6 +186,7 @@ def test_levels_that_end_above_the_bed_are_refused_unless_that_is_meant():
     assert run(made("3d", depth=20, maximum_depth=10), 60)["status"] == "completed"
 
 
+@pytest.mark.validation
 def test_the_tidal_potential_raises_the_same_tide_in_layers_as_in_shallow_water():
     basin, tides = fv.Rectangle((0, 30), (-15, 15), 16, geometry="sphere"), []
     for name, keys in ("2d", {}), ("3d", {"levels": [0, 2000, 4000]}):

@@ -104,6 +104,7 @@ def test_reactions_in_a_mixed_box_follow_an_ode_solver():
         np.testing.assert_allclose(model.field(name), value, rtol=1e-5)
 
 
+@pytest.mark.validation
 @pytest.mark.ranks(1, 3)
 def test_reactions_in_a_flow_keep_their_nitrogen_and_resume_bit_for_bit(tmp_path):
     def simulate(folder, duration):

@@ -92,6 +92,7 @@ def write_compressed(folder, compression):
         fv.Simulation(layered(basin(40, 30, perturbation=0)), duration, step=10, output=output, resume=True).run()
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_compression_keeps_every_bit_in_a_smaller_file(tmp_path, on_ranks, ranks):
     (tmp_path / "list.csv").write_text("name,x,y\nbuoy,500,500\n")

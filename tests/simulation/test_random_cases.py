@@ -87,7 +87,8 @@ def course(case, keys, step):
     return np.array(levels), np.array(currents), step
 
 
-@pytest.mark.parametrize("seed", by_default([0, 2, 4, 16], range(100)))
+@pytest.mark.validation
+@pytest.mark.parametrize("seed", range(100))
 def test_a_case_with_no_numerical_key_comes_within_a_tenth_of_a_careful_run(seed):
     case = first_case(seed)
     *plain, step = course(case, case.plain, "auto")

@@ -3,7 +3,6 @@ import json
 import pytest
 
 from tests.support.commands import python
-from tests.support.marks import longer
 from tests.support.runs import TIDE
 
 # The signal comes after PETSc has set its handlers, as the mesh is built on the first rank.
@@ -21,7 +20,8 @@ sys.exit(main())
 """
 
 
-@pytest.mark.parametrize(("name", "ranks"), [longer("SIGTERM", 1), ("SIGUSR1", 2)])
+@pytest.mark.validation
+@pytest.mark.parametrize(("name", "ranks"), [("SIGTERM", 1), ("SIGUSR1", 2)])
 def test_a_signal_during_set_up_stops_the_run_at_a_checkpoint(tmp_path, name, ranks):
     result = python("-c", PROGRAM.format(name=name), "run", TIDE, "--output", tmp_path, ranks=ranks)
     assert result.returncode == 75, result.stderr

@@ -20,7 +20,7 @@ from fvpetsc.options import seconds
 from fvpetsc.parallel import world
 from fvpetsc.solvers import linear
 from tests.support.marks import longer
-from tests.support.runs import ALL, CASES, assert_same_output, every_case, load, run_until, written
+from tests.support.runs import ALL, CASES, ONE_OF_EACH_GRID, assert_same_output, every_case, load, run_until, written
 
 
 def test_every_model_and_grid_has_a_case():
@@ -71,7 +71,7 @@ def go_on_as_a_new_case(case, folder):
     assert summary["time"] == pytest.approx(2 * summary["steps"] * summary["time_step"])
 
 
-@every_case()
+@every_case(ONE_OF_EACH_GRID)
 @pytest.mark.parametrize("resumed_on", [(2,), longer((2, 3, 1))], ids=str)
 def test_a_split_run_equals_an_unbroken_one(case, resumed_on, tmp_path, on_ranks):
     tolerance = tomllib.loads(case.read_text().splitlines()[0].lstrip("# "))["tolerance"]

@@ -236,6 +236,7 @@ simulation.run()
 """
 
 
+@pytest.mark.validation
 def test_an_exception_in_a_callback_on_one_rank_ends_the_job(tmp_path):
     result = python("-c", ONE_RANK_FAILS, tmp_path, ranks=2)
     assert result.returncode == 3

@@ -41,6 +41,7 @@ def test_options_override_the_defaults_and_failure_is_an_error():
         del options["pc_type"], options["ksp_max_it"]
 
 
+@pytest.mark.validation
 def test_the_poisson_example_has_the_error_of_the_five_point_laplacian():
     printed = python(ROOT / "examples/poisson/poisson.py", ranks=2).stdout
     assert float(printed.split()[4].rstrip(",")) == pytest.approx((np.pi / 64) ** 2 / 12, rel=0.01)

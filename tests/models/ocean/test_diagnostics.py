@@ -89,6 +89,7 @@ def test_the_totals_account_for_all_heat(polar):
     np.testing.assert_allclose(entered + relaxed, change, atol=1e-11 * abs(content[0]))
 
 
+@pytest.mark.validation
 def test_the_totals_account_for_a_sponge_beside_an_open_boundary(tmp_path):
     sponge = {"model.inflow.west.sponge": {"width": 1500, "timescale": 300}, "time.duration": 100}
     load(CASES / "ocean_estuary.toml", tmp_path, sponge).run()

@@ -48,6 +48,7 @@ def test_budgets_close_while_the_beach_floods():
     assert largest(model.mesh, patch - 0.5) < 0.5 + 1e-14
 
 
+@pytest.mark.validation
 def test_runoff_reaches_the_sea_over_dry_ground():
     model = coast(forcing={"runoff": "1e-4 * (x < 900)"}, **STILL)
     area = model.mesh.dual_area[model.mesh.vertices.x < 900].sum()

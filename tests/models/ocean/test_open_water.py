@@ -67,6 +67,7 @@ def test_budgets_close_while_the_banks_flood_and_dry():
     check_budgets(model, before)
 
 
+@pytest.mark.validation
 @pytest.mark.ranks(1, 3)
 @pytest.mark.parametrize(
     "layers", [{"vertical_coordinate": "z-star", "partial_cells": True}, {"vertical_coordinate": "z"}]
@@ -79,6 +80,7 @@ def test_budgets_close_on_levels_too(layers):
     check_budgets(model, before)
 
 
+@pytest.mark.validation
 def test_rain_falls_everywhere_and_heat_reaches_only_the_water():
     forcing = {"fresh_water_flux": 1e-5, "heat_flux": 500}
     model = estuary(boundaries={}, inflow={}, forcing=forcing, initial={"salinity": 30})
@@ -148,6 +150,7 @@ def open_channel():
     return in_the_middle(model), np.sqrt(9.81 * 5 * 2e-5) / 0.4 * np.log1p(height / 0.002)
 
 
+@pytest.mark.validation
 def test_an_open_channel_has_the_logarithmic_profile():
     found, expected = open_channel()
     assert found[-5:] == pytest.approx(expected[-5:], rel=0.03)
@@ -178,6 +181,7 @@ def exchange_flow():
     return in_the_middle(model), 1.5 * river * (1 - s**2) + exchange * (1 - 9 * s**2 - 8 * s**3)
 
 
+@pytest.mark.validation
 def test_an_estuary_with_constant_mixing_has_the_exact_exchange_flow():
     found, expected = exchange_flow()
     assert expected.max() > 0.001 > -0.008 > expected.min()
@@ -219,6 +223,7 @@ def test_a_sponge_relaxes_to_the_water_outside():
     assert model.field("dye")[:, 1] == pytest.approx(1 - np.exp(-0.25 * (1 + np.cos(np.pi * x / 1000))), abs=1e-9)
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize(
     "keys", [{}, {"grid": "a-grid"}, {"vertical_coordinate": "sigma", "free_surface": "split-explicit"}]
 )

@@ -71,8 +71,9 @@ def test_the_wind_drives_an_ekman_spiral(grid):
     assert error < 0.01
 
 
+@pytest.mark.validation
 @both_grids
-@pytest.mark.parametrize(("drag", "at_bed"), [("quadratic", 0.2), longer({"type": "linear", "rate": 1e-4}, 0.1)])
+@pytest.mark.parametrize(("drag", "at_bed"), [("quadratic", 0.2), ({"type": "linear", "rate": 1e-4}, 0.1)])
 def test_the_drag_takes_up_the_wind_stress(grid, drag, at_bed):
     forcing, mixing = {"wind_stress": {"y": 0.1025}}, fv.ConstantMixing(0.01)
     model = fv.Ocean(strip(3e6, 3), grid=grid, levels=[0, 2, 5, 10], drag=drag, vertical_mixing=mixing, forcing=forcing)

@@ -19,6 +19,7 @@ def flood(cells, step="auto", **options):
     return x[depth > 0.1].max(initial=0) / (25 * (2 * WAVE - 3 * 0.981**0.5)), depth - exact, warnings
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("cells", ["quads", "equilateral"])
 @pytest.mark.parametrize("options", [{}, {"scheme": "fe-npi", "momentum_advection": "upwind"}])
 def test_the_front_makes_most_of_its_run_with_the_automatic_step(cells, options):

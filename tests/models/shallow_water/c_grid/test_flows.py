@@ -93,6 +93,7 @@ def upwind_error(cells, nx, courant):
     return 1e3 * model.field("v") + np.sin(2 * np.pi * model.mesh.cells.gather(model.mesh.cells.x))
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize(("cells", "gain"), [("quads", 3.5), ("equilateral", 1.8)])
 def test_upwind_advection_converges_and_is_stable_at_a_long_step(cells, gain, on_ranks):
     """On triangles the reconstructed velocity is of first order."""

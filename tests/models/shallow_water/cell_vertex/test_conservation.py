@@ -6,7 +6,6 @@ import pytest
 import fvpetsc as fv
 from fvpetsc.arrays import as_pairs, dot
 from fvpetsc.operators import cell_vertex
-from tests.support.marks import longer
 from tests.support.samples import largest, noise, product, rough_mesh
 
 
@@ -65,8 +64,9 @@ def test_the_vector_invariant_form_conserves_potential_vorticity():
     assert max(imbalance, drift) < 1e-13
 
 
+@pytest.mark.validation
 @pytest.mark.ranks(1, 3)
-@pytest.mark.parametrize("scheme", ["upwind", longer("scalar-volumes")])
+@pytest.mark.parametrize("scheme", ["upwind", "scalar-volumes"])
 def test_the_transport_form_conserves_momentum(scheme):
     """On triangles the pressure force too is the gradient of a potential, g H² / 2, over a flat bed."""
     options = {"momentum_form": "transport", "momentum_advection": scheme, "viscosity": [fv.Harmonic(5e3)]}

@@ -121,6 +121,7 @@ def test_a_river_adds_exactly_its_volume():
     assert model.diagnostics(1.0)["volume"] - before == pytest.approx(500 * 3000 + 3000**2 / 20, rel=1e-11)
 
 
+@pytest.mark.validation
 def test_a_river_fills_a_dry_bed_to_its_normal_depth():
     """Manning's law: q = H^(5/3) √slope / n."""
     normal = (2 * 0.025 / np.sqrt(1e-3)) ** 0.6
@@ -159,6 +160,7 @@ def test_a_gale_drives_a_film_of_water_no_faster_than_its_drag_allows():
     np.testing.assert_allclose(model.velocity.vectors, balance, rtol=2e-3)
 
 
+@pytest.mark.validation
 def test_runge_kutta_feels_the_same_boundaries_and_pressure(request):
     def final():
         ends = {

@@ -177,6 +177,7 @@ def test_a_step_equals_its_mat_products(case):
     assert_same(model.mesh, (model.velocity.vectors - us[0])[: model.mesh.cells.owned], velocity - us[0])
 
 
+@pytest.mark.validation
 @pytest.mark.ranks(1, 2, 3)
 def test_the_right_hand_side_equals_its_mat_products():
     model, mats = stirred("sphere")

@@ -41,6 +41,7 @@ def test_a_moving_shoreline_refuses_other_time_steppers(request):
         fv.Simulation(fv.ShallowWater(rough_mesh(), depth=10, wetting_drying=True), 100, output=None)
 
 
+@pytest.mark.validation
 @pytest.mark.ranks(1, 3)
 def test_the_automatic_step_follows_a_surge():
     """The water gets four times as deep, and its waves twice as fast."""

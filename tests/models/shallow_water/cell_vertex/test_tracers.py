@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import fvpetsc as fv
-from tests.support.marks import longer
 from tests.support.samples import orders, rough_mesh
 
 ISLANDS = "2 + 5 * sin(x / 1.1e4) * cos(y / 0.9e4)"
@@ -25,7 +24,8 @@ def flood_in_the_rain():
     return gained, model.total(model.mesh.dual_area[: model.mesh.vertices.owned]), model.field("dye")
 
 
-@pytest.mark.parametrize("count", [longer(2), 3])
+@pytest.mark.validation
+@pytest.mark.parametrize("count", [2, 3])
 def test_a_flood_keeps_count_of_rain_outfall_and_dye_on_any_ranks(on_ranks, count):
     gained, area, dye = on_ranks(1, flood_in_the_rain)
     assert gained["volume"] == pytest.approx(4e4 * (500 + 1e-6 * area), rel=1e-11)
