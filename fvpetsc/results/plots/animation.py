@@ -73,7 +73,7 @@ def _write_mp4(frames: Iterator[Image.Image], path: Path) -> None:
     # Most players know only this format of pixels, which needs an even width and height.
     target = ["-vf", "pad=ceil(iw/2)*2:ceil(ih/2)*2:color=white", "-pix_fmt", "yuv420p", "-f", "mp4", f"file:{path}"]
     with TemporaryFile("w+") as complaints:
-        command = ["ffmpeg", "-loglevel", "error", *source, *target]
+        command = ["ffmpeg", "-loglevel", "error", "-y", *source, *target]  # The draft is there already.
         with suppress(BrokenPipeError), subprocess.Popen(command, stdin=subprocess.PIPE, stderr=complaints) as ffmpeg:
             for frame in frames:
                 frame.save(ffmpeg.stdin, "PPM")  # type: ignore[arg-type]
