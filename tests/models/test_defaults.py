@@ -118,6 +118,7 @@ def lake(name, **keys):
     return model, model.diagnostics(1)["volume"]
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("name", WITH_AIR)
 def test_a_gale_bares_the_bed_of_a_lake(name):
     (model, volume), (careful, _) = lake(name), lake(name, wetting_drying=True)

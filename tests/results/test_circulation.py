@@ -34,6 +34,7 @@ def test_a_gyre_and_an_overturning_cell(tmp_path, grid, cells):
     assert overturning == pytest.approx(1e6 * np.outer(np.sin(np.pi * LEVELS / 100), np.sin(k * y)), abs=6e4)
 
 
+@pytest.mark.validation
 def test_a_channel_across_the_date_line_with_a_shelf(tmp_path):
     mesh = fv.Rectangle((170, 190), (-2, 2), 20, 8, cells="mixed", geometry="sphere", periodic="x")
     initial = {"u": 0.5, "temperature": "10 + lat + z / 50"}

@@ -96,6 +96,7 @@ def test_bad_forcing_that_is_met_in_the_run_is_bad_input(tmp_path):
     assert json.loads((tmp_path / "summary.json").read_text())["status"] == "failed"
 
 
+@pytest.mark.validation
 def test_an_unstable_run_exits_with_3_and_goes_on_with_a_shorter_step(tmp_path):
     settings = ["--set", "time.step=6000", "--set", "time.duration=6e5", "--set", "output.checkpoint.every=6000"]
     error = only_error(fvpetsc("run", TIDE, "--output", tmp_path, *settings, ranks=2), 3)

@@ -57,6 +57,7 @@ def test_sources_mix_on_every_grid_and_outrank_the_keys_for_all(tmp_path, grid):
     assert reason == "initial.temperature is in-situ, initial.salinity is preformed"
 
 
+@pytest.mark.validation
 @pytest.mark.ranks(1, 2, 3)
 def test_a_nested_run_needs_no_key_about_kinds(tmp_path):
     """All its sources hold the same ocean, so however hard they pull, the water stays as it is."""

@@ -146,7 +146,8 @@ def test_all_of_it_survives_resumes_on_any_ranks(polar, tmp_path, on_ranks, rank
         np.testing.assert_allclose(ours[key], expected, rtol=0, atol=scale, err_msg=str(key))
 
 
-@pytest.mark.parametrize("name", ["estuary", "c_grid", longer("a_grid")])
+@pytest.mark.validation
+@pytest.mark.parametrize("name", ["estuary", "c_grid", "a_grid"])
 def test_the_terms_add_up_on_the_other_grids_with_a_source_of_ones_own(tmp_path, name):
     case = load(CASES / f"ocean_{name}.toml", tmp_path)
     case.model.add_source("temperature", lambda x: 1e-5 + 0 * x)

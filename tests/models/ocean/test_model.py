@@ -82,6 +82,7 @@ def test_a_run_that_blows_up_says_where():
         fv.Simulation(model, "10 d", step="2 h", output=None).run()
 
 
+@pytest.mark.validation
 @pytest.mark.ranks(3)
 @pytest.mark.parametrize(
     "scheme", [{"tracer_advection": "qru", "momentum_advection": "reprojected"}, {"grid": "a-grid"}]

@@ -104,6 +104,7 @@ def test_a_drying_sea_keeps_its_water_and_tracers_and_takes_the_course_of_short_
     assert rms(model, (dye - fine.tracers["dye"].values) * (model.water_column() > 0.1)) < 0.01
 
 
+@pytest.mark.validation
 def test_sources_and_a_river_bring_just_their_volumes():
     outfall = {"position": [2000, 200], "rate": 5, "tracers": {"dye": 2, "even": 1}}
     forcing = {"fresh_water_flux": 1e-5, "point_sources": {"outfall": outfall}}
