@@ -40,9 +40,12 @@ class Statement(NamedTuple):
     """GRIB's."""
     centre: str
     is_of_ecmwf: bool
+    is_of_wgrib2: bool
     has_bucket: bool
     simulation: str
     """Tells one run of WRF from another."""
+    era5_period: float
+    """The seconds of each sum or mean, if it is ERA5's: an hour, or three in its ensemble of ten."""
 
     @classmethod
     def of(cls, variable: Any, is_summed: bool, is_flux: bool) -> Self:
@@ -56,8 +59,10 @@ class Statement(NamedTuple):
             attribute(variable, "GRIB_stepType"),
             fluxes.centre_of(variable),
             fluxes.is_of_ecmwf(variable),
+            "wgrib2" in attribute(variable.group(), "History"),
             fluxes.bucket_of(variable) is not None,
             attribute(variable.group(), "SIMULATION_START_DATE"),
+            3 * _HOUR if attribute(variable, "GRIB_totalNumber") == "10" else _HOUR,
         )
 
 
@@ -121,10 +126,16 @@ class Series:
         is_of_grib = said.step_type == "avg" or (said.is_flux and re.fullmatch(_MEANS_OF_ECMWF, said.name))
         if self._bounds and (said.method or said.is_flux or is_of_grib):
             return self._bounds
+        if said.is_of_wgrib2 and said.is_flux and not said.method and step < 27 * _DAY:
+            raise InputError(
+                f"wgrib2 leaves out whether {said.name} has instants or means, and over what time; give the GRIB files "
+                'themselves, or for instants give the variable the attribute cell_methods = "time: point"'
+            )
         if self._is_monthly_of_ecmwf:
             return Intervals(*months_around(stamps))
         if is_of_grib and step < _DAY:
-            return self._before(self._within_cycle() if said.centre == "kwbc" else _HOUR)._replace(seconds=1.0)
+            lengths = self._within_cycle() if said.centre == "kwbc" else said.era5_period
+            return self._before(lengths)._replace(seconds=1.0)
         is_of_psl, is_of_core = self._times[0].begins_mean, re.fullmatch(_MEANS_OF_CORE, said.name) and step >= _DAY
         if not (said.method or is_of_grib or is_of_psl or is_of_core) or not step:
             return None
@@ -176,11 +187,12 @@ class Series:
         for cycle, text in ((_DAY, "midnight, as in ERA5-Land"), (_DAY / 2, "00 or 12 UTC, as in ERA-Interim")):
             if self._grows_through(cycle):
                 return self._before(cycle - -self._stamps % cycle, f"is taken to be summed since {text}")
-        if self._step == _HOUR:
-            return self._before(_HOUR)
+        if self._step == said.era5_period:
+            return self._before(self._step)
         if self._is_monthly:
             return Intervals(*months_around(self._stamps), *_assumed(_DAY, "a day, as in ERA5's monthly means"))
-        return self._before(_HOUR, _assumed(_HOUR, "an hour, as in ERA5")[1].text)
+        seconds, remark = _assumed(said.era5_period, f"{said.era5_period / _HOUR:g} h, as in ERA5")
+        return self._before(seconds, remark.text)
 
     def _of_wrf(self, given: float | None) -> Intervals | None:
         """Totals since the start of each simulation, unless someone has differenced them and kept their names."""
@@ -211,7 +223,7 @@ class Series:
         has_grown = changes.sum() > 0.5 * sizes[np.append(True, ~is_inside)].sum()
         if len(changes) and not falls and (has_grown or (self._step > _HOUR and (changes >= 0).all())):
             return self._before(leads, "is taken to be summed since the start of its forecast, since it only grows")
-        return self._before(_HOUR)
+        return self._before(self._said.era5_period)
 
     def _grows_through(self, cycle: float) -> bool:
         """Running sums are labelled as ERA5's hourly ones are, so only the values of the first day tell them apart."""

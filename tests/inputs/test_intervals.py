@@ -71,6 +71,23 @@ def test_the_mean_rates_of_era5_are_of_the_hour_before(tmp_path, name, attribute
 
 
 @pytest.mark.parametrize(
+    ("name", "seconds", "attributes"), [("msdwswrf", 1, {}), ("ssrd", 3 * HOUR, {"units": "J m**-2"})]
+)
+def test_the_ensemble_of_era5_has_the_three_hours_before(tmp_path, name, seconds, attributes):
+    path = write(tmp_path / "a.nc", range(3, 21, 3), seconds * RATES, attributes | {"GRIB_totalNumber": 10}, name)
+    assert_allclose(means(path, range(19), variable=name), RATES.repeat(3), atol=1e-9)
+
+
+def test_a_flux_that_wgrib2_has_written_is_refused_until_it_says_what_it_is(tmp_path):
+    def mean(**attributes):
+        return means(write(tmp_path / "a.nc", [1, 2], [10, 30], attributes, History="created by wgrib2"), [1, 2])
+
+    assert_allclose(mean(cell_methods="time: point"), 20)
+    with pytest.raises(fv.InputError, match="give the GRIB files"):
+        mean()
+
+
+@pytest.mark.parametrize(
     ("stamps", "attributes", "keys"),
     [
         (MONTHS[:-1], {"GRIB_stepType": "avgua"}, {}),
