@@ -20,6 +20,7 @@ from fvpetsc.messages import log
 from fvpetsc.models.model import Model
 from fvpetsc.models.variables import Variable
 from fvpetsc.options import about
+from fvpetsc.output.instruments import Instrument, observed_kind
 from fvpetsc.output.options import Observation, StationOutput
 from fvpetsc.output.stations import Stations, write_table
 from fvpetsc.output.writer import Writer, chosen_variables, columns
@@ -62,15 +63,20 @@ class Observed(NamedTuple):
     units: str
     layers: Array | None
     """The weight of each, for a field that has them."""
+    instrument: Instrument | None
     times: Array
     values: Array
 
     def modelled(self, stored: StoredSeries) -> Array:
         """At the times of the stations' records."""
+        values = self._history(stored, self.field)
+        return values if self.instrument is None else self.instrument.reading(values, self._history(stored, "salinity"))
+
+    def _history(self, stored: StoredSeries, field: str) -> Array:
         if self.layers is None:
-            return stored.history(self.field, self.station)
+            return stored.history(field, self.station)
         used = self.layers > 0
-        return (stored.history(self.field, slice(None), self.station)[:, used] * self.layers[used]).sum(axis=1)
+        return (stored.history(field, slice(None), self.station)[:, used] * self.layers[used]).sum(axis=1)
 
 
 class ScoreWriter(Writer):
@@ -97,7 +103,10 @@ class ScoreWriter(Writer):
                     _during, clock, place, observation, variable.units, options.scores_from if start is None else start
                 )
                 series = on_first_rank(read, self._comm)
-                self.observed[name] = Observed(station, variable.name, variable.units, layers, *series)
+                instrument = _instrument(model, variable, stations, station, observation)
+                if instrument is not None and "salinity" not in written:
+                    raise InputError("the stations must write the salinity too, by which the temperature is converted")
+                self.observed[name] = Observed(station, variable.name, variable.units, layers, instrument, *series)
 
     def next_due(self, time: float) -> float:
         return np.inf
@@ -164,6 +173,15 @@ def _layer_weights(
     wet = np.flatnonzero(np.isfinite(depths))
     place = np.interp(depth, depths[wet], wet) if depth and len(wet) else 0.0
     return (1 - np.abs(np.arange(count) - place)).clip(0)
+
+
+def _instrument(
+    model: Model, variable: Variable, stations: Stations, station: int, observation: Observation
+) -> Instrument | None:
+    surface = model.mesh.surface
+    kind = on_first_rank(partial(observed_kind, observation, variable, surface.is_on_earth), model.mesh.comm)
+    position = (stations.x[station], stations.y[station]) if surface.is_sphere else None
+    return None if kind is None else Instrument(kind, observation.depth or 0.0, position)
 
 
 def _read(name: str, observation: Observation, units: str) -> Series:

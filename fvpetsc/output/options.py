@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from fvpetsc.errors import InputError, refuse
 from fvpetsc.forcing.tides.constituents import ConstituentName
+from fvpetsc.inputs.quantities import NamedKind
 from fvpetsc.options import MOST_OF_A_COUNT, Duration, InputPath, LargeCount, NonNegative, Options, OutputPath
 from fvpetsc.timestepping.clock import Interval, Months
 
@@ -106,6 +107,14 @@ class Observation(Options):
     """Where a field with layers is observed, in metres below the surface at rest. By default in the top layer."""
     at: str | None = None
     """The name of its station, if that is not its own name. One station can so have several series."""
+    quantity: NamedKind | None = None
+    """Which temperature or salinity it is. By default what a netCDF file says, or else what instruments give."""
+
+    @model_validator(mode="after")
+    def _names_its_field(self) -> Self:
+        if self.quantity is not None and not self.quantity.endswith(f"-{self.field}"):
+            raise InputError(f"'{self.quantity}' is no kind of {self.field}", "quantity")
+        return self
 
 
 class StationOutput(RecordOutput):
