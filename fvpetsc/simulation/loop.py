@@ -181,7 +181,7 @@ class Loop:
         self._restore()
         for writer in self.writers:
             writer.go_back()
-        self._due = list(self._due_when_healthy)
+        self._due, self._next_check = list(self._due_when_healthy), _check_after(self.pace.at.number)
 
     def _restore(self) -> None:
         self._healthy.restore()
